@@ -1,0 +1,26 @@
+/* A set of numbers that takes memory only where it has members; {0} is empty. */
+#pragma once
+
+#include "core/base/memory.h"
+
+#include <stdint.h>
+
+enum { WORD_BITS = 32 };
+
+struct bitset {
+    VEC(uint32_t *) chunks;
+};
+
+bool bitset_has(const struct bitset *set, uint64_t bit);
+void bitset_assign(struct bitset *set, uint64_t first, uint64_t count, bool member);
+/* The first number from `from` on whose membership is `member`, or `end` if none is below it. */
+uint64_t bitset_find(const struct bitset *set, uint64_t from, uint64_t end, bool member);
+/* Word `index` holds the numbers from 32 * index on, the lowest in its least significant bit. */
+uint32_t bitset_word(const struct bitset *set, uint64_t index);
+void bitset_put_word(struct bitset *set, uint64_t index, uint32_t word);
+void bitset_free(struct bitset *set);
+
+static inline bool bitset_any(const struct bitset *set, uint64_t first, uint64_t count)
+{
+    return bitset_find(set, first, first + count, true) < first + count;
+}

@@ -1,0 +1,94 @@
+#include "core/base/fd.h"
+
+#include "core/base/memory.h"
+#include "core/base/units.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+enum { AT_POSITION = -1 };
+
+static bool read_all(int fd, off_t offset, uint8_t *buffer, size_t length, size_t *got)
+{
+    for (*got = 0; *got < length;) {
+        const ssize_t step = offset == AT_POSITION
+                                 ? read(fd, buffer + *got, length - *got)
+                                 : pread(fd, buffer + *got, length - *got, offset + (off_t)*got);
+        if (step <= 0)
+            return step == 0;
+        *got += (size_t)step;
+    }
+    return true;
+}
+
+static bool write_all(int fd, off_t offset, const uint8_t *buffer, size_t length)
+{
+    for (size_t done = 0; done < length;) {
+        const ssize_t step = offset == AT_POSITION
+                                 ? write(fd, buffer + done, length - done)
+                                 : pwrite(fd, buffer + done, length - done, offset + (off_t)done);
+        if (step == 0)
+            errno = ENOSPC;
+        if (step <= 0)
+            return false;
+        done += (size_t)step;
+    }
+    return true;
+}
+
+bool fd_read(int fd, void *buffer, size_t length, size_t *got)
+{
+    return read_all(fd, AT_POSITION, buffer, length, got);
+}
+
+bool fd_write(int fd, const void *buffer, size_t length)
+{
+    return write_all(fd, AT_POSITION, buffer, length);
+}
+
+bool fd_read_at(int fd, uint64_t offset, void *buffer, size_t length, size_t *got)
+{
+    return read_all(fd, (off_t)offset, buffer, length, got);
+}
+
+bool fd_write_at(int fd, uint64_t offset, const void *buffer, size_t length)
+{
+    return write_all(fd, (off_t)offset, buffer, length);
+}
+
+void fd_close(int *fd)
+{
+    const int cause = errno;
+    if (*fd >= 0)
+        close(*fd);
+    *fd = -1;
+    errno = cause;
+}
+
+bool fd_open_scratch(int *fd, struct error *err)
+{
+    const char *folder = getenv("TMPDIR");
+    if (!folder || !*folder)
+        folder = "/tmp";
+    AUTO_FREE char *path = xasprintf("%s/platter-XXXXXX", folder);
+    *fd = mkstemp(path);
+    if (*fd < 0)
+        return fail_errno(err, "cannot make a temporary file in %s (set TMPDIR)", folder);
+    unlink(path);
+    return true;
+}
+
+bool read_whole_file(const char *path, size_t most, uint8_t **bytes, size_t *length,
+                     struct error *err)
+{
+    AUTO(fd_close) int fd = open(path, O_RDONLY | O_CLOEXEC);
+    AUTO_FREE uint8_t *buffer = xmalloc(most + 1);
+    if (fd < 0 || !fd_read(fd, buffer, most + 1, length))
+        return fail_errno(err, "%s", path);
+    if (*length > most)
+        return fail(err, ERR_LIMIT, "%s: larger than the limit of %s", path, SIZE_TEXT(most));
+    buffer[*length] = '\0';
+    *bytes = xmemdup(buffer, *length + 1);
+    return true;
+}

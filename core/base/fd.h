@@ -1,0 +1,23 @@
+/* Whole transfers on file descriptors. Each fails with errno set. */
+#pragma once
+
+#include "core/base/error.h"
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Stops short only at the end of the file. EINTR is a failure: our signals all mean "stop". */
+bool fd_read(int fd, void *buffer, size_t length, size_t *got);
+bool fd_write(int fd, const void *buffer, size_t length);
+bool fd_read_at(int fd, uint64_t offset, void *buffer, size_t length, size_t *got);
+bool fd_write_at(int fd, uint64_t offset, const void *buffer, size_t length);
+
+/* For AUTO(fd_close): closes unless negative, sets -1, and keeps errno. */
+void fd_close(int *fd);
+
+/* A file in $TMPDIR that has no name, so that nothing is ever left behind. */
+bool fd_open_scratch(int *fd, struct error *err);
+
+/* Reads a small host file whole, with a NUL after it; more than `most` bytes is ERR_LIMIT. */
+bool read_whole_file(const char *path, size_t most, uint8_t **bytes, size_t *length,
+                     struct error *err);

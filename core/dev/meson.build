@@ -1,0 +1,4 @@
+sources += files(
+  'dev.c',
+  'reader.c',
+)

@@ -1,0 +1,148 @@
+#include "core/dev/reader.h"
+
+#include "core/base/fd.h"
+#include "core/base/memory.h"
+
+#include <string.h>
+#include <unistd.h>
+
+static const char scratch_name[] = "temporary file";
+
+void reader_close(struct reader *reader)
+{
+    if (reader)
+        reader->close(reader);
+}
+
+void reader_release(struct reader **reader)
+{
+    reader_close(*reader);
+    *reader = NULL;
+}
+
+static void free_reader(struct reader *reader)
+{
+    free(reader);
+}
+
+struct bytes_reader {
+    struct reader reader;
+    const uint8_t *next;
+    size_t left;
+};
+
+static bool read_bytes(struct reader *reader, void *buffer, size_t length, struct error *err)
+{
+    struct bytes_reader *self = (struct bytes_reader *)reader;
+    if (length > self->left)
+        return fail(err, ERR_IO, "the contents are shorter than their stated size");
+    memcpy(buffer, self->next, length);
+    self->next += length;
+    self->left -= length;
+    return true;
+}
+
+struct reader *reader_of_bytes(const void *bytes, size_t length)
+{
+    struct bytes_reader *self = xmalloc(sizeof *self);
+    *self = (struct bytes_reader){{.read = read_bytes, .close = free_reader}, bytes, length};
+    return &self->reader;
+}
+
+static bool read_zeros(struct reader *reader, void *buffer, size_t length, struct error *err)
+{
+    memset(buffer, 0, length);
+    return true;
+}
+
+struct reader *reader_hollow(void)
+{
+    struct reader *reader = xmalloc(sizeof *reader);
+    *reader = (struct reader){.read = read_zeros, .close = free_reader, .hollow = true};
+    return reader;
+}
+
+struct fd_reader {
+    struct reader reader;
+    int fd;
+    char name[];
+};
+
+static bool read_fd(struct reader *reader, void *buffer, size_t length, struct error *err)
+{
+    const struct fd_reader *self = (struct fd_reader *)reader;
+    size_t got = 0;
+    if (!fd_read(self->fd, buffer, length, &got))
+        return fail_errno(err, "%s", self->name);
+    return got == length || fail(err, ERR_IO, "%s: shrank while it was being read", self->name);
+}
+
+static void close_fd_reader(struct reader *reader)
+{
+    fd_close(&((struct fd_reader *)reader)->fd);
+    free(reader);
+}
+
+struct reader *reader_of_fd(int fd, const char *name)
+{
+    const size_t name_size = strlen(name) + 1;
+    struct fd_reader *self = xmalloc(sizeof *self + name_size);
+    self->reader = (struct reader){.read = read_fd, .close = close_fd_reader};
+    self->fd = fd;
+    memcpy(self->name, name, name_size);
+    return &self->reader;
+}
+
+bool reader_to_fd(const struct context *context, struct reader *reader, uint64_t size, int fd,
+                  const char *name, struct error *err)
+{
+    AUTO_FREE uint8_t *buffer = xmalloc((size_t)LESSER(size, TRANSFER_SIZE));
+    while (size > 0) {
+        const size_t step = (size_t)LESSER(size, TRANSFER_SIZE);
+        TRY(reader_read(reader, buffer, step, err));
+        if (!fd_write(fd, buffer, step))
+            return fail_errno(err, "%s", name);
+        TRY(progress(context, 0, err));
+        size -= step;
+    }
+    return true;
+}
+
+static bool hand_over_rewound(int *scratch, int *copy, struct error *err)
+{
+    if (lseek(*scratch, 0, SEEK_SET) != 0)
+        return fail_errno(err, scratch_name);
+    *copy = *scratch;
+    *scratch = -1;
+    return true;
+}
+
+bool reader_spool(const struct context *context, struct reader *reader, uint64_t size,
+                  struct reader **copy, struct error *err)
+{
+    AUTO(fd_close) int scratch = -1;
+    int rewound = -1;
+    TRY(fd_open_scratch(&scratch, err));
+    TRY(reader_to_fd(context, reader, size, scratch, scratch_name, err));
+    TRY(hand_over_rewound(&scratch, &rewound, err));
+    *copy = reader_of_fd(rewound, scratch_name);
+    return true;
+}
+
+bool spool_fd(const struct context *context, int fd, const char *name, int *copy, uint64_t *size,
+              struct error *err)
+{
+    AUTO(fd_close) int scratch = -1;
+    TRY(fd_open_scratch(&scratch, err));
+    AUTO_FREE uint8_t *buffer = xmalloc(TRANSFER_SIZE);
+    *size = 0;
+    for (size_t got = TRANSFER_SIZE; got == TRANSFER_SIZE; *size += got) {
+        const bool arrived = fd_read(fd, buffer, TRANSFER_SIZE, &got);
+        TRY(progress(context, 0, err));
+        if (!arrived)
+            return fail_errno(err, "%s", name);
+        if (!fd_write(scratch, buffer, got))
+            return fail_errno(err, scratch_name);
+    }
+    return hand_over_rewound(&scratch, copy, err);
+}

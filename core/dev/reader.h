@@ -1,0 +1,42 @@
+/* The contents of one file, read once from start to end. Its size is known beforehand. */
+#pragma once
+
+#include "core/base/context.h"
+
+#include <stddef.h>
+
+enum { TRANSFER_SIZE = 256 * 1024 }; /* a good length for one read */
+
+struct reader {
+    /* Delivers exactly `length` bytes or fails. */
+    bool (*read)(struct reader *reader, void *buffer, size_t length, struct error *err);
+    void (*close)(struct reader *reader);
+    bool hollow; /* a trial run's stand-in: it gives zeros, and they need not be stored */
+};
+
+static inline bool reader_read(struct reader *reader, void *buffer, size_t length,
+                               struct error *err)
+{
+    return length == 0 || reader->read(reader, buffer, length, err);
+}
+
+/* Accepts NULL. */
+void reader_close(struct reader *reader);
+/* For AUTO(reader_release). */
+void reader_release(struct reader **reader);
+
+/* Borrows the bytes. */
+struct reader *reader_of_bytes(const void *bytes, size_t length);
+struct reader *reader_hollow(void);
+/* Reads from the descriptor's position and closes it at the end. `name` is for messages. */
+struct reader *reader_of_fd(int fd, const char *name);
+
+/* Sends `size` bytes to a descriptor; `name` is for messages about it. */
+bool reader_to_fd(const struct context *context, struct reader *reader, uint64_t size, int fd,
+                  const char *name, struct error *err);
+/* Takes a copy in a scratch file, for contents whose source is about to change. */
+bool reader_spool(const struct context *context, struct reader *reader, uint64_t size,
+                  struct reader **copy, struct error *err);
+/* Copies a pipe, to its end, into a scratch file, and returns that rewound. */
+bool spool_fd(const struct context *context, int fd, const char *name, int *copy, uint64_t *size,
+              struct error *err);

@@ -1,0 +1,82 @@
+/* What a file has besides its name and contents, in one form for all formats. */
+#pragma once
+
+#include "core/base/memory.h"
+#include "core/base/stamp.h"
+
+enum attr {
+    ATTR_MTIME = 1 << 0,
+    ATTR_ATIME = 1 << 1,
+    ATTR_BIRTH = 1 << 2,
+    ATTR_PROTECTION = 1 << 3,
+    ATTR_COMMENT = 1 << 4,
+    ATTR_MODE = 1 << 5,
+    ATTR_OWNER = 1 << 6,
+    ATTR_ACL = 1 << 7, /* present only for a list that says more than the mode */
+    ATTR_ENCODING = 1 << 8,
+};
+
+/* The low byte is hsparwed. A set bit among rwed denies. */
+enum protection {
+    PROTECT_NO_DELETE = 1 << 0,
+    PROTECT_NO_EXECUTE = 1 << 1,
+    PROTECT_NO_WRITE = 1 << 2,
+    PROTECT_NO_READ = 1 << 3,
+    PROTECT_ARCHIVED = 1 << 4,
+    PROTECT_DENYING = 0x0F,
+    PROTECT_LETTERED = 0xFF,
+};
+
+/* Marks on contents that we keep and show, but cannot decode. */
+enum encoding { ENCODING_ENCRYPTED = 1 << 0, ENCODING_COMPRESSED = 1 << 1 };
+
+enum acl_kind {
+    ACL_OWNER,
+    ACL_NAMED_USER,
+    ACL_OWNING_GROUP,
+    ACL_NAMED_GROUP,
+    ACL_MASK,
+    ACL_OTHERS
+};
+
+struct acl_entry {
+    uint32_t id;
+    uint8_t kind;   /* enum acl_kind */
+    uint8_t rights; /* r 4, w 2, x 1 */
+};
+
+typedef VEC(struct acl_entry) acl_list;
+
+enum { COMMENT_SIZE = 256, DEFAULT_FILE_MODE = 0644, DEFAULT_DIR_MODE = 0755 };
+
+struct attrs {
+    unsigned present; /* enum attr: the fields that hold a value. The others are zero */
+    struct stamp mtime, atime, birth;
+    uint32_t protection;
+    uint32_t mode; /* permission bits only */
+    uint32_t uid, gid;
+    uint8_t encoding;
+    const acl_list *acl; /* borrowed. NULL in a listed node: see the driver's read_acl */
+    char comment[COMMENT_SIZE];
+};
+
+/* Sets in `attrs` every field that is present in `changes`. */
+void attrs_merge(struct attrs *attrs, const struct attrs *changes);
+/* Zeroes the fields that are not in `kept`. */
+void attrs_keep(struct attrs *attrs, unsigned kept);
+/* The present fields whose loss deserves a word: those that differ from a plain file's. */
+unsigned attrs_notable(const struct attrs *attrs, bool directory);
+/* The mode if there is one; else the default, less the write bits of a write-protected file. */
+uint32_t attrs_host_mode(const struct attrs *attrs, bool directory);
+/* "dates, comments" for a set of enum attr; the caller frees it. */
+char *attrs_names(unsigned set);
+
+struct protection_text {
+    char text[9];
+};
+
+/* "-s--rwed" */
+struct protection_text protection_text(uint32_t protection);
+/* "-s--rwed" or "rwed" sets the low byte, "+s" and "-wd" change it, and "0x..." sets all 32 bits.
+ */
+bool protection_parse(const char *text, uint32_t *protection, struct error *err);

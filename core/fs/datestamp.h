@@ -1,0 +1,20 @@
+/* Dates as days since 1978, minutes and fiftieths of a second, with no time zone. */
+#pragma once
+
+#include "core/base/context.h"
+
+#define DATESTAMP_EPOCH INT64_C(252460800)
+#define SECONDS_PER_DAY INT64_C(86400)
+/* The last second of day 65,535, which is as far as 16-bit fields reach. */
+#define DATESTAMP_LAST (DATESTAMP_EPOCH + 65536 * SECONDS_PER_DAY - 1)
+
+enum { TICKS_PER_SECOND = 50, NANOS_PER_TICK = NANOS_PER_SECOND / TICKS_PER_SECOND };
+
+struct datestamp {
+    uint32_t days, minutes, ticks;
+};
+
+/* Both honour `context->local_time`. */
+struct stamp stamp_from_datestamp(const struct context *context, struct datestamp date);
+/* Clamps to the days from 0 to 65,535. */
+struct datestamp stamp_to_datestamp(const struct context *context, struct stamp stamp);

@@ -1,0 +1,4 @@
+sources += files(
+  'attrs.c',
+  'datestamp.c',
+)

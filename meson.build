@@ -1,0 +1,52 @@
+project(
+  'platter',
+  'c',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>=0.61',
+  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=release'],
+)
+
+cc = meson.get_compiler('c')
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-D_DARWIN_C_SOURCE',
+  '-D_FILE_OFFSET_BITS=64',
+  '-DPLATTER_VERSION="@0@"'.format(meson.project_version()),
+  cc.get_supported_arguments(
+    '-Wconversion',
+    '-Wshadow',
+    '-Wstrict-prototypes',
+    '-Wmissing-prototypes',
+    '-Wcast-qual',
+    '-Wwrite-strings',
+    '-Wformat=2',
+    '-Wundef',
+    '-Wvla',
+    # Tables of operations fix the parameters, and leave out what is optional.
+    '-Wno-unused-parameter',
+    '-Wno-missing-field-initializers',
+  ),
+  language: 'c',
+)
+
+# These are loaded on first use, so the build needs only their headers.
+dependencies = [dependency('threads'), cc.find_library('dl', required: false)]
+foreach name : ['libarchive', 'liblhasa', 'liblzma', 'libutf8proc', 'zlib']
+  dependencies += dependency(name).partial_dependency(compile_args: true, includes: true)
+endforeach
+
+top = include_directories('.')
+sources = []
+subdir('core')
+subdir('formats')
+
+libplatter = declare_dependency(
+  link_with: static_library('platter', sources, include_directories: top, dependencies: dependencies),
+  include_directories: top,
+  dependencies: dependencies,
+)
+
+subdir('cmd')
+subdir('tests')
