@@ -1,0 +1,18 @@
+/* Archives as an end of a copy. */
+#pragma once
+
+#include "core/copy/ends.h"
+
+/*
+ * Reads the archive at `fd`, of any kind we know, which stays the caller's. A regular file is read
+ * from its start, so that it can be opened again. `name` is for messages.
+ */
+bool archive_source_open(const struct copy_options *options, int fd, const char *name,
+                         struct source **source, struct error *err);
+
+/*
+ * Writes pax tar, or what the suffix says; "-" is standard output. A file gets its name only when
+ * the sink is finished.
+ */
+bool archive_sink_open(const struct copy_options *options, const char *path, struct sink **sink,
+                       struct error *err);

@@ -1,0 +1,84 @@
+/*
+ * The checker as a driver sees it. The driver's `check` makes one pass: it walks its structures,
+ * claims their blocks, and reports what is wrong; where check_report says so, it repairs in place.
+ * It ends with check_bitmap. Repairs that allocate come after that, in `mend` and `adopt`. Core
+ * then flushes, mounts afresh and repeats until a pass repairs nothing, so a repair may leave its
+ * consequences to the next pass. `check` fails only when it cannot go on, never for damage.
+ */
+#pragma once
+
+#include "core/fs/driver.h"
+
+enum problem_kind {
+    PROBLEM_NOTE,  /* harmless; never repaired, and the status stays 0 */
+    PROBLEM_TIDY,  /* a note that a repair puts right all the same */
+    PROBLEM_WASTE, /* an error with a repair that loses nothing; writing stays safe meanwhile */
+    PROBLEM_SAFE,  /* an error with a repair that loses nothing: -p makes it */
+    PROBLEM_LOSSY, /* an error with a repair that can lose data: only -y makes it */
+    PROBLEM_STUCK, /* an error with no repair */
+};
+
+struct problem {
+    const char *id; /* stable: scripts rely on it */
+    enum problem_kind kind;
+    const char *summary;
+};
+
+#define NO_BLOCK UINT64_MAX
+
+/* Records a finding about the current path. True means: repair it now. */
+bool check_report(struct check *check, const struct problem *problem, uint64_t block,
+                  const char *format, ...) PRINTF_LIKE(4, 5);
+/* Whether this pass has found an error so far: the cue to search for what was cut off. */
+bool check_found_errors(const struct check *check);
+/* True in the check before a write, which skips file contents and wants no search. */
+bool check_is_quick(const struct check *check);
+
+/*
+ * Directories wait in a queue, so that no depth can exhaust the stack, and the queue knows their
+ * paths. Queue the root first, with an empty name.
+ */
+/* Queues a child of the current directory. */
+void check_queue_dir(struct check *check, uint64_t id, const char *name);
+/* Makes the next queued directory current. When it returns false, no path is. */
+bool check_next_dir(struct check *check, uint64_t *id, uint64_t *parent);
+/* Findings are now about this entry of the current directory; with NULL, about the directory. */
+void check_at_entry(struct check *check, const char *name);
+/* Makes the directory `id` current again; if the walk never met it, then lost+found. */
+void check_at_dir(struct check *check, uint64_t id);
+/* Whether the current directory has had this name already, by the volume's case folding. */
+bool check_name_repeats(struct check *check, const char *name);
+
+/*
+ * Has core call `adopt`, after the bitmap is right, for an object that no directory holds. It goes
+ * to `node->parent` if the walk met that directory, and otherwise to lost+found; under `node->name`
+ * where that is usable and free, and otherwise under one made from it. The driver reports the
+ * problem, claims the object's blocks and walks its children itself.
+ */
+void check_orphan(struct check *check, const struct node *node);
+
+/* Which blocks of one bitmap have an owner. Owned by the check, and gone after the pass. */
+struct claims *check_claims(struct check *check, struct bitmap *bitmap);
+
+/*
+ * Blocks outside the bitmap are ignored, so check ranges first. A structure's claim returns false,
+ * and takes nothing, if another structure has one of the blocks: that is how loops end. Where
+ * contents overlap anything, core finds the files, reports them and gives them their own copies.
+ */
+bool claim_structure(struct claims *claims, uint64_t first, uint64_t count);
+void claim_contents(struct claims *claims, uint64_t first, uint64_t count);
+bool claimed(const struct claims *claims, uint64_t block);
+bool claimed_by_structure(const struct claims *claims, uint64_t block);
+/* Advances `*block` to the next one, itself included, that has no owner. False at the end. */
+bool claims_next_unowned(const struct claims *claims, uint64_t *block);
+/* Likewise, but only blocks that the bitmap calls used, or whose page of it is unreadable. */
+bool claims_next_leaked(struct claims *claims, uint64_t *block);
+
+/*
+ * Compares the claims with the bitmap, and reports and repairs the differences. `leak` is the
+ * problem for used blocks with no owner, or NULL for the usual one; they are not freed while an
+ * error is left unrepaired, since they may be what it cut off. `free_count` is the bitmap's own
+ * afterwards.
+ */
+bool check_bitmap(struct check *check, struct claims *claims, const struct problem *leak,
+                  uint64_t *free_count, struct error *err);

@@ -1,0 +1,25 @@
+/* Names and other text, held against a volume's limits. */
+#pragma once
+
+#include "core/fs/driver.h"
+
+bool names_equal(const struct limits *limits, const char *a, const char *b);
+/* The same for names that are equal. */
+uint64_t name_hash(const struct limits *limits, uint64_t seed, const char *name);
+
+/* The name as the volume would store it, in `stored`; or ERR_NAME with the reason. */
+bool name_prepare(const struct limits *limits, const char *name, char stored[NAME_SIZE],
+                  struct error *err);
+/* A name that the volume can hold, made from any: LONGNA~1.TXT for `number` 1. */
+void name_fit(const struct limits *limits, const char *name, uint32_t number,
+              char fitted[NAME_SIZE]);
+
+/* Likewise for a label, or with `what` "comment" and its own length; `out` has room for `size`. */
+bool text_prepare(const struct limits *limits, const char *what, const char *text, uint32_t most,
+                  char *out, size_t size, struct error *err);
+bool label_prepare(const struct limits *limits, const char *label, char stored[LABEL_SIZE],
+                   struct error *err);
+
+/* Between a link's target as stored and its POSIX form. The caller frees the result. */
+char *link_to_posix(enum link_syntax syntax, const char *stored);
+char *link_from_posix(enum link_syntax syntax, const char *target);

@@ -1,0 +1,15 @@
+/* The host's file system as an end of a copy. */
+#pragma once
+
+#include "core/copy/ends.h"
+
+/*
+ * The file or tree at `path`, whose top entry gets the path `as`. With an empty `as` it is a
+ * directory's contents. A symbolic link at `path` itself is followed only with `follow`.
+ */
+bool host_source_open(const struct copy_options *options, const char *path, const char *as,
+                      bool follow, struct source **source, struct error *err);
+
+/* Writes below an existing directory, and never outside it. */
+bool host_sink_open(const struct copy_options *options, const char *directory, struct sink **sink,
+                    struct error *err);

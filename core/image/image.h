@@ -1,0 +1,56 @@
+/*
+ * An open image: a container with one transaction on top. Whatever is written to its device takes
+ * effect at image_commit, all at once, or not at all.
+ */
+#pragma once
+
+#include "core/base/context.h"
+#include "core/dev/dev.h"
+
+#include <sys/stat.h>
+
+struct image;
+
+enum image_access {
+    IMAGE_READ,
+    IMAGE_WRITE,
+    /*
+     * A new file of zeros, built beside its final name and renamed into place by the commit. The
+     * name's suffix chooses the container. A block device is written in place instead.
+     */
+    IMAGE_CREATE,
+};
+
+struct image_request {
+    const char *path;
+    enum image_access access;
+    uint64_t size; /* for IMAGE_CREATE */
+    bool replace;  /* for IMAGE_CREATE: a file that has the name already may be replaced */
+};
+
+/*
+ * Takes the lock and deals with a journal that was left over. Under `context->dry_run` nothing is
+ * ever written or made. Messages from this file leave the image's name to the caller.
+ */
+bool image_open(const struct context *context, const struct image_request *request,
+                struct image **image, struct error *err);
+/* Without a commit, this is the roll-back. Accepts NULL. */
+void image_close(struct image *image);
+
+/* Owned by the image. */
+struct dev *image_dev(struct image *image);
+/* "raw", "gzip", "block device" and so on. */
+const char *image_container_name(const struct image *image);
+/* Whether a host file is this image, or one of its parts. */
+bool image_is_file(const struct image *image, const struct stat *file);
+
+/*
+ * From now on, writes to ranges named by dev_allocate go straight to the container. Returns whether
+ * that can leave a trace after a failure, which it cannot in a file that is renamed into place.
+ */
+bool image_write_free_space_directly(struct image *image);
+/* Whether such writes happened, so that a roll-back leaves free blocks different. */
+bool image_free_space_changed(const struct image *image);
+
+/* On failure the old state stands. Only image_close may follow. */
+bool image_commit(struct image *image, struct error *err);
