@@ -31,6 +31,11 @@ add_project_arguments(
   language: 'c',
 )
 
+# gcc's two shared sanitizer runtimes each keep their own settings, and UBSan's ignores log_path.
+if cc.get_id() == 'gcc' and get_option('b_sanitize') == 'address,undefined'
+  add_project_link_arguments('-static-libasan', '-static-libubsan', language: 'c')
+endif
+
 # These are loaded on first use, so the build needs only their headers.
 dependencies = [dependency('threads'), cc.find_library('dl', required: false)]
 foreach name : ['libarchive', 'liblhasa', 'liblzma', 'libutf8proc', 'zlib']

@@ -1,0 +1,58 @@
+# Tests are found by pattern, so adding one needs no edit here. tests/run notices a new file; with
+# plain meson, run `meson setup --reconfigure`.
+fs = import('fs')
+found = {}
+foreach kind, pattern : {
+  'support': 'unit/support/*.c',
+  'unit': 'unit/*.c',
+  'cli': '*.bats',
+  'interop': 'interop/*.bats',
+}
+  found += {
+    kind: run_command(
+      'sh',
+      '-c', 'cd "$0" && for f in $1; do test ! -e "$f" || echo "$f"; done',
+      meson.current_source_dir(),
+      pattern,
+      check: true,
+    ).stdout().split(),
+  }
+endforeach
+
+add_test_setup('default', exclude_suites: ['interop'], is_default: true)
+add_test_setup('interop')
+
+unit_support = static_library(
+  'unit',
+  found['support'],
+  dependencies: libplatter,
+  build_by_default: false,
+)
+foreach source : found['unit']
+  program = executable(
+    fs.stem(source),
+    source,
+    dependencies: libplatter,
+    link_with: unit_support,
+    build_by_default: false,
+  )
+  test('unit-' + fs.stem(source), program, protocol: 'tap', suite: 'unit', timeout: 900)
+endforeach
+
+bats = find_program('bats', required: false)
+if bats.found() and is_variable('platter')
+  foreach suite, prefix : {'cli': '', 'interop': 'interop-'}
+    foreach source : found[suite]
+      test(
+        prefix + fs.stem(source),
+        bats,
+        args: ['--tap', files(source)],
+        env: {'PLATTER': platter.full_path()},
+        depends: platter,
+        protocol: 'tap',
+        suite: suite,
+        timeout: 900,
+      )
+    endforeach
+  endforeach
+endif
