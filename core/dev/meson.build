@@ -1,4 +1,5 @@
 sources += files(
   'dev.c',
+  'overlay.c',
   'reader.c',
 )

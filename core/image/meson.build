@@ -1,2 +1,8 @@
 sources += files(
+  'cache.c',
+  'file.c',
+  'image.c',
+  'lock.c',
+  'staged.c',
+  'stores.c',
 )

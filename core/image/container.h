@@ -1,0 +1,71 @@
+/* What holds an image's bytes on the host. Anything that no container claims is a raw image. */
+#pragma once
+
+#include "core/base/bytes.h"
+#include "core/image/image.h"
+
+/* The bytes below the transaction, and the way to change them all at once. */
+struct store {
+    const struct store_ops *ops;
+    const char *name; /* for image_container_name */
+    /* Gets every dev_allocate, in a dry run too, and may refuse it. Reads are cached above it. */
+    struct dev *dev;
+    enum store_kind {
+        /* `dev` is only read. Every change waits in the overlay that `commit` is given. */
+        STORE_DEFERRED,
+        /* The same, but ranges that were free may be written to `dev` before the commit. */
+        STORE_IN_PLACE,
+        /* `dev` is a copy that nobody else sees until the commit. It takes every write. */
+        STORE_PRIVATE,
+    } kind;
+};
+
+struct store_ops {
+    /*
+     * All or nothing, even across a crash. `changes` is an overlay (see overlay_next), and empty
+     * for STORE_PRIVATE. Not called in a dry run, nor for an old image that was not written to.
+     */
+    bool (*commit)(struct store *store, struct dev *changes, struct error *err);
+    bool (*is_file)(const struct store *store, const struct stat *file);
+    /* Closes `dev` too. Without a commit, it leaves the old state. */
+    void (*close)(struct store *store);
+};
+
+/* Both ends of a file; zeros stand for what a short one lacks. */
+struct file_sample {
+    uint64_t size;
+    uint8_t head[SECTOR_SIZE], tail[SECTOR_SIZE];
+};
+
+/* Takes the unpacked image from start to end. */
+struct unpack_sink {
+    bool (*put)(struct unpack_sink *sink, const uint8_t *bytes, size_t length, struct error *err);
+};
+
+/* Unpacking stops here, so that a small file cannot fill the disk or run for days. */
+#define MAX_UNPACKED_SIZE (256 * GIB)
+
+/* A container is of one of four kinds, and fills in that kind's members. */
+struct container {
+    const char *name;
+    const char *const *suffixes; /* that choose it for a new image; ends with NULL, may be NULL */
+    bool (*probe)(const struct file_sample *sample); /* NULL for a folder */
+
+    /* 1. A raw image with a footer, changed in place. `measure` gives the image's size. */
+    bool (*measure)(const struct file_sample *sample, uint64_t *size, struct error *err);
+    bool (*make_footer)(const struct context *context, uint64_t size, uint8_t footer[SECTOR_SIZE],
+                        struct error *err);
+
+    /* 2. A packed file. Each starts at its descriptor's start. Without `pack`, it is only read. */
+    bool (*unpack)(const struct context *context, int fd, struct unpack_sink *sink,
+                   struct error *err);
+    bool (*pack)(const struct context *context, struct dev *image, int fd, struct error *err);
+
+    /* 3. A folder, whatever the access asked for. It does its own locking and recovery. */
+    bool (*claims_folder)(const char *path);
+    bool (*open_folder)(const struct context *context, const struct image_request *request,
+                        struct store **store, struct error *err);
+
+    /* 4. One that we only recognise: what the user can do instead. */
+    const char *way_out;
+};

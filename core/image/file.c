@@ -1,0 +1,132 @@
+#include "core/image/file.h"
+
+#include "core/base/bitset.h"
+#include "core/base/bytes.h"
+#include "core/base/fd.h"
+#include "core/base/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <unistd.h>
+
+enum { HOST_PAGE = 4096 };
+
+struct file {
+    struct dev dev;
+    int fd;
+    bool began_blank;
+    struct bitset written; /* pages, if it began blank */
+};
+
+static uint64_t pages_under(uint64_t offset, size_t length)
+{
+    return divide_up(offset + length, HOST_PAGE) - offset / HOST_PAGE;
+}
+
+static bool is_hole(const struct file *self, uint64_t offset, size_t length)
+{
+    return self->began_blank &&
+           !bitset_any(&self->written, offset / HOST_PAGE, pages_under(offset, length));
+}
+
+static bool file_read(struct dev *dev, uint64_t offset, void *buffer, size_t length,
+                      struct error *err)
+{
+    const struct file *self = (struct file *)dev;
+    size_t got = length;
+    if (is_hole(self, offset, length))
+        memset(buffer, 0, length);
+    else if (!fd_read_at(self->fd, offset, buffer, length, &got))
+        return fail_errno(err, "cannot read at byte %" PRIu64, offset);
+    return got == length || fail(err, ERR_IO, "the file shrank while it was in use");
+}
+
+static bool file_write(struct dev *dev, uint64_t offset, const void *buffer, size_t length,
+                       struct error *err)
+{
+    struct file *self = (struct file *)dev;
+    if (is_hole(self, offset, length) && all_zero(buffer, length))
+        return true;
+    if (self->began_blank)
+        bitset_assign(&self->written, offset / HOST_PAGE, pages_under(offset, length), true);
+    return fd_write_at(self->fd, offset, buffer, length) ||
+           fail_errno(err, "cannot write to the host's disk");
+}
+
+static void file_close(struct dev *dev)
+{
+    bitset_free(&((struct file *)dev)->written);
+    free(dev);
+}
+
+struct dev *file_dev(int fd, uint64_t size)
+{
+    static const struct dev_ops ops = {.read = file_read, .write = file_write, .close = file_close};
+    struct file *self = xmalloc(sizeof *self);
+    *self = (struct file){.dev = {&ops, size}, .fd = fd};
+    return &self->dev;
+}
+
+struct dev *file_dev_blank(int fd, uint64_t size)
+{
+    struct dev *dev = file_dev(fd, size);
+    ((struct file *)dev)->began_blank = true;
+    return dev;
+}
+
+static bool sync_descriptor(int fd)
+{
+#ifdef F_FULLFSYNC
+    /* On macOS, fsync stops at the drive's cache. */
+    if (fcntl(fd, F_FULLFSYNC) == 0)
+        return true;
+#endif
+    /* EINVAL: this file system has nothing to sync with. */
+    return fsync(fd) == 0 || errno == EINVAL;
+}
+
+bool file_sync(const struct context *context, int fd, struct error *err)
+{
+    return context->no_sync || sync_descriptor(fd) ||
+           fail_errno(err, "cannot sync to the host's disk");
+}
+
+bool file_sync_name(const struct context *context, const char *path, struct error *err)
+{
+    if (context->no_sync)
+        return true;
+    AUTO_FREE char *folder = file_folder(path);
+    AUTO(fd_close) int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0 && errno == EACCES)
+        return true; /* a drop box, which takes files but cannot be opened */
+    return (fd >= 0 && sync_descriptor(fd)) || fail_errno(err, "cannot sync %s", folder);
+}
+
+char *file_folder(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? xstrndup(path, GREATER((size_t)(slash - path), 1)) : xstrdup(".");
+}
+
+bool file_real_path(const char *path, char **real, struct error *err)
+{
+    AUTO_FREE char *current = xstrdup(path);
+    for (int hops = 0; hops < MAX_LINK_HOPS; hops++) {
+        AUTO_FREE char *folder = file_folder(current);
+        char target[PATH_MAX];
+        const ssize_t length = readlink(current, target, sizeof target - 1);
+        if (length < 0) {
+            AUTO_FREE char *real_folder = realpath(folder, NULL);
+            if (!real_folder)
+                return fail_errno(err, "%s", folder);
+            *real = xasprintf("%s/%s", real_folder[1] ? real_folder : "", path_name(current));
+            return true;
+        }
+        target[length] = '\0';
+        free(current);
+        current = target[0] == '/' ? xstrdup(target) : xasprintf("%s/%s", folder, target);
+    }
+    return fail(err, ERR_IO, "%s", strerror(ELOOP));
+}

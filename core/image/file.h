@@ -1,0 +1,27 @@
+/* Host files as devices, and what it takes to make them last. */
+#pragma once
+
+#include "core/base/context.h"
+#include "core/dev/dev.h"
+
+#include <sys/stat.h>
+
+/* The first `size` bytes of a descriptor, which is borrowed. */
+struct dev *file_dev(int fd, uint64_t size);
+/* The same for a file that is all hole, which spares reading that and keeps it sparse. */
+struct dev *file_dev_blank(int fd, uint64_t size);
+
+/* These two do nothing under `context->no_sync`. */
+bool file_sync(const struct context *context, int fd, struct error *err);
+/* Makes the coming or going of `path` last. */
+bool file_sync_name(const struct context *context, const char *path, struct error *err);
+
+/* The folder that holds `path`. */
+char *file_folder(const char *path);
+/* An absolute path without links. The last name, or the target of a link, need not exist. */
+bool file_real_path(const char *path, char **real, struct error *err);
+
+static inline bool same_file(const struct stat *a, const struct stat *b)
+{
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}

@@ -1,0 +1,144 @@
+/* The transaction: it sends each write either to the overlay or, through the cache, to the store.
+ */
+#include "core/image/image.h"
+
+#include "core/base/bitset.h"
+#include "core/dev/overlay.h"
+#include "core/image/cache.h"
+#include "core/image/stores.h"
+
+struct image {
+    struct dev dev;
+    const struct context *context;
+    struct store *store;
+    struct dev *cache, *overlay;
+    bool needs_commit;
+    bool all_direct; /* the store is a private copy */
+
+    bool free_direct;
+    struct bitset allocated; /* sectors that lie wholly in what dev_allocate named */
+    bool free_space_changed;
+};
+
+static bool image_read(struct dev *dev, uint64_t offset, void *buffer, size_t length,
+                       struct error *err)
+{
+    const struct image *self = (struct image *)dev;
+    return dev_read(self->all_direct ? self->cache : self->overlay, offset, buffer, length, err);
+}
+
+/* Writes as much as goes to one place, and shortens `length` to that. */
+static bool route(struct image *self, uint64_t offset, const uint8_t *bytes, size_t *length,
+                  struct error *err)
+{
+    const uint64_t first = offset / SECTOR_SIZE;
+    const bool was_free = bitset_has(&self->allocated, first);
+    const uint64_t end =
+        bitset_find(&self->allocated, first, divide_up(offset + *length, SECTOR_SIZE), !was_free);
+    *length = (size_t)LESSER(*length, end * SECTOR_SIZE - offset);
+    if (!was_free || overlay_holds_any(self->overlay, offset, *length))
+        return dev_write(self->overlay, offset, bytes, *length, err);
+    self->free_space_changed = true;
+    return dev_write(self->cache, offset, bytes, *length, err);
+}
+
+static bool image_write(struct dev *dev, uint64_t offset, const void *buffer, size_t length,
+                        struct error *err)
+{
+    struct image *self = (struct image *)dev;
+    self->needs_commit = true;
+    if (self->all_direct)
+        return dev_write(self->cache, offset, buffer, length, err);
+    for (size_t done = 0, step = 0; done < length; done += step) {
+        step = length - done;
+        TRY(route(self, offset + done, (const uint8_t *)buffer + done, &step, err));
+    }
+    return true;
+}
+
+static bool image_allocate(struct dev *dev, uint64_t offset, uint64_t length, struct error *err)
+{
+    struct image *self = (struct image *)dev;
+    TRY(dev_allocate(self->cache, offset, length, err));
+    const uint64_t first = divide_up(offset, SECTOR_SIZE);
+    const uint64_t end = (offset + length) / SECTOR_SIZE;
+    if (self->free_direct && first < end)
+        bitset_assign(&self->allocated, first, end - first, true);
+    return true;
+}
+
+static void keep_open(struct dev *dev)
+{
+}
+
+bool image_open(const struct context *context, const struct image_request *request,
+                struct image **image, struct error *err)
+{
+    static const struct dev_ops for_reading = {.read = image_read, .close = keep_open};
+    static const struct dev_ops for_writing = {
+        .read = image_read, .write = image_write, .allocate = image_allocate, .close = keep_open};
+    struct store *store = NULL;
+    if (!store_open(context, request, &store, err)) {
+        if (store)
+            store->ops->close(store);
+        return false;
+    }
+    struct image *self = xmalloc(sizeof *self);
+    *self = (struct image){
+        .dev = {request->access == IMAGE_READ ? &for_reading : &for_writing, store->dev->size},
+        .context = context,
+        .store = store,
+        .cache = cache_open(store->dev),
+        .needs_commit = request->access == IMAGE_CREATE,
+        .all_direct = store->kind == STORE_PRIVATE && !context->dry_run,
+    };
+    self->overlay = overlay_open(self->cache);
+    *image = self;
+    return true;
+}
+
+void image_close(struct image *image)
+{
+    if (!image)
+        return;
+    dev_close(image->overlay);
+    dev_close(image->cache);
+    image->store->ops->close(image->store);
+    bitset_free(&image->allocated);
+    free(image);
+}
+
+struct dev *image_dev(struct image *image)
+{
+    return &image->dev;
+}
+
+const char *image_container_name(const struct image *image)
+{
+    return image->store->name;
+}
+
+bool image_is_file(const struct image *image, const struct stat *file)
+{
+    return image->store->ops->is_file(image->store, file);
+}
+
+bool image_write_free_space_directly(struct image *image)
+{
+    image->free_direct = image->store->kind == STORE_IN_PLACE && !image->context->dry_run;
+    return image->free_direct;
+}
+
+bool image_free_space_changed(const struct image *image)
+{
+    return image->free_space_changed;
+}
+
+bool image_commit(struct image *image, struct error *err)
+{
+    if (!image->needs_commit || image->context->dry_run)
+        return true;
+    TRY(progress(image->context, 0, err));
+    TRY(cache_flush(image->cache, err));
+    return image->store->ops->commit(image->store, image->overlay, err);
+}

@@ -1,0 +1,108 @@
+#include "core/image/lock.h"
+
+#include "core/base/fd.h"
+#include "core/base/memory.h"
+#include "core/base/text.h"
+#include "core/base/units.h"
+#include "core/image/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/file.h>
+#include <time.h>
+
+enum {
+    MILLIS_PER_SECOND = 1000,
+    NANOS_PER_MILLI = 1000 * 1000,
+    LONGEST_NAP_MILLIS = 20,
+};
+
+struct wait {
+    int64_t patience; /* in seconds */
+    int64_t began, last_change;
+    time_t modified;
+    long naps;
+    bool announced;
+};
+
+static int64_t millis_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (int64_t)now.tv_sec * MILLIS_PER_SECOND + now.tv_nsec / NANOS_PER_MILLI;
+}
+
+static bool begin_waiting(struct wait *wait, struct error *err)
+{
+    static const char variable[] = "PLATTER_LOCK_TIMEOUT";
+    const char *setting = getenv(variable);
+    wait->began = wait->last_change = millis_now();
+    wait->patience = LOCK_PATIENCE_SECONDS;
+    return !setting || !*setting ||
+           parse_integer(variable, setting, 0, INT32_MAX, &wait->patience, err);
+}
+
+/* Polls, because a flock that blocks can only be timed out with a signal handler. */
+static bool nap(const struct context *context, const char *path, struct wait *wait,
+                struct error *err)
+{
+    if (wait->naps++ == 0)
+        TRY(begin_waiting(wait, err));
+    const int64_t now = millis_now();
+    struct stat status;
+    if (stat(path, &status) == 0 && status.st_mtime != wait->modified) {
+        wait->modified = status.st_mtime;
+        wait->last_change = now;
+    }
+    if (now - wait->last_change >= wait->patience * MILLIS_PER_SECOND)
+        return fail(err, ERR_REFUSED,
+                    "locked by another program: gave up after %" PRId64
+                    " second%s (see PLATTER_LOCK_TIMEOUT)",
+                    wait->patience, plural((uint64_t)wait->patience));
+    if (!wait->announced && now - wait->began >= MILLIS_PER_SECOND) {
+        wait->announced = true;
+        notify(context, NOTICE_INFO,
+               "%s: waiting for another program's lock, for up to %" PRId64 " seconds", path,
+               wait->patience);
+    }
+    const struct timespec pause = {0, LESSER(wait->naps, LONGEST_NAP_MILLIS) * NANOS_PER_MILLI};
+    nanosleep(&pause, NULL);
+    return progress(context, 0, err);
+}
+
+static bool take(const struct context *context, const char *path, int fd, int kind,
+                 struct wait *wait, struct error *err)
+{
+    while (flock(fd, kind | LOCK_NB) != 0) {
+        /* Where the host has no locks, no writer gets past here, so readers need none. */
+        if (errno != EWOULDBLOCK)
+            return kind == LOCK_SH || fail_errno(err, "cannot be locked");
+        TRY(nap(context, path, wait, err));
+    }
+    return true;
+}
+
+bool lock_open(const struct context *context, const char *path, int flags, int *fd,
+               struct stat *status, struct error *err)
+{
+    const int kind = (flags & O_ACCMODE) == O_RDONLY ? LOCK_SH : LOCK_EX;
+    struct wait wait = {0};
+    for (;;) {
+        AUTO(fd_close) int opened = open(path, flags | O_CLOEXEC | O_NOCTTY);
+        if (opened < 0)
+            return fail(err, errno == ENOENT ? ERR_NOT_FOUND : ERR_IO, "%s", strerror(errno));
+        TRY(take(context, path, opened, kind, &wait, err));
+        if (fstat(opened, status) != 0)
+            return fail_errno(err, "cannot be examined");
+        /* Whoever had the lock may have renamed a new file into place. */
+        struct stat named;
+        if (stat(path, &named) == 0 && same_file(&named, status)) {
+            *fd = opened;
+            opened = -1;
+            return true;
+        }
+        TRY(nap(context, path, &wait, err));
+    }
+}

@@ -1,0 +1,16 @@
+/* One writer or many readers for a file, by flock(2). Closing the descriptor lets go. */
+#pragma once
+
+#include "core/base/context.h"
+
+#include <sys/stat.h>
+
+/* A waiter gives up when the file has not changed for this long, or for $PLATTER_LOCK_TIMEOUT. */
+enum { LOCK_PATIENCE_SECONDS = 60 };
+
+/*
+ * Opens `path` with the `flags` of open(2) and locks it, exclusively unless they are O_RDONLY.
+ * On return the path still names the file that is locked. A missing one is ERR_NOT_FOUND.
+ */
+bool lock_open(const struct context *context, const char *path, int flags, int *fd,
+               struct stat *status, struct error *err);

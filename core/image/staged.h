@@ -1,0 +1,26 @@
+/* A host file that is built beside its final name, and appears there whole or not at all. */
+#pragma once
+
+#include "core/base/context.h"
+
+#include <sys/stat.h>
+
+struct staged_file {
+    int fd; /* for reading and writing */
+    char *path;
+    char *temporary; /* NULL while the file has no name */
+    bool replaces;
+};
+
+/*
+ * `path` must not be a symbolic link. `old` is the file there that is to be replaced, and gives its
+ * mode and owner; the caller holds its lock. If it is NULL, the name must still be free at the end.
+ */
+bool staged_open(const char *path, const struct stat *old, struct staged_file **file,
+                 struct error *err);
+/* Syncs too, unless `context->no_sync`. */
+bool staged_publish(const struct context *context, struct staged_file *file, struct error *err);
+/* Leaves nothing behind unless the file was published. Accepts NULL. */
+void staged_close(struct staged_file *file);
+/* For AUTO(staged_release). */
+void staged_release(struct staged_file **file);
