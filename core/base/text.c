@@ -181,3 +181,14 @@ const char *path_name(const char *path)
     const char *slash = strrchr(path, '/');
     return slash ? slash + 1 : path;
 }
+
+bool path_has_dots(const char *path)
+{
+    for (const char *name = path; *name; name += strspn(name, "/")) {
+        const size_t length = strcspn(name, "/");
+        if (length > 0 && length <= 2 && strspn(name, ".") == length)
+            return true;
+        name += length;
+    }
+    return false;
+}

@@ -35,6 +35,8 @@ void text_append(char **text, const char *joint, const char *format, ...) PRINTF
 char *path_join(const char *directory, const char *name);
 /* What follows the last slash. */
 const char *path_name(const char *path);
+/* Whether any of its names is "." or "..". */
+bool path_has_dots(const char *path);
 
 static inline const char *plural(uint64_t count)
 {
