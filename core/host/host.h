@@ -13,3 +13,8 @@ bool host_source_open(const struct copy_options *options, const char *path, cons
 /* Writes below an existing directory, and never outside it. */
 bool host_sink_open(const struct copy_options *options, const char *directory, struct sink **sink,
                     struct error *err);
+/*
+ * Says that the user typed `name` as the destination in that directory. It is not escaped, and if
+ * it is a device, a FIFO or a link (/dev/stdout, say), a file is written into it as cp would.
+ */
+void host_sink_name_destination(struct sink *sink, const char *name);

@@ -1,2 +1,8 @@
 sources += files(
+  'folders.c',
+  'listing.c',
+  'sidecars.c',
+  'sink.c',
+  'source.c',
+  'uaem.c',
 )

@@ -1,0 +1,27 @@
+/* The directories below a destination, reached one name at a time and never through a link. */
+#pragma once
+
+#include "core/base/memory.h"
+#include "core/host/times.h"
+
+struct folders {
+    VEC(int) chain; /* the destination, then each directory of `path` */
+    char *path;
+    VEC(struct folder_change) changes;
+    bool dry_run; /* nothing is made: a directory that is missing has the descriptor -1 */
+};
+
+/* Functions that fail set errno; a link in the way gives ENOTDIR or ELOOP. */
+bool folders_open(struct folders *folders, const char *destination, bool dry_run);
+void folders_close(struct folders *folders);
+
+/* Makes what is missing of the first `length` bytes of `path`. `*fd` lasts until the next call. */
+bool folders_enter(struct folders *folders, const char *path, size_t length, int *fd);
+/*
+ * Makes a directory that can be written to, whatever its mode will be. One that was there keeps its
+ * mode, and with `keep_times` its times.
+ */
+bool folders_make(struct folders *folders, const char *path, mode_t mode,
+                  const struct host_times *times, bool keep_times);
+/* Sets the times and modes that had to wait for the contents. */
+void folders_settle(struct folders *folders);

@@ -1,0 +1,117 @@
+#include "core/host/listing.h"
+
+#include "core/base/fd.h"
+#include "core/base/text.h"
+#include "core/host/sidecars.h"
+#include "core/host/uaem.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+
+static int compare_host_names(const void *a, const void *b)
+{
+    return strcmp(((const struct listed *)a)->host_name, ((const struct listed *)b)->host_name);
+}
+
+static int compare_names(const void *a, const void *b)
+{
+    const int order = strcmp(listed_name(a), listed_name(b));
+    return order ? order : compare_host_names(a, b);
+}
+
+static void sort(listing *list, int (*compare)(const void *, const void *))
+{
+    if (list->count > 1)
+        qsort(list->items, list->count, sizeof *list->items, compare);
+}
+
+static void free_item(struct listed *item)
+{
+    free(item->host_name);
+    free(item->name);
+    free(item->description);
+}
+
+static bool read_names(int directory, listing *list)
+{
+    int copy = fcntl(directory, F_DUPFD_CLOEXEC, 0);
+    DIR *stream = copy >= 0 ? fdopendir(copy) : NULL;
+    if (!stream) {
+        fd_close(&copy);
+        return false;
+    }
+    for (;;) {
+        errno = 0;
+        const struct dirent *found = readdir(stream);
+        if (!found)
+            break;
+        if (strcmp(found->d_name, ".") != 0 && strcmp(found->d_name, "..") != 0)
+            VEC_PUSH(list, (struct listed){.host_name = xstrdup(found->d_name),
+                                           .regular = found->d_type == DT_REG});
+    }
+    const int cause = errno;
+    closedir(stream);
+    errno = cause;
+    return cause == 0;
+}
+
+/* Drops the sidecars and names the rest. */
+static void settle(const struct copy_options *options, listing *list)
+{
+    size_t kept = 0;
+    bool renamed = false;
+    for (size_t i = 0; i < list->count; i++) {
+        struct listed item = list->items[i];
+        if (item.sidecar) {
+            free_item(&item);
+            continue;
+        }
+        if (!item.name && options->sidecars == SIDECARS_UAEM)
+            item.name = uaem_decode_name(item.host_name);
+        if (!item.name && !utf8_valid(item.host_name))
+            item.name = text_from_outside(item.host_name);
+        renamed |= item.name != NULL;
+        list->items[kept++] = item;
+    }
+    list->count = kept;
+    if (renamed)
+        sort(list, compare_names);
+}
+
+bool listing_read(const struct copy_options *options, int directory, listing *list)
+{
+    TRY(read_names(directory, list));
+    sort(list, compare_host_names);
+    if (options->sidecars != SIDECARS_NONE)
+        sidecars_apply(options->context, directory, list);
+    settle(options, list);
+    return true;
+}
+
+void listing_of_one(const struct copy_options *options, int directory, const char *host_name,
+                    listing *list)
+{
+    VEC_PUSH(list, (struct listed){.host_name = xstrdup(host_name)});
+    if (options->sidecars != SIDECARS_NONE)
+        sidecars_look_up(options->context, directory, list);
+    settle(options, list);
+}
+
+void listing_free(listing *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        free_item(&list->items[i]);
+    free(list->items);
+    *list = (listing){0};
+}
+
+void description_apply(const struct description *description, struct attrs *attrs)
+{
+    attrs->present |= description->present;
+    attrs->protection = description->protection;
+    if (description->present & ATTR_MTIME)
+        attrs->mtime = description->mtime;
+    text_copy(attrs->comment, sizeof attrs->comment, description->comment);
+}

@@ -1,0 +1,36 @@
+/* The names in a host directory, with what its sidecars say about them. */
+#pragma once
+
+#include "core/copy/ends.h"
+
+/* What a sidecar holds, in less room than a struct attrs. */
+struct description {
+    unsigned present; /* enum attr */
+    uint32_t protection;
+    struct stamp mtime;
+    char comment[];
+};
+
+struct listed {
+    char *host_name;
+    char *name;                      /* in the copy; NULL if that is the host name */
+    struct description *description; /* NULL without a sidecar */
+    bool regular;                    /* known to be a plain file without asking */
+    bool sidecar;
+};
+
+typedef VEC(struct listed) listing;
+
+static inline const char *listed_name(const struct listed *item)
+{
+    return item->name ? item->name : item->host_name;
+}
+
+/* Sorted by name, and without the sidecars. Fails with errno set. */
+bool listing_read(const struct copy_options *options, int directory, listing *list);
+/* The same for just one name, which is listed even if it is a sidecar. */
+void listing_of_one(const struct copy_options *options, int directory, const char *host_name,
+                    listing *list);
+void listing_free(listing *list);
+
+void description_apply(const struct description *description, struct attrs *attrs);

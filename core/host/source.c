@@ -1,0 +1,283 @@
+/* Walks a host tree, holding each directory open so that no path is looked up twice. */
+#include "core/host/host.h"
+
+#include "core/base/fd.h"
+#include "core/base/map.h"
+#include "core/base/text.h"
+#include "core/host/listing.h"
+#include "core/host/times.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { PERMISSION_BITS = 07777, OPEN_FLAGS = O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC };
+
+/* A directory that is being walked. The first level holds only the operand, under its full path. */
+struct level {
+    int fd;
+    char *host_path, *path;
+    dev_t device;
+    ino_t inode;
+    listing list;
+    size_t next;
+};
+
+struct host_source {
+    struct source source;
+    const struct copy_options *options;
+    bool follow_operand;
+    VEC(struct level) levels;
+
+    /* The current entry */
+    struct entry entry;
+    const struct listed *item;
+    char *host_path, *path;
+    struct stat status;
+    int fd;
+    bool descend;
+    char target[2 * MAX_LINK_TARGET + 1];
+};
+
+static void free_level(struct level *level)
+{
+    fd_close(&level->fd);
+    free(level->host_path);
+    free(level->path);
+    listing_free(&level->list);
+}
+
+static void forget_entry(struct host_source *self)
+{
+    fd_close(&self->fd);
+    free(self->host_path);
+    free(self->path);
+    self->host_path = self->path = NULL;
+    self->descend = false;
+}
+
+/* Always false. */
+static bool miss(const struct host_source *self, const char *why)
+{
+    notify(self->options->context, NOTICE_MISSED, "%s: %s", self->host_path, why);
+    return false;
+}
+
+static bool follows(const struct host_source *self)
+{
+    return self->options->dereference || (self->levels.count == 1 && self->follow_operand);
+}
+
+static int open_item(const struct host_source *self, int flags)
+{
+    return openat(VEC_LAST(&self->levels).fd, self->item->host_name,
+                  OPEN_FLAGS | flags | (follows(self) ? 0 : O_NOFOLLOW));
+}
+
+/* A file that will be read is opened first, which saves looking its name up again. */
+static bool examine(struct host_source *self)
+{
+    if (self->item->regular && !self->options->hollow)
+        self->fd = open_item(self, 0);
+    if (self->fd >= 0)
+        return fstat(self->fd, &self->status) == 0;
+    return fstatat(VEC_LAST(&self->levels).fd, self->item->host_name, &self->status,
+                   follows(self) ? 0 : AT_SYMLINK_NOFOLLOW) == 0;
+}
+
+static bool take_file(struct host_source *self)
+{
+    const struct copy_options *options = self->options;
+    const struct stat *status = &self->status;
+    if (options->is_open_image && options->is_open_image(options->session, status, true)) {
+        notify(options->context, NOTICE_WARNING, "%s: is the image being written; left out",
+               self->host_path);
+        return false;
+    }
+    self->entry.type = ENTRY_FILE;
+    self->entry.size = (uint64_t)status->st_size;
+    if (status->st_nlink > 1) {
+        const uint64_t key[] = {(uint64_t)status->st_dev, (uint64_t)status->st_ino};
+        const uint64_t hash = hash_bytes(0, key, sizeof key);
+        self->entry.identity = GREATER(hash, 1);
+    }
+    return true;
+}
+
+static bool take_directory(struct host_source *self)
+{
+    for (size_t i = 1; i < self->levels.count; i++)
+        if (self->levels.items[i].device == self->status.st_dev &&
+            self->levels.items[i].inode == self->status.st_ino)
+            return miss(self, "leads back to a directory that contains it; left out");
+    if (self->levels.count > MAX_DEPTH)
+        return miss(self, "directories are nested too deeply; left out");
+    self->entry.type = ENTRY_DIR;
+    self->descend = true;
+    return true;
+}
+
+static bool take_symlink(struct host_source *self)
+{
+    char bytes[MAX_LINK_TARGET + 1];
+    const ssize_t length =
+        readlinkat(VEC_LAST(&self->levels).fd, self->item->host_name, bytes, sizeof bytes);
+    if (length < 0 || length > MAX_LINK_TARGET)
+        return miss(self, strerror(length < 0 ? errno : ENAMETOOLONG));
+    bytes[length] = '\0';
+    AUTO_FREE char *target = text_from_outside(bytes);
+    text_copy(self->target, sizeof self->target, target);
+    self->entry.type = ENTRY_SYMLINK;
+    self->entry.target = self->target;
+    return true;
+}
+
+/* False if the item is left out. */
+static bool take_item(struct host_source *self)
+{
+    if (!examine(self))
+        return miss(self, strerror(errno));
+    const struct stat *status = &self->status;
+    self->entry = (struct entry){
+        .path = self->path,
+        .incidental = ATTR_MODE | ATTR_OWNER,
+        .attrs = {.present = ATTR_MTIME | ATTR_MODE | ATTR_OWNER,
+                  .mtime = host_mtime(status),
+                  .mode = status->st_mode & PERMISSION_BITS,
+                  .uid = status->st_uid,
+                  .gid = status->st_gid},
+    };
+    if (self->item->description)
+        description_apply(self->item->description, &self->entry.attrs);
+    if (S_ISREG(status->st_mode))
+        return take_file(self);
+    if (S_ISDIR(status->st_mode))
+        return take_directory(self);
+    if (S_ISLNK(status->st_mode))
+        return take_symlink(self);
+    return miss(self, "is a device, FIFO or socket; left out");
+}
+
+static bool check_distinct(const struct level *level, struct error *err)
+{
+    const struct listed *items = level->list.items;
+    for (size_t i = 1; i < level->list.count; i++)
+        if (strcmp(listed_name(&items[i - 1]), listed_name(&items[i])) == 0)
+            return fail(err, ERR_NAME, "%s: '%s' and '%s' both stand for the name '%s'; rename one",
+                        level->host_path, items[i - 1].host_name, items[i].host_name,
+                        listed_name(&items[i]));
+    return true;
+}
+
+static bool descend(struct host_source *self, struct error *err)
+{
+    struct level level = {.fd = open_item(self, O_DIRECTORY),
+                          .device = self->status.st_dev,
+                          .inode = self->status.st_ino};
+    if (level.fd < 0 || !listing_read(self->options, level.fd, &level.list)) {
+        miss(self, strerror(errno));
+        free_level(&level);
+        return true;
+    }
+    level.host_path = xstrdup(self->host_path);
+    level.path = xstrdup(self->path);
+    VEC_PUSH(&self->levels, level);
+    return check_distinct(&level, err);
+}
+
+static bool next(struct source *source, const struct entry **entry, struct error *err)
+{
+    struct host_source *self = (struct host_source *)source;
+    if (self->descend)
+        TRY(descend(self, err));
+    *entry = NULL;
+    while (!*entry && self->levels.count > 0) {
+        forget_entry(self);
+        struct level *level = &VEC_LAST(&self->levels);
+        if (level->next == level->list.count) {
+            free_level(level);
+            self->levels.count--;
+            continue;
+        }
+        self->item = &level->list.items[level->next++];
+        self->host_path = path_join(level->host_path, self->item->host_name);
+        self->path = path_join(level->path, listed_name(self->item));
+        if (take_item(self))
+            *entry = &self->entry;
+    }
+    return true;
+}
+
+static bool open_file(struct source *source, struct reader **data, struct error *err)
+{
+    struct host_source *self = (struct host_source *)source;
+    const int fd = self->fd >= 0 ? self->fd : open_item(self, 0);
+    if (fd < 0)
+        return fail_errno(err, "%s", self->host_path);
+    self->fd = -1;
+    *data = reader_of_fd(fd, self->host_path);
+    return true;
+}
+
+static void prune(struct source *source)
+{
+    ((struct host_source *)source)->descend = false;
+}
+
+static void close_source(struct source *source)
+{
+    struct host_source *self = (struct host_source *)source;
+    forget_entry(self);
+    for (size_t i = 0; i < self->levels.count; i++)
+        free_level(&self->levels.items[i]);
+    free(self->levels.items);
+    free(self);
+}
+
+/* Lists the operand with its sidecars. A sidecar may rename it, unless the user has. */
+static void list_operand(const struct copy_options *options, const char *path, const char *as,
+                         listing *list)
+{
+    AUTO_FREE char *bare = xstrdup(path);
+    for (size_t length = strlen(bare); length > 1 && bare[length - 1] == '/'; length--)
+        bare[length - 1] = '\0';
+    const char *name = path_name(bare);
+    AUTO_FREE char *parent = xasprintf("%.*s.", (int)(name - bare), bare);
+    AUTO(fd_close) int directory = open(parent, OPEN_FLAGS | O_DIRECTORY);
+    listing_of_one(options, directory, name, list);
+
+    struct listed *item = list->items;
+    AUTO_FREE char *wanted = text_from_outside(as);
+    AUTO_FREE char *own = text_from_outside(name);
+    const char *last = path_name(wanted);
+    char *full = xasprintf("%.*s%s", (int)(last - wanted), wanted,
+                           strcmp(last, own) == 0 ? listed_name(item) : last);
+    free(item->name);
+    free(item->host_name);
+    item->name = full;
+    item->host_name = xstrdup(path);
+}
+
+bool host_source_open(const struct copy_options *options, const char *path, const char *as,
+                      bool follow, struct source **source, struct error *err)
+{
+    static const struct source_ops ops = {next, open_file, prune, close_source};
+    struct stat status;
+    follow |= options->dereference;
+    if (fstatat(AT_FDCWD, path, &status, follow ? 0 : AT_SYMLINK_NOFOLLOW) != 0)
+        return fail_errno(err, "%s", path);
+    if (!*as && !S_ISDIR(status.st_mode))
+        return fail(err, ERR_WRONG_TYPE, "%s: not a directory", path);
+
+    struct level level = {.fd = AT_FDCWD, .host_path = xstrdup(""), .path = xstrdup("")};
+    list_operand(options, path, as, &level.list);
+    struct host_source *self = xcalloc(1, sizeof *self);
+    self->source.ops = &ops;
+    self->options = options;
+    self->follow_operand = follow;
+    self->fd = -1;
+    VEC_PUSH(&self->levels, level);
+    *source = &self->source;
+    return true;
+}
