@@ -1,0 +1,145 @@
+/* Holds the names of a file back until its contents arrive. */
+#include "core/archive/unpacker.h"
+
+#include "core/base/map.h"
+
+enum { END_OF_GROUP = 0 }; /* no name follows the first that was held */
+
+struct held {
+    char *path;
+    struct attrs attrs;
+    size_t next; /* of the same file */
+};
+
+struct data_first {
+    struct unpacker unpacker;
+    struct unpacker *inner;
+    VEC(struct held) held;
+    struct map waiting; /* the hash of a file's first name -> its index */
+    bool ended;
+    size_t swept; /* after the end: the names before this are dealt with */
+
+    bool releasing; /* the names from `link` on, as links to `target` */
+    size_t link;
+    char *target;
+};
+
+static void hold(struct data_first *self, const struct entry *entry, size_t next)
+{
+    struct held held = {xstrdup(entry->path), entry->attrs, next};
+    attrs_keep(&held.attrs, ~(unsigned)ATTR_ACL); /* it is only borrowed */
+    VEC_PUSH(&self->held, held);
+}
+
+static void release(struct data_first *self, size_t first, const char *target)
+{
+    map_remove(&self->waiting, hash_text(0, self->held.items[first].path));
+    free(self->target);
+    self->target = xstrdup(target);
+    self->link = first;
+    self->releasing = true;
+}
+
+static void next_released(struct data_first *self, struct entry *entry)
+{
+    const struct held *held = &self->held.items[self->link];
+    entry->path = held->path;
+    entry->attrs = held->attrs;
+    entry->type = ENTRY_HARD_LINK;
+    entry->target = self->target;
+    self->link = held->next;
+    self->releasing = held->next != END_OF_GROUP;
+}
+
+/* A file whose data never came is an empty one. */
+static void next_empty(struct data_first *self, struct entry *entry)
+{
+    for (; self->swept < self->held.count && !entry->path; self->swept++) {
+        const char *path = self->held.items[self->swept].path;
+        if (!map_get(&self->waiting, hash_text(0, path), NULL))
+            continue;
+        release(self, self->swept, path);
+        next_released(self, entry);
+        entry->type = ENTRY_FILE;
+    }
+}
+
+/* Whether the entry can be passed on now. */
+static bool sort_out(struct data_first *self, struct entry *entry)
+{
+    uint64_t first = 0;
+    if (entry->type == ENTRY_FILE && entry->identity != 0 && entry->size == 0) {
+        map_put(&self->waiting, hash_text(0, entry->path), self->held.count);
+        hold(self, entry, END_OF_GROUP);
+        return false;
+    }
+    entry->identity = 0;
+    if (entry->type != ENTRY_HARD_LINK)
+        return true;
+    if (!map_get(&self->waiting, hash_text(0, entry->target), &first)) {
+        entry->size = 0;
+        return true;
+    }
+    if (entry->size == 0) {
+        hold(self, entry, self->held.items[first].next);
+        self->held.items[first].next = self->held.count - 1;
+        return false;
+    }
+    entry->type = ENTRY_FILE;
+    release(self, (size_t)first, entry->path);
+    return true;
+}
+
+static bool next(struct unpacker *unpacker, struct entry *entry, struct error *err)
+{
+    struct data_first *self = (struct data_first *)unpacker;
+    unpacker->checksummed = false;
+    if (self->releasing) {
+        next_released(self, entry);
+        return true;
+    }
+    while (!self->ended) {
+        TRY(self->inner->next(self->inner, entry, err));
+        self->ended = !entry->path;
+        if (entry->path && sort_out(self, entry)) {
+            unpacker->checksummed = self->inner->checksummed;
+            return true;
+        }
+        if (self->held.count > MAX_ENTRIES)
+            return fail(err, ERR_LIMIT, "more than %d hard links", MAX_ENTRIES);
+        *entry = (struct entry){0};
+    }
+    next_empty(self, entry);
+    return true;
+}
+
+static bool read_contents(struct unpacker *unpacker, void *buffer, size_t length, struct error *err)
+{
+    struct unpacker *inner = ((struct data_first *)unpacker)->inner;
+    return inner->read(inner, buffer, length, err);
+}
+
+static bool verify(struct unpacker *unpacker, struct error *err)
+{
+    struct data_first *self = (struct data_first *)unpacker;
+    return self->ended || self->inner->verify(self->inner, err);
+}
+
+static void close_unpacker(struct unpacker *unpacker)
+{
+    struct data_first *self = (struct data_first *)unpacker;
+    self->inner->close(self->inner);
+    for (size_t i = 0; i < self->held.count; i++)
+        free(self->held.items[i].path);
+    free(self->held.items);
+    map_free(&self->waiting);
+    free(self->target);
+    free(self);
+}
+
+struct unpacker *unpacker_with_data_first(struct unpacker *inner)
+{
+    struct data_first *self = xmalloc(sizeof *self);
+    *self = (struct data_first){{next, read_contents, verify, close_unpacker}, inner};
+    return &self->unpacker;
+}

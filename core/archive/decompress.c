@@ -1,0 +1,168 @@
+/*
+ * Compression is a layer of its own, below the archive's reader: that stops at the last entry, and
+ * so would never get to the checksum.
+ */
+#include "core/archive/stream.h"
+
+#include "core/base/library.h"
+#include "core/base/memory.h"
+
+#define ZLIB_CONST
+#include <zlib.h>
+
+static const char gzip_magic[] = "\x1F\x8B\x08";
+
+/* Through zlib, since libarchive does not check gzip's CRC. */
+struct gzip_stream {
+    struct stream stream;
+    struct stream *below;
+    __typeof__(inflateInit2_) *start;
+    __typeof__(inflate) *step;
+    __typeof__(inflateReset) *reset;
+    __typeof__(inflateEnd) *end;
+    z_stream state;
+    bool between_members;
+    uint8_t buffer[STREAM_BLOCK];
+};
+
+static bool fill_from_gzip(struct stream *stream, struct error *err)
+{
+    struct gzip_stream *self = (struct gzip_stream *)stream;
+    struct stream *below = self->below;
+    z_stream *state = &self->state;
+    state->next_out = self->buffer;
+    state->avail_out = sizeof self->buffer;
+    while (state->avail_out > 0) {
+        TRY(stream_peek(below, err));
+        if (self->between_members && (below->length == 0 || below->block[0] != gzip_magic[0]))
+            break; /* what follows is padding */
+        state->next_in = below->block;
+        state->avail_in = (uInt)below->length;
+        const int status = self->step(state, Z_NO_FLUSH);
+        stream_take(below, below->length - state->avail_in);
+        self->between_members = status == Z_STREAM_END;
+        if (self->between_members)
+            self->reset(state);
+        else if (status != Z_OK)
+            return fail(err, ERR_DAMAGED, "the archive is damaged or truncated (gzip: %s)",
+                        state->msg ? state->msg : "unexpected end of data");
+    }
+    stream->block = self->buffer;
+    stream->length = sizeof self->buffer - state->avail_out;
+    return progress(stream->context, 0, err);
+}
+
+static void close_gzip(struct stream *stream)
+{
+    struct gzip_stream *self = (struct gzip_stream *)stream;
+    self->end(&self->state);
+    stream_release(&self->below);
+    free(self);
+}
+
+static bool add_gzip(struct stream **stream, struct error *err)
+{
+    enum { GZIP_WINDOW = MAX_WBITS + 16 };
+    AUTO_FREE struct gzip_stream *self = xcalloc(1, sizeof *self);
+    void *zlib = NULL;
+    TRY(library_open(LIBRARY_FILE("z", "1"), &zlib, err));
+    TRY(library_symbol(zlib, "inflateInit2_", &self->start, err));
+    TRY(library_symbol(zlib, "inflate", &self->step, err));
+    TRY(library_symbol(zlib, "inflateReset", &self->reset, err));
+    TRY(library_symbol(zlib, "inflateEnd", &self->end, err));
+    if (self->start(&self->state, GZIP_WINDOW, ZLIB_VERSION, sizeof self->state) != Z_OK)
+        out_of_memory();
+    self->stream =
+        (struct stream){.fill = fill_from_gzip, .close = close_gzip, .context = (*stream)->context};
+    self->below = *stream;
+    *stream = &self->stream;
+    self = NULL;
+    return true;
+}
+
+struct filter_stream {
+    struct stream stream;
+    struct stream *below;
+    struct libarchive *lib;
+    struct archive *archive;
+    bool ended;
+};
+
+static bool fill_from_filter(struct stream *stream, struct error *err)
+{
+    struct filter_stream *self = (struct filter_stream *)stream;
+    while (stream->length == 0 && !self->ended) {
+        const void *block = NULL;
+        size_t length = 0;
+        la_int64_t offset = 0;
+        const int status = self->lib->read_data_block(self->archive, &block, &length, &offset);
+        self->ended = status == ARCHIVE_EOF;
+        if (status == ARCHIVE_OK) {
+            stream->block = block;
+            stream->length = length;
+        } else if (!self->ended) {
+            return stream_blame(self->below, self->lib, self->archive, err);
+        }
+    }
+    return progress(stream->context, 0, err);
+}
+
+static void close_filter(struct stream *stream)
+{
+    struct filter_stream *self = (struct filter_stream *)stream;
+    self->lib->read_free(self->archive);
+    libarchive_release(&self->lib);
+    stream_release(&self->below);
+    free(self);
+}
+
+static bool add_filter(struct stream **stream, struct error *err)
+{
+    struct libarchive *lib = NULL;
+    TRY(libarchive_open((*stream)->context, &lib, err));
+    struct filter_stream *self = xmalloc(sizeof *self);
+    *self = (struct filter_stream){
+        .stream = {.fill = fill_from_filter, .close = close_filter, .context = (*stream)->context},
+        .below = *stream,
+        .lib = lib,
+        .archive = lib->read_new(),
+    };
+    *stream = &self->stream;
+    if (!self->archive)
+        out_of_memory();
+    lib->read_support_filter_bzip2(self->archive);
+    lib->read_support_filter_xz(self->archive);
+    lib->read_support_filter_lzma(self->archive);
+    lib->read_support_filter_lzip(self->archive);
+    lib->read_support_filter_zstd(self->archive);
+    lib->read_support_filter_lz4(self->archive);
+    lib->read_support_filter_compress(self->archive);
+    lib->read_support_format_raw(self->archive);
+    struct archive_entry *header = NULL;
+    if (stream_feed(self->below, lib, self->archive) != ARCHIVE_OK ||
+        lib->read_next_header(self->archive, &header) != ARCHIVE_OK)
+        return stream_blame(self->below, lib, self->archive, err);
+    return true;
+}
+
+/* A false alarm does no harm: libarchive looks closer, and passes other bytes through. */
+static bool needs_filter(const struct stream *stream)
+{
+    static const char *const magics[] = {
+        "BZh", "\3757zXZ", "]", "LZIP", "\x28\xB5\x2F\xFD", "\x04\x22\x4D\x18", "\x1F\x9D",
+    };
+    for (size_t i = 0; i < COUNT_OF(magics); i++)
+        if (stream_starts_with(stream, magics[i]))
+            return true;
+    return false;
+}
+
+bool stream_decompress(struct stream **stream, struct error *err)
+{
+    TRY(stream_peek(*stream, err));
+    if (stream_starts_with(*stream, gzip_magic))
+        TRY(add_gzip(stream, err));
+    else if (needs_filter(*stream))
+        TRY(add_filter(stream, err));
+    return stream_peek(*stream, err);
+}

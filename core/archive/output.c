@@ -1,0 +1,125 @@
+#include "core/archive/output.h"
+
+#include "core/base/fd.h"
+#include "core/base/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { BUFFER_SIZE = 128 * 1024, TEMPORARY_TRIES = 100, NEW_MODE = 0666, ACCESS_BITS = 0777 };
+
+static bool is_standard_output(const struct stat *file)
+{
+    struct stat standard;
+    return fstat(STDOUT_FILENO, &standard) == 0 && standard.st_dev == file->st_dev &&
+           standard.st_ino == file->st_ino;
+}
+
+/* `old` is the file to be replaced, or NULL. */
+static bool open_temporary(struct output *output, const char *path, const struct stat *old)
+{
+    output->path = old ? realpath(path, NULL) : xstrdup(path);
+    if (!output->path || (old && access(path, W_OK) != 0))
+        return false;
+    const int folder_length = (int)(path_name(output->path) - output->path);
+    errno = EEXIST;
+    for (int i = 0; i < TEMPORARY_TRIES && errno == EEXIST; i++) {
+        AUTO_FREE char *temporary =
+            xasprintf("%.*s.platter-%ld-%d", folder_length, output->path, (long)getpid(), i);
+        output->fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, NEW_MODE);
+        if (output->fd < 0)
+            continue;
+        output->temporary = xstrdup(temporary);
+        if (old) /* where there are no modes, there are none to keep */
+            fchmod(output->fd, old->st_mode & ACCESS_BITS);
+        return true;
+    }
+    return false;
+}
+
+bool output_open(const struct copy_options *options, const char *path, struct output *output,
+                 struct error *err)
+{
+    const bool standard = strcmp(path, "-") == 0;
+    *output = (struct output){.context = options->context,
+                              .name = xstrdup(standard ? "standard output" : path),
+                              .fd = -1,
+                              .buffer = xmalloc(BUFFER_SIZE)};
+    struct stat old;
+    const bool exists = (standard ? fstat(STDOUT_FILENO, &old) : stat(path, &old)) == 0;
+    if (exists && options->is_open_image && options->is_open_image(options->session, &old, false))
+        return fail(err, ERR_REFUSED, "%s: is an image that this command has open; not overwritten",
+                    output->name);
+    if (exists && S_ISDIR(old.st_mode))
+        return fail(err, ERR_WRONG_TYPE, "%s: is a directory; name the archive", output->name);
+    if (options->context->dry_run)
+        return true;
+
+    if (standard || (exists && is_standard_output(&old)))
+        output->fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+    else if (exists && !S_ISREG(old.st_mode))
+        output->fd = open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);
+    else
+        open_temporary(output, path, exists ? &old : NULL);
+    if (output->fd < 0)
+        return fail_errno(err, "%s", output->name);
+    return !isatty(output->fd) ||
+           fail(err, ERR_REFUSED, "%s: is a terminal; send the archive to a file or a pipe",
+                output->name);
+}
+
+static bool send_bytes(const struct output *output, const void *bytes, size_t length,
+                       struct error *err)
+{
+    const bool sent = output->fd < 0 || fd_write(output->fd, bytes, length);
+    TRY(progress(output->context, 0, err));
+    return sent || fail_errno(err, "%s", output->name);
+}
+
+static bool flush(struct output *output, struct error *err)
+{
+    const size_t used = output->used;
+    output->used = 0;
+    return send_bytes(output, output->buffer, used, err);
+}
+
+bool output_write(struct output *output, const void *bytes, size_t length, struct error *err)
+{
+    if (length > BUFFER_SIZE - output->used)
+        TRY(flush(output, err));
+    if (length >= BUFFER_SIZE)
+        return send_bytes(output, bytes, length, err);
+    memcpy(output->buffer + output->used, bytes, length);
+    output->used += length;
+    return true;
+}
+
+bool output_commit(struct output *output, struct error *err)
+{
+    TRY(flush(output, err));
+    if (!output->temporary)
+        return true;
+    if (!output->context->no_sync && fsync(output->fd) != 0 && errno != EINVAL)
+        return fail_errno(err, "%s", output->name);
+    const int fd = output->fd;
+    output->fd = -1;
+    if (close(fd) != 0 || rename(output->temporary, output->path) != 0)
+        return fail_errno(err, "%s", output->name);
+    free(output->temporary);
+    output->temporary = NULL;
+    return true;
+}
+
+void output_close(struct output *output)
+{
+    fd_close(&output->fd);
+    if (output->temporary)
+        unlink(output->temporary);
+    free(output->temporary);
+    free(output->path);
+    free(output->name);
+    free(output->buffer);
+}

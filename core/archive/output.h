@@ -1,0 +1,21 @@
+/* Where an archive is written: a file that gets its name once it is whole, or a stream. */
+#pragma once
+
+#include "core/copy/ends.h"
+
+struct output {
+    const struct context *context;
+    char *name;             /* for messages */
+    char *path, *temporary; /* NULL for a stream */
+    int fd;                 /* -1 in a dry run */
+    uint8_t *buffer;
+    size_t used;
+};
+
+/* "-" is standard output. `output_close` must follow, even after a failure. */
+bool output_open(const struct copy_options *options, const char *path, struct output *output,
+                 struct error *err);
+bool output_write(struct output *output, const void *bytes, size_t length, struct error *err);
+bool output_commit(struct output *output, struct error *err);
+/* Without a commit, leaves no file behind. */
+void output_close(struct output *output);

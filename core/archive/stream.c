@@ -1,0 +1,185 @@
+#include "core/archive/stream.h"
+
+#include "core/base/bytes.h"
+#include "core/base/fd.h"
+#include "core/base/memory.h"
+
+#include <stdio.h>
+#include <sys/stat.h>
+
+struct file_stream {
+    struct stream stream;
+    bool owns_fd, ended;
+    uint8_t buffer[STREAM_BLOCK];
+};
+
+static bool fill_from_file(struct stream *stream, struct error *err)
+{
+    struct file_stream *self = (struct file_stream *)stream;
+    const size_t wanted = stream->read_size;
+    bool arrived = true;
+    stream->block = self->buffer;
+    if (stream->seekable) {
+        arrived = fd_read_at(stream->fd, stream->position, self->buffer, wanted, &stream->length);
+    } else if (!self->ended) {
+        arrived = fd_read(stream->fd, self->buffer, wanted, &stream->length);
+        self->ended = stream->length < wanted;
+    }
+    TRY(progress(stream->context, 0, err));
+    return arrived || fail_errno(err, "cannot read");
+}
+
+static void close_file(struct stream *stream)
+{
+    if (((struct file_stream *)stream)->owns_fd)
+        fd_close(&stream->fd);
+    free(stream);
+}
+
+bool stream_open(const struct context *context, int fd, struct stream **stream, struct error *err)
+{
+    struct stat file;
+    if (fstat(fd, &file) != 0)
+        return fail_errno(err, "cannot read");
+    struct file_stream *self = xcalloc(1, sizeof *self);
+    self->stream = (struct stream){.fill = fill_from_file,
+                                   .close = close_file,
+                                   .context = context,
+                                   .seekable = S_ISREG(file.st_mode),
+                                   .fd = fd,
+                                   .size = (uint64_t)file.st_size,
+                                   .read_size = STREAM_BLOCK};
+    *stream = &self->stream;
+    return true;
+}
+
+void stream_release(struct stream **stream)
+{
+    if (*stream)
+        (*stream)->close(*stream);
+    *stream = NULL;
+}
+
+bool stream_peek(struct stream *stream, struct error *err)
+{
+    if (stream->length > 0)
+        return true;
+    stream->taken = 0;
+    return stream->fill(stream, err);
+}
+
+void stream_take(struct stream *stream, size_t length)
+{
+    stream->block += length;
+    stream->length -= length;
+    stream->position += length;
+    stream->taken += length;
+}
+
+bool stream_read(struct stream *stream, void *buffer, uint64_t length, uint64_t *got,
+                 struct error *err)
+{
+    for (*got = 0; *got < length;) {
+        TRY(stream_peek(stream, err));
+        const size_t step = (size_t)LESSER(stream->length, length - *got);
+        if (step == 0)
+            break;
+        if (buffer)
+            memcpy((uint8_t *)buffer + *got, stream->block, step);
+        stream_take(stream, step);
+        *got += step;
+    }
+    return true;
+}
+
+bool stream_starts_with(const struct stream *stream, const char *magic)
+{
+    return stream->length >= strlen(magic) && memcmp(stream->block, magic, strlen(magic)) == 0;
+}
+
+bool stream_drain(struct stream *stream, bool *blank, struct error *err)
+{
+    for (;; stream_take(stream, stream->length)) {
+        TRY(stream_peek(stream, err));
+        if (stream->length == 0)
+            return true;
+        *blank = *blank && all_zero(stream->block, stream->length);
+    }
+}
+
+bool stream_make_seekable(struct stream **stream, struct error *err)
+{
+    struct stream *from = *stream;
+    if (from->seekable)
+        return true;
+    AUTO(fd_close) int scratch = -1;
+    TRY(fd_open_scratch(&scratch, err));
+    while (from->length > 0) {
+        if (!fd_write(scratch, from->block, from->length))
+            return fail_errno(err, "cannot keep a copy in a temporary file");
+        stream_take(from, from->length);
+        TRY(stream_peek(from, err));
+    }
+    TRY(stream_open(from->context, scratch, stream, err));
+    ((struct file_stream *)*stream)->owns_fd = true;
+    scratch = -1;
+    stream_release(&from);
+    return stream_peek(*stream, err);
+}
+
+void stream_seek(struct stream *stream, uint64_t position)
+{
+    stream->position = position;
+    stream->length = 0;
+}
+
+static la_ssize_t on_read(struct archive *archive, void *handle, const void **block)
+{
+    struct stream *stream = handle;
+    if (stream->failure.code != ERR_NONE || !stream_peek(stream, &stream->failure))
+        return ARCHIVE_FATAL;
+    const size_t length = stream->length;
+    *block = stream->block;
+    stream_take(stream, length);
+    return (la_ssize_t)length;
+}
+
+/* Never past the end, so that libarchive notices a file that is cut short. */
+static la_int64_t on_skip(struct archive *archive, void *handle, la_int64_t wanted)
+{
+    struct stream *stream = handle;
+    if (!range_fits(stream->position, (uint64_t)wanted, stream->size))
+        return 0;
+    stream_seek(stream, stream->position + (uint64_t)wanted);
+    return wanted;
+}
+
+static la_int64_t on_seek(struct archive *archive, void *handle, la_int64_t offset, int whence)
+{
+    struct stream *stream = handle;
+    const uint64_t from = whence == SEEK_END   ? stream->size
+                          : whence == SEEK_CUR ? stream->position
+                                               : 0;
+    const uint64_t position = from + (uint64_t)offset;
+    if (position > stream->size)
+        return ARCHIVE_FATAL;
+    stream_seek(stream, position);
+    return (la_int64_t)position;
+}
+
+int stream_feed(struct stream *stream, const struct libarchive *lib, struct archive *archive)
+{
+    if (stream->seekable)
+        lib->read_set_seek_callback(archive, on_seek);
+    return lib->read_open2(archive, stream, NULL, on_read, stream->seekable ? on_skip : NULL, NULL);
+}
+
+bool stream_blame(const struct stream *stream, const struct libarchive *lib,
+                  struct archive *archive, struct error *err)
+{
+    if (stream->failure.code != ERR_NONE)
+        return fail(err, stream->failure.code, "%s", stream->failure.message);
+    const char *message = libarchive_message(lib, archive);
+    return fail(err, ERR_DAMAGED, "the archive is damaged or truncated (%.*s)",
+                (int)strcspn(message, "\n"), message);
+}

@@ -1,0 +1,116 @@
+/* Reads LHA archives with liblhasa's decoders; libarchive fails on many from the Amiga. */
+#include "core/archive/lha_header.h"
+#include "core/archive/unpacker.h"
+#include "core/base/library.h"
+
+#include <lhasa.h>
+
+struct lha_unpacker {
+    struct unpacker unpacker;
+    __typeof__(lha_decoder_for_name) *find_decoder;
+    __typeof__(lha_decoder_new) *new_decoder;
+    __typeof__(lha_decoder_read) *decode;
+    __typeof__(lha_decoder_get_crc) *decoded_crc;
+    __typeof__(lha_decoder_free) *free_decoder;
+    struct stream *stream;
+
+    struct lha_header header;
+    uint64_t packed_left;
+    LHADecoder *decoder; /* NULL until the file is read */
+    struct error failure;
+};
+
+static bool take_packed(struct lha_unpacker *self, void *buffer, uint64_t length, struct error *err)
+{
+    uint64_t got = 0;
+    TRY(stream_read(self->stream, buffer, length, &got, err));
+    self->packed_left -= got;
+    return got == length || fail(err, ERR_DAMAGED, "the archive is truncated");
+}
+
+static size_t feed_decoder(void *buffer, size_t length, void *handle)
+{
+    struct lha_unpacker *self = handle;
+    length = (size_t)LESSER(length, self->packed_left);
+    return take_packed(self, buffer, length, &self->failure) ? length : 0;
+}
+
+static void stop_decoder(struct lha_unpacker *self)
+{
+    if (self->decoder)
+        self->free_decoder(self->decoder);
+    self->decoder = NULL;
+}
+
+static bool next(struct unpacker *unpacker, struct entry *entry, struct error *err)
+{
+    struct lha_unpacker *self = (struct lha_unpacker *)unpacker;
+    const struct lha_header *header = &self->header;
+    stop_decoder(self);
+    TRY(take_packed(self, NULL, self->packed_left, err));
+    TRY(lha_header_read(self->stream, &self->header, err));
+    bool blank = false;
+    if (!header->path)
+        return stream_drain(self->stream, &blank, err);
+    self->packed_left = header->packed_size;
+    entry->path = header->path;
+    entry->target = header->target;
+    entry->type = header->target ? ENTRY_SYMLINK : header->directory ? ENTRY_DIR : ENTRY_FILE;
+    entry->size = entry->type == ENTRY_FILE ? header->size : 0;
+    entry->attrs = header->attrs;
+    entry->incidental = ATTR_MODE;
+    return true;
+}
+
+static bool start_decoder(struct lha_unpacker *self, struct error *err)
+{
+    __auto_type type = self->find_decoder(self->header.method);
+    if (!type)
+        return fail(err, ERR_UNSUPPORTED, "the compression method %s is not supported",
+                    self->header.method);
+    self->decoder = self->new_decoder(type, feed_decoder, self, self->header.size);
+    if (!self->decoder)
+        out_of_memory();
+    return true;
+}
+
+static bool read_contents(struct unpacker *unpacker, void *buffer, size_t length, struct error *err)
+{
+    struct lha_unpacker *self = (struct lha_unpacker *)unpacker;
+    if (!self->decoder)
+        TRY(start_decoder(self, err));
+    const size_t got = self->decode(self->decoder, buffer, length);
+    if (self->failure.code != ERR_NONE)
+        return fail(err, self->failure.code, "%s", self->failure.message);
+    return got == length || fail(err, ERR_DAMAGED, "the archive is damaged: the file ends early");
+}
+
+static bool verify(struct unpacker *unpacker, struct error *err)
+{
+    const struct lha_unpacker *self = (struct lha_unpacker *)unpacker;
+    return !self->decoder || self->decoded_crc(self->decoder) == self->header.crc ||
+           fail(err, ERR_DAMAGED, "the archive is damaged: the file's CRC is wrong");
+}
+
+static void close_unpacker(struct unpacker *unpacker)
+{
+    struct lha_unpacker *self = (struct lha_unpacker *)unpacker;
+    stop_decoder(self);
+    lha_header_clear(&self->header);
+    free(self);
+}
+
+bool unpacker_open_lha(struct stream *stream, struct unpacker **unpacker, struct error *err)
+{
+    struct lha_unpacker self = {{next, read_contents, verify, close_unpacker, .checksummed = true},
+                                .stream = stream};
+    void *library = NULL;
+    TRY(library_open(LIBRARY_FILE("lhasa", "0"), &library, err));
+    TRY(library_symbol(library, "lha_decoder_for_name", &self.find_decoder, err));
+    TRY(library_symbol(library, "lha_decoder_new", &self.new_decoder, err));
+    TRY(library_symbol(library, "lha_decoder_read", &self.decode, err));
+    TRY(library_symbol(library, "lha_decoder_get_crc", &self.decoded_crc, err));
+    TRY(library_symbol(library, "lha_decoder_free", &self.free_decoder, err));
+    *unpacker = xmemdup(&self, sizeof self);
+    return true;
+}

@@ -1,0 +1,110 @@
+#include "core/archive/zip_notes.h"
+
+#include "core/base/bytes.h"
+#include "core/base/fd.h"
+#include "core/base/text.h"
+
+enum {
+    END_DIRECTORY_SIZE = 12,
+    END_LENGTH = 22,
+    LONGEST_END = END_LENGTH + UINT16_MAX,
+
+    RECORD_SYSTEM = 5,
+    RECORD_NAME_LENGTH = 28,
+    RECORD_EXTRA_LENGTH = 30,
+    RECORD_COMMENT_LENGTH = 32,
+    RECORD_DOS_ATTRIBUTES = 38,
+    RECORD_PROTECTION = 40,
+    RECORD_LENGTH = 46,
+
+    SYSTEM_AMIGA = 1,
+    DOS_READ_ONLY = 1,
+    MAGIC_LENGTH = 4,
+    LARGEST_DIRECTORY = 16 * 1024 * 1024, /* more than 65,535 entries need zip64: no Amiga's work */
+};
+
+static uint64_t key_of(const char *name, size_t length)
+{
+    while (length > 0 && name[length - 1] == '/')
+        length--;
+    return hash_bytes(0, name, length);
+}
+
+static uint8_t *read_range(const struct stream *stream, uint64_t offset, size_t length)
+{
+    uint8_t *bytes = xmalloc(length);
+    size_t got = 0;
+    if (fd_read_at(stream->fd, offset, bytes, length, &got) && got == length)
+        return bytes;
+    free(bytes);
+    return NULL;
+}
+
+static uint8_t *read_directory(const struct stream *stream, size_t *size)
+{
+    const size_t length = (size_t)LESSER(stream->size, LONGEST_END);
+    const uint64_t start = stream->size - length;
+    AUTO_FREE uint8_t *tail = read_range(stream, start, length);
+    for (size_t end = length; tail && end >= END_LENGTH; end--) {
+        const size_t at = end - END_LENGTH;
+        if (memcmp(tail + at, "PK\5\6", MAGIC_LENGTH) != 0)
+            continue;
+        *size = get_le32(tail + at + END_DIRECTORY_SIZE);
+        if (*size <= LESSER(start + at, LARGEST_DIRECTORY))
+            return read_range(stream, start + at - *size, *size);
+    }
+    return NULL;
+}
+
+/* Info-ZIP stores rwed as "allowed", PKAZip as on disk; the DOS read-only bit tells which. */
+static uint32_t protection_of(const uint8_t *record)
+{
+    const uint32_t bits = record[RECORD_PROTECTION];
+    const bool read_only = record[RECORD_DOS_ATTRIBUTES] & DOS_READ_ONLY;
+    return read_only == ((bits & PROTECT_NO_WRITE) != 0) ? bits : bits ^ PROTECT_DENYING;
+}
+
+void zip_notes_read(const struct stream *stream, struct zip_notes *notes)
+{
+    size_t size = 0;
+    AUTO_FREE uint8_t *directory = read_directory(stream, &size);
+    for (size_t at = 0; directory && range_fits(at, RECORD_LENGTH, size);) {
+        const uint8_t *record = directory + at;
+        const size_t name_length = get_le16(record + RECORD_NAME_LENGTH);
+        const size_t comment_at = name_length + get_le16(record + RECORD_EXTRA_LENGTH);
+        const size_t comment_length = get_le16(record + RECORD_COMMENT_LENGTH);
+        at += RECORD_LENGTH + comment_at + comment_length;
+        if (at > size || memcmp(record, "PK\1\2", MAGIC_LENGTH) != 0)
+            return;
+        if (record[RECORD_SYSTEM] != SYSTEM_AMIGA)
+            continue;
+        const char *name = (const char *)record + RECORD_LENGTH;
+        AUTO_FREE char *comment = xstrndup(name + comment_at, comment_length);
+        map_put(&notes->by_name, key_of(name, name_length), notes->notes.count);
+        VEC_PUSH(&notes->notes,
+                 (struct zip_note){protection_of(record), text_from_outside(comment)});
+    }
+}
+
+bool zip_notes_apply(const struct zip_notes *notes, const char *name, struct attrs *attrs,
+                     struct error *err)
+{
+    uint64_t index = 0;
+    if (!map_get(&notes->by_name, key_of(name, strlen(name)), &index))
+        return true;
+    const struct zip_note *note = &notes->notes.items[index];
+    attrs_keep(attrs, ~(unsigned)(ATTR_MODE | ATTR_OWNER));
+    attrs->present |= ATTR_PROTECTION | ATTR_COMMENT;
+    attrs->protection = note->protection;
+    if (strlen(note->comment) >= sizeof attrs->comment)
+        return fail(err, ERR_NAME, "the comment is too long to keep");
+    return text_copy(attrs->comment, sizeof attrs->comment, note->comment);
+}
+
+void zip_notes_free(struct zip_notes *notes)
+{
+    for (size_t i = 0; i < notes->notes.count; i++)
+        free(notes->notes.items[i].comment);
+    free(notes->notes.items);
+    map_free(&notes->by_name);
+}
