@@ -22,11 +22,16 @@ enum notice {
     NOTICE_MISSED,  /* something was not delivered: the command goes on, and ends with status 1 */
 };
 
+struct dev;
+
 /* Each list ends with NULL. */
 struct registry {
     const struct driver *const *drivers;
     const struct table_driver *const *tables;
     const struct container *const *containers;
+    /* The name of a file system that we know but have no driver for; or NULL. May itself be NULL.
+     */
+    const char *(*name_foreign)(struct dev *dev);
 };
 
 struct context {

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "core/base/bitset.h"
 #include "core/fs/extents.h"
 
 enum bit_order {
@@ -68,3 +69,5 @@ int64_t bitmap_collect_change(struct bitmap *bitmap);
 bool bitmap_read_page(struct bitmap *bitmap, uint64_t page, uint32_t *words, struct error *err);
 /* Does not count as a change. */
 void bitmap_replace_page(struct bitmap *bitmap, uint64_t page, const uint32_t *words);
+/* Until called with NULL, releasing leaves these bits, counted from the first, in use. */
+void bitmap_pin(struct bitmap *bitmap, const struct bitset *pinned);

@@ -3,6 +3,8 @@
 
 #include "core/fs/driver.h"
 
+/* Puts in capitals what the folding treats as equal to them. */
+void name_fold(enum case_folding folding, char *name);
 bool names_equal(const struct limits *limits, const char *a, const char *b);
 /* The same for names that are equal. */
 uint64_t name_hash(const struct limits *limits, uint64_t seed, const char *name);
@@ -19,7 +21,3 @@ bool text_prepare(const struct limits *limits, const char *what, const char *tex
                   char *out, size_t size, struct error *err);
 bool label_prepare(const struct limits *limits, const char *label, char stored[LABEL_SIZE],
                    struct error *err);
-
-/* Between a link's target as stored and its POSIX form. The caller frees the result. */
-char *link_to_posix(enum link_syntax syntax, const char *stored);
-char *link_from_posix(enum link_syntax syntax, const char *target);

@@ -1,6 +1,6 @@
 /*
  * A mounted volume: the driver's operations behind the checks that all formats share. Messages
- * leave the place to the caller, who has volume_place for it.
+ * leave the place to the caller, who knows the path.
  */
 #pragma once
 
@@ -13,6 +13,7 @@ struct volume {
     const struct context *context;
     char *place; /* how the user names its root: "work.adf::", "hd.hdf::DH0:" */
     struct node root;
+    uint64_t present_size; /* less than the device's where the image ends inside the volume */
 
     /* Private to core/fs. */
     bool changed;
@@ -38,6 +39,11 @@ void volume_release(struct volume **volume);
 /* The caller frees `info->facts.items`. */
 bool volume_describe(struct volume *volume, struct fs_info *info, struct error *err);
 
+static inline bool volume_is_root(const struct volume *volume, const struct node *node)
+{
+    return node->id == volume->root.id && !node->name[0];
+}
+
 /* Reading. */
 
 /* ERR_NOT_FOUND if the directory has no such name. */
@@ -55,6 +61,11 @@ bool volume_read_link(struct volume *volume, const struct node *link, char **tar
 bool volume_read_acl(struct volume *volume, struct node *node, acl_list *acl, struct error *err);
 
 /* Writing. Attributes that the format lacks are dropped, and times are clamped. */
+
+/* Those of the attributes that the volume has no place for. */
+unsigned volume_cannot_hold(const struct volume *volume, const struct attrs *attrs);
+/* The time as the volume would store it. */
+struct stamp volume_fit_time(const struct volume *volume, struct stamp stamp);
 
 /*
  * Makes `name` in `dir`. `node` brings type, size and attrs, and comes back whole. `data` is NULL

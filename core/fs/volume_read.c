@@ -1,0 +1,170 @@
+/* Reading contents through the extents that a driver maps. */
+#include "core/base/bytes.h"
+#include "core/base/text.h"
+#include "core/base/units.h"
+#include "core/fs/link_target.h"
+#include "core/fs/volume.h"
+
+#include <inttypes.h>
+
+struct contents {
+    struct reader reader;
+    struct volume *volume;
+    extent_list bytes;
+    struct extent_cursor cursor;
+
+    /* Only where each block has a header: a batch of whole blocks, and how far we are in it. */
+    struct node *file;
+    char *path;
+    uint8_t *batch;
+    size_t batch_length, batch_used;
+    uint64_t blocks_left, block_index;
+    bool warned;
+};
+
+static bool read_plain(struct reader *reader, void *buffer, size_t length, struct error *err)
+{
+    struct contents *self = (struct contents *)reader;
+    for (uint8_t *out = buffer; length > 0;) {
+        const struct extent run = extents_next(&self->cursor, length);
+        if (run.count == 0)
+            return fail(err, ERR_DAMAGED, "the contents end early");
+        TRY(dev_read(self->volume->fs->dev, run.first, out, (size_t)run.count, err));
+        out += run.count;
+        length -= (size_t)run.count;
+    }
+    return true;
+}
+
+static bool next_batch(struct contents *self, struct error *err)
+{
+    struct fs *fs = self->volume->fs;
+    const size_t blocks =
+        (size_t)LESSER(self->blocks_left, divide_up(TRANSFER_SIZE, fs->block_size));
+    if (blocks == 0)
+        return fail(err, ERR_DAMAGED, "the contents end early");
+    self->batch_length = blocks * fs->block_size;
+    self->batch_used = 0;
+    self->blocks_left -= blocks;
+    if (!self->batch)
+        self->batch = xmalloc(self->batch_length);
+    TRY(read_plain(&self->reader, self->batch, self->batch_length, err));
+    for (size_t i = 0; i < blocks && !self->warned; i++, self->block_index++) {
+        if (fs->driver->data_block_sound(fs, self->file, self->block_index,
+                                         self->batch + i * fs->block_size))
+            continue;
+        notify(self->volume->context, NOTICE_WARNING,
+               "%s%s: data block %" PRIu64 " has a bad header; the contents may be wrong",
+               self->volume->place, self->path, self->block_index + 1);
+        self->warned = true;
+    }
+    return true;
+}
+
+static bool read_framed(struct reader *reader, void *buffer, size_t length, struct error *err)
+{
+    struct contents *self = (struct contents *)reader;
+    const struct fs *fs = self->volume->fs;
+    for (uint8_t *out = buffer; length > 0;) {
+        if (self->batch_used == self->batch_length)
+            TRY(next_batch(self, err));
+        if (self->batch_used % fs->block_size == 0)
+            self->batch_used += fs->data_header;
+        const size_t step = LESSER(length, fs->block_size - self->batch_used % fs->block_size);
+        memcpy(out, self->batch + self->batch_used, step);
+        self->batch_used += step;
+        out += step;
+        length -= step;
+    }
+    return true;
+}
+
+static void close_contents(struct reader *reader)
+{
+    struct contents *self = (struct contents *)reader;
+    free(self->bytes.items);
+    free(self->file);
+    free(self->path);
+    free(self->batch);
+    free(self);
+}
+
+static bool check_present(const struct volume *volume, const extent_list *bytes, uint64_t needed,
+                          struct error *err)
+{
+    if (needed > volume->fs->dev->size)
+        return fail(err, ERR_DAMAGED, "its size of %s is more than the volume's",
+                    SIZE_TEXT(needed));
+    struct extent_cursor cursor = {.list = bytes};
+    while (needed > 0) {
+        const struct extent run = extents_next(&cursor, needed);
+        if (run.count == 0)
+            return fail(err, ERR_DAMAGED, "its last %s are in no block", SIZE_TEXT(needed));
+        if (!range_fits(run.first, run.count, volume->present_size))
+            return fail(err, ERR_DAMAGED, "its contents lie past the end: is the image truncated?");
+        needed -= run.count;
+    }
+    return true;
+}
+
+bool volume_read(struct volume *volume, const struct node *file, const char *path,
+                 struct reader **data, struct error *err)
+{
+    struct fs *fs = volume->fs;
+    if (file->type == NODE_DIR)
+        return fail(err, ERR_WRONG_TYPE, "is a directory");
+    struct contents *self = xcalloc(1, sizeof *self);
+    self->reader = (struct reader){.read = read_plain, .close = close_contents};
+    self->volume = volume;
+    self->cursor.list = &self->bytes;
+    uint64_t needed = file->size;
+    if (fs->data_header > 0 && file->type == NODE_FILE) {
+        self->reader.read = read_framed;
+        self->file = xmemdup(file, sizeof *file);
+        self->path = xstrdup(path);
+        self->blocks_left = divide_up(file->size, fs->block_size - fs->data_header);
+        needed = self->blocks_left * fs->block_size;
+    }
+    if (!fs->driver->map(fs, file, &self->bytes, err) ||
+        !check_present(volume, &self->bytes, needed, err)) {
+        close_contents(&self->reader);
+        return false;
+    }
+    if (file->attrs.encoding != 0)
+        notify(volume->context, NOTICE_WARNING, "%s%s: marked as %s; delivered as it is stored",
+               volume->place, path,
+               file->attrs.encoding & ENCODING_ENCRYPTED ? "encrypted" : "compressed");
+    *data = &self->reader;
+    return true;
+}
+
+bool volume_read_link(struct volume *volume, const struct node *link, char **target,
+                      struct error *err)
+{
+    enum { LONGEST_STORED = 32 * 1024 };
+    const struct limits *limits = &volume->fs->limits;
+    if (link->size > LONGEST_STORED)
+        return fail(err, ERR_DAMAGED, "the link's target is %s long", SIZE_TEXT(link->size));
+    const size_t size = (size_t)link->size;
+    AUTO(reader_release) struct reader *data = NULL;
+    AUTO_FREE char *stored = xcalloc(size + 1, 1);
+    TRY(volume_read(volume, link, link->name, &data, err));
+    TRY(reader_read(data, stored, size, err));
+    AUTO_FREE char *text = xmalloc(2 * size + 1);
+    if (limits->charset == CHARSET_LATIN1)
+        latin1_to_utf8((const uint8_t *)stored, strlen(stored), text, 2 * size + 1);
+    else
+        memcpy(text, stored, size + 1);
+    *target = link_to_posix(limits->link_syntax, text);
+    return true;
+}
+
+bool volume_read_acl(struct volume *volume, struct node *node, acl_list *acl, struct error *err)
+{
+    acl->count = 0;
+    if (!(node->attrs.present & ATTR_ACL))
+        return true;
+    TRY(volume->fs->driver->read_acl(volume->fs, node, acl, err));
+    node->attrs.acl = acl;
+    return true;
+}
