@@ -40,7 +40,10 @@ bool check_is_quick(const struct check *check);
  */
 /* Queues a child of the current directory. */
 void check_queue_dir(struct check *check, uint64_t id, const char *name);
-/* Makes the next queued directory current. When it returns false, no path is. */
+/*
+ * Makes the next queued directory current. When it returns false, no path is. `parent`, which may
+ * be NULL, is NO_BLOCK for the root and for a directory on its way to lost+found.
+ */
 bool check_next_dir(struct check *check, uint64_t *id, uint64_t *parent);
 /* Findings are now about this entry of the current directory; with NULL, about the directory. */
 void check_at_entry(struct check *check, const char *name);

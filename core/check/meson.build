@@ -1,2 +1,7 @@
 sources += files(
+  'check.c',
+  'claims.c',
+  'cross_links.c',
+  'orphans.c',
+  'run.c',
 )

@@ -30,10 +30,12 @@ bool check_table(const struct context *context, const struct table_driver *table
                  enum repair_policy policy, struct check_result *result, struct error *err);
 void check_result_free(struct check_result *result);
 
-/* Refuses, with ERR_DAMAGED, a volume whose damage a write could spread. Rebuilds a flagged bitmap.
+/*
+ * Refuses, with ERR_DAMAGED, a volume whose damage a write could spread. With `rebuild`, for a
+ * volume that is `unvalidated`, it makes the bitmap right.
  */
 bool check_before_writing(const struct driver *driver, const struct mount_request *request,
-                          struct error *err);
+                          bool rebuild, struct error *err);
 
 bool problem_is_error(const struct problem *problem);
 /* Those that core reports for every format; ends with a NULL id. */

@@ -1,0 +1,158 @@
+/* Findings, and the queue of directories that gives them their paths. */
+#include "core/base/text.h"
+#include "core/check/state.h"
+#include "core/fs/names.h"
+
+#include <string.h>
+
+const struct problem core_problems[] = {
+    [CORE_USED_BUT_FREE] = {"used-but-free", PROBLEM_SAFE, "blocks in use are marked free"},
+    [CORE_LEAKED] = {"leaked", PROBLEM_WASTE, "blocks that nothing owns are marked used"},
+    [CORE_BITMAP_PAGE] = {"bitmap-unreadable", PROBLEM_SAFE, "part of the bitmap cannot be read"},
+    [CORE_CROSS_LINK] = {"cross-link", PROBLEM_LOSSY, "a file shares blocks with something else"},
+    [CORE_REPAIR_FAILED] = {"repair-failed", PROBLEM_STUCK,
+                            "the repairs did not give a sound volume, and were not kept"},
+    {NULL},
+};
+
+bool problem_is_error(const struct problem *problem)
+{
+    return problem->kind != PROBLEM_NOTE && problem->kind != PROBLEM_TIDY;
+}
+
+static bool policy_allows(enum repair_policy policy, const struct problem *problem)
+{
+    if (problem->kind == PROBLEM_NOTE || problem->kind == PROBLEM_STUCK)
+        return false;
+    return policy >= (problem->kind == PROBLEM_LOSSY ? REPAIR_ALL : REPAIR_SAFE);
+}
+
+bool check_record(struct check *check, const struct problem *problem, uint64_t block,
+                  const char *path, bool repairable, const char *message)
+{
+    const bool repair = repairable && policy_allows(check->policy, problem);
+    check->repairs += repair;
+    check->errors += problem_is_error(problem);
+    check->errors_left += problem_is_error(problem) && !repair;
+
+    /* The nth finding of a kind at a place is the same one as the nth of an earlier pass. */
+    const uint64_t place = hash_text(hash_text(block, problem->id), path ? path : "/");
+    uint64_t earlier = 0;
+    map_get(&check->reported, place, &earlier);
+    map_put(&check->reported, place, earlier + 1);
+    const uint64_t key = hash_bytes(place, &earlier, sizeof earlier);
+
+    struct ledger *ledger = check->ledger;
+    uint64_t position = ledger->result->findings.count;
+    if (!map_get(&ledger->positions, key, &position)) {
+        map_put(&ledger->positions, key, position);
+        VEC_PUSH(&ledger->result->findings,
+                 (struct finding){problem, block, path ? xstrdup(path) : NULL, xstrdup(message)});
+    }
+    ledger->result->findings.items[position].repaired = repair;
+    return repair;
+}
+
+const char *check_lost_name(const struct check *check)
+{
+    const char *name = check->volume->fs->driver->lost_and_found;
+    return name ? name : "lost+found";
+}
+
+/* A path deeper than any that we would write keeps only its end. */
+static char *current_path(const struct check *check)
+{
+    enum { LONGEST = 4096 };
+    if (check->current_dir == NO_DIR && !check->at_entry)
+        return NULL;
+    char *path = xstrdup(check->at_entry ? check->entry : "");
+    for (size_t at = check->current_dir; at != NO_DIR;) {
+        AUTO_FREE char *below = path;
+        const bool cut = strlen(below) > LONGEST;
+        const char *name = at == LOST_DIR ? check_lost_name(check) : check->dirs.items[at].name;
+        path = path_join(cut ? "..." : name, below);
+        at = cut || at == LOST_DIR ? NO_DIR : check->dirs.items[at].parent;
+    }
+    return path;
+}
+
+bool check_report(struct check *check, const struct problem *problem, uint64_t block,
+                  const char *format, ...)
+{
+    AUTO_FREE char *message = NULL;
+    FORMAT_ARGUMENTS(message, format);
+    AUTO_FREE char *path = current_path(check);
+    return check_record(check, problem, block, path, true, message);
+}
+
+bool check_found_errors(const struct check *check)
+{
+    return check->errors > 0;
+}
+
+bool check_is_quick(const struct check *check)
+{
+    return check->quick;
+}
+
+void check_queue_dir(struct check *check, uint64_t id, const char *name)
+{
+    map_put(&check->dir_positions, id, check->dirs.count);
+    VEC_PUSH(&check->dirs, (struct known_dir){id, check->current_dir, xstrdup(name)});
+}
+
+bool check_next_dir(struct check *check, uint64_t *id, uint64_t *parent)
+{
+    check->at_entry = false;
+    check->current_dir = NO_DIR;
+    map_free(&check->names);
+    if (check->next_dir == check->dirs.count)
+        return false;
+    check->current_dir = check->next_dir++;
+    const struct known_dir *dir = &check->dirs.items[check->current_dir];
+    *id = dir->id;
+    if (parent)
+        *parent = dir->parent < LOST_DIR ? check->dirs.items[dir->parent].id : NO_BLOCK;
+    return true;
+}
+
+void check_at_entry(struct check *check, const char *name)
+{
+    check->at_entry = name != NULL;
+    if (name)
+        text_copy(check->entry, sizeof check->entry, name);
+}
+
+void check_at_dir(struct check *check, uint64_t id)
+{
+    uint64_t position = LOST_DIR;
+    map_get(&check->dir_positions, id, &position);
+    check->current_dir = (size_t)position;
+    check->at_entry = false;
+}
+
+bool check_name_repeats(struct check *check, const char *name)
+{
+    return !map_add(&check->names, name_hash(&check->volume->fs->limits, check->current_dir, name));
+}
+
+void check_free(struct check *check)
+{
+    for (size_t i = 0; i < check->dirs.count; i++)
+        free(check->dirs.items[i].name);
+    for (size_t i = 0; i < check->claims.count; i++) {
+        struct claims *claims = check->claims.items[i];
+        bitset_free(&claims->owned);
+        bitset_free(&claims->structures);
+        bitset_free(&claims->shared);
+        free(claims->page_words);
+        free(claims);
+    }
+    free(check->dirs.items);
+    free(check->claims.items);
+    free(check->orphans.items);
+    map_free(&check->reported);
+    map_free(&check->dir_positions);
+    map_free(&check->names);
+    volume_unmount(check->volume);
+}
