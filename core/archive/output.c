@@ -1,15 +1,12 @@
 #include "core/archive/output.h"
 
 #include "core/base/fd.h"
-#include "core/base/text.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
-enum { BUFFER_SIZE = 128 * 1024, TEMPORARY_TRIES = 100, NEW_MODE = 0666, ACCESS_BITS = 0777 };
+enum { BUFFER_SIZE = 128 * 1024 };
 
 static bool is_standard_output(const struct stat *file)
 {
@@ -19,25 +16,15 @@ static bool is_standard_output(const struct stat *file)
 }
 
 /* `old` is the file to be replaced, or NULL. */
-static bool open_temporary(struct output *output, const char *path, const struct stat *old)
+static bool open_staged(struct output *output, const struct stat *old, struct error *err)
 {
-    output->path = old ? realpath(path, NULL) : xstrdup(path);
-    if (!output->path || (old && access(path, W_OK) != 0))
-        return false;
-    const int folder_length = (int)(path_name(output->path) - output->path);
-    errno = EEXIST;
-    for (int i = 0; i < TEMPORARY_TRIES && errno == EEXIST; i++) {
-        AUTO_FREE char *temporary =
-            xasprintf("%.*s.platter-%ld-%d", folder_length, output->path, (long)getpid(), i);
-        output->fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, NEW_MODE);
-        if (output->fd < 0)
-            continue;
-        output->temporary = xstrdup(temporary);
-        if (old) /* where there are no modes, there are none to keep */
-            fchmod(output->fd, old->st_mode & ACCESS_BITS);
-        return true;
-    }
-    return false;
+    AUTO_FREE char *path = old ? realpath(output->name, NULL) : xstrdup(output->name);
+    if (!path || (old && access(path, W_OK) != 0))
+        return fail_errno(err, "%s", output->name);
+    if (!staged_open(path, old, &output->staged, err))
+        return fail_at(err, "%s", output->name);
+    output->fd = output->staged->fd;
+    return true;
 }
 
 bool output_open(const struct copy_options *options, const char *path, struct output *output,
@@ -63,7 +50,7 @@ bool output_open(const struct copy_options *options, const char *path, struct ou
     else if (exists && !S_ISREG(old.st_mode))
         output->fd = open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);
     else
-        open_temporary(output, path, exists ? &old : NULL);
+        return open_staged(output, exists ? &old : NULL, err);
     if (output->fd < 0)
         return fail_errno(err, "%s", output->name);
     return !isatty(output->fd) ||
@@ -100,26 +87,16 @@ bool output_write(struct output *output, const void *bytes, size_t length, struc
 bool output_commit(struct output *output, struct error *err)
 {
     TRY(flush(output, err));
-    if (!output->temporary)
-        return true;
-    if (!output->context->no_sync && fsync(output->fd) != 0 && errno != EINVAL)
-        return fail_errno(err, "%s", output->name);
-    const int fd = output->fd;
-    output->fd = -1;
-    if (close(fd) != 0 || rename(output->temporary, output->path) != 0)
-        return fail_errno(err, "%s", output->name);
-    free(output->temporary);
-    output->temporary = NULL;
-    return true;
+    return !output->staged || staged_publish(output->context, output->staged, err) ||
+           fail_at(err, "%s", output->name);
 }
 
 void output_close(struct output *output)
 {
-    fd_close(&output->fd);
-    if (output->temporary)
-        unlink(output->temporary);
-    free(output->temporary);
-    free(output->path);
+    if (output->staged)
+        staged_close(output->staged);
+    else
+        fd_close(&output->fd);
     free(output->name);
     free(output->buffer);
 }

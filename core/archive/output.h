@@ -2,12 +2,13 @@
 #pragma once
 
 #include "core/copy/ends.h"
+#include "core/image/staged.h"
 
 struct output {
     const struct context *context;
-    char *name;             /* for messages */
-    char *path, *temporary; /* NULL for a stream */
-    int fd;                 /* -1 in a dry run */
+    char *name;                 /* for messages */
+    struct staged_file *staged; /* NULL for a stream */
+    int fd;                     /* -1 in a dry run */
     uint8_t *buffer;
     size_t used;
 };

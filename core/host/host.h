@@ -18,3 +18,10 @@ bool host_sink_open(const struct copy_options *options, const char *directory, s
  * it is a device, a FIFO or a link (/dev/stdout, say), a file is written into it as cp would.
  */
 void host_sink_name_destination(struct sink *sink, const char *name);
+
+/*
+ * Of `count` paths, marks those that are sidecars of others among them: a shell's pattern names
+ * both, and a sidecar goes with its file.
+ */
+void host_mark_sidecars(const struct copy_options *options, const char *const *paths, size_t count,
+                        bool *marks);

@@ -107,6 +107,20 @@ void listing_free(listing *list)
     *list = (listing){0};
 }
 
+void listing_split(const char *path, char **folder, char **name)
+{
+    AUTO_FREE char *bare = xstrdup(path);
+    for (size_t length = strlen(bare); length > 1 && bare[length - 1] == '/'; length--)
+        bare[length - 1] = '\0';
+    *name = xstrdup(path_name(bare));
+    *folder = xasprintf("%.*s.", (int)(path_name(bare) - bare), bare);
+}
+
+int listing_open_folder(const char *folder)
+{
+    return open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+}
+
 void description_apply(const struct description *description, struct attrs *attrs)
 {
     attrs->present |= description->present;

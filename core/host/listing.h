@@ -33,4 +33,9 @@ void listing_of_one(const struct copy_options *options, int directory, const cha
                     listing *list);
 void listing_free(listing *list);
 
+/* Copies of a path's last name, and of the directory that it is in. */
+void listing_split(const char *path, char **folder, char **name);
+/* A descriptor to look for sidecars with; if it is negative, none will be found. */
+int listing_open_folder(const char *folder);
+
 void description_apply(const struct description *description, struct attrs *attrs);

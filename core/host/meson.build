@@ -1,6 +1,7 @@
 sources += files(
   'folders.c',
   'listing.c',
+  'operands.c',
   'sidecars.c',
   'sink.c',
   'source.c',

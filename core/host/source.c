@@ -239,12 +239,10 @@ static void close_source(struct source *source)
 static void list_operand(const struct copy_options *options, const char *path, const char *as,
                          listing *list)
 {
-    AUTO_FREE char *bare = xstrdup(path);
-    for (size_t length = strlen(bare); length > 1 && bare[length - 1] == '/'; length--)
-        bare[length - 1] = '\0';
-    const char *name = path_name(bare);
-    AUTO_FREE char *parent = xasprintf("%.*s.", (int)(name - bare), bare);
-    AUTO(fd_close) int directory = open(parent, OPEN_FLAGS | O_DIRECTORY);
+    AUTO_FREE char *folder = NULL;
+    AUTO_FREE char *name = NULL;
+    listing_split(path, &folder, &name);
+    AUTO(fd_close) int directory = listing_open_folder(folder);
     listing_of_one(options, directory, name, list);
 
     struct listed *item = list->items;
