@@ -32,7 +32,6 @@ enum {
 
     LONGEST_HEADER = 1024 * 1024,
     SEPARATOR = 0xFF,
-    PERMISSION_BITS = 07777,
 };
 
 enum extension {
@@ -251,7 +250,7 @@ static bool take_attrs(const struct parse *parse, struct attrs *attrs, struct er
     attrs->mtime = local ? stamp_from_wall_clock(parse->time) : parse->time;
     if (parse->mode != 0) {
         attrs->present |= ATTR_MODE;
-        attrs->mode = parse->mode & PERMISSION_BITS;
+        attrs->mode = parse->mode & ALLPERMS;
     }
     if (parse->system != SYSTEM_AMIGA)
         return true;

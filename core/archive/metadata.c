@@ -14,7 +14,7 @@
 #define BIRTH "user.platter.birth" /* GNU tar warns about libarchive's own keyword */
 #define ENCODING "user.platter.encoding"
 
-enum { PERMISSION_BITS = 07777, LINK_MODE = 0777, GROUP_SHIFT = 3, ALL_RIGHTS = 7 };
+enum { GROUP_SHIFT = 3, ALL_RIGHTS = 7 };
 
 static const int acl_tags[] = {
     [ACL_OWNER] = ARCHIVE_ENTRY_ACL_USER_OBJ,
@@ -173,7 +173,7 @@ bool metadata_read(const struct libarchive *lib, struct archive_entry *header, s
     struct attrs *attrs = &entry->attrs;
     entry->incidental = ATTR_MODE | ATTR_OWNER | ATTR_ATIME | ATTR_BIRTH;
     attrs->present = ATTR_MODE | ATTR_OWNER;
-    attrs->mode = lib->entry_perm(header) & PERMISSION_BITS;
+    attrs->mode = lib->entry_perm(header) & ALLPERMS;
     attrs->uid = (uint32_t)lib->entry_uid(header);
     attrs->gid = (uint32_t)lib->entry_gid(header);
     if (lib->entry_mtime_is_set(header)) {
@@ -201,8 +201,9 @@ void metadata_write_basic(const struct libarchive *lib, const struct context *co
                           const struct entry *entry, struct archive_entry *header)
 {
     const struct attrs *attrs = &entry->attrs;
-    const uint32_t mode =
-        entry->type == ENTRY_SYMLINK ? LINK_MODE : attrs_host_mode(attrs, entry->type == ENTRY_DIR);
+    const uint32_t mode = entry->type == ENTRY_SYMLINK
+                              ? ACCESSPERMS
+                              : attrs_host_mode(attrs, entry->type == ENTRY_DIR);
     const struct stamp mtime =
         clamped(context, attrs->present & ATTR_MTIME ? attrs->mtime : context->now);
     lib->entry_set_perm(header, (mode_t)mode);

@@ -8,7 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { OPEN_FLAGS = O_RDONLY | O_DIRECTORY | O_CLOEXEC, ANYONE = 0777, PERMISSION_BITS = 07777 };
+enum { OPEN_FLAGS = O_RDONLY | O_DIRECTORY | O_CLOEXEC };
 
 struct folder_change {
     char *path;
@@ -62,7 +62,8 @@ static bool step_down(struct folders *folders, const char *name)
     const int parent = VEC_LAST(&folders->chain);
     int fd = parent < 0 ? -1 : openat(parent, name, OPEN_FLAGS | O_NOFOLLOW);
     const bool missing = parent < 0 || (fd < 0 && errno == ENOENT);
-    if (missing && !folders->dry_run && (mkdirat(parent, name, ANYONE) == 0 || errno == EEXIST))
+    if (missing && !folders->dry_run &&
+        (mkdirat(parent, name, ACCESSPERMS) == 0 || errno == EEXIST))
         fd = openat(parent, name, OPEN_FLAGS | O_NOFOLLOW);
     if (fd < 0 && !(missing && folders->dry_run))
         return false;
@@ -84,12 +85,18 @@ bool folders_enter(struct folders *folders, const char *path, size_t length, int
     return true;
 }
 
+bool folders_enter_parent(struct folders *folders, const char *path, int *fd)
+{
+    const char *name = path_name(path);
+    return folders_enter(folders, path, (size_t)(name - path) - (name != path), fd);
+}
+
 bool folders_make(struct folders *folders, const char *path, mode_t mode,
                   const struct host_times *times, bool keep_times)
 {
     const char *name = path_name(path);
     int fd = -1;
-    TRY(folders_enter(folders, path, (size_t)(name - path) - (name != path), &fd));
+    TRY(folders_enter_parent(folders, path, &fd));
     const bool made = *name && !folders->dry_run && mkdirat(fd, name, mode | S_IRWXU) == 0;
     TRY(folders_enter(folders, path, strlen(path), &fd));
     if (folders->dry_run)
@@ -99,7 +106,7 @@ bool folders_make(struct folders *folders, const char *path, mode_t mode,
     struct stat status;
     if (made ? (mode & S_IRWXU) != S_IRWXU : *name != '\0') {
         TRY(fstat(fd, &status) == 0);
-        const mode_t now = status.st_mode & PERMISSION_BITS;
+        const mode_t now = status.st_mode & ALLPERMS;
         change.mode = made ? now & (mode | ~(mode_t)S_IRWXU) : now;
         change.set_mode = made || (!(now & S_IWUSR) && fchmod(fd, now | S_IWUSR) == 0);
     }

@@ -1,68 +1,81 @@
-/* Stores entries below a host directory. */
+/* Stores entries below a host directory: decides what goes where, and what may be overwritten. */
 #include "core/host/host.h"
 
-#include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
-#include "core/host/folders.h"
+#include "core/host/make.h"
 #include "core/host/uaem.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
-enum { ACCESS_BITS = 0777, SET_ID_BITS = S_ISUID | S_ISGID, TEMPORARY_TRIES = 100 };
+enum { SET_ID_BITS = S_ISUID | S_ISGID };
 
 struct host_sink {
     struct sink sink;
     const struct copy_options *options;
     char *directory;
     char *named;  /* the name that the user gave the destination, or NULL */
-    char *failed; /* the last directory that could not be made */
-    struct folders folders;
+    char *failed; /* the last directory that could not be made, with a slash */
+    struct maker maker;
     struct map placed; /* the hash of a path -> whether we wrote it, or kept what was there */
-    uint8_t *buffer;
-
-    unsigned dropped; /* enum attr */
-    bool dropped_high_bits, dropped_link_kind;
+    unsigned dropped;  /* enum attr */
+    bool dropped_high_bits;
 };
 
-/* One entry on its way to the host. */
-struct job {
-    struct host_sink *sink;
-    const struct entry *entry;
-    struct reader *data;
-    const char *path, *name; /* as on the host */
-    int parent;
-    mode_t mode;
-    bool stored;
-    struct error *err;
+enum outcome {
+    OUTCOME_STORED,
+    OUTCOME_STREAMED, /* into a device, say, beside which no sidecar belongs */
+    OUTCOME_LEFT_OUT,
+    OUTCOME_FAILED, /* the job's error says why */
 };
 
-/* Names the entry as missed. The copy goes on, so this is true. */
-static bool miss(const struct job *job, const char *why)
+static enum outcome miss(const struct host_sink *self, const char *path, const char *why)
 {
-    AUTO_FREE char *place = path_join(job->sink->directory, job->path);
-    notify(job->sink->options->context, NOTICE_MISSED, "%s: %s", place, why);
-    return true;
+    AUTO_FREE char *place = path_join(self->directory, path);
+    notify(self->options->context, NOTICE_MISSED, "%s: %s", place, why);
+    return OUTCOME_LEFT_OUT;
 }
 
-/* Deals with errno: trouble with the whole disk ends the copy, and any other loses one entry. */
-static bool host_failed(const struct job *job)
+/* Trouble with the whole disk ends the copy, and any other loses one entry. */
+static enum outcome refused(const struct host_sink *self, const char *path, int cause,
+                            struct error *err)
 {
-    const int cause = errno;
     if (cause == ENOTDIR || cause == ELOOP)
-        return miss(job, "a file or symbolic link stands where a directory is needed");
+        return miss(self, path, "a file or symbolic link stands where a directory is needed");
     if (cause == ENAMETOOLONG)
-        return miss(job, "the name is too long for the host");
+        return miss(self, path, "the name is too long for the host");
     if (cause != ENOSPC && cause != EDQUOT && cause != EROFS && cause != EIO && cause != EINTR &&
         cause != EPIPE)
-        return miss(job, strerror(cause));
-    AUTO_FREE char *place = path_join(job->sink->directory, job->path);
-    errno = cause;
-    return fail_errno(job->err, "%s", place);
+        return miss(self, path, strerror(cause));
+    AUTO_FREE char *place = path_join(self->directory, path);
+    if (progress(self->options->context, 0, err))
+        error_set(err, ERR_IO, "%s: %s", place, strerror(cause));
+    return OUTCOME_FAILED;
+}
+
+static enum outcome outcome_of(const struct host_sink *self, const struct job *job, enum made made)
+{
+    if (made == MAKE_REFUSED)
+        return refused(self, job->path, errno, job->err);
+    return made == MAKE_DONE ? OUTCOME_STORED : OUTCOME_FAILED;
+}
+
+/* Removes and reports the files that the writer could not finish. */
+static bool check_writer(struct host_sink *self, struct error *err)
+{
+    bool going = true;
+    for (struct unwritten failure; writer_take_failure(self->maker.writer, &failure);) {
+        AUTO_FREE char *path = failure.path;
+        int parent = -1;
+        if (folders_enter_parent(&self->maker.folders, path, &parent))
+            unlinkat(parent, path_name(path), 0);
+        map_remove(&self->placed, hash_text(0, path));
+        going = refused(self, path, failure.cause, err) != OUTCOME_FAILED && going;
+    }
+    return going;
 }
 
 static bool writes_sidecars(const struct host_sink *self)
@@ -86,236 +99,86 @@ static char *host_path(const struct host_sink *self, const char *path)
     return escaped ? escaped : xstrdup("");
 }
 
-static bool enter_parent(struct host_sink *self, const char *path, int *fd)
-{
-    const char *name = path_name(path);
-    return folders_enter(&self->folders, path, (size_t)(name - path) - (name != path), fd);
-}
-
 /* The umask does the rest. */
 static mode_t mode_of(const struct entry *entry)
 {
     const uint32_t mode = attrs_host_mode(&entry->attrs, entry->type == ENTRY_DIR);
     if (entry->attrs.present & ATTR_MODE)
-        return (mode_t)(mode & (entry->type == ENTRY_DIR ? ACCESS_BITS | S_ISVTX : ACCESS_BITS));
+        return (mode_t)(mode & (entry->type == ENTRY_DIR ? ACCESSPERMS | S_ISVTX : ACCESSPERMS));
     return (mode_t)(mode & S_IWUSR ? mode | S_IWGRP | S_IWOTH : mode);
 }
 
-/* How making something ended: errno explains MAKE_REFUSED, and the job's error MAKE_FAILED. */
-enum made { MAKE_DONE, MAKE_REFUSED, MAKE_FAILED };
-
-static enum made send_contents(const struct job *job, int fd)
+static bool may_overwrite(enum overwrite overwrite, const struct stat *old, const struct attrs *new)
 {
-    for (uint64_t left = job->entry->size; left > 0;) {
-        const size_t step = (size_t)LESSER(left, TRANSFER_SIZE);
-        if (!reader_read(job->data, job->sink->buffer, step, job->err) ||
-            !progress(job->sink->options->context, 0, job->err))
-            return MAKE_FAILED;
-        if (!fd_write(fd, job->sink->buffer, step))
-            return MAKE_REFUSED;
-        left -= step;
-    }
-    return MAKE_DONE;
-}
-
-static void discard(int parent, const char *name)
-{
-    const int cause = errno;
-    unlinkat(parent, name, 0);
-    errno = cause;
-}
-
-static enum made make_file(const struct job *job, const char *name)
-{
-    int fd = openat(job->parent, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, job->mode);
-    if (fd < 0)
-        return MAKE_REFUSED;
-    enum made result = send_contents(job, fd);
-    if (result == MAKE_DONE) {
-        if (futimens(fd, host_times(&job->entry->attrs).pair) != 0)
-            job->sink->dropped |= ATTR_MTIME;
-        result = close(fd) == 0 ? MAKE_DONE : MAKE_REFUSED;
-    } else {
-        fd_close(&fd);
-    }
-    if (result != MAKE_DONE)
-        discard(job->parent, name);
-    return result;
-}
-
-static enum made make_symlink(const struct job *job, const char *name)
-{
-    if (symlinkat(job->entry->target, job->parent, name) != 0)
-        return MAKE_REFUSED;
-    utimensat(job->parent, name, host_times(&job->entry->attrs).pair, AT_SYMLINK_NOFOLLOW);
-    return MAKE_DONE;
-}
-
-/* For a host file system that has no hard links. */
-static enum made make_duplicate(const struct job *job, const char *name, int folder,
-                                const char *original)
-{
-    struct stat status;
-    int fd = openat(folder, original, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (fd < 0 || fstat(fd, &status) != 0) {
-        fd_close(&fd);
-        return MAKE_REFUSED;
-    }
-    AUTO(reader_release) struct reader *data = reader_of_fd(fd, original);
-    struct entry entry = *job->entry;
-    entry.size = (uint64_t)status.st_size;
-    struct job copy = *job;
-    copy.entry = &entry;
-    copy.data = data;
-    job->sink->dropped_link_kind = true;
-    return make_file(&copy, name);
-}
-
-static enum made make_hard_link(struct job *job, const char *name)
-{
-    AUTO_FREE char *target = host_path(job->sink, job->entry->target);
-    int held = -1;
-    if (!enter_parent(job->sink, target, &held))
-        return MAKE_REFUSED;
-    AUTO(fd_close) int folder = fcntl(held, F_DUPFD_CLOEXEC, 0);
-    if (folder < 0 || !enter_parent(job->sink, job->path, &job->parent))
-        return MAKE_REFUSED;
-    if (linkat(folder, path_name(target), job->parent, name, 0) == 0)
-        return MAKE_DONE;
-    if (errno == EPERM || errno == ENOTSUP || errno == EMLINK || errno == EXDEV)
-        return make_duplicate(job, name, folder, path_name(target));
-    return MAKE_REFUSED;
-}
-
-/* Never replaces anything: a name that is taken gives EEXIST. */
-static enum made make(struct job *job, const char *name)
-{
-    if (job->entry->type == ENTRY_FILE)
-        return make_file(job, name);
-    return job->entry->type == ENTRY_SYMLINK ? make_symlink(job, name) : make_hard_link(job, name);
-}
-
-static bool conclude(struct job *job, enum made result)
-{
-    job->stored = result == MAKE_DONE;
-    return result == MAKE_REFUSED ? host_failed(job) : job->stored;
-}
-
-static enum made replace(struct job *job, const struct stat *old)
-{
-    /* A private file stays private when the source has no view on the matter. */
-    if (S_ISREG(old->st_mode) && !(job->entry->attrs.present & ATTR_MODE) && job->mode & S_IWUSR)
-        job->mode = (old->st_mode & ACCESS_BITS) | S_IWUSR;
-    char temporary[64];
-    enum made result = MAKE_REFUSED;
-    errno = EEXIST;
-    for (int i = 0; i < TEMPORARY_TRIES && result == MAKE_REFUSED && errno == EEXIST; i++) {
-        snprintf(temporary, sizeof temporary, ".platter-%ld-%d", (long)getpid(), i);
-        result = make(job, temporary);
-    }
-    if (result != MAKE_DONE)
-        return result;
-    if (renameat(job->parent, temporary, job->parent, job->name) != 0)
-        result = MAKE_REFUSED;
-    /* Renaming one name of a file to another leaves both. */
-    if (result != MAKE_DONE || job->entry->type == ENTRY_HARD_LINK)
-        discard(job->parent, temporary);
-    return result;
-}
-
-/* For a device, FIFO or link that the user named. A file is emptied only once we hold all data. */
-static enum made write_through(struct job *job, bool regular)
-{
-    AUTO(reader_release) struct reader *spooled = NULL;
-    struct job through = *job;
-    if (regular) {
-        if (!reader_spool(job->sink->options->context, job->data, job->entry->size, &spooled,
-                          job->err))
-            return MAKE_FAILED;
-        through.data = spooled;
-    }
-    AUTO(fd_close)
-    int fd = openat(job->parent, job->name, O_WRONLY | O_TRUNC | O_NOCTTY | O_CLOEXEC);
-    return fd < 0 ? MAKE_REFUSED : send_contents(&through, fd);
-}
-
-static bool may_overwrite(const struct job *job, const struct stat *old)
-{
-    const enum overwrite overwrite = job->sink->options->overwrite;
-    if (overwrite == OVERWRITE_OLDER && job->entry->attrs.present & ATTR_MTIME)
-        return stamp_compare(host_mtime(old), job->entry->attrs.mtime) < 0;
+    if (overwrite == OVERWRITE_OLDER && new->present & ATTR_MTIME)
+        return stamp_compare(host_mtime(old), new->mtime) < 0;
     return overwrite != OVERWRITE_NEVER;
 }
 
-static bool put_over(struct job *job, struct stat old, bool *beside)
+static enum outcome put_over(struct host_sink *self, struct job *job, struct stat old)
 {
-    struct host_sink *self = job->sink;
     const struct copy_options *options = self->options;
+    const uint64_t key = hash_text(0, job->path);
     const bool through = self->named && strcmp(job->path, self->named) == 0 &&
                          job->entry->type == ENTRY_FILE && !S_ISREG(old.st_mode) &&
-                         fstatat(job->parent, job->name, &old, 0) == 0;
+                         fstatat(job->parent, self->named, &old, 0) == 0;
     uint64_t ours = false;
     if (options->is_open_image && options->is_open_image(options->session, &old, false))
-        return miss(job, "is an image that this command has open; not overwritten");
+        return miss(self, job->path, "is an image that this command has open; not overwritten");
     if (S_ISDIR(old.st_mode))
-        return miss(job, "is a directory; not overwritten");
-    if (!may_overwrite(job, &old)) {
-        map_add(&self->placed, hash_text(0, job->path));
-        return true;
+        return miss(self, job->path, "is a directory; not overwritten");
+    if (!may_overwrite(options->overwrite, &old, &job->entry->attrs)) {
+        map_add(&self->placed, key);
+        return OUTCOME_LEFT_OUT;
     }
-    if (map_get(&self->placed, hash_text(0, job->path), &ours) && ours)
-        return miss(job, "was just copied from elsewhere; not overwritten");
-    *beside = !through;
-    if (self->folders.dry_run)
-        return conclude(job, MAKE_DONE);
-    return conclude(job, through ? write_through(job, S_ISREG(old.st_mode)) : replace(job, &old));
+    if (map_get(&self->placed, key, &ours) && ours)
+        return miss(self, job->path, "was just copied from elsewhere; not overwritten");
+    enum made made = MAKE_DONE;
+    if (!self->maker.folders.dry_run)
+        made = through ? make_through(job, &old) : make_replacement(job, &old);
+    return through && made == MAKE_DONE ? OUTCOME_STREAMED : outcome_of(self, job, made);
 }
 
-/* `*beside` is cleared if what was written is no place for a sidecar. */
-static bool put_leaf(struct job *job, bool *beside)
+static enum outcome put_leaf(struct host_sink *self, struct job *job)
 {
-    struct host_sink *self = job->sink;
-    if (!enter_parent(self, job->path, &job->parent))
-        return host_failed(job);
-    if (!self->folders.dry_run) {
-        const enum made result = make(job, job->name);
-        if (result != MAKE_REFUSED || errno != EEXIST)
-            return conclude(job, result);
+    const bool dry_run = self->maker.folders.dry_run;
+    if (!folders_enter_parent(&self->maker.folders, job->path, &job->parent))
+        return outcome_of(self, job, MAKE_REFUSED);
+    if (!dry_run) {
+        const enum made made = make_new(job);
+        if (made != MAKE_REFUSED || errno != EEXIST)
+            return outcome_of(self, job, made);
     }
     struct stat old;
-    if (job->parent >= 0 && fstatat(job->parent, job->name, &old, AT_SYMLINK_NOFOLLOW) == 0)
-        return put_over(job, old, beside);
-    const bool absent = self->folders.dry_run && (job->parent < 0 || errno == ENOENT);
-    return conclude(job, absent ? MAKE_DONE : MAKE_REFUSED);
+    if (job->parent >= 0 &&
+        fstatat(job->parent, path_name(job->path), &old, AT_SYMLINK_NOFOLLOW) == 0)
+        return put_over(self, job, old);
+    const bool absent = dry_run && (job->parent < 0 || errno == ENOENT);
+    return outcome_of(self, job, absent ? MAKE_DONE : MAKE_REFUSED);
 }
 
-static bool put_directory(struct job *job)
+static enum outcome put_directory(struct host_sink *self, const struct job *job)
 {
-    struct host_sink *self = job->sink;
     const struct host_times times = host_times(&job->entry->attrs);
-    job->stored = folders_make(&self->folders, job->path, job->mode, &times,
-                               self->options->overwrite == OVERWRITE_NEVER);
-    if (job->stored)
-        return true;
-    TRY(host_failed(job));
+    if (folders_make(&self->maker.folders, job->path, job->mode, &times,
+                     self->options->overwrite == OVERWRITE_NEVER))
+        return OUTCOME_STORED;
+    const enum outcome outcome = outcome_of(self, job, MAKE_REFUSED);
     free(self->failed);
     self->failed = xasprintf("%s/", job->entry->path);
-    return true;
+    return outcome;
 }
 
-static bool put_sidecar(const struct job *described)
+static enum outcome put_sidecar(struct host_sink *self, const struct job *described)
 {
-    struct host_sink *self = described->sink;
-    const struct attrs *attrs = &described->entry->attrs;
-    AUTO_FREE char *line = uaem_format(self->options->context, attrs);
+    AUTO_FREE char *line = uaem_format(self->options->context, &described->entry->attrs);
     AUTO_FREE char *path = xasprintf("%s" UAEM_SUFFIX, described->path);
     AUTO(reader_release) struct reader *data = reader_of_bytes(line, strlen(line));
     /* It has no date, so that --update replaces it whenever it replaces the file. */
     const struct entry entry = {.type = ENTRY_FILE, .size = strlen(line)};
-    struct job job = {
-        self, &entry, data, path, path_name(path), .mode = mode_of(&entry), .err = described->err};
-    bool beside = false;
-    return put_leaf(&job, &beside);
+    struct job job = {&self->maker,         &entry, data, path, .mode = mode_of(&entry),
+                      .err = described->err};
+    return put_leaf(self, &job);
 }
 
 static void note_losses(struct host_sink *self, const struct entry *entry, bool has_sidecar)
@@ -330,56 +193,65 @@ static void note_losses(struct host_sink *self, const struct entry *entry, bool 
         kept |= ATTR_PROTECTION | ATTR_COMMENT;
     self->dropped |= attrs_notable(attrs, entry->type == ENTRY_DIR) & ~kept;
     self->dropped_high_bits |= has_sidecar && attrs->protection > PROTECT_LETTERED;
-    self->dropped_link_kind |= entry->directory_link;
+    self->maker.dropped_links |= entry->directory_link;
 }
 
-static bool has_link_target(const struct host_sink *self, const struct entry *entry)
+static enum outcome put_entry(struct host_sink *self, struct job *job)
 {
-    AUTO_FREE char *target = host_path(self, entry->target);
-    return target && map_get(&self->placed, hash_text(0, target), NULL);
+    const struct entry *entry = job->entry;
+    if (!job->path)
+        return miss(self, entry->path,
+                    "the host has no room for the names . and ..; --meta=uaem escapes them");
+    if (entry->type == ENTRY_HARD_LINK &&
+        !(job->linked && map_get(&self->placed, hash_text(0, job->linked), NULL)))
+        return miss(self, job->path, "is a hard link to a file that was not copied");
+    const enum outcome outcome =
+        entry->type == ENTRY_DIR ? put_directory(self, job) : put_leaf(self, job);
+    if (outcome != OUTCOME_STORED || !*job->path)
+        return outcome;
+    if (entry->type != ENTRY_DIR)
+        map_put(&self->placed, hash_text(0, job->path), true);
+    const bool sidecar =
+        writes_sidecars(self) && entry->attrs.present & (ATTR_PROTECTION | ATTR_COMMENT);
+    note_losses(self, entry, sidecar);
+    return sidecar ? put_sidecar(self, job) : outcome;
 }
 
 static bool put(struct sink *sink, const struct source *from, const struct entry *entry,
                 struct reader *data, struct error *err)
 {
     struct host_sink *self = (struct host_sink *)sink;
+    TRY(check_writer(self, err));
     if (self->failed && strncmp(entry->path, self->failed, strlen(self->failed)) == 0)
         return true;
     AUTO_FREE char *path = host_path(self, entry->path);
-    struct job job = {self,      entry, data, path ? path : entry->path, .mode = mode_of(entry),
-                      .err = err};
-    job.name = path_name(job.path);
-    if (!path)
-        return miss(&job, "the host has no room for the names . and ..; --meta=uaem escapes them");
-    if (entry->type == ENTRY_HARD_LINK && !has_link_target(self, entry))
-        return miss(&job, "is a hard link to a file that was not copied");
+    AUTO_FREE char *linked = entry->type == ENTRY_HARD_LINK ? host_path(self, entry->target) : NULL;
+    struct job job = {&self->maker, entry, data, path, linked, .mode = mode_of(entry), .err = err};
+    return put_entry(self, &job) != OUTCOME_FAILED;
+}
 
-    bool beside = *path != '\0';
-    TRY(entry->type == ENTRY_DIR ? put_directory(&job) : put_leaf(&job, &beside));
-    if (!job.stored)
-        return true;
-    if (entry->type != ENTRY_DIR)
-        map_put(&self->placed, hash_text(0, path), true);
-    if (!beside)
-        return true;
-    const bool sidecar =
-        writes_sidecars(self) && entry->attrs.present & (ATTR_PROTECTION | ATTR_COMMENT);
-    note_losses(self, entry, sidecar);
-    return !sidecar || put_sidecar(&job);
+static bool settle(struct host_sink *self, struct error *err)
+{
+    writer_wait(self->maker.writer);
+    const bool written = check_writer(self, err);
+    folders_settle(&self->maker.folders);
+    return written;
 }
 
 static bool finish(struct sink *sink, struct error *err)
 {
     struct host_sink *self = (struct host_sink *)sink;
-    folders_settle(&self->folders);
+    TRY(settle(self, err));
+    if (self->maker.dropped_times || writer_dropped_times(self->maker.writer))
+        self->dropped |= ATTR_MTIME;
     AUTO_FREE char *lost = self->dropped ? attrs_names(self->dropped) : NULL;
     if (self->dropped_high_bits)
         text_append(&lost, ", ", "protection bits beyond hsparwed");
-    if (self->dropped_link_kind)
+    if (self->maker.dropped_links)
         text_append(&lost, ", ", "the kind of some links");
     if (lost)
         notify(self->options->context, NOTICE_WARNING, "%s: not kept on the host: %s; %s",
-               self->directory, lost,
+               *self->directory ? self->directory : ".", lost,
                self->dropped & (ATTR_PROTECTION | ATTR_COMMENT)
                    ? "--meta=uaem keeps protection bits and comments"
                    : "export keeps everything in a tar archive");
@@ -389,13 +261,15 @@ static bool finish(struct sink *sink, struct error *err)
 static void close_sink(struct sink *sink)
 {
     struct host_sink *self = (struct host_sink *)sink;
-    folders_settle(&self->folders);
-    folders_close(&self->folders);
+    struct error ignored; /* if anything is left to settle, the copy has failed already */
+    settle(self, &ignored);
+    writer_free(self->maker.writer);
+    folders_close(&self->maker.folders);
+    free(self->maker.buffer);
     map_free(&self->placed);
     free(self->directory);
     free(self->named);
     free(self->failed);
-    free(self->buffer);
     free(self);
 }
 
@@ -408,11 +282,12 @@ bool host_sink_open(const struct copy_options *options, const char *directory, s
                       options->context->dry_run || options->hollow))
         return fail_errno(err, "%s", directory);
     struct host_sink *self = xmalloc(sizeof *self);
-    *self = (struct host_sink){.sink = {&ops},
-                               .options = options,
-                               .directory = xstrdup(directory),
-                               .folders = folders,
-                               .buffer = xmalloc(TRANSFER_SIZE)};
+    *self = (struct host_sink){
+        .sink = {&ops},
+        .options = options,
+        .directory = xstrdup(directory),
+        .maker = {options->context, folders, writer_new(), xmalloc(TRANSFER_SIZE)},
+    };
     *sink = &self->sink;
     return true;
 }

@@ -12,7 +12,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { PERMISSION_BITS = 07777, OPEN_FLAGS = O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC };
+enum { OPEN_FLAGS = O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC };
 
 /* A directory that is being walked. The first level holds only the operand, under its full path. */
 struct level {
@@ -144,7 +144,7 @@ static bool take_item(struct host_source *self)
         .incidental = ATTR_MODE | ATTR_OWNER,
         .attrs = {.present = ATTR_MTIME | ATTR_MODE | ATTR_OWNER,
                   .mtime = host_mtime(status),
-                  .mode = status->st_mode & PERMISSION_BITS,
+                  .mode = status->st_mode & ALLPERMS,
                   .uid = status->st_uid,
                   .gid = status->st_gid},
     };

@@ -1,0 +1,37 @@
+/* Makes one file or link on the host. */
+#pragma once
+
+#include "core/copy/ends.h"
+#include "core/host/folders.h"
+#include "core/host/writer.h"
+
+/* What the entries of one copy share. */
+struct maker {
+    const struct context *context;
+    struct folders folders;
+    struct writer *writer;
+    uint8_t *buffer; /* of TRANSFER_SIZE */
+    bool dropped_times, dropped_links;
+};
+
+/* One entry on its way to the host. */
+struct job {
+    struct maker *maker;
+    const struct entry *entry;
+    struct reader *data;
+    const char *path;   /* as on the host */
+    const char *linked; /* the same for a hard link's target */
+    int parent;
+    mode_t mode;
+    struct error *err;
+};
+
+/* errno explains MAKE_REFUSED, and the job's error MAKE_FAILED. Neither leaves anything behind. */
+enum made { MAKE_DONE, MAKE_REFUSED, MAKE_FAILED };
+
+/* A name that is taken gives EEXIST, with the data unread. The writer may finish the work. */
+enum made make_new(struct job *job);
+/* Replaces `old` once the new one is whole. */
+enum made make_replacement(struct job *job, const struct stat *old);
+/* Writes into a device or FIFO, or through a link. A file is emptied once we hold all the data. */
+enum made make_through(const struct job *job, const struct stat *old);
