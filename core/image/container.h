@@ -1,6 +1,7 @@
 /* What holds an image's bytes on the host. Anything that no container claims is a raw image. */
 #pragma once
 
+#include "core/base/bitset.h"
 #include "core/base/bytes.h"
 #include "core/image/image.h"
 
@@ -18,6 +19,8 @@ struct store {
         /* `dev` is a copy that nobody else sees until the commit. It takes every write. */
         STORE_PRIVATE,
     } kind;
+    /* Set for the commit: sectors of which the command read a few at a time, so its metadata. */
+    const struct bitset *consulted;
 };
 
 struct store_ops {
@@ -43,7 +46,9 @@ struct unpack_sink {
 };
 
 /* Unpacking stops here, so that a small file cannot fill the disk or run for days. */
-#define MAX_UNPACKED_SIZE (256 * GIB)
+#define MAX_UNPACKED_SIZE (128 * GIB)
+/* The sink checks this too; a container that knows the size beforehand can refuse sooner. */
+bool check_unpacked_size(uint64_t size, struct error *err);
 
 /* A container is of one of four kinds, and fills in that kind's members. */
 struct container {
@@ -66,6 +71,6 @@ struct container {
     bool (*open_folder)(const struct context *context, const struct image_request *request,
                         struct store **store, struct error *err);
 
-    /* 4. One that we only recognise: what the user can do instead. */
+    /* 4. One that we only recognise, with a name like "a DMS archive": what to do instead. */
     const char *way_out;
 };

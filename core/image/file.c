@@ -104,6 +104,14 @@ bool file_sync_name(const struct context *context, const char *path, struct erro
     return (fd >= 0 && sync_descriptor(fd)) || fail_errno(err, "cannot sync %s", folder);
 }
 
+void file_sync_name_or_warn(const struct context *context, const char *path)
+{
+    struct error err;
+    if (!file_sync_name(context, path, &err))
+        notify(context, NOTICE_WARNING, "%s; a power cut could still undo this command",
+               err.message);
+}
+
 char *file_folder(const char *path)
 {
     const char *slash = strrchr(path, '/');

@@ -11,10 +11,12 @@ struct dev *file_dev(int fd, uint64_t size);
 /* The same for a file that is all hole, which spares reading that and keeps it sparse. */
 struct dev *file_dev_blank(int fd, uint64_t size);
 
-/* These two do nothing under `context->no_sync`. */
+/* These do nothing under `context->no_sync`. */
 bool file_sync(const struct context *context, int fd, struct error *err);
 /* Makes the coming or going of `path` last. */
 bool file_sync_name(const struct context *context, const char *path, struct error *err);
+/* For a step that cannot be taken back, and so must not be reported as a failure. */
+void file_sync_name_or_warn(const struct context *context, const char *path);
 
 /* The folder that holds `path`. */
 char *file_folder(const char *path);

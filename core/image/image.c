@@ -6,6 +6,9 @@
 #include "core/dev/overlay.h"
 #include "core/image/cache.h"
 #include "core/image/stores.h"
+#include "core/image/undo.h"
+
+enum { LARGEST_METADATA_READ = 4 * KIB };
 
 struct image {
     struct dev dev;
@@ -18,13 +21,20 @@ struct image {
     bool free_direct;
     struct bitset allocated; /* sectors that lie wholly in what dev_allocate named */
     bool free_space_changed;
+
+    struct bitset consulted;
+    struct staged_file *undo;
 };
 
 static bool image_read(struct dev *dev, uint64_t offset, void *buffer, size_t length,
                        struct error *err)
 {
-    const struct image *self = (struct image *)dev;
-    return dev_read(self->all_direct ? self->cache : self->overlay, offset, buffer, length, err);
+    struct image *self = (struct image *)dev;
+    if (self->all_direct)
+        return dev_read(self->cache, offset, buffer, length, err);
+    if (dev->ops->write && length <= LARGEST_METADATA_READ)
+        bitset_assign(&self->consulted, offset / SECTOR_SIZE, divide_up(length, SECTOR_SIZE), true);
+    return dev_read(self->overlay, offset, buffer, length, err);
 }
 
 /* Writes as much as goes to one place, and shortens `length` to that. */
@@ -78,11 +88,7 @@ bool image_open(const struct context *context, const struct image_request *reque
     static const struct dev_ops for_writing = {
         .read = image_read, .write = image_write, .allocate = image_allocate, .close = keep_open};
     struct store *store = NULL;
-    if (!store_open(context, request, &store, err)) {
-        if (store)
-            store->ops->close(store);
-        return false;
-    }
+    TRY(store_open(context, request, &store, err));
     struct image *self = xmalloc(sizeof *self);
     *self = (struct image){
         .dev = {request->access == IMAGE_READ ? &for_reading : &for_writing, store->dev->size},
@@ -104,7 +110,9 @@ void image_close(struct image *image)
     dev_close(image->overlay);
     dev_close(image->cache);
     image->store->ops->close(image->store);
+    staged_close(image->undo);
     bitset_free(&image->allocated);
+    bitset_free(&image->consulted);
     free(image);
 }
 
@@ -125,7 +133,8 @@ bool image_is_file(const struct image *image, const struct stat *file)
 
 bool image_write_free_space_directly(struct image *image)
 {
-    image->free_direct = image->store->kind == STORE_IN_PLACE && !image->context->dry_run;
+    image->free_direct =
+        image->store->kind == STORE_IN_PLACE && !image->context->dry_run && !image->undo;
     return image->free_direct;
 }
 
@@ -134,11 +143,31 @@ bool image_free_space_changed(const struct image *image)
     return image->free_space_changed;
 }
 
+bool image_keep_undo(struct image *image, const char *path, struct error *err)
+{
+    image->all_direct = image->free_direct = false;
+    return image->context->dry_run || undo_begin(path, &image->undo, err);
+}
+
+bool image_restore(struct image *image, const char *path, struct error *err)
+{
+    return undo_restore(image->context, path, &image->dev, err);
+}
+
 bool image_commit(struct image *image, struct error *err)
 {
+    struct store *store = image->store;
     if (!image->needs_commit || image->context->dry_run)
         return true;
     TRY(progress(image->context, 0, err));
+    if (image->undo) {
+        const struct journal_plan plan = {JOURNAL_FOR_UNDO, 0, image->cache, image->overlay,
+                                          &image->consulted};
+        TRY(undo_save(image->context, image->undo, &plan, err));
+    }
+    if (store->kind == STORE_PRIVATE)
+        TRY(overlay_apply(image->overlay, err));
     TRY(cache_flush(image->cache, err));
-    return image->store->ops->commit(image->store, image->overlay, err);
+    store->consulted = &image->consulted;
+    return store->ops->commit(store, image->overlay, err);
 }

@@ -11,12 +11,15 @@
 
 struct image;
 
+#define MAX_NEW_IMAGE_SIZE (UINT64_C(64) << 40)
+
 enum image_access {
     IMAGE_READ,
     IMAGE_WRITE,
     /*
      * A new file of zeros, built beside its final name and renamed into place by the commit. The
-     * name's suffix chooses the container. A block device is written in place instead.
+     * name's suffix chooses the container. A block device is written in place instead, so it is
+     * not zeros; there a size of 0 means all of it.
      */
     IMAGE_CREATE,
 };
@@ -24,8 +27,9 @@ enum image_access {
 struct image_request {
     const char *path;
     enum image_access access;
-    uint64_t size; /* for IMAGE_CREATE */
-    bool replace;  /* for IMAGE_CREATE: a file that has the name already may be replaced */
+    uint64_t size;        /* for IMAGE_CREATE */
+    bool replace;         /* for IMAGE_CREATE: a file that has the name already may be replaced */
+    bool discard_journal; /* for IMAGE_WRITE: one that was left over is set aside, not applied */
 };
 
 /*
@@ -51,6 +55,14 @@ bool image_is_file(const struct image *image, const struct stat *file);
 bool image_write_free_space_directly(struct image *image);
 /* Whether such writes happened, so that a roll-back leaves free blocks different. */
 bool image_free_space_changed(const struct image *image);
+
+/*
+ * Call this before any write. If there are changes, the commit first saves what takes them back in
+ * a new file at `path`.
+ */
+bool image_keep_undo(struct image *image, const char *path, struct error *err);
+/* Takes those changes back, for the caller to commit. Refuses if the image has changed since. */
+bool image_restore(struct image *image, const char *path, struct error *err);
 
 /* On failure the old state stands. Only image_close may follow. */
 bool image_commit(struct image *image, struct error *err);

@@ -1,8 +1,16 @@
 sources += files(
   'cache.c',
+  'checksum.c',
+  'commit.c',
+  'device.c',
   'file.c',
   'image.c',
+  'journal_place.c',
+  'journal_read.c',
+  'journal_write.c',
   'lock.c',
   'staged.c',
   'stores.c',
+  'undo.c',
+  'unpack.c',
 )

@@ -17,13 +17,13 @@ enum { NEW_FILE_MODE = 0666, MODE_BITS = 07777 };
 #define OWN_DESCRIPTORS "/proc/self/fd"
 
 /*
- * Under the old file's lock the name can be the same each time, so that what a killed command left
+ * Under a lock the name can be the same each time, so that what a killed command left
  * is cleared by the next.
  */
 static char *claim_temporary_name(const struct staged_file *file)
 {
     AUTO_FREE char *folder = file_folder(file->path);
-    const uint64_t seed = file->replaces ? 0 : (uint64_t)getpid();
+    const uint64_t seed = file->under_lock ? 0 : (uint64_t)getpid();
     char *name = xasprintf("%s/.platter-%016" PRIx64, folder, hash_text(seed, file->path));
     unlink(name);
     return name;
@@ -47,12 +47,12 @@ static void inherit(int fd, const struct stat *old)
     (void)fchmod(fd, old->st_mode & MODE_BITS & ~withheld);
 }
 
-bool staged_open(const char *path, const struct stat *old, struct staged_file **file,
-                 struct error *err)
+static bool begin(const char *path, const struct stat *old, bool replaces,
+                  struct staged_file **file, struct error *err)
 {
     AUTO_FREE char *folder = file_folder(path);
     AUTO(staged_release) struct staged_file *self = xmalloc(sizeof *self);
-    *self = (struct staged_file){open_nameless(folder), xstrdup(path), NULL, old != NULL};
+    *self = (struct staged_file){open_nameless(folder), xstrdup(path), NULL, replaces, old != NULL};
     if (self->fd < 0) {
         self->temporary = claim_temporary_name(self);
         self->fd = open(self->temporary, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, NEW_FILE_MODE);
@@ -64,6 +64,20 @@ bool staged_open(const char *path, const struct stat *old, struct staged_file **
     *file = self;
     self = NULL;
     return true;
+}
+
+bool staged_open(const char *path, const struct stat *old, struct staged_file **file,
+                 struct error *err)
+{
+    return begin(path, old, old != NULL, file, err);
+}
+
+bool staged_open_companion(const char *path, const struct stat *owner, struct staged_file **file,
+                           struct error *err)
+{
+    struct stat model = *owner;
+    model.st_mode &= NEW_FILE_MODE;
+    return begin(path, &model, false, file, err);
 }
 
 static bool link_nameless(int fd, const char *path)
@@ -99,18 +113,20 @@ static bool take_old_name(struct staged_file *file)
     return true;
 }
 
-bool staged_publish(const struct context *context, struct staged_file *file, struct error *err)
+bool staged_take_name(const struct context *context, struct staged_file *file, struct error *err)
 {
     TRY(file_sync(context, file->fd, err));
     TRY(progress(context, 0, err));
     if (!(file->replaces ? take_old_name(file) : take_free_name(file)))
         return errno == EEXIST ? fail(err, ERR_EXISTS, "something else made this file meanwhile")
                                : fail_errno(err, "cannot put the new file in place");
-    /* There is no way back from here, so this is no failure. */
-    struct error late;
-    if (!file_sync_name(context, file->path, &late))
-        notify(context, NOTICE_WARNING, "%s: written, but a power cut may undo that: %s",
-               file->path, late.message);
+    return true;
+}
+
+bool staged_publish(const struct context *context, struct staged_file *file, struct error *err)
+{
+    TRY(staged_take_name(context, file, err));
+    file_sync_name_or_warn(context, file->path);
     return true;
 }
 

@@ -10,6 +10,7 @@ struct staged_file {
     char *path;
     char *temporary; /* NULL while the file has no name */
     bool replaces;
+    bool under_lock; /* so that nobody else is building a file for this name */
 };
 
 /*
@@ -18,6 +19,11 @@ struct staged_file {
  */
 bool staged_open(const char *path, const struct stat *old, struct staged_file **file,
                  struct error *err);
+/* A new file that goes with `owner`, whose lock the caller holds, and has its permissions. */
+bool staged_open_companion(const char *path, const struct stat *owner, struct staged_file **file,
+                           struct error *err);
+/* The first half of staged_publish, for a caller that must know whether file_sync_name fails. */
+bool staged_take_name(const struct context *context, struct staged_file *file, struct error *err);
 /* Syncs too, unless `context->no_sync`. */
 bool staged_publish(const struct context *context, struct staged_file *file, struct error *err);
 /* Leaves nothing behind unless the file was published. Accepts NULL. */

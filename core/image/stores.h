@@ -1,4 +1,4 @@
-/* The stores for an image that is one host file. For use within this folder. */
+/* Finds the store for a path: a folder's own, or that for a host file or block device. */
 #pragma once
 
 #include "core/image/container.h"

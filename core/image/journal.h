@@ -1,0 +1,48 @@
+/*
+ * The contents of a journal or an undo file, as platter-journal(5) describes them: the old and new
+ * bytes of each changed sector, and checksums of others, which witness that the image is the same.
+ */
+#pragma once
+
+#include "core/base/bitset.h"
+#include "core/base/context.h"
+#include "core/dev/dev.h"
+
+enum journal_purpose { JOURNAL_FOR_COMMIT = 1, JOURNAL_FOR_UNDO = 2 };
+
+struct journal_plan {
+    enum journal_purpose purpose;
+    uint64_t inode;
+    struct dev *before;
+    struct dev *changes;            /* an overlay */
+    const struct bitset *consulted; /* sectors on which the changes rest; may be NULL */
+};
+
+/* `differs` is whether the overlay changes any byte. */
+bool journal_write(const struct context *context, const struct journal_plan *plan, int fd,
+                   bool *differs, struct error *err);
+
+/* What a journal says about a disk, as far as it could be read. */
+struct journal_verdict {
+    enum journal_state {
+        JOURNAL_WHOLE,
+        JOURNAL_CUT_SHORT,
+        JOURNAL_DAMAGED,
+        JOURNAL_OTHER_VERSION,
+        JOURNAL_ALIEN, /* not a file of this purpose at all */
+    } state;
+    uint64_t inode;
+    bool foreign;       /* the disk holds something that is neither the old state nor the new */
+    bool all_old;       /* of the changed sectors */
+    bool all_new;       /* likewise */
+    bool witnesses_all; /* no change to the disk could have gone unseen */
+};
+
+/* Fails only if the host does. */
+bool journal_examine(const struct context *context, int fd, enum journal_purpose purpose,
+                     struct dev *disk, struct journal_verdict *verdict, struct error *err);
+
+enum journal_side { JOURNAL_OLD, JOURNAL_NEW };
+
+/* Writes one side of a whole journal. Sectors that are right already need no room on the host. */
+bool journal_replay(int fd, enum journal_side side, struct dev *disk, struct error *err);

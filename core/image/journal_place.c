@@ -1,0 +1,100 @@
+#include "core/image/journal_place.h"
+
+#include "core/base/text.h"
+#include "core/image/checksum.h"
+#include "core/image/file.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+static char *state_folder(void)
+{
+    const char *state = getenv("XDG_STATE_HOME");
+    const char *home = getenv("HOME");
+    if (state && state[0] == '/')
+        return xasprintf("%s/platter", state);
+    return home && home[0] == '/' ? xasprintf("%s/.local/state/platter", home) : NULL;
+}
+
+struct journal_place journal_place_of(const char *real_path, bool is_device)
+{
+    AUTO_FREE char *state = state_folder();
+    const uint64_t key = checksum64(0, (const uint8_t *)real_path, strlen(real_path));
+    return (struct journal_place){
+        is_device ? NULL : xasprintf("%s-journal", real_path),
+        state ? xasprintf("%s/%016" PRIx64 "-journal", state, key) : NULL,
+    };
+}
+
+void journal_place_free(struct journal_place *place)
+{
+    free(place->beside);
+    free(place->in_state);
+    *place = (struct journal_place){0};
+}
+
+static bool exists(const char *path)
+{
+    struct stat status;
+    return path && lstat(path, &status) == 0;
+}
+
+const char *journal_find(const struct journal_place *place)
+{
+    if (exists(place->beside))
+        return place->beside;
+    return exists(place->in_state) ? place->in_state : NULL;
+}
+
+static bool make_folder_for(const struct context *context, const char *path, struct error *err)
+{
+    AUTO_FREE char *folder = file_folder(path);
+    if (exists(folder) || strcmp(folder, path) == 0)
+        return true;
+    TRY(make_folder_for(context, folder, err));
+    if (mkdir(folder, S_IRWXU) != 0 && errno != EEXIST)
+        return fail_errno(err, "cannot make %s", folder);
+    return file_sync_name(context, folder, err);
+}
+
+static bool can_make(const char *path)
+{
+    AUTO_FREE char *folder = file_folder(path);
+    return access(folder, W_OK) == 0 && (access(path, F_OK) == 0 || errno != ENAMETOOLONG);
+}
+
+bool journal_stage(const struct context *context, const struct journal_place *place,
+                   const struct stat *image, struct staged_file **file, struct error *err)
+{
+    if (place->beside && can_make(place->beside))
+        return staged_open_companion(place->beside, image, file, err);
+    if (!place->in_state)
+        return fail(err, ERR_IO, "there is no folder to keep it in; set XDG_STATE_HOME");
+    return (make_folder_for(context, place->in_state, err) &&
+            staged_open_companion(place->in_state, image, file, err)) ||
+           fail_hint(err, "set XDG_STATE_HOME");
+}
+
+static bool rename_aside(const struct context *context, const char *path, struct error *err)
+{
+    AUTO_FREE char *aside = xasprintf("%s.discarded", path);
+    for (unsigned number = 2; exists(aside); number++) {
+        free(aside);
+        aside = xasprintf("%s.discarded.%u", path, number);
+    }
+    if (!context->dry_run && rename(path, aside) != 0)
+        return fail_errno(err, "cannot set %s aside", path);
+    notify(context, NOTICE_INFO, "%s: %s aside as %s", path,
+           context->dry_run ? "would be set" : "set", path_name(aside));
+    return context->dry_run || file_sync_name(context, path, err);
+}
+
+bool journal_set_aside(const struct context *context, const struct journal_place *place,
+                       struct error *err)
+{
+    return (!exists(place->beside) || rename_aside(context, place->beside, err)) &&
+           (!exists(place->in_state) || rename_aside(context, place->in_state, err));
+}

@@ -1,0 +1,21 @@
+/* Where an image's journal is kept: beside it, or else under $XDG_STATE_HOME. */
+#pragma once
+
+#include "core/image/staged.h"
+
+struct journal_place {
+    char *beside;   /* NULL for a block device */
+    char *in_state; /* NULL for a user without a home */
+};
+
+struct journal_place journal_place_of(const char *real_path, bool is_device);
+void journal_place_free(struct journal_place *place);
+
+/* The path of a journal that is there, or NULL. */
+const char *journal_find(const struct journal_place *place);
+/* Starts a new journal, which those who can read `image` can read. */
+bool journal_stage(const struct context *context, const struct journal_place *place,
+                   const struct stat *image, struct staged_file **file, struct error *err);
+/* Renames any journal to a free name, and tells the user. */
+bool journal_set_aside(const struct context *context, const struct journal_place *place,
+                       struct error *err);
