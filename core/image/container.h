@@ -50,13 +50,13 @@ struct unpack_sink {
 /* The sink checks this too; a container that knows the size beforehand can refuse sooner. */
 bool check_unpacked_size(uint64_t size, struct error *err);
 
-/* A container is of one of four kinds, and fills in that kind's members. */
+/* A container is of one of three kinds, and fills in that kind's members. */
 struct container {
     const char *name;
     const char *const *suffixes; /* that choose it for a new image; ends with NULL, may be NULL */
     bool (*probe)(const struct file_sample *sample); /* NULL for a folder */
 
-    /* 1. A raw image with a footer, changed in place. `measure` gives the image's size. */
+    /* 1. A raw image with a footer, changed in place. `measure` gives its size, or refuses. */
     bool (*measure)(const struct file_sample *sample, uint64_t *size, struct error *err);
     bool (*make_footer)(const struct context *context, uint64_t size, uint8_t footer[SECTOR_SIZE],
                         struct error *err);
@@ -70,7 +70,4 @@ struct container {
     bool (*claims_folder)(const char *path);
     bool (*open_folder)(const struct context *context, const struct image_request *request,
                         struct store **store, struct error *err);
-
-    /* 4. One that we only recognise, with a name like "a DMS archive": what to do instead. */
-    const char *way_out;
 };

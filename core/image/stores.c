@@ -171,14 +171,14 @@ static bool open_existing(struct file_store *self, enum image_access access, str
         contents = self->copy = file_dev(self->scratch, size);
         self->packer = container;
         self->store.kind = STORE_PRIVATE;
-        if (!container_of_file(self->context, contents, &sample, &container, err))
-            return fail_at(err, "what the %s file holds", self->store.name);
+        TRY(container_of_file(self->context, contents, &sample, &container, err));
         if (container && container->unpack)
             return fail(err, ERR_UNSUPPORTED, "holds a %s file within a %s file; unpack it first",
                         container->name, self->store.name);
     }
     uint64_t size = contents->size;
-    TRY(!container || container->measure(&sample, &size, err));
+    if (container && !container->measure(&sample, &size, err))
+        return self->packer ? fail_at(err, "unpacked") : false;
     self->store.dev = dev_slice(contents, 0, size);
     return true;
 }

@@ -24,9 +24,7 @@ bool container_of_file(const struct context *context, struct dev *file, struct f
         *container = *each;
         break;
     }
-    return !*container || !(*container)->way_out ||
-           fail(err, ERR_UNSUPPORTED, "is %s, which platter cannot open as an image; %s",
-                (*container)->name, (*container)->way_out);
+    return true;
 }
 
 const struct container *container_of_suffix(const struct context *context, const char *path)

@@ -3,7 +3,7 @@
 
 #include "core/image/container.h"
 
-/* Sets `container` to NULL for a raw image, and refuses one that is only recognised. */
+/* Sets `container` to NULL for a raw image. */
 bool container_of_file(const struct context *context, struct dev *file, struct file_sample *sample,
                        const struct container **container, struct error *err);
 /* Each is NULL if there is none. */

@@ -1,0 +1,5 @@
+sources += files(
+  'codec.c',
+  'gzip.c',
+  'xz.c',
+)
