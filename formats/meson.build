@@ -1,1 +1,5 @@
 sources += files('registry.c')
+subdir('compressed')
+subdir('foreign')
+subdir('vhd')
+subdir('zip')

@@ -1,5 +1,9 @@
 #include "formats/registry.h"
 
+#include "formats/compressed/compressed.h"
+#include "formats/foreign/foreign.h"
+#include "formats/vhd/vhd.h"
+
 #include <stddef.h>
 
 static const struct driver *const drivers[] = {
@@ -11,7 +15,7 @@ static const struct table_driver *const tables[] = {
 };
 
 static const struct container *const containers[] = {
-    NULL,
+    &gzip_container, &xz_container, &foreign_container, &vhd_container, NULL,
 };
 
-const struct registry all_formats = {drivers, tables, containers};
+const struct registry all_formats = {drivers, tables, containers, name_foreign_file_system};
