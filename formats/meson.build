@@ -1,5 +1,7 @@
 sources += files('registry.c')
 subdir('compressed')
 subdir('foreign')
+subdir('mbr')
+subdir('rdb')
 subdir('vhd')
 subdir('zip')

@@ -2,6 +2,8 @@
 
 #include "formats/compressed/compressed.h"
 #include "formats/foreign/foreign.h"
+#include "formats/mbr/table.h"
+#include "formats/rdb/table.h"
 #include "formats/vhd/vhd.h"
 
 #include <stddef.h>
@@ -11,6 +13,8 @@ static const struct driver *const drivers[] = {
 };
 
 static const struct table_driver *const tables[] = {
+    &rdb_table,
+    &mbr_table,
     NULL,
 };
 

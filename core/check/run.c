@@ -37,7 +37,7 @@ static bool follow_up(struct check *check, struct error *err)
 static bool one_pass(const struct subject *subject, struct check *check, struct error *err)
 {
     if (subject->table)
-        return subject->table->check(subject->request.dev, check, err);
+        return subject->table->check(subject->request.context, subject->request.dev, check, err);
     TRY(volume_mount(subject->driver, &subject->request, "", &check->volume, err));
     TRY(subject->driver->check(check->volume->fs, check, err));
     return follow_up(check, err);

@@ -1,0 +1,5 @@
+sources += files(
+  'edit.c',
+  'load.c',
+  'table.c',
+)

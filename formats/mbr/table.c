@@ -1,0 +1,129 @@
+/* The MBR as core sees it: listing and checking, and the table of operations. */
+#include "formats/mbr/mbr.h"
+
+#include <stdio.h>
+
+static const struct problem problems[] = {
+    LAYOUT_PROBLEMS,
+    [MBR_SIGNATURE] = {"mbr-signature", PROBLEM_SAFE, "an extended record lacks its signature"},
+    [MBR_LOOP] = {"mbr-loop", PROBLEM_SAFE, "the chain of logical partitions loops"},
+    [MBR_LINK] = {"mbr-link", PROBLEM_LOSSY, "the chain of logical partitions is broken"},
+    [MBR_EXTENDED] = {"mbr-extended", PROBLEM_SAFE,
+                      "an extended partition does not match the logical ones in it"},
+    {NULL},
+};
+
+static void list_loaded(const struct mbr *mbr, partition_list *partitions)
+{
+    for (size_t i = 0; i < mbr->partitions.count; i++) {
+        const uint8_t *slot = partition_slot(mbr, i);
+        const struct extent range = partition_range(mbr, i);
+        struct partition partition = {
+            .offset = range.first,
+            .size = range.count,
+            .geometry = {.disk_offset = range.first, .sector_size = SECTOR_SIZE},
+            .bootable = slot[SLOT_STATUS] & STATUS_ACTIVE,
+            .holds_table = slot[SLOT_TYPE] == TYPE_AMIGA_DISK,
+            .note = slot[SLOT_TYPE] == TYPE_GPT ? "stands for a GPT, which is not read" : NULL,
+        };
+        snprintf(partition.type, sizeof partition.type, "0x%02x", slot[SLOT_TYPE]);
+        VEC_PUSH(partitions, partition);
+    }
+}
+
+static bool list(struct dev *dev, partition_list *partitions, struct error *err)
+{
+    AUTO(mbr_free) struct mbr mbr = {.dev = dev};
+    TRY(mbr_load(&mbr, err));
+    list_loaded(&mbr, partitions);
+    return table_is_sound(&mbr.faults, err);
+}
+
+static bool describe(struct dev *dev, size_t index, fact_list *facts, struct error *err)
+{
+    AUTO(mbr_free) struct mbr mbr = {.dev = dev};
+    TRY(mbr_load(&mbr, err));
+    facts_flag(facts, "logical", mbr.partitions.items[index].record != 0);
+    return true;
+}
+
+static uint64_t unit_of(void *owner, size_t index)
+{
+    return SECTOR_SIZE;
+}
+
+static bool shorten(void *owner, size_t index, uint64_t size, struct error *err)
+{
+    const struct mbr *mbr = owner;
+    struct record *record = &mbr->records.items[mbr->partitions.items[index].record];
+    const struct extent range = {partition_range(mbr, index).first, size};
+    slot_set_range(partition_slot(mbr, index), range, record->sector);
+    return mbr_write(mbr, record, err);
+}
+
+/*
+ * An extended partition holds no data of its own, so it can be cut or stretched to fit: it must
+ * cover its logical partitions, and stop before the next primary one and the end of the disk.
+ */
+static bool check_extended(struct mbr *mbr, uint8_t *slot, struct error *err)
+{
+    struct extent range = slot_extent(slot, 0);
+    uint64_t least = range.first + SECTOR_SIZE;
+    uint64_t most = LESSER(mbr->dev->size / SECTOR_SIZE, UINT32_MAX) * SECTOR_SIZE;
+    for (size_t i = 0; i < mbr->partitions.count; i++) {
+        const struct record *record = &mbr->records.items[mbr->partitions.items[i].record];
+        const struct extent other = partition_range(mbr, i);
+        if (record->base * SECTOR_SIZE == range.first)
+            least = GREATER(least, extent_end(other));
+        else if (other.first > range.first)
+            most = LESSER(most, other.first);
+    }
+    /* Where no length would do, a partition is at fault. */
+    if (least > most || (extent_end(range) >= least && extent_end(range) <= most))
+        return true;
+    const bool is_short = extent_end(range) < least;
+    if (!table_fault(&mbr->faults, &problems[MBR_EXTENDED], 0, "the extended partition %s",
+                     is_short ? "ends before its logical partitions do"
+                              : "runs into a primary partition or past the end of the disk"))
+        return true;
+    range.count = (is_short ? least : most) - range.first;
+    slot_set_range(slot, range, 0);
+    return mbr_write(mbr, &mbr->records.items[0], err);
+}
+
+static bool check_mbr(const struct context *context, struct dev *dev, struct check *check,
+                      struct error *err)
+{
+    AUTO(mbr_free) struct mbr mbr = {.dev = dev, .faults.check = check};
+    TRY(mbr_load(&mbr, err));
+    uint8_t *extended = record_link(&mbr.records.items[0]);
+    if (extended)
+        TRY(check_extended(&mbr, extended, err));
+
+    AUTO(layout_free)
+    struct layout layout = {context,           dev, problems, .owner = &mbr, .unit_of = unit_of,
+                            .shorten = shorten};
+    list_loaded(&mbr, &layout.partitions);
+    /* A GPT's stand-in claims 2 TiB on any disk. */
+    if (mbr.partitions.count == 1 && partition_slot(&mbr, 0)[SLOT_TYPE] == TYPE_GPT)
+        return true;
+    for (size_t i = 0; i < mbr.records.count; i++)
+        extents_add(&layout.structures, mbr.records.items[i].sector * SECTOR_SIZE, SECTOR_SIZE);
+    return layout_check(&layout, check, err);
+}
+
+const struct table_driver mbr_table = {
+    .name = "mbr",
+    .problems = problems,
+    .settings = 1U << SETTING_TYPE | 1U << SETTING_BOOTABLE,
+    .has_logical = true,
+    .nested = "rdb",
+    .probe = mbr_probe,
+    .list = list,
+    .describe = describe,
+    .check = check_mbr,
+    .init = mbr_init,
+    .add = mbr_add,
+    .set = mbr_set,
+    .remove = mbr_remove,
+};

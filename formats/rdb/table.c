@@ -1,0 +1,116 @@
+/* The RDB as core sees it: listing and checking, and the table of operations. */
+#include "formats/rdb/rdb.h"
+
+#include <inttypes.h>
+
+static const struct problem problems[] = {
+    LAYOUT_PROBLEMS,
+    [RDB_HEADER] = {"rdb-header", PROBLEM_LOSSY, "the RDSK block is gone"},
+    [RDB_CHECKSUM] = {"rdb-checksum", PROBLEM_SAFE, "a block of the RDB has a wrong checksum"},
+    [RDB_LOOP] = {"rdb-loop", PROBLEM_SAFE, "a list of the RDB loops"},
+    [RDB_LINK] = {"rdb-link", PROBLEM_LOSSY, "a list of the RDB leads to a wrong block"},
+    [RDB_ENTRY] = {"rdb-entry", PROBLEM_LOSSY, "a partition has an impossible geometry"},
+    [RDB_HANDLER] = {"rdb-handler", PROBLEM_LOSSY, "a handler's code is damaged"},
+    [RDB_NAME] = {"rdb-name", PROBLEM_NOTE, "two partitions have the same name"},
+    {NULL},
+};
+
+static void list_loaded(const struct rdb *rdb, partition_list *partitions)
+{
+    for (size_t i = 0; i < rdb->partitions.count; i++)
+        VEC_PUSH(partitions, entry_partition(rdb, rdb->partitions.items[i]));
+}
+
+/* Damage in the other lists hides no partition, so it is left to the checker. */
+static bool list(struct dev *dev, partition_list *partitions, struct error *err)
+{
+    AUTO(rdb_free) struct rdb rdb = {.dev = dev};
+    TRY(rdb_load_partitions(&rdb, err));
+    const struct table_faults faults = rdb.faults;
+    TRY(rdb_load_rest(&rdb, err));
+    list_loaded(&rdb, partitions);
+    return table_is_sound(&faults, err);
+}
+
+static bool describe(struct dev *dev, size_t index, fact_list *facts, struct error *err)
+{
+    AUTO(rdb_free) struct rdb rdb = {.dev = dev};
+    TRY(rdb_load_partitions(&rdb, err));
+    const struct rdb_block entry = rdb.partitions.items[index];
+    facts_number(facts, "priority", (int32_t)entry_field(entry, PART_PRIORITY));
+    facts_flag(facts, "automount", !(rdb_get(entry, PART_FLAGS) & PART_NO_MOUNT));
+    facts_number(facts, "buffers", entry_field(entry, PART_BUFFERS));
+    facts_text(facts, "mask", "0x%" PRIX32, entry_field(entry, PART_MASK));
+    facts_text(facts, "max_transfer", "0x%" PRIX32, entry_field(entry, PART_MAX_TRANSFER));
+    facts_number(facts, "block_size", entry_partition(&rdb, entry).geometry.block_size);
+    facts_number(facts, "low_cylinder", rdb_get(entry, PART_LOW_CYLINDER));
+    facts_number(facts, "high_cylinder", rdb_get(entry, PART_HIGH_CYLINDER));
+    facts_number(facts, "heads", rdb_get(entry, PART_SURFACES));
+    facts_number(facts, "sectors_per_track", rdb_get(entry, PART_TRACK_SECTORS));
+    return true;
+}
+
+static uint64_t unit_of(void *owner, size_t index)
+{
+    const struct rdb *rdb = owner;
+    return entry_cylinder_size(rdb->partitions.items[index]);
+}
+
+static bool shorten(void *owner, size_t index, uint64_t size, struct error *err)
+{
+    struct rdb *rdb = owner;
+    const struct rdb_block entry = rdb->partitions.items[index];
+    const uint32_t cylinders = (uint32_t)(size / entry_cylinder_size(entry));
+    rdb_put(entry, PART_HIGH_CYLINDER, rdb_get(entry, PART_LOW_CYLINDER) + cylinders - 1);
+    return rdb_write(rdb, entry, err);
+}
+
+static void check_names(const struct rdb *rdb, const partition_list *partitions)
+{
+    for (size_t later = 1; later < partitions->count; later++) {
+        const char *name = partitions->items[later].name;
+        size_t first = 0;
+        while (first < later && !entry_is_named(rdb->partitions.items[first], name))
+            first++;
+        if (first < later)
+            check_report(rdb->faults.check, &problems[RDB_NAME],
+                         rdb->partitions.items[later].sector, "more than one partition is named %s",
+                         name);
+    }
+}
+
+static bool check_rdb(const struct context *context, struct dev *dev, struct check *check,
+                      struct error *err)
+{
+    AUTO(rdb_free) struct rdb rdb = {.dev = dev, .faults.check = check};
+    TRY(rdb_load_partitions(&rdb, err) && rdb_load_rest(&rdb, err));
+
+    AUTO(layout_free)
+    struct layout layout = {context,           dev, problems, .owner = &rdb, .unit_of = unit_of,
+                            .shorten = shorten};
+    list_loaded(&rdb, &layout.partitions);
+    for (size_t i = 0; i < rdb.blocks.count; i++) {
+        const uint64_t sector = rdb.blocks.items[i].sector;
+        if (map_get(&rdb.used, sector, NULL))
+            extents_add(&layout.structures, sector * rdb.sector_size, rdb.sector_size);
+    }
+    check_names(&rdb, &layout.partitions);
+    return layout_check(&layout, check, err);
+}
+
+const struct table_driver rdb_table = {
+    .name = "rdb",
+    .problems = problems,
+    .settings = (1U << SETTING_COUNT) - 1,
+    .probe = rdb_probe,
+    .list = list,
+    .describe = describe,
+    .check = check_rdb,
+    .init = rdb_init,
+    .add = rdb_add,
+    .set = rdb_set,
+    .remove = rdb_remove,
+    .list_handlers = rdb_list_handlers,
+    .add_handler = rdb_add_handler,
+    .remove_handler = rdb_remove_handler,
+};
