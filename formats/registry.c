@@ -3,12 +3,14 @@
 #include "formats/compressed/compressed.h"
 #include "formats/foreign/foreign.h"
 #include "formats/mbr/table.h"
+#include "formats/mcfs/mcfs.h"
 #include "formats/rdb/table.h"
 #include "formats/vhd/vhd.h"
 
 #include <stddef.h>
 
 static const struct driver *const drivers[] = {
+    &mcfs_driver,
     NULL,
 };
 

@@ -1,0 +1,94 @@
+/*
+ * What the parts of the checker share. The FAT is both the allocation map and the only record of
+ * each chain, so nothing is mended before every entry has claimed what it can still reach.
+ */
+#pragma once
+
+#include "formats/mcfs/internal.h"
+
+enum mcfs_problem {
+    BAD_REGION,
+    TRUNCATED,
+    BAD_SYSTEM_CHAIN,
+    BAD_ENTRY,
+    BAD_FIELD,
+    BAD_NAME,
+    DUPLICATE_NAME,
+    BAD_DIRECTORY,
+    EARLY_END,
+    CHAIN_UNENDED,
+    CHAIN_TOO_LONG,
+    CHAIN_LOOP,
+    CHAIN_CUT,
+    CHAIN_GUESSED,
+    LOST_DIRECTORY,
+    LOST_CHAIN,
+    STRAY_LINK,
+};
+
+/* A file or a directory, and how far its chain has been claimed. */
+struct owner {
+    uint64_t dir;   /* the directory itself, or the one that holds the file */
+    uint64_t place; /* of a file's entry; 0 for a directory */
+    uint32_t first, last, count;
+    uint64_t needed; /* a file's clusters; the slots before a directory's end mark */
+    enum chain_end end;
+    bool sector_lost; /* the links around `last` are gone too */
+};
+
+typedef VEC(struct owner) owner_list;
+
+/* Clusters that are linked to each other, and that no entry leads to. */
+struct lost_chain {
+    uint32_t first, last, count;
+};
+
+/* What a cluster holds if it is read as a table. */
+struct glance {
+    size_t entries;
+    bool marked;            /* with an end */
+    struct bitset children; /* their first clusters */
+};
+
+struct checker {
+    struct mcfs *mcfs;
+    struct check *check;
+    bool errors_left;
+
+    struct bitset owned, shared;
+    owner_list files, dirs;
+    owner_list short_files, short_dirs; /* whose chains stop too soon */
+
+    VEC(struct lost_chain) lost;
+    struct map lost_at; /* first cluster -> position in `lost` */
+    extent_list strays; /* clusters with no owner and an impossible link */
+};
+
+/* check.c */
+/* Like check_report, about `owner` unless that is NULL. */
+bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_problem problem,
+                    uint64_t cluster, const char *format, ...) PRINTF_LIKE(5, 6);
+/* Leaves alone a table that lies in a file's contents, until that file has its own copy. */
+bool checker_write_entry(struct checker *self, uint64_t place, const struct entry *entry,
+                         struct error *err);
+/* Ends a chain at `owner->last`, and cuts a file's size to what the chain holds. */
+bool checker_end_chain(struct checker *self, const struct owner *owner, struct error *err);
+
+/* check_tables.c */
+/* Fills `dirs` and `files`, claims their clusters and mends the entries. */
+bool check_tables(struct checker *self, struct error *err);
+
+/* lost.c */
+bool survey_lost_chains(struct checker *self, struct error *err);
+/* The lost chain that begins at a cluster and that nothing has taken since the survey; or NULL. */
+const struct lost_chain *lost_chain_at(const struct checker *self, uint64_t cluster);
+/* Whether entries that nothing contradicts stand in a cluster, from byte `phase` on. */
+bool table_is_likely(struct checker *self, uint32_t cluster, size_t phase, struct glance *glance);
+/* Keeps of the clusters those that seem tables, and that are no child of another such. */
+void keep_top_tables(struct checker *self, cluster_list *clusters, size_t phase);
+bool save_lost_chains(struct checker *self, struct error *err);
+
+/* salvage.c */
+/* `*grown` says that there are more entries now, which only a new pass can take into account. */
+bool salvage_tables(struct checker *self, bool *grown, struct error *err);
+bool salvage_files(struct checker *self, struct error *err);

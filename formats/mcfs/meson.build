@@ -1,0 +1,11 @@
+sources += files(
+  'check.c',
+  'check_tables.c',
+  'driver.c',
+  'entry.c',
+  'fat.c',
+  'lost.c',
+  'region.c',
+  'salvage.c',
+  'table.c',
+)
