@@ -12,16 +12,21 @@ struct scratch scratch_disk(uint64_t size)
     return (struct scratch){.blank = blank, .dev = overlay_open(blank)};
 }
 
+bool scratch_format(struct scratch *scratch, const char *type, const char *options)
+{
+    AUTO(format_plan_free) struct format_plan plan = {0};
+    TRY(format_plan_start(unit_context(), type, &plan, ERR));
+    TRY(!options || format_plan_options(&plan, options, ERR));
+    TRY(format_volume(&plan, scratch->dev, ERR));
+    scratch->driver = plan.driver;
+    scratch_mount(scratch, MOUNT_WRITE);
+    return true;
+}
+
 struct scratch scratch_volume(const char *type, uint64_t size, const char *options)
 {
     struct scratch scratch = scratch_disk(size);
-    AUTO(format_plan_free) struct format_plan plan = {0};
-    ASSERT_OK(format_plan_start(unit_context(), type, &plan, ERR));
-    if (options)
-        ASSERT_OK(format_plan_options(&plan, options, ERR));
-    ASSERT_OK(format_volume(&plan, scratch.dev, ERR));
-    scratch.driver = plan.driver;
-    scratch_mount(&scratch, MOUNT_WRITE);
+    ASSERT_OK(scratch_format(&scratch, type, options));
     return scratch;
 }
 
@@ -35,7 +40,7 @@ void scratch_free(struct scratch *scratch)
 
 static void flush(struct scratch *scratch)
 {
-    if (scratch->volume && scratch->volume->changed)
+    if (scratch->volume)
         ASSERT_OK(volume_flush(scratch->volume, ERR));
 }
 
@@ -121,18 +126,31 @@ bool file_matches_seed(struct volume *volume, const struct node *file, uint64_t 
     return true;
 }
 
+uint64_t scratch_free_bytes(struct scratch *scratch)
+{
+    struct fs_info info;
+    ASSERT_OK(volume_describe(scratch->volume, &info, ERR));
+    free(info.facts.items);
+    return info.free_bytes;
+}
+
+void assert_no_errors(const struct check_result *result)
+{
+    if (!result->errors_remain)
+        return;
+    for (size_t i = 0; i < result->findings.count; i++) {
+        const struct finding *finding = &result->findings.items[i];
+        unit_remark("%s, block %" PRId64 ", %s: %s", finding->problem->id, (int64_t)finding->block,
+                    finding->path ? finding->path : "no path", finding->message);
+    }
+    FAIL("the volume is damaged");
+}
+
 void scratch_assert_clean(struct scratch *scratch)
 {
     flush(scratch);
     struct mount_request request = {unit_context(), scratch->dev, .purpose = MOUNT_CHECK};
     AUTO(check_result_free) struct check_result result = {0};
     ASSERT_OK(check_volume(scratch->driver, &request, REPAIR_NONE, &result, ERR));
-    if (!result.errors_remain)
-        return;
-    for (size_t i = 0; i < result.findings.count; i++) {
-        const struct finding *finding = &result.findings.items[i];
-        unit_remark("%s, block %" PRId64 ", %s: %s", finding->problem->id, (int64_t)finding->block,
-                    finding->path ? finding->path : "no path", finding->message);
-    }
-    FAIL("the volume is damaged");
+    assert_no_errors(&result);
 }

@@ -16,6 +16,8 @@ struct scratch {
 struct scratch scratch_disk(uint64_t size);
 /* A new volume, mounted for writing. `options` is as for `mkfs -O`, or NULL. */
 struct scratch scratch_volume(const char *type, uint64_t size, const char *options);
+/* Formats and mounts a disk; a failure is left in ERR. */
+bool scratch_format(struct scratch *scratch, const char *type, const char *options);
 /* For AUTO(scratch_free). */
 void scratch_free(struct scratch *scratch);
 
@@ -32,5 +34,9 @@ struct node scratch_add_dir(struct scratch *scratch, const struct node *dir, con
 /* Whether the file can be read and has those contents. */
 bool file_matches_seed(struct volume *volume, const struct node *file, uint64_t seed);
 
+uint64_t scratch_free_bytes(struct scratch *scratch);
+
+/* Fails the test, showing the findings, if errors remain. */
+void assert_no_errors(const struct check_result *result);
 /* Flushes, and fails the test if the checker finds an error. */
 void scratch_assert_clean(struct scratch *scratch);

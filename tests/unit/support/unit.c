@@ -16,6 +16,7 @@ struct test {
     void (*plain)(void);
     void (*with_argument)(const void *argument);
     const void *argument;
+    bool only_by_name;
 };
 
 struct error unit_error;
@@ -45,6 +46,11 @@ void unit_add(const char *name, void (*test)(void))
 void unit_add_case(const char *name, void (*test)(const void *argument), const void *argument)
 {
     VEC_PUSH(&tests, (struct test){xstrdup(name), NULL, test, argument});
+}
+
+void unit_only_by_name(void)
+{
+    VEC_LAST(&tests).only_by_name = true;
 }
 
 void unit_remark(const char *format, ...)
@@ -139,9 +145,10 @@ void random_fill(struct random *random, void *bytes, size_t length)
 static bool selected(const struct test *test, char **patterns)
 {
     for (char **pattern = patterns; *pattern; pattern++)
-        if (fnmatch(*pattern, test->name, 0) == 0)
+        if (fnmatch(*pattern, test->name, FNM_LEADING_DIR) == 0 &&
+            !(test->only_by_name && strchr(*pattern, '*')))
             return true;
-    return !*patterns;
+    return !*patterns && !test->only_by_name;
 }
 
 static bool passes(const struct test *test)

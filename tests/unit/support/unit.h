@@ -1,6 +1,7 @@
 /*
  * The unit test harness. Each file in tests/unit is a program that prints TAP; its arguments, if
- * any, are patterns for the names of the tests to run. Every test has a process of its own.
+ * any, are patterns for the names of the tests to run, or for their part before a slash. Every test
+ * has a process of its own.
  */
 #pragma once
 
@@ -21,6 +22,8 @@
 
 void unit_add(const char *name, void (*test)(void));
 void unit_add_case(const char *name, void (*test)(const void *argument), const void *argument);
+/* The test that was added last runs only when an argument selects it without a wildcard. */
+void unit_only_by_name(void);
 
 /* Both end the test. */
 _Noreturn void unit_fail(const char *file, int line, const char *format, ...) PRINTF_LIKE(3, 4);
