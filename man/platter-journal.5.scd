@@ -1,0 +1,133 @@
+platter-journal(5)
+
+# NAME
+
+platter-journal - how a change to an image is made all or nothing
+
+# DESCRIPTION
+
+After any command, however it ended, a volume is as it was before or as the
+command meant to leave it. A failure, SIGINT or SIGTERM rolls back at once.
+After kill -9 or a power cut, a journal may be left; the next command deals
+with it.
+
+An existing image is changed in these steps:
+
+. Changes wait in memory, and beyond 12 MiB in a file in *$TMPDIR*. On a volume
+  over 8 MiB, file contents go straight to blocks that were free, so after a
+  failure free blocks may differ.
+. The image is synced. The journal is written and synced, and only then gets its
+  name, _IMAGE_*-journal*.
+. The changes are written in place and synced.
+. The journal is removed. This is the moment at which the change takes effect.
+
+A new or compressed image needs no journal: it is built beside its final name,
+synced, and renamed into place.
+
+*--no-sync* or *PLATTER_NO_SYNC=1* leaves out the syncs. The promise then holds
+for a kill, but not for a power cut.
+
+The journal takes up to twice the size of what is overwritten. That matters when
+a file is replaced on a volume too full to hold both copies.
+
+## A journal that is left over
+
+Keep it with its image, and copy or move the two together. A command that reads
+shows the image as it was before, and writes nothing. A command that writes,
+*fsck -p* for example, first rolls the image back and removes the journal.
+
+*Other programs, an emulator included, see a half-finished change until then.*
+
+A journal is never applied to an image that has changed since. Commands that
+read then warn and take the image as it stands, and commands that write refuse.
+*fsck --discard-journal* renames the journal to _IMAGE_*-journal.discarded* and
+checks the image. The same goes for a journal that is damaged or of another
+version. One that is cut short is removed if the image shows none of its
+changes. *mkfs* sets aside the journal of a file that it replaces.
+
+An image counts as changed if
+
+- its size differs;
+- a byte of a journalled sector is neither the old nor the new one;
+- another sector differs. Up to 8 MiB all are checked. Of a larger image, these
+  are the first 32 KiB, 32 evenly spaced samples, and the first 512 sectors of
+  metadata that the command read;
+- it is larger than that, is the same file, and was modified over a minute after
+  the journal. If you know that only its date changed, *touch* the journal.
+
+So a change elsewhere in a large image can go unnoticed if it comes within that
+minute, is made to a copy, or is made to a block device.
+
+## Where the journal is
+
+It is named after the image's real path, with symbolic links resolved. It is not
+found through another hard link.
+
+For a block device, a folder that cannot be written to, or a name that would be
+too long, it is _$XDG_STATE_HOME/platter/KEY-journal_, where _KEY_ is the
+checksum of that path, and the default is _~/.local/state_. Only the same user
+finds it there, and only under the same device name.
+
+## Locking
+
+A writer takes an exclusive *flock*(2) on the image, and a reader a shared one,
+for the whole command. One that must wait says so after a second. It gives up
+once the image has not changed for 60 seconds, or for *$PLATTER_LOCK_TIMEOUT*.
+Programs that take no lock, as most emulators, are not kept out.
+
+A block device is not written to while it or one of its partitions is mounted.
+
+## Undo files
+
+*fsck --undo* _FILE_ saves a file of the same format, and syncs it before the
+repair is committed. *fsck --restore* _FILE_ puts the old sectors back, unless
+the image has changed since the repair. Up to 4 GiB all of the image is checked
+for that; beyond, the samples and all the metadata that fsck read.
+
+# FORMAT
+
+Numbers are big-endian. The header and each record are followed by 8 bytes:
+their XXH64, seeded with the checksum before, or with 0 for the header.
+
+[[ *Offset*
+:[ *Size*
+:< *Header*
+|  0
+:  8
+:  *PLATTERJ*
+|  8
+:  4
+:  version: 1
+|  12
+:  4
+:  purpose: 1 for a journal, 2 for an undo file
+|  16
+:  8
+:  size of the image in bytes
+|  24
+:  8
+:  inode number of the image; 0 in an undo file
+
+[[ *Offset*
+:[ *Size*
+:< *Record*
+|  0
+:  4
+:  type: 1 change, 2 witness, 3 end
+|  4
+:  4
+:  flags of a change: 1 if the old bytes are zeros, 2 if the new are
+|  8
+:  8
+:  offset in the image
+|  16
+:  8
+:  length, at most 128 KiB
+
+A change goes on with the old bytes and then the new, leaving out those that are
+flagged as zeros. A witness goes on with the XXH64, seeded with 0, of a range
+that the commit leaves alone. The last record is the end.
+
+# SEE ALSO
+
+*platter*(1), *platter-fsck*(1), *platter-containers*(5)

@@ -1,0 +1,131 @@
+/* The journal's format and its verdicts, on disks in memory. */
+#include "core/image/journal.h"
+
+#include "core/base/bytes.h"
+#include "core/base/fd.h"
+#include "core/dev/overlay.h"
+#include "core/image/checksum.h"
+#include "tests/unit/support/scratch.h"
+
+#include <unistd.h>
+
+enum { CHANGED_AT = 300 * KIB + 100, CHANGED_LENGTH = 700, CONSULTED_SECTOR = 1234 };
+
+struct journalled {
+    struct scratch disk;
+    int fd;
+};
+
+static void journalled_free(struct journalled *self)
+{
+    scratch_free(&self->disk);
+    fd_close(&self->fd);
+}
+
+static void fill(struct dev *dev, uint64_t offset, size_t length, uint8_t value)
+{
+    AUTO_FREE uint8_t *bytes = memset(xmalloc(length), value, length);
+    ASSERT_OK(dev_write(dev, offset, bytes, length, ERR));
+}
+
+/* A disk in its old state, and the journal of a change to it. */
+static struct journalled prepare(uint64_t size)
+{
+    struct journalled self = {scratch_disk(size), -1};
+    fill(self.disk.dev, CHANGED_AT, CHANGED_LENGTH, 'o');
+    AUTO(dev_release) struct dev *changes = overlay_open(self.disk.dev);
+    fill(changes, CHANGED_AT, CHANGED_LENGTH, 'n');
+    fill(changes, size - 1, 1, 'n');
+    AUTO(bitset_free) struct bitset consulted = {0};
+    bitset_assign(&consulted, CONSULTED_SECTOR, 1, true);
+    const struct journal_plan plan = {JOURNAL_FOR_COMMIT, 7, self.disk.dev, changes, &consulted};
+    bool differs = false;
+    ASSERT_OK(fd_open_scratch(&self.fd, ERR));
+    ASSERT_OK(journal_write(unit_context(), &plan, self.fd, &differs, ERR));
+    ASSERT(differs);
+    return self;
+}
+
+static struct journal_verdict verdict_on(const struct journalled *self, struct dev *disk)
+{
+    struct journal_verdict verdict;
+    ASSERT_OK(journal_examine(unit_context(), self->fd, JOURNAL_FOR_COMMIT, disk, &verdict, ERR));
+    return verdict;
+}
+
+static bool notices_a_change_at(const struct journalled *self, uint64_t offset)
+{
+    AUTO(dev_release) struct dev *changed = overlay_open(self->disk.dev);
+    fill(changed, offset, 1, 'x');
+    return verdict_on(self, changed).foreign;
+}
+
+/* The values are those of the reference implementation. */
+TEST(the_checksum_is_xxh64)
+{
+    static const char text[] = "Nobody inspects the spammish repetition";
+    ASSERT(checksum64(0, (const uint8_t *)"", 0) == UINT64_C(0xEF46DB3751D8E999));
+    ASSERT(checksum64(0, (const uint8_t *)text, strlen(text)) == UINT64_C(0xFBCEA83C8A378BF1));
+}
+
+TEST(either_side_can_be_replayed)
+{
+    AUTO(journalled_free) struct journalled self = prepare(MIB + 1);
+    struct dev *disk = self.disk.dev;
+    struct journal_verdict verdict = verdict_on(&self, disk);
+    ASSERT(verdict.state == JOURNAL_WHOLE && verdict.inode == 7 && verdict.witnesses_all);
+    for (enum journal_side side = JOURNAL_NEW;; side = JOURNAL_OLD) {
+        uint8_t byte = 0;
+        ASSERT_OK(journal_replay(self.fd, side, disk, ERR));
+        verdict = verdict_on(&self, disk);
+        ASSERT(!verdict.foreign && verdict.all_new == (side == JOURNAL_NEW));
+        ASSERT(verdict.all_old == (side == JOURNAL_OLD));
+        ASSERT_OK(dev_read(disk, MIB, &byte, 1, ERR));
+        ASSERT_EQUAL(byte, side == JOURNAL_NEW ? 'n' : 0);
+        if (side == JOURNAL_OLD)
+            break;
+    }
+}
+
+TEST(a_torn_sector_is_ours)
+{
+    AUTO(journalled_free) struct journalled self = prepare(MIB);
+    fill(self.disk.dev, CHANGED_AT + 10, 33, 'n');
+    const struct journal_verdict verdict = verdict_on(&self, self.disk.dev);
+    ASSERT(!verdict.foreign && !verdict.all_old && !verdict.all_new);
+}
+
+TEST(any_change_to_a_small_disk_shows)
+{
+    AUTO(journalled_free) struct journalled self = prepare(MIB);
+    ASSERT(notices_a_change_at(&self, CHANGED_AT));
+    for (uint64_t offset = 0; offset < MIB; offset += 9973)
+        ASSERT(notices_a_change_at(&self, offset));
+    AUTO(dev_release) struct dev *shorter = dev_slice(self.disk.dev, 0, MIB - SECTOR_SIZE);
+    ASSERT(verdict_on(&self, shorter).foreign);
+}
+
+TEST(a_large_disk_is_witnessed_in_part)
+{
+    AUTO(journalled_free) struct journalled self = prepare(4 * GIB);
+    ASSERT(!verdict_on(&self, self.disk.dev).witnesses_all);
+    ASSERT(notices_a_change_at(&self, 0));
+    ASSERT(notices_a_change_at(&self, 2 * GIB));
+    ASSERT(notices_a_change_at(&self, CONSULTED_SECTOR * SECTOR_SIZE));
+    ASSERT(lseek(self.fd, 0, SEEK_END) < 8 * 1024);
+}
+
+TEST(no_byte_of_a_journal_can_change_or_go_unnoticed)
+{
+    AUTO(journalled_free) struct journalled self = prepare(302 * KIB);
+    for (off_t at = lseek(self.fd, 0, SEEK_END) - 1; at >= 0; at--) {
+        uint8_t byte = 0;
+        ASSERT(pread(self.fd, &byte, 1, at) == 1);
+        byte ^= (uint8_t)(1 << at % 8);
+        ASSERT(pwrite(self.fd, &byte, 1, at) == 1);
+        const enum journal_state state = verdict_on(&self, self.disk.dev).state;
+        ASSERT(state != JOURNAL_WHOLE && (at < 8) == (state == JOURNAL_ALIEN));
+        ASSERT(ftruncate(self.fd, at) == 0);
+        ASSERT(verdict_on(&self, self.disk.dev).state == JOURNAL_CUT_SHORT);
+    }
+}
