@@ -63,8 +63,8 @@ minute, is made to a copy, or is made to a block device.
 It is named after the image's real path, with symbolic links resolved. It is not
 found through another hard link.
 
-For a block device, a folder that cannot be written to, or a name that would be
-too long, it is _$XDG_STATE_HOME/platter/KEY-journal_, where _KEY_ is the
+For a block device, a folder that cannot be written to, or a name that is too long
+or taken by a folder, it is _$XDG_STATE_HOME/platter/KEY-journal_, where _KEY_ is the
 checksum of that path, and the default is _~/.local/state_. Only the same user
 finds it there, and only under the same device name.
 

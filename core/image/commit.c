@@ -129,16 +129,11 @@ static bool examine(const struct locked_file *file, const char *path, int *journ
                     struct journal_verdict *verdict, struct error *err)
 {
     struct stat status;
-    *verdict = (struct journal_verdict){.state = JOURNAL_ALIEN};
-    if (lstat(path, &status) != 0)
+    *journal = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (*journal < 0 || fstat(*journal, &status) != 0)
         return fail_errno(err, "%s", path);
-    if (S_ISREG(status.st_mode)) {
-        *journal = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-        if (*journal < 0)
-            return fail_errno(err, "%s", path);
-        if (!journal_examine(file->context, *journal, JOURNAL_FOR_COMMIT, file->dev, verdict, err))
-            return fail_at(err, "%s", path);
-    }
+    if (!journal_examine(file->context, *journal, JOURNAL_FOR_COMMIT, file->dev, verdict, err))
+        return fail_at(err, "%s", path);
     const char *objection = objection_to(verdict, &status, &file->status);
     return !objection ||
            fail(err, ERR_REFUSED, "%s %s; fsck --discard-journal sets it aside", path, objection);

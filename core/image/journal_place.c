@@ -1,10 +1,13 @@
 #include "core/image/journal_place.h"
 
+#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/image/checksum.h"
 #include "core/image/file.h"
+#include "core/image/journal.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
@@ -42,11 +45,17 @@ static bool exists(const char *path)
     return path && lstat(path, &status) == 0;
 }
 
+static bool is_plain_file(const char *path)
+{
+    struct stat status;
+    return path && lstat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
 const char *journal_find(const struct journal_place *place)
 {
-    if (exists(place->beside))
+    if (is_plain_file(place->beside))
         return place->beside;
-    return exists(place->in_state) ? place->in_state : NULL;
+    return is_plain_file(place->in_state) ? place->in_state : NULL;
 }
 
 static bool make_folder_for(const struct context *context, const char *path, struct error *err)
@@ -63,7 +72,7 @@ static bool make_folder_for(const struct context *context, const char *path, str
 static bool can_make(const char *path)
 {
     AUTO_FREE char *folder = file_folder(path);
-    return access(folder, W_OK) == 0 && (access(path, F_OK) == 0 || errno != ENAMETOOLONG);
+    return access(folder, W_OK) == 0 && !exists(path) && errno == ENOENT;
 }
 
 bool journal_stage(const struct context *context, const struct journal_place *place,
@@ -92,9 +101,22 @@ static bool rename_aside(const struct context *context, const char *path, struct
     return context->dry_run || file_sync_name(context, path, err);
 }
 
-bool journal_set_aside(const struct context *context, const struct journal_place *place,
-                       struct error *err)
+static bool is_alien(const struct context *context, const char *path)
 {
-    return (!exists(place->beside) || rename_aside(context, place->beside, err)) &&
-           (!exists(place->in_state) || rename_aside(context, place->in_state, err));
+    AUTO(fd_close) int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    AUTO(dev_release) struct dev *nothing = dev_blank(0);
+    struct journal_verdict verdict;
+    struct error ignored;
+    return !journal_examine(context, fd, JOURNAL_FOR_COMMIT, nothing, &verdict, &ignored) ||
+           verdict.state == JOURNAL_ALIEN;
+}
+
+bool journal_set_aside(const struct context *context, const struct journal_place *place,
+                       bool even_if_alien, struct error *err)
+{
+    const char *const paths[] = {place->beside, place->in_state};
+    for (size_t i = 0; i < COUNT_OF(paths); i++)
+        if (is_plain_file(paths[i]) && (even_if_alien || !is_alien(context, paths[i])))
+            TRY(rename_aside(context, paths[i], err));
+    return true;
 }

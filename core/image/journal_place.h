@@ -16,6 +16,7 @@ const char *journal_find(const struct journal_place *place);
 /* Starts a new journal, which those who can read `image` can read. */
 bool journal_stage(const struct context *context, const struct journal_place *place,
                    const struct stat *image, struct staged_file **file, struct error *err);
-/* Renames any journal to a free name, and tells the user. */
+/* Renames any journal, and tells the user. An alien is some other file that has a journal's name.
+ */
 bool journal_set_aside(const struct context *context, const struct journal_place *place,
-                       struct error *err);
+                       bool even_if_alien, struct error *err);

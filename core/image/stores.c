@@ -45,7 +45,7 @@ static bool publish(struct file_store *self, struct error *err)
     (void)flock(self->staged->fd, LOCK_EX | LOCK_NB);
     TRY(staged_publish(self->context, self->staged, err));
     struct error late;
-    if (!journal_set_aside(self->context, &self->old.place, &late))
+    if (!journal_set_aside(self->context, &self->old.place, false, &late))
         notify(self->context, NOTICE_WARNING, "%s", late.message);
     if (self->old.fd >= 0 && self->old.status.st_nlink > 1)
         notify(self->context, NOTICE_WARNING, "%s: its other hard links keep the old contents",
@@ -127,7 +127,7 @@ static bool lock_old(struct file_store *self, enum image_access access, struct e
 static bool recover(struct file_store *self, const struct image_request *request, struct error *err)
 {
     if (request->discard_journal)
-        return journal_set_aside(self->context, &self->old.place, err);
+        return journal_set_aside(self->context, &self->old.place, true, err);
     if (!journal_find(&self->old.place))
         return true;
     if (request->access == IMAGE_READ || self->context->dry_run)
