@@ -60,7 +60,7 @@ const char *check_lost_name(const struct check *check)
 }
 
 /* A path deeper than any that we would write keeps only its end. */
-static char *current_path(const struct check *check)
+char *check_current_path(const struct check *check)
 {
     enum { LONGEST = 4096 };
     if (check->current_dir == NO_DIR && !check->at_entry)
@@ -81,13 +81,18 @@ bool check_report(struct check *check, const struct problem *problem, uint64_t b
 {
     AUTO_FREE char *message = NULL;
     FORMAT_ARGUMENTS(message, format);
-    AUTO_FREE char *path = current_path(check);
+    AUTO_FREE char *path = check_current_path(check);
     return check_record(check, problem, block, path, true, message);
 }
 
 bool check_found_errors(const struct check *check)
 {
     return check->errors > 0;
+}
+
+size_t check_repairs_made(const struct check *check)
+{
+    return check->repairs;
 }
 
 bool check_is_quick(const struct check *check)

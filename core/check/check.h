@@ -31,6 +31,8 @@ bool check_report(struct check *check, const struct problem *problem, uint64_t b
                   const char *format, ...) PRINTF_LIKE(4, 5);
 /* Whether this pass has found an error so far: the cue to search for what was cut off. */
 bool check_found_errors(const struct check *check);
+/* How often check_report has said "repair it" in this pass. */
+size_t check_repairs_made(const struct check *check);
 /* True in the check before a write, which skips file contents and wants no search. */
 bool check_is_quick(const struct check *check);
 

@@ -4,4 +4,5 @@ sources += files(
   'cross_links.c',
   'orphans.c',
   'run.c',
+  'strays.c',
 )

@@ -66,6 +66,8 @@ struct check {
 /* check_report with the path given, and with `repairable` false to hold a repair back. */
 bool check_record(struct check *check, const struct problem *problem, uint64_t block,
                   const char *path, bool repairable, const char *message);
+/* NULL if there is none; the caller frees it. */
+char *check_current_path(const struct check *check);
 const char *check_lost_name(const struct check *check);
 void check_free(struct check *check);
 
