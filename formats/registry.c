@@ -2,14 +2,18 @@
 
 #include "formats/compressed/compressed.h"
 #include "formats/foreign/foreign.h"
+#include "formats/fsfs/fsfs.h"
 #include "formats/mbr/table.h"
 #include "formats/mcfs/mcfs.h"
+#include "formats/mothfs/mothfs.h"
 #include "formats/rdb/table.h"
 #include "formats/vhd/vhd.h"
 
 #include <stddef.h>
 
 static const struct driver *const drivers[] = {
+    &mothfs_driver,
+    &fsfs_driver,
     &mcfs_driver,
     NULL,
 };

@@ -4,6 +4,7 @@
 
 static const struct flavour with_options[] = {
     {"ffs+dircache", "blocksize=2048"},
+    {"mothfs", "layout=parent"},
 };
 
 /* Keeps the flavours reachable for as long as the tests run. */

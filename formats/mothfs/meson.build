@@ -1,0 +1,7 @@
+sources += files(
+  'check.c',
+  'node.c',
+  'table.c',
+  'tree.c',
+  'volume.c',
+)

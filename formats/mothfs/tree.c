@@ -1,0 +1,190 @@
+/* Reading and changing files and directories. */
+#include "core/base/text.h"
+#include "formats/mothfs/internal.h"
+
+#include <inttypes.h>
+
+static bool load_table(const struct mothfs *self, uint64_t sector, struct table *table,
+                       struct error *err)
+{
+    uint8_t bytes[SECTOR_SIZE];
+    TRY(mothfs_read(self, sector, bytes, err));
+    TRY(mothfs_table_read(self, sector, bytes, NULL, table, err));
+    return bytes[NODE_KIND] == (table->directory ? KIND_DIR : KIND_FILE) ||
+           fail(err, ERR_DAMAGED, "sector %" PRIu64 " is not a %s node", sector,
+                table->directory ? "directory" : "file");
+}
+
+bool mothfs_root(struct fs *fs, struct node *root, struct error *err)
+{
+    const struct mothfs *self = mothfs_of(fs);
+    uint8_t bytes[SECTOR_SIZE];
+    TRY(mothfs_read(self, self->root, bytes, err));
+    mothfs_decode(self, self->root, bytes, root);
+    root->parent = self->root;
+    return true;
+}
+
+bool mothfs_get(struct fs *fs, uint64_t dir, uint64_t entry, struct node *node, struct error *err)
+{
+    const struct mothfs *self = mothfs_of(fs);
+    uint8_t bytes[SECTOR_SIZE];
+    TRY(mothfs_read(self, entry, bytes, err));
+    if (mothfs_faults(self, self->layout, bytes) & (FAULT_DESTROYED | FAULT_KIND))
+        return fail(err, ERR_DAMAGED, "sector %" PRIu64 " is not a node", entry);
+    mothfs_decode(self, entry, bytes, node);
+    node->parent = dir;
+    if (node->type == NODE_DIR)
+        return true;
+    /* A file whose table is damaged is still listed; `map` refuses it. */
+    AUTO(mothfs_table_free) struct table table = {0};
+    if (!mothfs_table_read(self, entry, bytes, NULL, &table, err) && err->code != ERR_DAMAGED)
+        return false;
+    const uint64_t room = extents_total(&table.slots) * SECTOR_SIZE;
+    const uint16_t unused = get_le16(bytes + self->layout->unused);
+    node->size = room > 0 && unused < SECTOR_SIZE ? room - unused : room;
+    return true;
+}
+
+bool mothfs_list(struct fs *fs, uint64_t dir, struct listing *listing, struct error *err)
+{
+    AUTO(mothfs_table_free) struct table table = {.directory = true};
+    if (!load_table(mothfs_of(fs), dir, &table, err))
+        TRY(listing->damage(listing, true, err));
+    for (size_t i = 0; i < table.slots.count; i++) {
+        struct node node = {0};
+        TRY(mothfs_get(fs, dir, table.slots.items[i].first, &node, err)
+                ? listing->entry(listing, &node, err)
+                : listing->damage(listing, true, err));
+    }
+    return true;
+}
+
+bool mothfs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct error *err)
+{
+    AUTO(mothfs_table_free) struct table table = {0};
+    const bool whole = load_table(mothfs_of(fs), node->id, &table, err);
+    for (size_t i = 0; i < table.slots.count; i++)
+        extents_add(bytes, table.slots.items[i].first * SECTOR_SIZE,
+                    table.slots.items[i].count * SECTOR_SIZE);
+    return whole;
+}
+
+/* The table is valid until the next call. */
+static bool open_dir(struct mothfs *self, uint64_t dir, struct table **table, struct error *err)
+{
+    uint64_t position = self->tables.count;
+    const bool known = map_get(&self->table_of, dir, &position);
+    if (!known)
+        VEC_PUSH(&self->tables, (struct table){.directory = true});
+    *table = &self->tables.items[position];
+    if (known)
+        return true;
+    TRY(load_table(self, dir, *table, err));
+    map_put(&self->table_of, dir, position);
+    for (size_t i = 0; i < (*table)->slots.count; i++)
+        map_put(&self->slot_of, (*table)->slots.items[i].first, i);
+    return true;
+}
+
+static bool add_child(struct mothfs *self, uint64_t dir, uint64_t child, struct error *err)
+{
+    struct table *table = NULL;
+    TRY(open_dir(self, dir, &table, err));
+    const size_t slot = table->slots.count;
+    VEC_PUSH(&table->slots, (struct extent){child, 1});
+    map_put(&self->slot_of, child, slot);
+    TRY(mothfs_table_resize(self, table, err));
+    return mothfs_table_write(self, table, slot - (slot > 0), slot, err);
+}
+
+/* A table has no gaps, so the last child takes the slot. */
+static bool drop_child(struct mothfs *self, uint64_t dir, uint64_t child, struct error *err)
+{
+    struct table *table = NULL;
+    uint64_t slot = UINT64_MAX;
+    TRY(open_dir(self, dir, &table, err));
+    map_get(&self->slot_of, child, &slot);
+    if (slot >= table->slots.count || table->slots.items[slot].first != child)
+        return fail(err, ERR_DAMAGED, "the node in sector %" PRIu64 " is listed twice", child);
+    const size_t last = --table->slots.count;
+    table->slots.items[slot] = table->slots.items[last];
+    map_put(&self->slot_of, table->slots.items[slot].first, slot);
+    map_remove(&self->slot_of, child);
+    TRY(mothfs_table_resize(self, table, err));
+    TRY(mothfs_table_write(self, table, (size_t)slot, (size_t)slot, err));
+    return mothfs_table_write(self, table, last - (last > 0), last, err);
+}
+
+bool mothfs_create(struct fs *fs, struct node *node, struct reader *data, struct error *err)
+{
+    struct mothfs *self = mothfs_of(fs);
+    uint8_t bytes[SECTOR_SIZE] = {[NODE_KIND] = node->type == NODE_DIR ? KIND_DIR : KIND_FILE};
+    const uint64_t size = data ? node->size : 0;
+    mothfs_put_place(self, bytes, node->parent, node->name);
+    mothfs_put_mode(self, bytes, node);
+    put_le16(bytes + self->layout->unused, (uint16_t)(round_up(size, SECTOR_SIZE) - size));
+    TRY(bitmap_take_run(fs->bitmap, 1, &node->id, err));
+    node->entry = node->id;
+    TRY(mothfs_write(self, node->id, bytes, err));
+    if (size > 0) {
+        AUTO(mothfs_table_free) struct table table = {0};
+        VEC_PUSH(&table.sectors, (uint32_t)node->id);
+        TRY(bitmap_take(fs->bitmap, divide_up(size, SECTOR_SIZE), &table.slots, err));
+        TRY(mothfs_table_resize(self, &table, err));
+        TRY(mothfs_table_write(self, &table, 0, table.slots.count, err));
+        TRY(extents_fill(fs->dev, SECTOR_SIZE, &table.slots, data, size, err));
+    }
+    return add_child(self, node->parent, node->id, err);
+}
+
+bool mothfs_remove(struct fs *fs, const struct node *node, struct error *err)
+{
+    struct mothfs *self = mothfs_of(fs);
+    AUTO(mothfs_table_free) struct table table = {.directory = node->type == NODE_DIR};
+    TRY(load_table(self, node->id, &table, err));
+    TRY(drop_child(self, node->parent, node->id, err));
+    map_remove(&self->table_of, node->id);
+    for (size_t i = 0; i < table.slots.count; i++)
+        TRY(bitmap_release(fs->bitmap, table.slots.items[i].first, table.slots.items[i].count,
+                           err));
+    for (size_t i = 0; i < table.sectors.count; i++)
+        TRY(bitmap_release(fs->bitmap, table.sectors.items[i], 1, err));
+    /* So that no later repair can mistake it for a lost file. */
+    static const uint8_t blank[SECTOR_SIZE];
+    return mothfs_write(self, node->id, blank, err);
+}
+
+static bool write_place(struct mothfs *self, const struct node *node, struct error *err)
+{
+    uint8_t bytes[SECTOR_SIZE];
+    TRY(mothfs_read(self, node->id, bytes, err));
+    mothfs_put_place(self, bytes, node->parent, node->name);
+    return mothfs_write(self, node->id, bytes, err);
+}
+
+bool mothfs_adopt(struct fs *fs, struct node *node, struct error *err)
+{
+    TRY(write_place(mothfs_of(fs), node, err));
+    return add_child(mothfs_of(fs), node->parent, node->id, err);
+}
+
+bool mothfs_move(struct fs *fs, struct node *node, uint64_t dir, const char *name,
+                 struct error *err)
+{
+    text_copy(node->name, sizeof node->name, name);
+    if (dir == node->parent)
+        return write_place(mothfs_of(fs), node, err);
+    TRY(drop_child(mothfs_of(fs), node->parent, node->id, err));
+    node->parent = dir;
+    return mothfs_adopt(fs, node, err);
+}
+
+bool mothfs_set_attrs(struct fs *fs, struct node *node, unsigned changed, struct error *err)
+{
+    struct mothfs *self = mothfs_of(fs);
+    uint8_t bytes[SECTOR_SIZE];
+    TRY(mothfs_read(self, node->id, bytes, err));
+    mothfs_put_mode(self, bytes, node);
+    return mothfs_write(self, node->id, bytes, err);
+}
