@@ -1,4 +1,5 @@
 sources += files('registry.c')
+subdir('affs')
 subdir('compressed')
 subdir('foreign')
 subdir('fsfs')

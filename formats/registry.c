@@ -1,5 +1,6 @@
 #include "formats/registry.h"
 
+#include "formats/affs/affs.h"
 #include "formats/compressed/compressed.h"
 #include "formats/foreign/foreign.h"
 #include "formats/fsfs/fsfs.h"
@@ -12,10 +13,7 @@
 #include <stddef.h>
 
 static const struct driver *const drivers[] = {
-    &mothfs_driver,
-    &fsfs_driver,
-    &mcfs_driver,
-    NULL,
+    &affs_driver, &mothfs_driver, &fsfs_driver, &mcfs_driver, NULL,
 };
 
 static const struct table_driver *const tables[] = {

@@ -1,0 +1,113 @@
+/* Holding a directory's cache against its headers, and asking it about a header that is lost. */
+#include "formats/affs/checker.h"
+
+/* FFS does not update the cached date of a directory whose contents change. */
+static uint64_t digest(const uint8_t *record)
+{
+    const struct text name = text_at(record + RECORD_NAME, SHORT_NAME_MAX);
+    const struct text comment = text_at(name.bytes + name.length, COMMENT_MAX);
+    const bool dated = (int8_t)record[RECORD_SUBTYPE] == SUBTYPE_FILE;
+    const uint64_t numbers = hash_bytes(0, record, dated ? RECORD_SUBTYPE : RECORD_DAYS);
+    return hash_bytes(numbers, record + RECORD_SUBTYPE,
+                      (size_t)(comment.bytes + comment.length - record) - RECORD_SUBTYPE);
+}
+
+void affs_expect_record(const struct affs *vol, const struct block *header, struct map *expected)
+{
+    uint8_t record[RECORD_MAX];
+    if (!vol->dircache)
+        return;
+    (void)affs_make_record(vol, header, record);
+    map_put(expected, header->number, digest(record));
+}
+
+/* Strikes the block's records off `expected`. Returns what is wrong with them, or NULL. */
+static const char *compare_records(const struct block *cache, struct map *expected)
+{
+    struct record record = {0};
+    if (!block_sum_ok(cache))
+        return "has a wrong checksum";
+    while (affs_next_record(cache, &record)) {
+        uint64_t right = 0;
+        if (!map_get(expected, record.header, &right))
+            return "lists an entry that is not there";
+        if (digest(cache->bytes + record.at) != right)
+            return "is out of date";
+        map_remove(expected, record.header);
+    }
+    return record.index == block_get(cache, CACHE_COUNT) ? NULL : "has a malformed record";
+}
+
+bool affs_check_cache(struct checker *checker, uint32_t dir, struct map *expected,
+                      struct error *err)
+{
+    struct affs *vol = checker->vol;
+    AUTO_FREE block_list blocks = {0};
+    struct block block;
+    const char *fault = NULL;
+    if (!vol->dircache)
+        return true;
+    TRY(affs_read(vol, dir, &block, err));
+    uint32_t number = block_get(&block, AT_EXTENSION);
+    do {
+        TRY(affs_peek(vol, number, &block, err));
+        if (affs_kind(&block) != BLOCK_CACHE || affs_owner(&block) != dir ||
+            !claim_structure(checker->claims, number, 1)) {
+            fault = "is missing, or its chain is broken";
+            break;
+        }
+        VEC_PUSH(&blocks, number);
+        if (expected && !fault)
+            fault = compare_records(&block, expected);
+        number = block_get(&block, CACHE_NEXT);
+    } while (number != 0);
+
+    if (expected && !fault && expected->count > 0)
+        fault = "lacks an entry";
+    if (!expected || !fault ||
+        !REPORT(checker, AFFS_DIRCACHE, dir, "the directory cache %s", fault))
+        return true;
+    VEC_PUSH(&vol->stale_caches, dir);
+    for (size_t i = 0; i < blocks.count; i++)
+        extents_add(&vol->stale_cache_blocks, blocks.items[i], 1);
+    return true;
+}
+
+static void restore(const uint8_t *record, struct block *header)
+{
+    const struct text name = text_at(record + RECORD_NAME, SHORT_NAME_MAX);
+    block_set(header, AT_SUBTYPE, (uint32_t)(int8_t)record[RECORD_SUBTYPE]);
+    block_set(header, AT_SIZE, get_be32(record + RECORD_SIZE));
+    block_set(header, AT_PROTECTION, get_be32(record + RECORD_PROTECTION));
+    block_set(header, AT_OWNER, get_be32(record + RECORD_OWNER));
+    block_set_date(header, AT_DATE,
+                   (struct datestamp){get_be16(record + RECORD_DAYS),
+                                      get_be16(record + RECORD_MINUTES),
+                                      get_be16(record + RECORD_TICKS)});
+    text_put(header->bytes + block_index(header, AT_NAME), name);
+    text_put(header->bytes + block_index(header, AT_COMMENT),
+             text_at(name.bytes + name.length, COMMENT_MAX));
+}
+
+bool affs_recall(const struct affs *vol, uint32_t dir, struct block *header, bool *found,
+                 struct error *err)
+{
+    AUTO_FREE struct map seen = {0};
+    struct block block;
+    *found = false;
+    if (!vol->dircache)
+        return true;
+    TRY(affs_peek(vol, dir, &block, err));
+    uint32_t number = block_get(&block, AT_EXTENSION);
+    for (; !*found && map_add(&seen, number); number = block_get(&block, CACHE_NEXT)) {
+        TRY(affs_peek(vol, number, &block, err));
+        if (!affs_is_sound(&block, BLOCK_CACHE) || affs_owner(&block) != dir)
+            break;
+        struct record record = {0};
+        while (!*found && affs_next_record(&block, &record))
+            *found = record.header == header->number;
+        if (*found)
+            restore(block.bytes + record.at, header);
+    }
+    return true;
+}
