@@ -103,7 +103,7 @@ static bool describe(struct fs *fs, struct fs_info *info, struct error *err)
     info->free_bytes = counted ? free_count * fs->block_size : 0;
     facts_text(&info->facts, "dos_type", "DOS%" PRIu32, vol->variant);
     facts_number(&info->facts, "root_block", vol->root);
-    if (vol->root_state == ROOT_PRESENT)
+    if (affs_has_root_tail(vol))
         TRY(describe_root(vol, info, err));
     facts_flag(&info->facts, "bitmap_valid", counted && !fs->unvalidated);
 

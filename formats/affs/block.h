@@ -42,6 +42,13 @@ static inline bool block_sum_ok(const struct block *block)
     return sum_be32(block->bytes, block->size / LONG_SIZE) == 0;
 }
 
+/* Everything between the table and the subtype. */
+static inline void block_copy_tail(struct block *to, const struct block *from)
+{
+    const size_t start = block_index(to, -TAIL_SIZE);
+    memcpy(to->bytes + start, from->bytes + start, TAIL_SIZE + AT_SUBTYPE);
+}
+
 static inline int hash_slot_offset(uint32_t slot)
 {
     return AT_BODY + (int)slot * LONG_SIZE;

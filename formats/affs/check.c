@@ -126,6 +126,17 @@ static bool check_root_fields(struct checker *checker, struct error *err)
     return affs_write(vol, &root, err);
 }
 
+static bool rebuild_root(const struct affs *vol, struct error *err)
+{
+    struct block old;
+    struct block root;
+    TRY(affs_read(vol, vol->root, &old, err));
+    TRY(affs_start_root(vol, "Recovered", &root, err));
+    if (affs_has_root_tail(vol))
+        block_copy_tail(&root, &old);
+    return affs_write(vol, &root, err);
+}
+
 static bool check_root(struct checker *checker, bool *usable, struct error *err)
 {
     const struct affs *vol = checker->vol;
@@ -134,10 +145,11 @@ static bool check_root(struct checker *checker, bool *usable, struct error *err)
     if (vol->root_state == ROOT_PRESENT)
         return check_root_fields(checker, err);
     *usable = REPORT(checker, AFFS_ROOT_LOST, vol->root,
-                     "the root block is %s; its entries can be found, but not the label",
-                     vol->root_state == ROOT_BLANK ? "blank" : "overwritten");
+                     "the root block is %s; its entries can be found%s",
+                     vol->root_state == ROOT_BLANK ? "blank" : "overwritten",
+                     affs_has_root_tail(vol) ? "" : ", but not the label");
     affs_wound(checker, vol->root, EVERY_SLOT);
-    return !*usable || affs_write_root(vol, "Recovered", err);
+    return !*usable || rebuild_root(vol, err);
 }
 
 /* Comes after the tree, so that a stray pointer to a bitmap block cannot cost a file. */

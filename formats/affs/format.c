@@ -5,7 +5,7 @@
 
 #include <limits.h>
 
-enum { MBR_AMIGA = 0x76, OPTION_BLOCK_SIZE = 0 };
+enum { MBR_AMIGA = 0x76, OPTION_BLOCK_SIZE = 0, DD_SIZE = DD_BLOCKS * SECTOR_SIZE };
 
 #define TYPE(name, variant)                                                                        \
     {                                                                                              \
@@ -14,7 +14,7 @@ enum { MBR_AMIGA = 0x76, OPTION_BLOCK_SIZE = 0 };
 
 /* The first eight are in the order of their variants, and are the names that `info` shows. */
 const struct fs_type affs_types[] = {
-    {"ofs", 0, DOS_MAGIC, MBR_AMIGA, ".adf .adz", (uint64_t)DD_BLOCKS *SECTOR_SIZE},
+    {"ofs", 0, DOS_MAGIC, MBR_AMIGA, ".adf .adz", DD_SIZE},
     TYPE("ffs", 1),
     TYPE("ofs+intl", 2),
     {"ffs+intl", 3, DOS_MAGIC + 3, MBR_AMIGA, ".hdf .hdz"},
@@ -132,30 +132,35 @@ static bool write_pages(const struct affs *vol, uint32_t end, struct error *err)
     return true;
 }
 
-bool affs_write_root(const struct affs *vol, const char *label, struct error *err)
+bool affs_start_root(const struct affs *vol, const char *label, struct block *root,
+                     struct error *err)
 {
     const struct datestamp now = stamp_to_datestamp(vol->fs.context, vol->fs.context->now);
-    struct block root;
-    affs_start_header(vol, vol->root, SUBTYPE_ROOT, &root);
-    block_set(&root, AT_SELF, 0);
-    block_set(&root, ROOT_TABLE_SIZE, vol->table_size);
-    block_set(&root, ROOT_BITMAP_FLAG, BITMAP_VALID);
-    block_set_date(&root, AT_DATE, now);
-    block_set_date(&root, ROOT_CHANGED, now);
-    block_set_date(&root, ROOT_CREATED, now);
+    affs_start_header(vol, vol->root, SUBTYPE_ROOT, root);
+    block_set(root, AT_SELF, 0);
+    block_set(root, ROOT_TABLE_SIZE, vol->table_size);
+    block_set(root, ROOT_BITMAP_FLAG, BITMAP_VALID);
+    block_set_date(root, AT_DATE, now);
+    block_set_date(root, ROOT_CHANGED, now);
+    block_set_date(root, ROOT_CREATED, now);
     if (vol->longnames)
-        block_set(&root, ROOT_DOS_TYPE, DOS_MAGIC + vol->variant);
-    TRY(affs_put_label(&root, label, err));
-    return affs_write(vol, &root, err);
+        block_set(root, ROOT_DOS_TYPE, DOS_MAGIC + vol->variant);
+    return affs_put_label(root, label, err);
 }
 
-static bool write_root_cache(const struct affs *vol, uint32_t number, struct error *err)
+static bool write_root(const struct affs *vol, const char *label, uint32_t end, struct error *err)
 {
-    struct block cache;
-    affs_start(vol, number, TYPE_CACHE, &cache);
-    block_set(&cache, CACHE_DIR, vol->root);
-    TRY(affs_write(vol, &cache, err));
-    return affs_patch(vol, vol->root, AT_EXTENSION, number, err);
+    struct block block;
+    TRY(affs_start_root(vol, label ? label : "Empty", &block, err));
+    if (vol->longnames)
+        block_set(&block, ROOT_BLOCKS_USED, end - vol->root);
+    if (!vol->dircache)
+        return affs_write(vol, &block, err);
+    block_set(&block, AT_EXTENSION, end - 1);
+    TRY(affs_write(vol, &block, err));
+    affs_start(vol, end - 1, TYPE_CACHE, &block);
+    block_set(&block, CACHE_DIR, vol->root);
+    return affs_write(vol, &block, err);
 }
 
 bool affs_format(struct dev *dev, const struct format_request *request, struct error *err)
@@ -168,10 +173,7 @@ bool affs_format(struct dev *dev, const struct format_request *request, struct e
     TRY(erase_old_roots(&vol, &request->geometry, err));
     TRY(lay_out(&vol, block_size, &end, err));
     TRY(affs_write_boot(&vol, request, err));
-    TRY(affs_write_root(&vol, request->label ? request->label : "Empty", err));
+    TRY(write_root(&vol, request->label, end, err));
     TRY(write_pages(&vol, end, err));
-    TRY(affs_write_page_lists(&vol, err));
-    if (vol.longnames)
-        TRY(affs_patch(&vol, vol.root, ROOT_BLOCKS_USED, end - vol.root, err));
-    return !vol.dircache || write_root_cache(&vol, end - 1, err);
+    return affs_write_page_lists(&vol, err);
 }

@@ -21,6 +21,7 @@ enum {
     MAX_BLOCK_SIZE = 32768,
     USUAL_RESERVED = 2,
     LONGS_BESIDE_TABLE = 56,
+    TAIL_SIZE = 200, /* what follows the table */
 
     FLOPPY_CYLINDERS = 80,
     DD_BLOCKS = 1760,

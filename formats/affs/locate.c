@@ -99,14 +99,25 @@ static uint64_t readable_length(struct dev *dev)
     return low;
 }
 
-/* One of the table size and the checksum may be wrong, unless `strict`. */
-static bool is_root(const struct affs *vol, const struct block *block, bool strict)
+enum likeness { LIKE_NO_ROOT, LIKE_HALF_A_ROOT, LIKE_A_FLAWED_ROOT, LIKE_A_ROOT };
+
+static bool has_root_tail(const struct affs *vol, const struct block *block)
 {
-    if (affs_kind(block) != BLOCK_ROOT)
-        return false;
+    const uint8_t label_length = block->bytes[block_index(block, AT_NAME)];
+    return block_get(block, ROOT_BITMAP_FLAG) == BITMAP_VALID &&
+           affs_holds(vol, block_get(block, ROOT_PAGES)) && label_length > 0 &&
+           label_length <= SHORT_NAME_MAX && block_get(block, AT_PARENT) == 0;
+}
+
+static enum likeness root_likeness(const struct affs *vol, const struct block *block)
+{
     const bool sized =
         block_get(block, ROOT_TABLE_SIZE) == vol->table_size && block_get(block, AT_SELF) == 0;
-    return strict ? sized && block_sum_ok(block) : sized || block_sum_ok(block);
+    if (affs_kind(block) == BLOCK_ROOT && (sized || block_sum_ok(block)))
+        return sized && block_sum_ok(block) ? LIKE_A_ROOT : LIKE_A_FLAWED_ROOT;
+    const bool head = sized && block_get(block, AT_TYPE) == TYPE_HEADER;
+    const bool tail = block_subtype(block) == SUBTYPE_ROOT && has_root_tail(vol, block);
+    return head || tail ? LIKE_HALF_A_ROOT : LIKE_NO_ROOT;
 }
 
 struct search {
@@ -121,23 +132,31 @@ static void search_free(struct search *search)
     free(search->sites.items);
 }
 
-static bool try_sites(struct search *search, bool strict, struct error *err)
-{
-    struct block block;
-    for (size_t i = 0; i < search->sites.count && !search->found; i++) {
-        affs_set_site(search->vol, search->sites.items[i], search->readable);
-        TRY(affs_peek(search->vol, search->vol->root, &block, err));
-        search->found = is_root(search->vol, &block, strict);
-    }
-    return true;
-}
-
+/* Tries the places that follow from the size. */
 static bool start_search(struct search *search, const struct geometry *geometry, struct error *err)
 {
-    search->readable = readable_length(search->vol->fs.dev);
-    affs_list_sites(search->vol, geometry, &search->sites);
-    TRY(try_sites(search, true, err));
-    return try_sites(search, false, err);
+    struct affs *vol = search->vol;
+    struct block block;
+    struct site best_site = {0};
+    enum likeness best = LIKE_NO_ROOT;
+    search->readable = readable_length(vol->fs.dev);
+    affs_list_sites(vol, geometry, &search->sites);
+    for (size_t i = 0; i < search->sites.count && best != LIKE_A_ROOT; i++) {
+        affs_set_site(vol, search->sites.items[i], search->readable);
+        TRY(affs_peek(vol, vol->root, &block, err));
+        const enum likeness likeness = root_likeness(vol, &block);
+        if (likeness <= best)
+            continue;
+        best = likeness;
+        best_site = search->sites.items[i];
+        vol->root_state = ROOT_PRESENT;
+        if (likeness == LIKE_HALF_A_ROOT)
+            vol->root_state = has_root_tail(vol, &block) ? ROOT_TAIL_ONLY : ROOT_HEAD_ONLY;
+    }
+    search->found = best != LIKE_NO_ROOT;
+    if (search->found)
+        affs_set_site(vol, best_site, search->readable);
+    return true;
 }
 
 /* Tells a volume's own root from that of an image which is stored in it as a file. */
@@ -169,7 +188,7 @@ static bool follow_clue(struct search *search, uint32_t block_size, uint32_t num
     for (int depth = 0; depth < MAX_DEPTH && affs_is_sound(&block, BLOCK_ENTRY); depth++)
         TRY(affs_peek(vol, affs_owner(&block), &block, err));
 
-    if (is_root(vol, &block, true)) {
+    if (root_likeness(vol, &block) == LIKE_A_ROOT) {
         const uint64_t blocks = 2 * (uint64_t)block.number + 2 - vol->reserved;
         affs_set_site(vol,
                       (struct site){block_size, (uint32_t)LESSER(blocks, UINT32_MAX), block.number},

@@ -104,7 +104,24 @@ static bool chain_is_wounded(const struct checker *checker, const struct block *
            map_get(&checker->wounds, pair_of(dir, affs_slot(checker->vol, header)), NULL);
 }
 
-/* Starts a header in place of a lost one, with what its directory's cache remembers. */
+/* Damage can spare the end of a block, which has the name. */
+static bool recall_tail(const struct affs *vol, struct block *header, bool *recalled,
+                        struct error *err)
+{
+    struct block old;
+    TRY(affs_read(vol, header->number, &old, err));
+    *recalled = affs_owner(header) != 0 && block_get(&old, AT_PARENT) == affs_owner(header) &&
+                affs_name(vol, &old).length > 0;
+    if (!*recalled)
+        return true;
+    block_copy_tail(header, &old);
+    block_set(header, AT_EXTENSION, 0);
+    if (subtype_is_entry(block_subtype(&old)))
+        block_set(header, AT_SUBTYPE, block_get(&old, AT_SUBTYPE));
+    return true;
+}
+
+/* Starts a header in place of a lost one, with what is left of it or of its cache record. */
 static bool start_again(struct checker *checker, uint64_t lost, enum subtype subtype,
                         struct block *header, bool *recalled, struct error *err)
 {
@@ -113,6 +130,8 @@ static bool start_again(struct checker *checker, uint64_t lost, enum subtype sub
     block_set(header, AT_PARENT, (uint32_t)lost);
     affs_put_attrs(checker->vol, header, &(struct attrs){0}, ATTR_MTIME);
     TRY(affs_recall(checker->vol, (uint32_t)lost, header, recalled, err));
+    if (!*recalled)
+        TRY(recall_tail(checker->vol, header, recalled, err));
     affs_stand_in_name(subtype == SUBTYPE_DIR ? NODE_DIR : NODE_FILE, header->number, name);
     return *recalled || affs_put_texts(checker->vol, header, name, "", err);
 }

@@ -129,7 +129,7 @@ bool affs_open_bitmap(struct affs *vol, struct error *err)
         .store = store_page,
     };
     affs_size_page_lists(vol);
-    TRY(vol->root_state == ROOT_PRESENT ? read_page_lists(vol, err) : affs_guess_pages(vol, err));
+    TRY(affs_has_root_tail(vol) ? read_page_lists(vol, err) : affs_guess_pages(vol, err));
     vol->fs.bitmap = bitmap_open(vol->fs.dev, &layout);
     return true;
 }

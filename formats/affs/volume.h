@@ -10,7 +10,13 @@
 
 typedef VEC(uint32_t) block_list;
 
-enum root_state { ROOT_PRESENT, ROOT_BLANK, ROOT_OVERWRITTEN };
+enum root_state {
+    ROOT_PRESENT,
+    ROOT_TAIL_ONLY, /* the label, the dates and the way to the bitmap are left */
+    ROOT_HEAD_ONLY,
+    ROOT_BLANK,
+    ROOT_OVERWRITTEN,
+};
 
 struct affs {
     struct fs fs;
@@ -56,6 +62,11 @@ static inline uint64_t affs_offset(const struct affs *vol, uint32_t number)
 static inline bool affs_holds(const struct affs *vol, uint32_t number)
 {
     return number >= vol->reserved && number < vol->present;
+}
+
+static inline bool affs_has_root_tail(const struct affs *vol)
+{
+    return vol->root_state == ROOT_PRESENT || vol->root_state == ROOT_TAIL_ONLY;
 }
 
 static inline uint32_t affs_payload(const struct affs *vol)
@@ -171,8 +182,9 @@ extern const struct fs_type affs_types[];
 extern const struct fs_option affs_options[];
 
 bool affs_format(struct dev *dev, const struct format_request *request, struct error *err);
-/* An empty root with no bitmap. */
-bool affs_write_root(const struct affs *vol, const char *label, struct error *err);
+/* An empty root in memory, with no bitmap. */
+bool affs_start_root(const struct affs *vol, const char *label, struct block *root,
+                     struct error *err);
 
 /* header.c: names, comments and attributes. */
 
