@@ -104,6 +104,20 @@ peek_be32() {
     echo $((16#$(peek "$1" "$2" 4)))
 }
 
+# poke_le32 FILE OFFSET NUMBER
+poke_le32() {
+    local hex
+    hex=$(printf %08x $((($3) & 0xFFFFFFFF)))
+    poke "$1" "$2" "${hex:6:2}${hex:4:2}${hex:2:2}${hex:0:2}"
+}
+
+# peek_le32 FILE OFFSET: prints the number in decimal.
+peek_le32() {
+    local hex
+    hex=$(peek "$1" "$2" 4)
+    echo $((16#${hex:6:2}${hex:4:2}${hex:2:2}${hex:0:2}))
+}
+
 # fix_sum_be32 FILE OFFSET LENGTH FIELD: sets the word FIELD bytes into a block so that all its
 # big-endian words add up to zero.
 fix_sum_be32() {
@@ -157,6 +171,21 @@ assert_problem() {
     run "-${3:-4}" platter fsck --json "$1"
     assert_output --regexp "\"id\": ?\"$2\""
     assert_unchanged "$1"
+}
+
+# assert_problem_at IMAGE ID PATH: fsck reports the problem for that path alone.
+assert_problem_at() {
+    run -4 platter fsck --json "$1"
+    assert_equal "$(jq -r --arg id "$2" '.problems[] | select(.id == $id).path' <<<"$output")" "$3"
+}
+
+# assert_holds IMAGE DIRECTORY: the volume has the same names, contents and links.
+assert_holds() {
+    local copy
+    copy=$(mktemp -d "$BATS_TEST_TMPDIR/holds.XXXXXX")
+    platter cp -r "$1::." "$copy"
+    diff -r --no-dereference "$2" "$copy"
+    rm -rf "$copy"
 }
 
 # assert_repairs IMAGE ID [-p]: fsck finds the problem, and one run with -y or -p ends clean.
