@@ -198,9 +198,8 @@ static enum confidence probe(struct dev *dev, const struct geometry *geometry)
     const bool tagged = has_tag(bytes, VOLUME_TAG);
     const bool listed =
         fsfs_read(&trial, BAD_LIST_BLOCK, bytes, &ignored) && has_tag(bytes, BAD_LIST_TAG);
-    /* Not certain: this far in, another file system may be holding an FSFS image as a file. */
     if (tagged && places_agree(&trial))
-        return MATCH_LIKELY;
+        return MATCH_CERTAIN;
     return listed ? MATCH_WEAK : MATCH_NONE;
 }
 
