@@ -176,6 +176,7 @@ assert_problem() {
 # assert_problem_at IMAGE ID PATH: fsck reports the problem for that path alone.
 assert_problem_at() {
     run -4 platter fsck --json "$1"
+    # shellcheck disable=SC2154 # `run` sets it
     assert_equal "$(jq -r --arg id "$2" '.problems[] | select(.id == $id).path' <<<"$output")" "$3"
 }
 
