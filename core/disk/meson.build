@@ -1,3 +1,6 @@
 sources += files(
+  'disk.c',
   'layout.c',
+  'mount.c',
+  'select.c',
 )

@@ -1,0 +1,58 @@
+/* The volumes on a device: the device itself, or what its partition tables list. */
+#pragma once
+
+#include "core/disk/table.h"
+#include "core/fs/volume.h"
+
+struct disk_table {
+    const struct table_driver *driver;
+    uint64_t offset;
+    struct dev *dev;
+    char *damage; /* why its list may be incomplete; or NULL */
+};
+
+struct disk_volume {
+    unsigned number;            /* from 1, depth-first in table order */
+    bool partitioned;           /* else it is the whole device */
+    size_t table;               /* its position among the disk's tables, if partitioned */
+    struct partition partition; /* its offset counts from the start of the image */
+    struct dev *dev;
+    uint64_t present_size; /* how much of it the image holds */
+};
+
+struct disk {
+    const struct context *context;
+    VEC(struct disk_table) tables;
+    VEC(struct disk_volume) volumes;
+};
+
+/* Free the disk after a failure too. */
+bool disk_scan(const struct context *context, struct dev *image, struct disk *disk,
+               struct error *err);
+/* Only what begins at `offset`: a partition or table there, or else the rest of the image. */
+bool disk_scan_at(const struct context *context, struct dev *image, uint64_t offset,
+                  struct disk *disk, struct error *err);
+void disk_free(struct disk *disk);
+
+/* By number, partition name or label; NULL is the only volume. The error lists the candidates. */
+bool disk_select(const struct disk *disk, const char *name, const struct disk_volume **volume,
+                 struct error *err);
+
+/* ERR_NO_FS if nothing is recognised, and ERR_UNSUPPORTED for a file system without a driver. */
+bool disk_identify(const struct disk *disk, const struct disk_volume *volume,
+                   const struct driver **driver, struct error *err);
+/* The name of a file system that we recognise but have no driver for; or NULL. */
+const char *disk_foreign_name(const struct disk *disk, const struct disk_volume *volume);
+struct mount_request disk_mount_request(const struct disk *disk, const struct disk_volume *volume,
+                                        enum mount_purpose purpose);
+/* MOUNT_WRITE refuses a volume that is damaged, cut short or overlapped. */
+bool disk_mount(const struct disk *disk, const struct disk_volume *volume,
+                enum mount_purpose purpose, const char *place, struct volume **mounted,
+                struct error *err);
+/* Whether writing inside the volume's bounds is safe for the rest of the disk. */
+bool disk_check_writable(const struct disk *disk, const struct disk_volume *volume,
+                         struct error *err);
+
+/* ERR_REFUSED, saying what is there, unless the device shows no sign of holding anything. */
+bool disk_check_blank(const struct context *context, struct dev *dev,
+                      const struct geometry *geometry, struct error *err);
