@@ -1,2 +1,9 @@
 sources += files(
+  'descriptor_source.c',
+  'engine.c',
+  'fill.c',
+  'manifest.c',
+  'placer.c',
+  'volume_sink.c',
+  'volume_source.c',
 )

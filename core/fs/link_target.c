@@ -53,3 +53,23 @@ char *link_relative(const char *link, const char *target)
         text_append(&relative, "/", "%s", target);
     return relative ? relative : xstrdup(".");
 }
+
+char *link_absolute(const char *link, const char *target)
+{
+    if (*target == '/')
+        return NULL;
+    AUTO_FREE char *path = xstrndup(link, (size_t)(path_name(link) - link));
+    while (*target) {
+        const size_t length = strcspn(target, "/");
+        if (length == 2 && strncmp(target, "..", length) == 0) {
+            if (!*path)
+                return NULL;
+            path[strlen(path) - 1] = '\0';
+            path[path_name(path) - path] = '\0';
+        } else if (length > 1 || (length == 1 && *target != '.')) {
+            text_append(&path, "", "%.*s/", (int)length, target);
+        }
+        target += length + (target[length] == '/');
+    }
+    return xstrndup(path, strlen(path) - (*path != '\0'));
+}

@@ -57,6 +57,9 @@ bool volume_read(struct volume *volume, const struct node *file, const char *pat
 /* A symbolic link's target in POSIX form; the caller frees it. */
 bool volume_read_link(struct volume *volume, const struct node *link, char **target,
                       struct error *err);
+/* The same in the volume's own syntax. */
+bool volume_read_stored_link(struct volume *volume, const struct node *link, char **target,
+                             struct error *err);
 /* With ATTR_ACL, loads the list into `acl` and points the node's attributes at it. */
 bool volume_read_acl(struct volume *volume, struct node *node, acl_list *acl, struct error *err);
 

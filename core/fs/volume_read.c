@@ -138,8 +138,8 @@ bool volume_read(struct volume *volume, const struct node *file, const char *pat
     return true;
 }
 
-bool volume_read_link(struct volume *volume, const struct node *link, char **target,
-                      struct error *err)
+bool volume_read_stored_link(struct volume *volume, const struct node *link, char **target,
+                             struct error *err)
 {
     enum { LONGEST_STORED = 32 * 1024 };
     const struct limits *limits = &volume->fs->limits;
@@ -150,12 +150,21 @@ bool volume_read_link(struct volume *volume, const struct node *link, char **tar
     AUTO_FREE char *stored = xcalloc(size + 1, 1);
     TRY(volume_read(volume, link, link->name, &data, err));
     TRY(reader_read(data, stored, size, err));
-    AUTO_FREE char *text = xmalloc(2 * size + 1);
+    char *text = xmalloc(2 * size + 1);
     if (limits->charset == CHARSET_LATIN1)
         latin1_to_utf8((const uint8_t *)stored, strlen(stored), text, 2 * size + 1);
     else
         memcpy(text, stored, size + 1);
-    *target = link_to_posix(limits->link_syntax, text);
+    *target = text;
+    return true;
+}
+
+bool volume_read_link(struct volume *volume, const struct node *link, char **target,
+                      struct error *err)
+{
+    AUTO_FREE char *stored = NULL;
+    TRY(volume_read_stored_link(volume, link, &stored, err));
+    *target = link_to_posix(volume->fs->limits.link_syntax, stored);
     return true;
 }
 

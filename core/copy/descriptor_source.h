@@ -1,0 +1,7 @@
+#pragma once
+
+#include "core/copy/ends.h"
+
+/* One file with no attributes, read from the start of a seekable descriptor that stays the
+ * caller's. */
+struct source *descriptor_source_open(int fd, uint64_t size, const char *name, const char *as);

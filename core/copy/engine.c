@@ -1,0 +1,240 @@
+#include "core/copy/engine.h"
+
+#include "core/archive/archive.h"
+#include "core/base/text.h"
+#include "core/copy/descriptor_source.h"
+#include "core/copy/volume_ends.h"
+#include "core/fs/pattern.h"
+#include "core/host/host.h"
+
+#include <string.h>
+
+struct copier {
+    const struct copy_job *job;
+    struct sink *sink;
+    struct map first_names; /* identity -> position in `first_paths` */
+    string_list first_paths;
+    uint64_t entries;
+};
+
+void source_release(struct source **source)
+{
+    if (*source)
+        (*source)->ops->close(*source);
+    *source = NULL;
+}
+
+void sink_release(struct sink **sink)
+{
+    if (*sink)
+        (*sink)->ops->close(*sink);
+    *sink = NULL;
+}
+
+static void copier_free(struct copier *copier)
+{
+    map_free(&copier->first_names);
+    string_list_free(&copier->first_paths);
+}
+
+/* As in tar, a pattern may match any run of whole names; a leading slash ties it to the start. */
+static bool excludes(const char *typed, const char *path, enum case_folding folding)
+{
+    const size_t anchor = strncmp(typed, "./", 2) == 0 ? 2 : *typed == '/';
+    AUTO_FREE char *pattern = xstrdup(typed + anchor);
+    if (text_ends_with(pattern, "/"))
+        pattern[strlen(pattern) - 1] = '\0';
+    AUTO_FREE char *with_contents = path_join(pattern, "*");
+    for (const char *from = path; *pattern && from; from = anchor ? NULL : strchr(from, '/')) {
+        from += *from == '/';
+        if (pattern_match(pattern, from, folding) || pattern_match(with_contents, from, folding))
+            return true;
+    }
+    return false;
+}
+
+/* Patterns speak of the source, so they see its name and not the one that it is copied as. */
+static bool is_excluded(const struct copier *copier, const struct origin *origin,
+                        const struct source *source, const char *path)
+{
+    const string_list *patterns = &copier->job->options.excluded;
+    if (patterns->count == 0 || !*path)
+        return false;
+    AUTO_FREE char *renamed = NULL;
+    if (origin && *origin->as && *path_name(origin->path) &&
+        strncmp(path, origin->as, strlen(origin->as)) == 0)
+        path = renamed = xasprintf("%s%s", path_name(origin->path), path + strlen(origin->as));
+    for (size_t i = 0; i < patterns->count; i++)
+        if (excludes(patterns->items[i], path, source->folds_case ? FOLD_LATIN1 : FOLD_NONE))
+            return true;
+    return false;
+}
+
+/* Counts progress, heeds signals, and remembers whether a failure was the source's. */
+struct watched_reader {
+    struct reader reader;
+    struct reader *inner;
+    const struct context *context;
+    bool source_failed;
+};
+
+static bool read_watched(struct reader *reader, void *buffer, size_t length, struct error *err)
+{
+    struct watched_reader *self = (struct watched_reader *)reader;
+    self->source_failed = !reader_read(self->inner, buffer, length, err);
+    return !self->source_failed && progress(self->context, length, err);
+}
+
+static bool miss(const struct copier *copier, const struct error *err)
+{
+    if (err->code == ERR_INTERRUPTED)
+        return false;
+    notify(copier->job->options.context, NOTICE_MISSED, "%s", err->message);
+    return true;
+}
+
+static bool put_file(struct copier *copier, struct source *source, const struct entry *entry,
+                     bool *stored, struct error *err)
+{
+    const struct copy_options *options = &copier->job->options;
+    AUTO(reader_release) struct reader *data = options->hollow ? reader_hollow() : NULL;
+    if (!data && !source->ops->open(source, &data, err))
+        return miss(copier, err);
+    struct watched_reader watched = {
+        {.read = read_watched, .hollow = data->hollow}, data, options->context};
+    *stored = copier->sink->ops->put(copier->sink, source, entry, &watched.reader, err);
+    if (*stored || !watched.source_failed || !copier->job->sink_survives)
+        return *stored;
+    return miss(copier, err);
+}
+
+static bool put_entry(struct copier *copier, struct source *source, const struct entry *given,
+                      struct error *err)
+{
+    struct entry entry = *given;
+    uint64_t position = 0;
+    const bool shared = entry.type == ENTRY_FILE && entry.identity != 0;
+    if (shared && map_get(&copier->first_names, entry.identity, &position) &&
+        strcmp(copier->first_paths.items[position], entry.path) != 0) {
+        entry.type = ENTRY_HARD_LINK;
+        entry.target = copier->first_paths.items[position];
+    }
+    entry.original &= entry.type == ENTRY_HARD_LINK;
+
+    bool stored = entry.type != ENTRY_FILE;
+    if (stored)
+        TRY(copier->sink->ops->put(copier->sink, source, &entry, NULL, err));
+    else
+        TRY(put_file(copier, source, &entry, &stored, err));
+    if (stored && shared && entry.type == ENTRY_FILE) {
+        map_put(&copier->first_names, entry.identity, copier->first_paths.count);
+        VEC_PUSH(&copier->first_paths, xstrdup(entry.path));
+    }
+    if (stored && copier->job->options.verbose && *entry.path)
+        notify(copier->job->options.context, NOTICE_STEP, "%s%s%s", copier->job->destination,
+               entry.path, entry.type == ENTRY_DIR ? "/" : "");
+    return true;
+}
+
+static bool drain(struct copier *copier, const struct origin *origin, struct source *source,
+                  struct error *err)
+{
+    for (;;) {
+        const struct entry *entry = NULL;
+        TRY(progress(copier->job->options.context, 0, err));
+        TRY(source->ops->next(source, &entry, err));
+        if (!entry)
+            return true;
+        if (++copier->entries > MAX_ENTRIES)
+            return fail(err, ERR_LIMIT, "more than %d entries in one copy", MAX_ENTRIES);
+        if (!is_excluded(copier, origin, source, entry->path))
+            TRY(put_entry(copier, source, entry, err));
+        else if (entry->type == ENTRY_DIR && source->ops->prune)
+            source->ops->prune(source);
+    }
+}
+
+static bool open_origin(const struct copy_options *options, const struct origin *origin,
+                        struct source **source, struct error *err)
+{
+    switch (origin->kind) {
+    case FROM_HOST:
+        return host_source_open(options, origin->path, origin->as, origin->follow, source, err);
+    case FROM_VOLUME:
+        return volume_source_open(options, origin->volume, origin->path, origin->as, source, err);
+    case FROM_ARCHIVE:
+        return archive_source_open(options, origin->fd, origin->path, source, err);
+    case FROM_DESCRIPTOR:
+        *source = descriptor_source_open(origin->fd, origin->size, origin->path, origin->as);
+    }
+    return true;
+}
+
+bool copy_run(const struct copy_job *job, struct sink *sink, struct error *err)
+{
+    AUTO(copier_free) struct copier copier = {job, sink};
+    for (size_t i = 0; i < job->origins.count; i++) {
+        AUTO(source_release) struct source *source = NULL;
+        TRY(open_origin(&job->options, &job->origins.items[i], &source, err));
+        TRY(drain(&copier, &job->origins.items[i], source, err));
+    }
+    return sink->ops->finish(sink, err);
+}
+
+bool copy_source(const struct copy_job *job, struct source *source, struct sink *sink,
+                 struct error *err)
+{
+    AUTO(copier_free) struct copier copier = {job, sink};
+    return drain(&copier, NULL, source, err) && sink->ops->finish(sink, err);
+}
+
+bool copy_is_repeatable(const struct copy_job *job)
+{
+    for (size_t i = 0; i < job->origins.count; i++) {
+        struct stat status;
+        const struct origin *origin = &job->origins.items[i];
+        if (origin->kind == FROM_ARCHIVE &&
+            (fstat(origin->fd, &status) != 0 || !S_ISREG(status.st_mode)))
+            return false;
+    }
+    return true;
+}
+
+struct copy_job copy_trial(const struct copy_job *job, struct context *muted)
+{
+    struct copy_job trial = *job;
+    *muted = context_muted(job->options.context);
+    trial.options.context = muted;
+    trial.options.hollow = true;
+    return trial;
+}
+
+struct counting_sink {
+    struct sink sink;
+    uint64_t bytes;
+};
+
+static bool count_entry(struct sink *sink, const struct source *from, const struct entry *entry,
+                        struct reader *data, struct error *err)
+{
+    ((struct counting_sink *)sink)->bytes += data ? entry->size : 0;
+    return true;
+}
+
+static bool finish_counting(struct sink *sink, struct error *err)
+{
+    return true;
+}
+
+void copy_announce_size(const struct copy_job *job)
+{
+    static const struct sink_ops ops = {.put = count_entry, .finish = finish_counting};
+    if (!job->options.context->on_progress || !copy_is_repeatable(job))
+        return;
+    struct context muted;
+    struct error ignored; /* the real run will meet it again */
+    const struct copy_job trial = copy_trial(job, &muted);
+    struct counting_sink counter = {{&ops}};
+    if (copy_run(&trial, &counter.sink, &ignored))
+        progress_expect(job->options.context, counter.bytes);
+}

@@ -1,0 +1,39 @@
+/* The one copy engine: cp, import, export and mkfs --from differ only in their ends. */
+#pragma once
+
+#include "core/copy/ends.h"
+#include "core/fs/volume.h"
+
+/* Where entries come from, in a form that can be opened again for a trial run. */
+struct origin {
+    enum { FROM_HOST, FROM_VOLUME, FROM_ARCHIVE, FROM_DESCRIPTOR } kind;
+    const char *path;      /* on the host, exact in the volume, or else a name for messages */
+    const char *as;        /* the path that its top gets; empty for a directory's contents */
+    struct volume *volume; /* FROM_VOLUME */
+    int fd;                /* of the archive, or of one file's contents */
+    bool follow;           /* FROM_HOST: through a link at `path` */
+    bool single_file;      /* and then `size` is known */
+    uint64_t size;
+};
+
+typedef VEC(struct origin) origin_list;
+
+struct copy_job {
+    struct copy_options options;
+    origin_list origins;
+    const char *destination; /* for -v: what goes before each path */
+    bool sink_survives; /* a file whose source fails part-way is left out, and the rest goes on */
+};
+
+/* Copies every origin and finishes the sink. */
+bool copy_run(const struct copy_job *job, struct sink *sink, struct error *err);
+/* The same for one source that is open already. */
+bool copy_source(const struct copy_job *job, struct source *source, struct sink *sink,
+                 struct error *err);
+
+/* Whether the job can be run more than once: none of its origins is a pipe. */
+bool copy_is_repeatable(const struct copy_job *job);
+/* The job as a trial that reads no contents and says nothing; it points to `*muted`. */
+struct copy_job copy_trial(const struct copy_job *job, struct context *muted);
+/* Announces the job's size, where progress is shown and the size is cheap to learn. */
+void copy_announce_size(const struct copy_job *job);

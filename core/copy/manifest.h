@@ -1,0 +1,15 @@
+/* A copy's entries without their contents, kept so that trial runs need not read the source again.
+ */
+#pragma once
+
+#include "core/copy/engine.h"
+
+struct manifest;
+
+/* Release the manifest after a failure too. */
+bool manifest_record(const struct copy_job *trial, struct manifest **manifest, struct error *err);
+/* For hollow copies only. */
+struct source *manifest_replay(const struct manifest *manifest);
+uint64_t manifest_bytes(const struct manifest *manifest);
+/* For AUTO(manifest_release). */
+void manifest_release(struct manifest **manifest);

@@ -1,0 +1,13 @@
+/* A volume as an end of a copy. */
+#pragma once
+
+#include "core/copy/ends.h"
+#include "core/fs/volume.h"
+
+/* The file or tree at an exact path, whose top entry gets the path `as`. */
+bool volume_source_open(const struct copy_options *options, struct volume *volume, const char *path,
+                        const char *as, struct source **source, struct error *err);
+
+/* Writes below the directory at an exact path. */
+bool volume_sink_open(const struct copy_options *options, struct volume *volume, const char *path,
+                      struct sink **sink, struct error *err);

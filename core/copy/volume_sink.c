@@ -1,0 +1,263 @@
+#include "core/base/text.h"
+#include "core/copy/placer.h"
+#include "core/copy/volume_ends.h"
+#include "core/fs/link_target.h"
+#include "core/fs/path.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+/* A hard link to a directory waits for the end, when its target is there. */
+struct waiting_link {
+    char *path, *target;
+    struct attrs attrs;
+};
+
+struct volume_sink {
+    struct sink sink;
+    const struct copy_options *options;
+    struct volume *volume;
+    struct placer placer;
+    VEC(struct waiting_link) waiting;
+
+    unsigned dropped; /* enum attr */
+    uint64_t dropped_from, clamped, links_copied;
+};
+
+static struct attrs attrs_for(struct volume_sink *self, const struct entry *entry)
+{
+    const struct limits *limits = &self->volume->fs->limits;
+    struct attrs attrs = entry->attrs;
+    /* Where protection bits are the rule, a host's user ids mean nothing. */
+    if (limits->attributes & ATTR_PROTECTION)
+        attrs_keep(&attrs, ~(entry->incidental & ATTR_OWNER));
+
+    unsigned lost = volume_cannot_hold(self->volume, &attrs);
+    if (limits->attributes & ATTR_MODE && attrs.mode & ~limits->mode_mask)
+        lost |= ATTR_MODE;
+    lost &= attrs_notable(&attrs, entry->type == ENTRY_DIR) & ~entry->incidental;
+    if (entry->type == ENTRY_SYMLINK)
+        lost &= ~(unsigned)ATTR_MODE;
+    self->dropped |= lost;
+    self->dropped_from += lost != 0;
+    if (attrs.present & limits->attributes & ATTR_MTIME)
+        self->clamped +=
+            attrs.mtime.seconds < limits->earliest || attrs.mtime.seconds > limits->latest;
+    return attrs;
+}
+
+static bool may_overwrite(const struct volume_sink *self, const struct entry *entry,
+                          const struct node *old)
+{
+    if (self->options->overwrite != OVERWRITE_OLDER)
+        return self->options->overwrite == OVERWRITE_ALWAYS;
+    if (!(entry->attrs.present & old->attrs.present & ATTR_MTIME))
+        return true;
+    return stamp_compare(volume_fit_time(self->volume, entry->attrs.mtime), old->attrs.mtime) > 0;
+}
+
+static bool vacate(struct volume_sink *self, const struct place *place, struct error *err)
+{
+    if (!place->taken)
+        return true;
+    if (place->occupant.type == NODE_DIR && !place->occupant.hard_link)
+        return fail(err, ERR_WRONG_TYPE, "a directory is in the way");
+    return volume_remove(self->volume, &place->dir, &place->occupant, err);
+}
+
+static bool update_dir(struct volume_sink *self, const struct entry *entry, struct node *dir,
+                       struct error *err)
+{
+    if (dir->type != NODE_DIR)
+        return fail(err, ERR_WRONG_TYPE, "a file is in the way of this directory");
+    if (self->options->overwrite == OVERWRITE_NEVER)
+        return true;
+    struct attrs attrs = attrs_for(self, entry);
+    TRY(volume_refresh(self->volume, dir, err));
+    return volume_set_attrs(self->volume, dir, &attrs, err);
+}
+
+static bool put_dir(struct volume_sink *self, const struct entry *entry, struct place *place,
+                    struct error *err)
+{
+    if (place->taken)
+        return update_dir(self, entry, &place->occupant, err);
+    struct node node = {.type = NODE_DIR, .attrs = attrs_for(self, entry)};
+    return volume_create(self->volume, &place->dir, place->name, &node, NULL, err);
+}
+
+static bool put_file(struct volume_sink *self, const struct entry *entry, struct place *place,
+                     struct reader *data, struct error *err)
+{
+    struct node node = {.type = NODE_FILE, .size = entry->size, .attrs = attrs_for(self, entry)};
+    struct node *old = &place->occupant;
+    if (place->taken && old->linked && old->type == NODE_FILE && self->options->through_links) {
+        TRY(volume_rewrite(self->volume, old, entry->size, data, err));
+        return volume_set_attrs(self->volume, old, &node.attrs, err);
+    }
+    TRY(vacate(self, place, err));
+    return volume_create(self->volume, &place->dir, place->name, &node, data, err);
+}
+
+static bool put_symlink(struct volume_sink *self, const struct entry *entry, struct place *place,
+                        struct error *err)
+{
+    struct node node = {.attrs = attrs_for(self, entry)};
+    TRY(vacate(self, place, err));
+    if (volume_symlink(self->volume, &place->dir, place->name, entry->target, &node, err))
+        return true;
+    return err->code == ERR_UNSUPPORTED && fail_hint(err, "--dereference copies what it points to");
+}
+
+static bool copy_instead_of_link(struct volume_sink *self, const struct place *target,
+                                 const struct place *place, struct node *node, struct error *err)
+{
+    AUTO(reader_release) struct reader *data = self->options->hollow ? reader_hollow() : NULL;
+    if (!data)
+        TRY(volume_read(self->volume, &target->occupant, target->name, &data, err));
+    node->size = target->occupant.size;
+    self->links_copied++;
+    return volume_create(self->volume, &place->dir, place->name, node, data, err);
+}
+
+/* The contents came under a link's name, so the file moves here and leaves a link behind. */
+static bool take_over(struct volume_sink *self, struct place *target, const struct place *place,
+                      const struct attrs *attrs, struct error *err)
+{
+    struct node *file = &target->occupant;
+    struct node link = {.attrs = file->attrs};
+    TRY(volume_move(self->volume, &target->dir, file, &place->dir, place->name, err));
+    TRY(volume_set_attrs(self->volume, file, attrs, err));
+    return volume_link(self->volume, &target->dir, target->name, file, &link, err);
+}
+
+static bool put_hard_link(struct volume_sink *self, const struct entry *entry, struct place *place,
+                          struct error *err)
+{
+    struct place target;
+    if (!placer_find(&self->placer, entry->target, &target, err) ||
+        target.occupant.type == NODE_DIR) {
+        notify(self->options->context, NOTICE_MISSED,
+               "%s%s: a hard link to '%s', which is no file of this copy", self->placer.top,
+               entry->path, entry->target);
+        return true;
+    }
+    if (place->taken && place->occupant.type == target.occupant.type &&
+        place->occupant.id == target.occupant.id)
+        return true;
+    struct node node = {.type = target.occupant.type, .attrs = attrs_for(self, entry)};
+    TRY(vacate(self, place, err));
+    TRY(volume_refresh(self->volume, &target.occupant, err));
+    if (!self->volume->fs->driver->link || node.type != NODE_FILE)
+        return copy_instead_of_link(self, &target, place, &node, err);
+    if (entry->original && !target.occupant.hard_link)
+        return take_over(self, &target, place, &node.attrs, err);
+    return volume_link(self->volume, &place->dir, place->name, &target.occupant, &node, err);
+}
+
+static bool store(struct volume_sink *self, const struct source *from, const struct entry *entry,
+                  struct reader *data, struct error *err)
+{
+    struct place place;
+    if (!*entry->path && entry->type != ENTRY_DIR)
+        return fail(err, ERR_WRONG_TYPE, "a directory is in the way");
+    if (!*entry->path)
+        return update_dir(self, entry, &self->placer.dirs.items[0].node, err);
+    TRY(placer_reserve(&self->placer, from, entry->path, entry->type == ENTRY_DIR, &place, err));
+    if (entry->type == ENTRY_DIR)
+        return put_dir(self, entry, &place, err);
+    if (place.taken && !may_overwrite(self, entry, &place.occupant))
+        return true;
+    if (entry->type == ENTRY_FILE)
+        return put_file(self, entry, &place, data, err);
+    if (entry->type == ENTRY_HARD_LINK)
+        return put_hard_link(self, entry, &place, err);
+    TRY(put_symlink(self, entry, &place, err));
+    if (entry->directory_link && self->volume->fs->driver->link) {
+        VEC_PUSH(&self->waiting,
+                 (struct waiting_link){xstrdup(entry->path), xstrdup(entry->target), entry->attrs});
+        VEC_LAST(&self->waiting).attrs.acl = NULL;
+        attrs_keep(&VEC_LAST(&self->waiting).attrs, ~entry->incidental);
+    }
+    return true;
+}
+
+static bool put_entry(struct sink *sink, const struct source *from, const struct entry *entry,
+                      struct reader *data, struct error *err)
+{
+    struct volume_sink *self = (struct volume_sink *)sink;
+    return store(self, from, entry, data, err) ||
+           fail_at(err, "%s%s", self->placer.top, entry->path);
+}
+
+/* Turns the stand-in symbolic link into a hard one, if it points to a directory of this copy. */
+static bool harden(struct volume_sink *self, const struct waiting_link *waiting, struct error *err)
+{
+    struct place link;
+    struct place target;
+    struct node node = {.attrs = waiting->attrs};
+    AUTO_FREE char *path = link_absolute(waiting->path, waiting->target);
+    if (!path || !placer_find(&self->placer, path, &target, err) ||
+        target.occupant.type != NODE_DIR || volume_is_root(self->volume, &target.occupant))
+        return true;
+    TRY(placer_find(&self->placer, waiting->path, &link, err));
+    if (link.occupant.type != NODE_SYMLINK)
+        return true;
+    TRY(vacate(self, &link, err));
+    return volume_link(self->volume, &link.dir, link.name, &target.occupant, &node, err);
+}
+
+static void summarise_losses(const struct volume_sink *self)
+{
+    const char *format = self->volume->fs->driver->name;
+    AUTO_FREE char *names = attrs_names(self->dropped);
+    AUTO_FREE char *summary = NULL;
+    if (self->dropped)
+        text_append(&summary, "; ", "%s has no place for %s: dropped from %" PRIu64 " file%s",
+                    format, names, self->dropped_from, plural(self->dropped_from));
+    if (self->links_copied)
+        text_append(&summary, "; ", "%" PRIu64 " hard link%s stored as separate copies",
+                    self->links_copied, plural(self->links_copied));
+    if (self->clamped)
+        text_append(&summary, "; ", "%" PRIu64 " date%s clamped to the range that %s can hold",
+                    self->clamped, plural(self->clamped), format);
+    if (summary)
+        notify(self->options->context, NOTICE_WARNING, "%s: %s", self->placer.top, summary);
+}
+
+static bool finish(struct sink *sink, struct error *err)
+{
+    struct volume_sink *self = (struct volume_sink *)sink;
+    for (size_t i = 0; i < self->waiting.count; i++)
+        if (!harden(self, &self->waiting.items[i], err))
+            return fail_at(err, "%s%s", self->placer.top, self->waiting.items[i].path);
+    summarise_losses(self);
+    return true;
+}
+
+static void close_sink(struct sink *sink)
+{
+    struct volume_sink *self = (struct volume_sink *)sink;
+    for (size_t i = 0; i < self->waiting.count; i++) {
+        free(self->waiting.items[i].path);
+        free(self->waiting.items[i].target);
+    }
+    free(self->waiting.items);
+    placer_free(&self->placer);
+    free(self);
+}
+
+bool volume_sink_open(const struct copy_options *options, struct volume *volume, const char *path,
+                      struct sink **sink, struct error *err)
+{
+    static const struct sink_ops ops = {put_entry, finish, close_sink};
+    AUTO_FREE struct trail trail = {0};
+    TRY(path_resolve(volume, path, PATH_EXACT, &trail, err));
+    if (trail_node(&trail)->type != NODE_DIR)
+        return fail(err, ERR_WRONG_TYPE, "%s%s: not a directory", volume->place, path);
+    struct volume_sink *self = xmalloc(sizeof *self);
+    *self = (struct volume_sink){{&ops}, options, volume};
+    placer_start(&self->placer, options, volume, trail_node(&trail), path);
+    *sink = &self->sink;
+    return true;
+}

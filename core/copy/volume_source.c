@@ -1,0 +1,136 @@
+#include "core/base/text.h"
+#include "core/copy/volume_ends.h"
+#include "core/fs/link_target.h"
+#include "core/fs/path.h"
+#include "core/fs/walk.h"
+
+struct volume_source {
+    struct source source;
+    struct volume *volume;
+    /* The copy's context stands in for the volume's, so that a trial run says nothing. */
+    const struct context *volume_context;
+    const char *as;
+    struct walk *walk;
+    const struct walk_step *step;
+
+    struct entry entry;
+    char *path, *target;
+    acl_list acl;
+};
+
+static bool describe_link(struct volume_source *self, struct error *err)
+{
+    const struct node *node = &self->step->node;
+    self->entry.type = ENTRY_SYMLINK;
+    if (node->type == NODE_SYMLINK) {
+        TRY(volume_read_link(self->volume, node, &self->target, err));
+    } else {
+        const char *original = volume_original_path(self->volume, node->id);
+        if (!original)
+            return fail(err, ERR_DAMAGED, "a hard link to a directory that is not in the tree");
+        self->target = link_relative(self->step->path, original);
+        self->entry.directory_link = true;
+    }
+    self->entry.target = self->target;
+    return true;
+}
+
+static bool describe(struct volume_source *self, struct error *err)
+{
+    struct node node = self->step->node;
+    free(self->path);
+    free(self->target);
+    self->target = NULL;
+    self->path = path_join(self->as, self->step->relative);
+    TRY(volume_read_acl(self->volume, &node, &self->acl, err));
+    self->entry = (struct entry){.path = self->path, .type = ENTRY_DIR, .attrs = node.attrs};
+    if (node.type == NODE_DIR && !node.hard_link)
+        return true;
+    if (node.type != NODE_FILE)
+        return describe_link(self, err);
+    self->entry.type = ENTRY_FILE;
+    self->entry.size = node.size;
+    if (node.linked) {
+        self->entry.identity = hash_bytes((uintptr_t)self->volume, &node.id, sizeof node.id) | 1;
+        self->entry.original = !node.hard_link;
+    }
+    return true;
+}
+
+static bool next_entry(struct source *source, const struct entry **entry, struct error *err)
+{
+    struct volume_source *self = (struct volume_source *)source;
+    *entry = NULL;
+    for (;;) {
+        TRY(walk_next(self->walk, &self->step, err));
+        if (!self->step)
+            return true;
+        if (describe(self, err))
+            break;
+        notify(self->volume->context, NOTICE_MISSED, "%s%s: %s", self->volume->place,
+               self->step->path, err->message);
+    }
+    *entry = &self->entry;
+    return true;
+}
+
+/* Within one volume, the copy may have replaced the file since it was listed, or be about to. */
+static bool open_in_changing_volume(struct volume_source *self, struct reader **data,
+                                    struct error *err)
+{
+    struct node node = self->step->node;
+    if (self->volume->changed)
+        TRY(volume_refresh(self->volume, &node, err));
+    if (node.type != NODE_FILE || node.size != self->entry.size)
+        return fail(err, ERR_REFUSED, "was overwritten by this same copy");
+    if (!node.linked)
+        return volume_read(self->volume, &node, self->step->path, data, err);
+    AUTO(reader_release) struct reader *shared = NULL;
+    TRY(volume_read(self->volume, &node, self->step->path, &shared, err));
+    return reader_spool(self->volume->context, shared, node.size, data, err);
+}
+
+static bool open_contents(struct source *source, struct reader **data, struct error *err)
+{
+    struct volume_source *self = (struct volume_source *)source;
+    const bool opened =
+        self->volume->fs->purpose == MOUNT_WRITE
+            ? open_in_changing_volume(self, data, err)
+            : volume_read(self->volume, &self->step->node, self->step->path, data, err);
+    return opened || fail_at(err, "%s%s", self->volume->place, self->step->path);
+}
+
+static void prune(struct source *source)
+{
+    walk_prune(((struct volume_source *)source)->walk);
+}
+
+static void close_source(struct source *source)
+{
+    struct volume_source *self = (struct volume_source *)source;
+    self->volume->context = self->volume_context;
+    walk_release(&self->walk);
+    free(self->path);
+    free(self->target);
+    free(self->acl.items);
+    free(self);
+}
+
+bool volume_source_open(const struct copy_options *options, struct volume *volume, const char *path,
+                        const char *as, struct source **source, struct error *err)
+{
+    static const struct source_ops ops = {next_entry, open_contents, prune, close_source};
+    AUTO_FREE struct trail trail = {0};
+    TRY(path_resolve(volume, path, PATH_EXACT, &trail, err));
+    struct volume_source *self = xmalloc(sizeof *self);
+    *self = (struct volume_source){
+        .source = {&ops, .folds_case = volume->fs->limits.folding != FOLD_NONE},
+        .volume = volume,
+        .volume_context = volume->context,
+        .as = as,
+        .walk = walk_open(volume, trail_node(&trail), path, options->dereference),
+    };
+    volume->context = options->context;
+    *source = &self->source;
+    return true;
+}
