@@ -7,9 +7,11 @@
 
 #include <inttypes.h>
 
-static bool first_shared_block(struct volume *volume, const struct claims *claims,
-                               const struct node *node, uint64_t *block)
+/* The first of a file's blocks that are shared, and how many those are. */
+static struct extent shared_blocks(struct volume *volume, const struct claims *claims,
+                                   const struct node *node)
 {
+    struct extent shared = {0};
     const struct bitmap_layout *layout = bitmap_layout(claims->bitmap);
     const uint64_t start = layout->origin + layout->first * layout->block_size;
     struct error ignored; /* the driver has reported why a file cannot be mapped whole */
@@ -20,13 +22,12 @@ static bool first_shared_block(struct volume *volume, const struct claims *claim
         if (run.first < start)
             continue;
         const uint64_t end = divide_up(run.first + run.count - start, layout->block_size);
-        const uint64_t bit =
-            bitset_find(&claims->shared, (run.first - start) / layout->block_size, end, true);
-        *block = layout->first + bit;
-        if (bit < end)
-            return true;
+        uint64_t bit = (run.first - start) / layout->block_size;
+        for (; (bit = bitset_find(&claims->shared, bit, end, true)) < end; bit++)
+            if (shared.count++ == 0)
+                shared.first = layout->first + bit;
     }
-    return false;
+    return shared;
 }
 
 static bool store_again(struct volume *volume, const char *path, struct error *err)
@@ -48,6 +49,16 @@ static bool store_again(struct volume *volume, const char *path, struct error *e
     return volume_create(volume, dir, path_name(path), node, copy, err);
 }
 
+static bool count_room(const struct claims *claims, uint64_t *room, struct error *err)
+{
+    const struct extent avoided = bitmap_layout(claims->bitmap)->avoided;
+    uint64_t set_aside = 0;
+    TRY(bitmap_count_free(claims->bitmap, claims->first, claims->count, room, err));
+    TRY(bitmap_count_free(claims->bitmap, avoided.first, avoided.count, &set_aside, err));
+    *room -= set_aside;
+    return true;
+}
+
 static bool report_sharers(struct check *check, const struct claims *claims, string_list *to_copy,
                            struct error *err)
 {
@@ -56,18 +67,25 @@ static bool report_sharers(struct check *check, const struct claims *claims, str
     const char *unit = bitmap_layout(claims->bitmap)->unit;
     const size_t errors_before = check->errors;
     const struct walk_step *step = NULL;
+    uint64_t room = 0;
+    TRY(check->policy != REPAIR_ALL || count_room(claims, &room, err));
     AUTO(walk_release) struct walk *walk = walk_open(volume, &volume->root, "", false);
     while (claims->bitmap == volume->fs->bitmap && check->root_known) {
         TRY(walk_next(walk, &step, err));
         if (!step)
             break;
-        uint64_t block = 0;
-        if (step->node.type == NODE_DIR || step->node.hard_link ||
-            !first_shared_block(volume, claims, &step->node, &block))
+        if (step->node.type == NODE_DIR || step->node.hard_link)
             continue;
-        AUTO_FREE char *message = xasprintf(
-            "shares %s %" PRIu64 " with something else; its contents may be wrong", unit, block);
-        if (check_record(check, problem, block, step->path, true, message))
+        const struct extent shared = shared_blocks(volume, claims, &step->node);
+        if (shared.count == 0)
+            continue;
+        /* A file that finds no room may be the only owner left by the next pass. */
+        const bool fits = shared.count <= room;
+        room -= fits ? shared.count : 0;
+        AUTO_FREE char *message =
+            xasprintf("shares %s %" PRIu64 " with something else; its contents may be wrong", unit,
+                      shared.first);
+        if (check_record(check, problem, shared.first, step->path, fits, message))
             VEC_PUSH(to_copy, xstrdup(step->path));
     }
     if (check->errors == errors_before) {
