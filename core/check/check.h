@@ -74,6 +74,8 @@ bool claim_structure(struct claims *claims, uint64_t first, uint64_t count);
 void claim_contents(struct claims *claims, uint64_t first, uint64_t count);
 bool claimed(const struct claims *claims, uint64_t block);
 bool claimed_by_structure(const struct claims *claims, uint64_t block);
+/* The first block of the range that is a structure's; or NO_BLOCK. */
+uint64_t claims_first_structure(const struct claims *claims, uint64_t first, uint64_t count);
 /* Advances `*block` to the next one, itself included, that has no owner. False at the end. */
 bool claims_next_unowned(const struct claims *claims, uint64_t *block);
 /* Likewise, but only blocks that the bitmap calls used, or whose page of it is unreadable. */

@@ -61,6 +61,14 @@ bool claimed_by_structure(const struct claims *claims, uint64_t block)
     return block >= claims->first && bitset_has(&claims->structures, block - claims->first);
 }
 
+uint64_t claims_first_structure(const struct claims *claims, uint64_t first, uint64_t count)
+{
+    const struct extent bits = bits_of(claims, first, count);
+    const uint64_t end = bits.first + bits.count;
+    const uint64_t bit = bitset_find(&claims->structures, bits.first, end, true);
+    return bit < end ? claims->first + bit : NO_BLOCK;
+}
+
 bool claims_next_unowned(const struct claims *claims, uint64_t *block)
 {
     const uint64_t from = GREATER(*block, claims->first) - claims->first;

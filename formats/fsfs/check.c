@@ -119,9 +119,10 @@ static bool recognise_stray(struct stray_search *search, uint64_t block, struct 
     AUTO(fsfs_table_free) struct file_table table = {0};
     if (node->type == NODE_FILE && get_le32(head + HEAD_COUNT) > 0)
         fsfs_table_read(self, head, NULL, &table, &ignored);
-    /* One whose contents are another's is stale, or part of an image that was stored as a file. */
+    /* With no folder and another's contents, it is part of an image that was stored as a file. */
     if (head[HEAD_NAME_LENGTH] == 0 ||
-        (table.data.count > 0 && claimed(checker->claims, table.data.items[0].first)))
+        (table.data.count > 0 && claimed(checker->claims, table.data.items[0].first) &&
+         !claimed_by_structure(checker->claims, node->parent)))
         return false;
     if (node->type == NODE_DIR)
         note_children(checker, (uint32_t)block);

@@ -102,6 +102,16 @@ static bool places_agree(const struct fsfs *self)
            range_fits(volume->band, volume->band_length, volume->total);
 }
 
+/* The band and the bitmap were made for this very device, and not for the stated size. */
+static bool total_is_wrong(const struct fsfs *self)
+{
+    const struct volume_block *volume = &self->volume;
+    const struct volume_block whole = sized_for(self->fs.dev);
+    return volume->band_length == whole.band_length &&
+           volume->bitmap_length == whole.bitmap_length &&
+           volume->band_length != divide_up(volume->total, BLOCKS_PER_BAND_BLOCK);
+}
+
 static bool marks_used(const struct fsfs *self, uint64_t bitmap, uint64_t block)
 {
     struct error ignored;
@@ -161,7 +171,7 @@ static bool read_volume(struct fsfs *self, struct error *err)
                     "FSFS layout version %" PRIu32 " is not supported, only version %d",
                     get_le32(bytes + VOLUME_VERSION), LAYOUT_VERSION);
     const struct volume_block stated = self->volume = decode_volume(bytes);
-    const bool usable = tagged && places_agree(self);
+    const bool usable = tagged && places_agree(self) && !total_is_wrong(self);
     if (usable && !bitmap_is_misplaced(self))
         return true;
     if (self->fs.purpose == MOUNT_WRITE)

@@ -41,9 +41,10 @@ const struct problem mothfs_problems[] = {
     {NULL},
 };
 
-/* A file whose last continuation is empty, which is also what a zeroed one looks like. */
-struct open_end {
+/* A file to come back to. */
+struct visit {
     uint64_t dir, sector;
+    struct extent run;
 };
 
 struct checker {
@@ -57,7 +58,8 @@ struct checker {
     bool home_unknown;
 
     struct map dirs_read, pairs; /* for listed_by_parent */
-    VEC(struct open_end) open_ends;
+    VEC(struct visit) runs;      /* claimed only once the nodes are, which they may run over */
+    VEC(struct visit) open_ends; /* the last continuation is empty, as a zeroed one would be */
 };
 
 #define REPORT(checker, id, ...) check_report((checker)->check, &mothfs_problems[id], __VA_ARGS__)
@@ -99,10 +101,10 @@ static bool check_file(struct checker *checker, const struct node *node, uint8_t
     const bool whole = mothfs_table_read(self, node->id, bytes, checker->claims, &table, err);
     TRY(whole || err->code == ERR_DAMAGED);
     for (size_t i = 0; i < table.slots.count; i++)
-        claim_contents(checker->claims, table.slots.items[i].first, table.slots.items[i].count);
+        VEC_PUSH(&checker->runs, (struct visit){node->parent, node->id, table.slots.items[i]});
     const uint64_t room = extents_total(&table.slots) * SECTOR_SIZE;
     if (whole && ends_empty(&table))
-        VEC_PUSH(&checker->open_ends, (struct open_end){node->parent, node->id});
+        VEC_PUSH(&checker->open_ends, (struct visit){node->parent, node->id});
 
     bool repair = false;
     if (!whole)
@@ -253,10 +255,68 @@ static bool check_dir(struct checker *checker, uint64_t dir, struct error *err)
     return !rewrite || rewrite_table(self, &table, err);
 }
 
+/* Makes the file the current path again, and reads its table. */
+static bool revisit(struct checker *checker, const struct visit *visit, struct table *table,
+                    struct error *err)
+{
+    struct node node = {0};
+    uint8_t bytes[SECTOR_SIZE];
+    TRY(mothfs_read(checker->self, visit->sector, bytes, err));
+    mothfs_decode(checker->self, visit->sector, bytes, &node);
+    check_at_dir(checker->check, visit->dir);
+    check_at_entry(checker->check, node.name);
+    return mothfs_table_read(checker->self, visit->sector, bytes, NULL, table, err) ||
+           err->code == ERR_DAMAGED;
+}
+
+/* Continuations do not count: any sector of zeros passes for one. */
+static uint64_t first_node_after(const struct checker *checker, struct extent run)
+{
+    uint8_t bytes[SECTOR_SIZE];
+    uint64_t at = run.first;
+    do
+        at = claims_first_structure(checker->claims, at + 1, run.first + run.count - at - 1);
+    while (at != NO_BLOCK && !is_sound_node(checker->self, checker->self->layout, at, bytes));
+    return at;
+}
+
+/* Nothing else states a file's size, so a count that is too large shows only by what it covers. */
+static bool claim_run(struct checker *checker, const struct visit *visit, struct error *err)
+{
+    struct mothfs *self = checker->self;
+    const struct extent run = visit->run;
+    const uint64_t hit = first_node_after(checker, run);
+    if (hit == NO_BLOCK) {
+        claim_contents(checker->claims, run.first, run.count);
+        return true;
+    }
+    uint64_t count = 1;
+    for (uint64_t free_count = 0; run.first + count < hit; count++) {
+        TRY(bitmap_count_free(self->fs.bitmap, run.first + count, 1, &free_count, err));
+        if (free_count > 0)
+            break;
+    }
+    claim_contents(checker->claims, run.first, count);
+    AUTO(mothfs_table_free) struct table table = {0};
+    TRY(revisit(checker, visit, &table, err));
+    if (!REPORT(checker, FILE_TABLE, visit->sector,
+                "an extent of %" PRIu64 " sectors runs over the node in %" PRIu64
+                ", and is cut to %" PRIu64 "; its contents may be wrong",
+                run.count, hit, count))
+        return true;
+    for (size_t i = 0; i < table.slots.count; i++)
+        if (table.slots.items[i].first == run.first && table.slots.items[i].count == run.count)
+            table.slots.items[i].count = count;
+    return rewrite_table(self, &table, err);
+}
+
 static bool walk(struct checker *checker, struct error *err)
 {
     for (uint64_t dir = 0; check_next_dir(checker->check, &dir, NULL);)
         TRY(progress(checker->self->fs.context, 0, err) && check_dir(checker, dir, err));
+    for (size_t i = 0; i < checker->runs.count; i++)
+        TRY(claim_run(checker, &checker->runs.items[i], err));
+    checker->runs.count = 0;
     return true;
 }
 
@@ -302,21 +362,15 @@ static bool check_open_ends(struct checker *checker, struct error *err)
         check_found_errors(checker->check) || !claims_next_leaked(checker->claims, &leaked))
         return true;
     for (size_t i = 0; i < checker->open_ends.count; i++) {
-        const struct open_end end = checker->open_ends.items[i];
+        const struct visit end = checker->open_ends.items[i];
         AUTO(mothfs_table_free) struct table table = {0};
-        struct node node = {0};
-        uint8_t bytes[SECTOR_SIZE];
-        TRY(mothfs_read(self, end.sector, bytes, err));
-        TRY(mothfs_table_read(self, end.sector, bytes, NULL, &table, err));
-        mothfs_decode(self, end.sector, bytes, &node);
-        check_at_dir(checker->check, end.dir);
-        check_at_entry(checker->check, node.name);
+        TRY(revisit(checker, &end, &table, err));
         if (REPORT(checker, FILE_TABLE, end.sector,
                    "its table ends in an empty sector while others have no owner; "
                    "its end may be lost"))
             TRY(rewrite_table(self, &table, err));
     }
-    return walk(checker, err); /* the queue is empty: this only leaves the last path */
+    return true;
 }
 
 /* 1 for a node of the parent layout, -1 for one of the other. */
@@ -386,6 +440,7 @@ static void checker_free(struct checker *checker)
 {
     map_free(&checker->dirs_read);
     map_free(&checker->pairs);
+    free(checker->runs.items);
     free(checker->open_ends.items);
 }
 

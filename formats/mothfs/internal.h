@@ -105,6 +105,8 @@ bool mothfs_list(struct fs *fs, uint64_t dir, struct listing *listing, struct er
 bool mothfs_get(struct fs *fs, uint64_t dir, uint64_t entry, struct node *node, struct error *err);
 bool mothfs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct error *err);
 bool mothfs_create(struct fs *fs, struct node *node, struct reader *data, struct error *err);
+bool mothfs_rewrite(struct fs *fs, struct node *node, uint64_t size, struct reader *data,
+                    struct error *err);
 bool mothfs_remove(struct fs *fs, const struct node *node, struct error *err);
 bool mothfs_move(struct fs *fs, struct node *node, uint64_t dir, const char *name,
                  struct error *err);

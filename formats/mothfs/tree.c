@@ -116,40 +116,64 @@ static bool drop_child(struct mothfs *self, uint64_t dir, uint64_t child, struct
     return mothfs_table_write(self, table, last - (last > 0), last, err);
 }
 
+/* Writes the node too. */
+static bool store_contents(struct mothfs *self, const struct node *node, uint8_t *bytes,
+                           struct reader *data, struct error *err)
+{
+    const uint64_t size = data ? node->size : 0;
+    put_le16(bytes + self->layout->unused, (uint16_t)(round_up(size, SECTOR_SIZE) - size));
+    memset(bytes + NODE_TABLE, 0, SECTOR_SIZE - NODE_TABLE);
+    TRY(mothfs_write(self, node->id, bytes, err));
+    if (size == 0)
+        return true;
+    AUTO(mothfs_table_free) struct table table = {0};
+    VEC_PUSH(&table.sectors, (uint32_t)node->id);
+    TRY(bitmap_take(self->fs.bitmap, divide_up(size, SECTOR_SIZE), &table.slots, err));
+    TRY(mothfs_table_resize(self, &table, err));
+    TRY(mothfs_table_write(self, &table, 0, table.slots.count, err));
+    return extents_fill(self->fs.dev, SECTOR_SIZE, &table.slots, data, size, err);
+}
+
+/* All but the node's own sector. */
+static bool release_contents(struct mothfs *self, const struct node *node, struct error *err)
+{
+    AUTO(mothfs_table_free) struct table table = {.directory = node->type == NODE_DIR};
+    TRY(load_table(self, node->id, &table, err));
+    for (; table.slots.count > 0; table.slots.count--)
+        TRY(bitmap_release(self->fs.bitmap, VEC_LAST(&table.slots).first,
+                           VEC_LAST(&table.slots).count, err));
+    return mothfs_table_resize(self, &table, err);
+}
+
 bool mothfs_create(struct fs *fs, struct node *node, struct reader *data, struct error *err)
 {
     struct mothfs *self = mothfs_of(fs);
     uint8_t bytes[SECTOR_SIZE] = {[NODE_KIND] = node->type == NODE_DIR ? KIND_DIR : KIND_FILE};
-    const uint64_t size = data ? node->size : 0;
     mothfs_put_place(self, bytes, node->parent, node->name);
     mothfs_put_mode(self, bytes, node);
-    put_le16(bytes + self->layout->unused, (uint16_t)(round_up(size, SECTOR_SIZE) - size));
     TRY(bitmap_take_run(fs->bitmap, 1, &node->id, err));
     node->entry = node->id;
-    TRY(mothfs_write(self, node->id, bytes, err));
-    if (size > 0) {
-        AUTO(mothfs_table_free) struct table table = {0};
-        VEC_PUSH(&table.sectors, (uint32_t)node->id);
-        TRY(bitmap_take(fs->bitmap, divide_up(size, SECTOR_SIZE), &table.slots, err));
-        TRY(mothfs_table_resize(self, &table, err));
-        TRY(mothfs_table_write(self, &table, 0, table.slots.count, err));
-        TRY(extents_fill(fs->dev, SECTOR_SIZE, &table.slots, data, size, err));
-    }
+    TRY(store_contents(self, node, bytes, data, err));
     return add_child(self, node->parent, node->id, err);
+}
+
+/* Lets a repair copy a file whose name we could not create. */
+bool mothfs_rewrite(struct fs *fs, struct node *node, uint64_t size, struct reader *data,
+                    struct error *err)
+{
+    struct mothfs *self = mothfs_of(fs);
+    uint8_t bytes[SECTOR_SIZE];
+    TRY(mothfs_read(self, node->id, bytes, err) && release_contents(self, node, err));
+    node->size = size;
+    return store_contents(self, node, bytes, data, err);
 }
 
 bool mothfs_remove(struct fs *fs, const struct node *node, struct error *err)
 {
     struct mothfs *self = mothfs_of(fs);
-    AUTO(mothfs_table_free) struct table table = {.directory = node->type == NODE_DIR};
-    TRY(load_table(self, node->id, &table, err));
-    TRY(drop_child(self, node->parent, node->id, err));
+    TRY(release_contents(self, node, err) && drop_child(self, node->parent, node->id, err));
+    TRY(bitmap_release(fs->bitmap, node->id, 1, err));
     map_remove(&self->table_of, node->id);
-    for (size_t i = 0; i < table.slots.count; i++)
-        TRY(bitmap_release(fs->bitmap, table.slots.items[i].first, table.slots.items[i].count,
-                           err));
-    for (size_t i = 0; i < table.sectors.count; i++)
-        TRY(bitmap_release(fs->bitmap, table.sectors.items[i], 1, err));
     /* So that no later repair can mistake it for a lost file. */
     static const uint8_t blank[SECTOR_SIZE];
     return mothfs_write(self, node->id, blank, err);

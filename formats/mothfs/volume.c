@@ -55,6 +55,15 @@ static bool sizes_agree(const uint8_t *header)
            get_le32(header + HEADER_BITMAP_SECTORS) >= divide_up(sectors, BITS_IN_SECTOR);
 }
 
+/* The bitmap was made for this very device, and not for the stated size. */
+static bool size_is_wrong(const struct dev *dev, const uint8_t *header)
+{
+    const uint32_t sectors = get_le32(header + HEADER_SECTORS);
+    const uint32_t bitmap = get_le32(header + HEADER_BITMAP_SECTORS);
+    return bitmap == divide_up(dev->size / SECTOR_SIZE, BITS_IN_SECTOR) &&
+           bitmap != divide_up(sectors, BITS_IN_SECTOR) && bitmap != sectors / 8;
+}
+
 static void put_geometry(uint8_t *header, uint64_t sectors, size_t reserved, uint64_t bitmap,
                          const struct geometry *geometry)
 {
@@ -213,7 +222,8 @@ static bool read_header(struct mothfs *self, const struct geometry *geometry, st
         return fail(err, ERR_UNSUPPORTED, "MothFS version %u is not supported, only version 0",
                     header[HEADER_VERSION]);
     const bool usable = has_magic(header) && sizes_agree(header);
-    if (usable && mothfs_read(self, root_of(header), root, err) && root[NODE_KIND] == KIND_DIR)
+    if (usable && !size_is_wrong(self->fs.dev, header) &&
+        mothfs_read(self, root_of(header), root, err) && root[NODE_KIND] == KIND_DIR)
         return true;
     self->header_rebuilt = rebuild_header(self->fs.dev, geometry, header);
     if (!self->header_rebuilt)
@@ -305,6 +315,7 @@ const struct driver mothfs_driver = {
     .get = mothfs_get,
     .map = mothfs_map,
     .create = mothfs_create,
+    .rewrite = mothfs_rewrite,
     .remove = mothfs_remove,
     .move = mothfs_move,
     .set_attrs = mothfs_set_attrs,
