@@ -12,15 +12,28 @@ struct contents {
     struct volume *volume;
     extent_list bytes;
     struct extent_cursor cursor;
+    char *path;
+    bool flawed;
 
     /* Only where each block has a header: a batch of whole blocks, and how far we are in it. */
     struct node *file;
-    char *path;
     uint8_t *batch;
     size_t batch_length, batch_used;
     uint64_t blocks_left, block_index;
     bool warned;
 };
+
+static bool report_flaw(struct contents *self, struct extent run, struct error *err)
+{
+    const struct volume *volume = self->volume;
+    struct flaw flaw;
+    TRY(dev_find_flaw(volume->fs->dev, run.first, run.count, &flaw, err));
+    self->flawed = flaw.length > 0;
+    if (self->flawed)
+        notify(volume->context, NOTICE_MISSED, "%s%s: %s; read as 0, see 'platter fsck'",
+               volume->place, self->path, flaw.text);
+    return true;
+}
 
 static bool read_plain(struct reader *reader, void *buffer, size_t length, struct error *err)
 {
@@ -30,6 +43,7 @@ static bool read_plain(struct reader *reader, void *buffer, size_t length, struc
         if (run.count == 0)
             return fail(err, ERR_DAMAGED, "the contents end early");
         TRY(dev_read(self->volume->fs->dev, run.first, out, (size_t)run.count, err));
+        TRY(self->flawed || report_flaw(self, run, err));
         out += run.count;
         length -= (size_t)run.count;
     }
@@ -116,12 +130,12 @@ bool volume_read(struct volume *volume, const struct node *file, const char *pat
     struct contents *self = xcalloc(1, sizeof *self);
     self->reader = (struct reader){.read = read_plain, .close = close_contents};
     self->volume = volume;
+    self->path = xstrdup(path);
     self->cursor.list = &self->bytes;
     uint64_t needed = file->size;
     if (fs->data_header > 0 && file->type == NODE_FILE) {
         self->reader.read = read_framed;
         self->file = xmemdup(file, sizeof *file);
-        self->path = xstrdup(path);
         self->blocks_left = divide_up(file->size, fs->block_size - fs->data_header);
         needed = self->blocks_left * fs->block_size;
     }

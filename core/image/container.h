@@ -19,6 +19,8 @@ struct store {
         /* `dev` is a copy that nobody else sees until the commit. It takes every write. */
         STORE_PRIVATE,
     } kind;
+    bool has_own_cache; /* and wants nothing read ahead. Needed for `dev` to report flaws */
+    bool rehearses;     /* `commit` has guards of its own, and so is called in a dry run too */
     /* Set for the commit: sectors of which the command read a few at a time, so its metadata. */
     const struct bitset *consulted;
 };

@@ -77,6 +77,14 @@ static bool image_allocate(struct dev *dev, uint64_t offset, uint64_t length, st
     return true;
 }
 
+static bool image_find_flaw(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
+                            struct error *err)
+{
+    const struct image *self = (struct image *)dev;
+    return !self->store->dev->ops->find_flaw ||
+           dev_find_flaw(self->overlay, offset, length, flaw, err);
+}
+
 static void keep_open(struct dev *dev)
 {
 }
@@ -84,9 +92,13 @@ static void keep_open(struct dev *dev)
 bool image_open(const struct context *context, const struct image_request *request,
                 struct image **image, struct error *err)
 {
-    static const struct dev_ops for_reading = {.read = image_read, .close = keep_open};
-    static const struct dev_ops for_writing = {
-        .read = image_read, .write = image_write, .allocate = image_allocate, .close = keep_open};
+    static const struct dev_ops for_reading = {
+        .read = image_read, .find_flaw = image_find_flaw, .close = keep_open};
+    static const struct dev_ops for_writing = {.read = image_read,
+                                               .write = image_write,
+                                               .allocate = image_allocate,
+                                               .find_flaw = image_find_flaw,
+                                               .close = keep_open};
     struct store *store = NULL;
     TRY(store_open(context, request, &store, err));
     struct image *self = xmalloc(sizeof *self);
@@ -94,7 +106,8 @@ bool image_open(const struct context *context, const struct image_request *reque
         .dev = {request->access == IMAGE_READ ? &for_reading : &for_writing, store->dev->size},
         .context = context,
         .store = store,
-        .cache = cache_open(store->dev),
+        .cache = store->has_own_cache ? dev_slice(store->dev, 0, store->dev->size)
+                                      : cache_open(store->dev),
         .needs_commit = request->access == IMAGE_CREATE,
         .all_direct = store->kind == STORE_PRIVATE && !context->dry_run,
     };
@@ -157,8 +170,10 @@ bool image_restore(struct image *image, const char *path, struct error *err)
 bool image_commit(struct image *image, struct error *err)
 {
     struct store *store = image->store;
-    if (!image->needs_commit || image->context->dry_run)
+    if (!image->needs_commit)
         return true;
+    if (image->context->dry_run)
+        return !store->rehearses || store->ops->commit(store, image->overlay, err);
     TRY(progress(image->context, 0, err));
     if (image->undo) {
         const struct journal_plan plan = {JOURNAL_FOR_UNDO, 0, image->cache, image->overlay,
@@ -167,7 +182,7 @@ bool image_commit(struct image *image, struct error *err)
     }
     if (store->kind == STORE_PRIVATE)
         TRY(overlay_apply(image->overlay, err));
-    TRY(cache_flush(image->cache, err));
+    TRY(store->has_own_cache || cache_flush(image->cache, err));
     store->consulted = &image->consulted;
     return store->ops->commit(store, image->overlay, err);
 }

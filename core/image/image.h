@@ -27,8 +27,10 @@ enum image_access {
 struct image_request {
     const char *path;
     enum image_access access;
-    uint64_t size;        /* for IMAGE_CREATE */
-    bool replace;         /* for IMAGE_CREATE: a file that has the name already may be replaced */
+    uint64_t size; /* for IMAGE_CREATE */
+    bool replace;  /* for IMAGE_CREATE: a file that has the name already may be replaced */
+    bool force;    /* what is not the image's own, where a container has such, may be overwritten */
+    bool repair;   /* and so may what has taken the place of the image's own bytes: its flaws */
     bool discard_journal; /* for IMAGE_WRITE: one that was left over is set aside, not applied */
 };
 

@@ -87,7 +87,7 @@ bool journal_stage(const struct context *context, const struct journal_place *pl
            fail_hint(err, "set XDG_STATE_HOME");
 }
 
-static bool rename_aside(const struct context *context, const char *path, struct error *err)
+bool journal_rename_aside(const struct context *context, const char *path, struct error *err)
 {
     AUTO_FREE char *aside = xasprintf("%s.discarded", path);
     for (unsigned number = 2; exists(aside); number++) {
@@ -117,6 +117,6 @@ bool journal_set_aside(const struct context *context, const struct journal_place
     const char *const paths[] = {place->beside, place->in_state};
     for (size_t i = 0; i < COUNT_OF(paths); i++)
         if (is_plain_file(paths[i]) && (even_if_alien || !is_alien(context, paths[i])))
-            TRY(rename_aside(context, paths[i], err));
+            TRY(journal_rename_aside(context, paths[i], err));
     return true;
 }

@@ -20,3 +20,5 @@ bool journal_stage(const struct context *context, const struct journal_place *pl
  */
 bool journal_set_aside(const struct context *context, const struct journal_place *place,
                        bool even_if_alien, struct error *err);
+/* The same for a journal of any kind that is known to be at `path`. */
+bool journal_rename_aside(const struct context *context, const char *path, struct error *err);

@@ -106,3 +106,12 @@ bool lock_open(const struct context *context, const char *path, int flags, int *
         TRY(nap(context, path, &wait, err));
     }
 }
+
+bool lock_folder(const struct context *context, const char *path, bool writing, int *fd,
+                 struct error *err)
+{
+    *fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (*fd < 0)
+        return fail_errno(err, "cannot open %s", path);
+    return take(context, path, *fd, writing ? LOCK_EX : LOCK_SH, &(struct wait){0}, err);
+}

@@ -14,3 +14,6 @@ enum { LOCK_PATIENCE_SECONDS = 60 };
  */
 bool lock_open(const struct context *context, const char *path, int flags, int *fd,
                struct stat *status, struct error *err);
+/* The same lock on a folder, for an image that is one. */
+bool lock_folder(const struct context *context, const char *path, bool writing, int *fd,
+                 struct error *err);

@@ -8,6 +8,8 @@
 const struct problem mcfs_problems[] = {
     [BAD_REGION] = {"format-region", PROBLEM_SAFE, "the format region is damaged"},
     [TRUNCATED] = {"truncated", PROBLEM_STUCK, "the image ends inside the volume"},
+    [BROKEN_BLOCK] = {"broken-block", PROBLEM_LOSSY,
+                      "in a world, wool has been broken or replaced"},
     [BAD_SYSTEM_CHAIN] = {"system-chain", PROBLEM_SAFE, "the FAT's own chain is not consecutive"},
     [BAD_ENTRY] = {"bad-entry", PROBLEM_LOSSY, "a directory entry is unreadable"},
     [BAD_FIELD] = {"bad-field", PROBLEM_SAFE, "unknown flags, or a directory with a size"},
@@ -35,6 +37,8 @@ bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_p
     struct error ignored; /* the walk has read it */
     if (owner)
         check_at_dir(self->check, owner->dir);
+    else if (self->walked)
+        check_next_dir(self->check, &(uint64_t){0}, NULL); /* which leaves no path current */
     if (owner && owner->place && entry_read(self->mcfs, owner->place, &entry, &ignored)) {
         struct node node;
         entry_to_node(&entry, owner->dir, owner->place, &node);
@@ -151,7 +155,7 @@ static bool hand_over_shared(struct checker *self, struct error *err)
 
 static bool run_stages(struct checker *self, struct error *err)
 {
-    TRY(check_region(self, err) && check_tables(self, err));
+    TRY(check_tables(self, err) && check_region(self, err));
     for (size_t i = 0; i < self->dirs.count; i++)
         TRY(claim_spare_clusters(self, &self->dirs.items[i], err));
     if (!check_is_quick(self->check))

@@ -189,9 +189,11 @@ static bool walk_and_claim(struct walk *walk, struct error *err)
     check_queue_dir(self->check, ROOT_ID, "");
     for (uint64_t dir = 0; check_next_dir(self->check, &dir, NULL);)
         TRY(progress(self->mcfs->fs.context, 0, err) && check_table(walk, dir, err));
+    self->walked = true;
     for (size_t i = 0; i < self->files.count; i++)
         TRY(progress(self->mcfs->fs.context, 0, err) &&
             claim_file(self, &self->files.items[i], err));
+    TRY(check_flaws(self, err));
     for (size_t i = 0; i < walk->patches.count; i++)
         TRY(checker_write_entry(self, walk->patches.items[i].place, &walk->patches.items[i].entry,
                                 err));

@@ -9,6 +9,7 @@
 enum mcfs_problem {
     BAD_REGION,
     TRUNCATED,
+    BROKEN_BLOCK,
     BAD_SYSTEM_CHAIN,
     BAD_ENTRY,
     BAD_FIELD,
@@ -53,6 +54,7 @@ struct glance {
 struct checker {
     struct mcfs *mcfs;
     struct check *check;
+    bool walked; /* every directory */
     bool errors_left;
 
     struct bitset owned, shared;
@@ -65,7 +67,7 @@ struct checker {
 };
 
 /* check.c */
-/* Like check_report, about `owner` unless that is NULL. */
+/* Like check_report, about `owner`; with NULL, about where the walk stands, if anywhere. */
 bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_problem problem,
                     uint64_t cluster, const char *format, ...) PRINTF_LIKE(5, 6);
 /* Leaves alone a table that lies in a file's contents, until that file has its own copy. */
@@ -73,6 +75,10 @@ bool checker_write_entry(struct checker *self, uint64_t place, const struct entr
                          struct error *err);
 /* Ends a chain at `owner->last`, and cuts a file's size to what the chain holds. */
 bool checker_end_chain(struct checker *self, const struct owner *owner, struct error *err);
+
+/* check_flaws.c */
+/* Finds blocks in a world that are no longer wool, before another repair can write over them. */
+bool check_flaws(struct checker *self, struct error *err);
 
 /* check_tables.c */
 /* Fills `dirs` and `files`, claims their clusters and mends the entries. */

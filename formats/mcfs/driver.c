@@ -36,15 +36,30 @@ static bool list_entry(struct mcfs *self, uint64_t dir, uint64_t place, const st
     return listing->entry(listing, &node, err);
 }
 
+/* Passes on the first flaw only: a missing chunk has one in every slot. */
+static bool report_flaw(struct mcfs *self, uint64_t place, bool *flawed, struct listing *listing,
+                        struct error *err)
+{
+    struct flaw flaw;
+    TRY(entry_find_flaw(self, place, &flaw, err));
+    *flawed = flaw.length > 0;
+    if (!*flawed)
+        return true;
+    error_set(err, ERR_DAMAGED, "in the directory, %s", flaw.text);
+    return listing->damage(listing, true, err);
+}
+
 static bool list(struct fs *fs, uint64_t dir, struct listing *listing, struct error *err)
 {
     struct mcfs *self = mcfs_of(fs);
     AUTO(table_close) struct table table = {0};
     TRY(table_open(self, dir, &table, err));
+    bool flawed = false;
     for (uint64_t slot = 0; slot < table_slots(&table); slot++) {
         const uint64_t place = table_place(&table, slot);
         struct entry entry;
         TRY(entry_read(self, place, &entry, err));
+        TRY(flawed || report_flaw(self, place, &flawed, listing, err));
         if (entry.bytes[0] == SLOT_END)
             return true;
         if (entry.bytes[0] != SLOT_EMPTY)
@@ -88,6 +103,11 @@ static bool map(struct fs *fs, const struct node *node, extent_list *bytes, stru
 {
     AUTO_FREE struct chain chain = {0};
     const bool whole = follow_node(mcfs_of(fs), node, &chain, err);
+    struct flaw flaw;
+    TRY(fat_find_flaw(mcfs_of(fs), &chain, &flaw, err));
+    if (flaw.length > 0)
+        notify(fs->context, NOTICE_MISSED, "%s: in its chain, %s; read as 0, see 'platter fsck'",
+               node->name, flaw.text);
     for (size_t i = 0; i < chain.clusters.count; i++) {
         const struct extent run = chain.clusters.items[i];
         extents_add(bytes, cluster_place(run.first), cluster_place(run.count));

@@ -117,6 +117,9 @@ bool fat_set(struct mcfs *self, uint64_t cluster, uint32_t link, struct error *e
 /* Follows at most `most` clusters, and at least `first`, which must be in range. */
 bool fat_follow(struct mcfs *self, uint32_t first, uint64_t most, struct chain *chain,
                 struct error *err);
+/* Among the chain's links. */
+bool fat_find_flaw(struct mcfs *self, const struct chain *chain, struct flaw *flaw,
+                   struct error *err);
 /* Makes one chain of the clusters. */
 bool fat_link(struct mcfs *self, const extent_list *clusters, struct error *err);
 bool fat_release(struct mcfs *self, const extent_list *clusters, struct error *err);
@@ -130,6 +133,7 @@ struct entry {
 
 bool entry_read(struct mcfs *self, uint64_t place, struct entry *entry, struct error *err);
 bool entry_write(struct mcfs *self, uint64_t place, const struct entry *entry, struct error *err);
+bool entry_find_flaw(struct mcfs *self, uint64_t place, struct flaw *flaw, struct error *err);
 /* Blanks a slot but for its first byte, which is SLOT_EMPTY or SLOT_END. */
 bool entry_blank(struct mcfs *self, uint64_t place, uint8_t mark, struct error *err);
 

@@ -190,7 +190,6 @@ static bool free_strays(struct checker *self, struct error *err)
 
 bool save_lost_chains(struct checker *self, struct error *err)
 {
-    check_next_dir(self->check, &(uint64_t){0}, NULL); /* these findings have no path */
     AUTO_FREE cluster_list tables = {0};
     for (size_t i = 0; i < self->lost.count; i++)
         VEC_PUSH(&tables, self->lost.items[i].first);

@@ -1,5 +1,6 @@
 sources += files(
   'check.c',
+  'check_flaws.c',
   'check_tables.c',
   'driver.c',
   'entry.c',

@@ -172,6 +172,21 @@ bool mcfs_mount(struct fs *fs, const struct mount_request *request, struct error
     return true;
 }
 
+/* Only the Overworld has room for a volume above its floor. */
+static void describe_position(const uint8_t *region, fact_list *facts)
+{
+    enum { CHUNK_SIDE = 16, OVERWORLD_FLOOR = -64 };
+    const int32_t x = get_coordinate(region + REGION_X);
+    const int32_t z = get_coordinate(region + REGION_Z);
+    const int height = region[REGION_HEIGHT];
+    facts_number(facts, "x", x);
+    facts_number(facts, "z", z);
+    facts_number(facts, "y", height);
+    facts_text(facts, "first_block", "X=%" PRId32 " Y=%d%s Z=%" PRId32, x * CHUNK_SIDE,
+               OVERWORLD_FLOOR + height, height == 0 ? " (0 in the Nether and the End)" : "",
+               z * CHUNK_SIDE);
+}
+
 bool mcfs_describe(struct fs *fs, struct fs_info *info, struct error *err)
 {
     const struct mcfs *self = mcfs_of(fs);
@@ -181,9 +196,7 @@ bool mcfs_describe(struct fs *fs, struct fs_info *info, struct error *err)
                              .total_bytes = cluster_place(self->clusters),
                              .free_bytes = cluster_place(free_clusters)};
     facts_number(&info->facts, "clusters", self->clusters);
-    facts_number(&info->facts, "x", get_coordinate(self->region + REGION_X));
-    facts_number(&info->facts, "z", get_coordinate(self->region + REGION_Z));
-    facts_number(&info->facts, "y", self->region[REGION_HEIGHT]);
+    describe_position(self->region, &info->facts);
     return true;
 }
 

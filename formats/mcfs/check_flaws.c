@@ -1,0 +1,100 @@
+/* Blocks in a world that are no longer wool. They read as 0, and the repair makes them so. */
+#include "formats/mcfs/checker.h"
+
+#include <inttypes.h>
+
+/* A crater has thousands. */
+enum { MOST_NAMED = 10 };
+
+struct inspection {
+    struct checker *checker;
+    const struct owner *owner; /* NULL for the format region and the FAT */
+    uint64_t position;         /* of the range that is looked at, among the owner's bytes */
+    unsigned named;
+    extent_list to_rewrite;
+};
+
+static bool report(struct inspection *self, const struct flaw *flaw, uint64_t byte)
+{
+    const char *part = !self->owner         ? "the format region and FAT"
+                       : self->owner->place ? "the file"
+                                            : "the directory's table";
+    const uint64_t cluster = flaw->offset / CLUSTER_SIZE;
+    if (self->named++ == MOST_NAMED)
+        return checker_report(self->checker, self->owner, BROKEN_BLOCK, cluster,
+                              "more blocks are broken, from byte %" PRIu64 " of %s on", byte, part);
+    return checker_report(self->checker, self->owner, BROKEN_BLOCK, cluster,
+                          "%s, so byte %" PRIu64 " of %s may be wrong", flaw->text, byte, part);
+}
+
+static bool inspect(struct inspection *self, uint64_t start, uint64_t length, struct error *err)
+{
+    const uint64_t end = start + length;
+    struct flaw flaw;
+    for (uint64_t at = start; at < end; at = flaw.offset + flaw.length) {
+        TRY(dev_find_flaw(self->checker->mcfs->fs.dev, at, end - at, &flaw, err));
+        if (flaw.length == 0)
+            break;
+        bool repair = self->to_rewrite.count > 0;
+        if (self->named <= MOST_NAMED)
+            repair = report(self, &flaw, self->position + flaw.offset - start);
+        else if (!repair)
+            break;
+        else
+            flaw.length =
+                LESSER(round_up(flaw.offset + flaw.length, SECTOR_SIZE), end) - flaw.offset;
+        if (repair)
+            extents_add(&self->to_rewrite, flaw.offset, flaw.length);
+    }
+    self->position += length;
+    return true;
+}
+
+static bool rewrite(struct dev *dev, const extent_list *ranges, struct error *err)
+{
+    struct extent_cursor cursor = {.list = ranges};
+    for (struct extent run; (run = extents_next(&cursor, SECTOR_SIZE)).count > 0;) {
+        uint8_t bytes[SECTOR_SIZE];
+        TRY(dev_read(dev, run.first, bytes, (size_t)run.count, err));
+        TRY(dev_write(dev, run.first, bytes, (size_t)run.count, err));
+    }
+    return true;
+}
+
+static bool inspect_owner(struct inspection *self, const struct owner *owner, struct error *err)
+{
+    struct mcfs *mcfs = self->checker->mcfs;
+    AUTO_FREE struct chain chain = {0};
+    if (owner->count > 0)
+        TRY(fat_follow(mcfs, owner->first, owner->count, &chain, err));
+    for (size_t i = 0; i < chain.clusters.count; i++) {
+        const struct extent run = chain.clusters.items[i];
+        const uint64_t start = GREATER(cluster_place(run.first), link_place(mcfs->clusters));
+        TRY(inspect(self, start, cluster_place(run.first + run.count) - start, err));
+    }
+    return true;
+}
+
+static bool check_owner(struct checker *checker, const struct owner *owner, extent_list *to_rewrite,
+                        struct error *err)
+{
+    struct inspection self = {checker, owner};
+    const bool done = progress(checker->mcfs->fs.context, 0, err) &&
+                      (owner ? inspect_owner(&self, owner, err)
+                             : inspect(&self, 0, link_place(checker->mcfs->clusters), err));
+    for (size_t i = 0; i < self.to_rewrite.count; i++)
+        VEC_PUSH(to_rewrite, self.to_rewrite.items[i]);
+    free(self.to_rewrite.items);
+    return done;
+}
+
+bool check_flaws(struct checker *self, struct error *err)
+{
+    AUTO_FREE extent_list to_rewrite = {0};
+    const owner_list *const lists[] = {&self->dirs, &self->short_dirs, &self->files};
+    TRY(check_owner(self, NULL, &to_rewrite, err));
+    for (size_t n = 0; n < COUNT_OF(lists) - check_is_quick(self->check); n++)
+        for (size_t i = 0; i < lists[n]->count; i++)
+            TRY(check_owner(self, &lists[n]->items[i], &to_rewrite, err));
+    return rewrite(self->mcfs->fs.dev, &to_rewrite, err);
+}
