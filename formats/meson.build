@@ -1,5 +1,6 @@
 sources += files('registry.c')
 subdir('affs')
+subdir('anvil')
 subdir('compressed')
 subdir('foreign')
 subdir('fsfs')

@@ -1,0 +1,16 @@
+sources += files(
+  'chunk.c',
+  'commit.c',
+  'folder.c',
+  'index.c',
+  'names.c',
+  'nbt.c',
+  'packing.c',
+  'region.c',
+  'search.c',
+  'section.c',
+  'site.c',
+  'store.c',
+  'swap.c',
+  'world.c',
+)

@@ -1,0 +1,145 @@
+#include "formats/anvil/section.h"
+
+#include "core/base/bytes.h"
+
+enum { LEAST_BITS = 4, LONG_BITS = 64, MAX_PALETTE = 1 << 15 };
+
+#define NAMESPACE "minecraft:"
+
+static const char *const names[] = {
+    NAMESPACE "white_wool",      NAMESPACE "orange_wool", NAMESPACE "magenta_wool",
+    NAMESPACE "light_blue_wool", NAMESPACE "yellow_wool", NAMESPACE "lime_wool",
+    NAMESPACE "pink_wool",       NAMESPACE "gray_wool",   NAMESPACE "light_gray_wool",
+    NAMESPACE "cyan_wool",       NAMESPACE "purple_wool", NAMESPACE "blue_wool",
+    NAMESPACE "brown_wool",      NAMESPACE "green_wool",  NAMESPACE "red_wool",
+    NAMESPACE "black_wool",      NAMESPACE "air",         NAMESPACE "cave_air",
+    NAMESPACE "void_air",
+};
+
+/* The game takes a name without a namespace as its own. */
+static uint8_t kind_of(const struct nbt *name)
+{
+    size_t length = 0;
+    const uint8_t *text = nbt_items(name, &length);
+    const size_t skipped = memchr(text, ':', length) ? 0 : strlen(NAMESPACE);
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (strlen(names[i]) == skipped + length && memcmp(names[i] + skipped, text, length) == 0)
+            return (uint8_t)LESSER(i, KIND_AIR);
+    return KIND_OTHER;
+}
+
+/* An index never spans two longs. */
+struct packing {
+    unsigned bits;
+    size_t per_long, longs;
+};
+
+static struct packing packing_for(size_t states)
+{
+    unsigned bits = LEAST_BITS;
+    while ((size_t)1 << bits < states)
+        bits++;
+    return (struct packing){bits, LONG_BITS / bits, divide_up(SECTION_BLOCKS, LONG_BITS / bits)};
+}
+
+static bool unpack(const struct nbt *data, struct section *section, struct error *err)
+{
+    const struct packing packing = packing_for(section->palette.count);
+    size_t longs = 0;
+    const uint8_t *at = nbt_items(data, &longs);
+    if (longs != packing.longs)
+        return fail(err, ERR_DAMAGED, "a section has %zu longs of blocks instead of %zu", longs,
+                    packing.longs);
+    const uint64_t mask = (UINT64_C(1) << packing.bits) - 1;
+    uint64_t highest = 0;
+    for (size_t block = 0; block < SECTION_BLOCKS; at += sizeof(uint64_t)) {
+        const size_t end = LESSER(block + packing.per_long, SECTION_BLOCKS);
+        for (uint64_t word = get_be64(at); block < end; word >>= packing.bits) {
+            highest = GREATER(highest, word & mask);
+            section->blocks[block++] = (uint16_t)(word & mask);
+        }
+    }
+    return highest < section->palette.count ||
+           fail(err, ERR_DAMAGED, "a section has a block that is not in its palette");
+}
+
+bool section_decode(const struct nbt *tag, struct section *section, struct error *err)
+{
+    const struct nbt states = nbt_find(tag, "block_states", NBT_COMPOUND);
+    const struct nbt palette = nbt_find(&states, "palette", NBT_LIST);
+    section->palette.count = 0;
+    for (struct nbt state = {0}; nbt_next(&palette, &state);) {
+        const struct nbt name = nbt_find(&state, "Name", NBT_STRING);
+        if (!name.type)
+            return fail(err, ERR_UNSUPPORTED, "a section's palette is of an unknown form");
+        if (section->palette.count == MAX_PALETTE)
+            return fail(err, ERR_DAMAGED, "a section's palette is too long");
+        VEC_PUSH(&section->palette, (struct block_state){state, kind_of(&name)});
+    }
+    if (section->palette.count > 1) {
+        const struct nbt data = nbt_find(&states, "data", NBT_LONG_ARRAY);
+        return unpack(&data, section, err);
+    }
+    if (section->palette.count == 0 && states.type)
+        return fail(err, ERR_DAMAGED, "a section has no palette");
+    if (section->palette.count == 0)
+        VEC_PUSH(&section->palette, (struct block_state){.kind = KIND_AIR});
+    memset(section->blocks, 0, sizeof section->blocks);
+    return true;
+}
+
+void section_place(struct section *section, size_t first, const uint8_t *kinds, size_t count)
+{
+    uint16_t index_of[KIND_AIR];
+    for (unsigned colour = 0; colour < KIND_AIR; colour++) {
+        size_t index = 0;
+        while (index < section->palette.count && section->palette.items[index].kind != colour)
+            index++;
+        if (index == section->palette.count)
+            VEC_PUSH(&section->palette, (struct block_state){.kind = (uint8_t)colour});
+        index_of[colour] = (uint16_t)index;
+    }
+    for (size_t i = 0; i < count; i++)
+        if (kinds[i] < KIND_AIR)
+            section->blocks[first + i] = index_of[kinds[i]];
+}
+
+/* Sets each state's new index, and returns how many there are. */
+static size_t put_palette(const struct section *section, uint16_t *renumbered, byte_list *out)
+{
+    for (size_t block = 0; block < SECTION_BLOCKS; block++)
+        renumbered[section->blocks[block]] = true;
+    const size_t list = nbt_begin_list(out, "palette", NBT_COMPOUND);
+    size_t used = 0;
+    for (size_t i = 0; i < section->palette.count; i++) {
+        const struct block_state *state = &section->palette.items[i];
+        if (!renumbered[i])
+            continue;
+        renumbered[i] = (uint16_t)used++;
+        nbt_count_element(out, list);
+        if (state->tag.type) {
+            nbt_put_copy(out, &state->tag);
+        } else {
+            nbt_put_string(out, "Name", names[state->kind]);
+            nbt_end_compound(out);
+        }
+    }
+    return used;
+}
+
+void section_encode(const struct section *section, byte_list *out)
+{
+    AUTO_FREE uint16_t *renumbered = xcalloc(section->palette.count, sizeof *renumbered);
+    nbt_begin(out, NBT_COMPOUND, "block_states");
+    const size_t states = put_palette(section, renumbered, out);
+    const struct packing packing = packing_for(states);
+    uint8_t *at = states > 1 ? nbt_put_long_array(out, "data", packing.longs) : NULL;
+    for (size_t block = 0; at && block < SECTION_BLOCKS; at += sizeof(uint64_t)) {
+        const size_t end = LESSER(block + packing.per_long, SECTION_BLOCKS);
+        uint64_t word = 0;
+        for (unsigned shift = 0; block < end; shift += packing.bits)
+            word |= (uint64_t)renumbered[section->blocks[block++]] << shift;
+        put_be64(at, word);
+    }
+    nbt_end_compound(out);
+}

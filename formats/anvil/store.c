@@ -1,0 +1,206 @@
+/* The volumes of a world as a device. It is only read: changes reach the world at the commit. */
+#include "formats/anvil/store.h"
+
+#include "core/base/text.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+static struct world_store *store_of(struct dev *dev)
+{
+    return (struct world_store *)(void *)((char *)dev - offsetof(struct world_store, dev));
+}
+
+const struct site *store_site_of(const struct world_store *self, uint64_t offset)
+{
+    for (size_t i = self->sites.count; i-- > 0;)
+        if (offset >= self->sites.items[i].offset)
+            return &self->sites.items[i];
+    return NULL;
+}
+
+static struct position chunk_at(const struct site *site, uint64_t offset)
+{
+    return site_chunk(site, (uint32_t)((offset - site->offset) / CLUSTER_BYTES));
+}
+
+static bool decode(struct world_store *self, const struct site *site, uint64_t offset,
+                   struct cached_cluster *cluster, struct error *err)
+{
+    const struct position chunk = chunk_at(site, offset);
+    const struct layers layers = {site_bottom(site), VOLUME_LAYERS, cluster->kinds};
+    if (!world_load(&self->world, chunk, err) ||
+        !(chunk_read(&self->world.chunk, &layers, err) || fail_in_chunk(err, chunk))) {
+        TRY(err->code == ERR_NOT_FOUND || err->code == ERR_DAMAGED);
+        cluster->fault = xstrdup(err->message);
+        memset(cluster->kinds, KIND_AIR, CLUSTER_BLOCKS);
+        return true;
+    }
+    /* We know what the anchor must be, so there even the wrong wool shows. */
+    uint8_t anchor[ANCHOR_BLOCKS];
+    blocks_of_bytes(site->anchor, ANCHOR_BYTES, anchor);
+    for (size_t i = 0; same_position(chunk, site->first) && i < ANCHOR_BLOCKS; i++)
+        if (cluster->kinds[i] != anchor[i])
+            cluster->kinds[i] = KIND_OTHER;
+
+    uint8_t all = 0;
+    for (size_t i = 0; i < CLUSTER_BLOCKS; i++)
+        all |= cluster->kinds[i];
+    if (all < KIND_AIR)
+        bitset_assign(&self->sound, offset / CLUSTER_BYTES, 1, true);
+    return true;
+}
+
+static bool fetch(struct world_store *self, const struct site *site, uint64_t offset,
+                  const struct cached_cluster **found, struct error *err)
+{
+    const uint64_t number = offset / CLUSTER_BYTES;
+    for (size_t back = 1; back <= CACHED_CLUSTERS; back++) {
+        *found = &self->cache[(self->oldest - back) % CACHED_CLUSTERS];
+        if ((*found)->kinds && (*found)->number == number)
+            return true;
+    }
+    struct cached_cluster *cluster = &self->cache[self->oldest++ % CACHED_CLUSTERS];
+    free(cluster->fault);
+    *cluster = (struct cached_cluster){UINT64_MAX, xrealloc(cluster->kinds, CLUSTER_BLOCKS)};
+    TRY(decode(self, site, offset, cluster, err));
+    cluster->number = number;
+    *found = cluster;
+    return true;
+}
+
+static bool read_volumes(struct dev *dev, uint64_t offset, void *buffer, size_t length,
+                         struct error *err)
+{
+    struct world_store *self = store_of(dev);
+    uint8_t *out = buffer;
+    for (size_t step = 0; length > 0; offset += step, out += step, length -= step) {
+        const struct site *site = store_site_of(self, offset);
+        const struct cached_cluster *cluster = NULL;
+        const size_t skip = offset % CLUSTER_BYTES;
+        step = LESSER(length, CLUSTER_BYTES - skip);
+        if (!site) {
+            memcpy(out, self->index.items + offset, step);
+        } else if (offset - site->offset < ANCHOR_BYTES) {
+            step = LESSER(step, ANCHOR_BYTES - skip);
+            memcpy(out, site->anchor + skip, step);
+        } else {
+            TRY(fetch(self, site, offset, &cluster, err));
+            bytes_of_blocks(cluster->kinds + 2 * skip, step, out);
+        }
+    }
+    return true;
+}
+
+static bool describe_block(struct world_store *self, const struct site *site, size_t block,
+                           struct flaw *flaw, struct error *err)
+{
+    const struct position chunk = chunk_at(site, flaw->offset);
+    TRY(world_load(&self->world, chunk, err));
+    AUTO_FREE char *place = block_coordinates(site, chunk, block);
+    AUTO_FREE char *name =
+        chunk_block_name(&self->world.chunk, site_bottom(site) + (int32_t)(block / LAYER_BLOCKS),
+                         block % LAYER_BLOCKS);
+    snprintf(flaw->text, sizeof flaw->text,
+             "the wool at %s (chunk %" PRId32 ",%" PRId32 ") has become %s", place, chunk.x,
+             chunk.z, name);
+    return true;
+}
+
+static bool find_flaw(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
+                      struct error *err)
+{
+    struct world_store *self = store_of(dev);
+    for (size_t step = 0; length > 0; offset += step, length -= step) {
+        const struct site *site = store_site_of(self, offset);
+        const struct cached_cluster *cluster = NULL;
+        const size_t skip = offset % CLUSTER_BYTES;
+        step = (size_t)LESSER(length, CLUSTER_BYTES - skip);
+        if (!site || bitset_has(&self->sound, offset / CLUSTER_BYTES))
+            continue;
+        TRY(fetch(self, site, offset, &cluster, err));
+        if (cluster->fault) {
+            *flaw = (struct flaw){offset, step};
+            text_copy(flaw->text, sizeof flaw->text, cluster->fault);
+            return true;
+        }
+        for (size_t block = 2 * skip; block < 2 * (skip + step); block++) {
+            if (cluster->kinds[block] < KIND_AIR)
+                continue;
+            *flaw = (struct flaw){offset - skip + block / 2, 1};
+            return describe_block(self, site, block, flaw, err);
+        }
+    }
+    return true;
+}
+
+/* A new volume has no place until the commit reads its format region, and no wool until then. */
+static bool read_unbuilt(struct dev *dev, uint64_t offset, void *buffer, size_t length,
+                         struct error *err)
+{
+    memset(buffer, 0, length);
+    return true;
+}
+
+static bool find_unbuilt(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
+                         struct error *err)
+{
+    *flaw = (struct flaw){offset, length, "nothing has been built there"};
+    return true;
+}
+
+static void leave_to_store(struct dev *dev)
+{
+}
+
+static bool is_file(const struct store *store, const struct stat *file)
+{
+    return world_has_file(&((const struct world_store *)store)->world, file);
+}
+
+static void close_store(struct store *store)
+{
+    struct world_store *self = (struct world_store *)store;
+    world_close(&self->world);
+    for (size_t i = 0; i < CACHED_CLUSTERS; i++) {
+        free(self->cache[i].kinds);
+        free(self->cache[i].fault);
+    }
+    bitset_free(&self->sound);
+    free(self->sites.items);
+    free(self->index.items);
+    free(self->name);
+    free(self);
+}
+
+static bool open_folder(const struct context *context, const struct image_request *request,
+                        struct store **store, struct error *err)
+{
+    static const struct store_ops ops = {world_commit, is_file, close_store};
+    static const struct dev_ops volumes = {
+        .read = read_volumes, .find_flaw = find_flaw, .close = leave_to_store};
+    static const struct dev_ops unbuilt = {
+        .read = read_unbuilt, .find_flaw = find_unbuilt, .close = leave_to_store};
+    const bool creating = request->access == IMAGE_CREATE;
+    struct world_store *self = xcalloc(1, sizeof *self);
+    self->store = (struct store){.ops = &ops,
+                                 .name = world_container.name,
+                                 .dev = &self->dev,
+                                 .kind = STORE_DEFERRED,
+                                 .has_own_cache = true,
+                                 .rehearses = true};
+    self->request = *request;
+    self->request.path = self->name = xstrdup(request->path);
+    if (!world_open(context, request, &self->world, err) ||
+        !world_find_sites(&self->world, creating, &self->sites, err)) {
+        close_store(&self->store);
+        return false;
+    }
+    self->dev = creating ? (struct dev){&unbuilt, request->size}
+                         : (struct dev){&volumes, index_sites(&self->sites, &self->index)};
+    *store = &self->store;
+    return true;
+}
+
+const struct container world_container = {
+    .name = "Minecraft world", .claims_folder = world_claims, .open_folder = open_folder};
