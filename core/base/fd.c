@@ -1,5 +1,6 @@
 #include "core/base/fd.h"
 
+#include "core/base/bytes.h"
 #include "core/base/memory.h"
 #include "core/base/units.h"
 
@@ -55,6 +56,25 @@ bool fd_read_at(int fd, uint64_t offset, void *buffer, size_t length, size_t *go
 bool fd_write_at(int fd, uint64_t offset, const void *buffer, size_t length)
 {
     return write_all(fd, (off_t)offset, buffer, length);
+}
+
+bool fd_is_blank(int fd, bool *blank)
+{
+    const size_t batch = 256 * KIB;
+    AUTO_FREE uint8_t *buffer = xmalloc(batch);
+    size_t got = batch;
+    *blank = true;
+    for (off_t at = 0; *blank && got == batch; at += (off_t)got) {
+#ifdef SEEK_DATA
+        const off_t data = lseek(fd, at, SEEK_DATA);
+        if (data < 0 && errno == ENXIO)
+            return true;
+        at = GREATER(at, data);
+#endif
+        TRY(fd_read_at(fd, (uint64_t)at, buffer, batch, &got));
+        *blank = all_zero(buffer, got);
+    }
+    return true;
 }
 
 void fd_close(int *fd)

@@ -11,6 +11,8 @@ bool fd_read(int fd, void *buffer, size_t length, size_t *got);
 bool fd_write(int fd, const void *buffer, size_t length);
 bool fd_read_at(int fd, uint64_t offset, void *buffer, size_t length, size_t *got);
 bool fd_write_at(int fd, uint64_t offset, const void *buffer, size_t length);
+/* Whether a file holds only zeros. Holes are not read. */
+bool fd_is_blank(int fd, bool *blank);
 
 /* For AUTO(fd_close): closes unless negative, sets -1, and keeps errno. */
 void fd_close(int *fd);

@@ -192,3 +192,16 @@ bool path_has_dots(const char *path)
     }
     return false;
 }
+
+char *path_trimmed(const char *path)
+{
+    size_t length = strlen(path);
+    while (length > 0 && path[length - 1] == '/')
+        length--;
+    return xstrndup(path, length);
+}
+
+bool path_is_dots(const char *name)
+{
+    return strcmp(name, ".") == 0 || strcmp(name, "..") == 0;
+}

@@ -35,6 +35,10 @@ void text_append(char **text, const char *joint, const char *format, ...) PRINTF
 char *path_join(const char *directory, const char *name);
 /* What follows the last slash. */
 const char *path_name(const char *path);
+/* A copy without final slashes. */
+char *path_trimmed(const char *path);
+/* Whether a name is "." or "..". */
+bool path_is_dots(const char *name);
 /* Whether any of its names is "." or "..". */
 bool path_has_dots(const char *path);
 

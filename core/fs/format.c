@@ -49,6 +49,15 @@ const struct fs_type *format_type_for(const struct context *context, const char 
     return NULL;
 }
 
+const struct fs_type *format_type_with_id(const struct context *context, uint32_t dos_type)
+{
+    for (const struct driver *const *driver = context->registry->drivers; *driver; driver++)
+        for (const struct fs_type *type = (*driver)->types; dos_type != 0 && type->name; type++)
+            if (type->dos_type == dos_type)
+                return type;
+    return NULL;
+}
+
 static bool set_option(struct format_plan *plan, char *pair, struct error *err)
 {
     char *equals = strchr(pair, '=');

@@ -14,6 +14,8 @@ bool format_plan_start(const struct context *context, const char *type, struct f
                        struct error *err);
 /* The default type for an image's name; or NULL. */
 const struct fs_type *format_type_for(const struct context *context, const char *image_path);
+/* The type that a partition table's DOS type stands for; or NULL. */
+const struct fs_type *format_type_with_id(const struct context *context, uint32_t dos_type);
 /* Takes "K=V,K=V". The error lists the keys. */
 bool format_plan_options(struct format_plan *plan, const char *text, struct error *err);
 void format_plan_free(struct format_plan *plan);

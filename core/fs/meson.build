@@ -2,6 +2,7 @@ sources += files(
   'attrs.c',
   'bitmap.c',
   'datestamp.c',
+  'deleted.c',
   'dir_list.c',
   'extents.c',
   'facts.c',

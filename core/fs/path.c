@@ -84,7 +84,7 @@ static bool step(struct resolver *self, const char *name, unsigned flags, struct
 {
     struct trail *trail = self->trail;
     TRY(enter(self, err));
-    if (!(flags & PATH_EXACT) && (strcmp(name, ".") == 0 || strcmp(name, "..") == 0)) {
+    if (!(flags & PATH_EXACT) && path_is_dots(name)) {
         trail->nodes.count -= name[1] && trail->nodes.count > 1;
         return true;
     }
@@ -124,12 +124,9 @@ bool path_resolve(struct volume *volume, const char *path, unsigned flags, struc
 bool path_resolve_parent(struct volume *volume, const char *path, struct trail *trail, char **name,
                          struct error *err)
 {
-    size_t length = strlen(path);
-    while (length > 0 && path[length - 1] == '/')
-        length--;
-    AUTO_FREE char *parent = xstrndup(path, length);
+    AUTO_FREE char *parent = path_trimmed(path);
     const char *last = path_name(parent);
-    const bool named = *last && strcmp(last, ".") != 0 && strcmp(last, "..") != 0;
+    const bool named = *last && !path_is_dots(last);
     AUTO_FREE char *last_name = xstrdup(last);
     if (named)
         parent[last - parent] = '\0';
@@ -197,4 +194,24 @@ bool path_expand(struct volume *volume, const char *pattern, string_list *paths,
     if (paths->count == before)
         return fail(err, ERR_NOT_FOUND, "%s%s: no match for the pattern", volume->place, pattern);
     return true;
+}
+
+bool path_expand_entries(struct volume *volume, const char *pattern, string_list *paths,
+                         struct error *err)
+{
+    AUTO_FREE char *trimmed = path_trimmed(pattern);
+    AUTO(string_list_free) string_list matches = {0};
+    AUTO_FREE struct trail trail = {0};
+    const size_t before = paths->count;
+    if (path_is_dots(path_name(trimmed)))
+        return fail(err, ERR_REFUSED, "%s%s: refusing to remove or move '.' or '..'", volume->place,
+                    pattern);
+    TRY(path_expand(volume, trimmed, &matches, err));
+    for (size_t i = 0; i < matches.count; i++)
+        if (!text_ends_with(pattern, "/") ||
+            (path_resolve(volume, matches.items[i], PATH_EXACT | PATH_FOLLOW, &trail, err) &&
+             trail_node(&trail)->type == NODE_DIR))
+            VEC_PUSH(paths, xstrdup(matches.items[i]));
+    return paths->count > before ||
+           fail(err, ERR_WRONG_TYPE, "%s%s: not a directory", volume->place, pattern);
 }

@@ -24,6 +24,12 @@ bool path_resolve_parent(struct volume *volume, const char *path, struct trail *
                          struct error *err);
 /* Appends the exact paths that a pattern matches, sorted. No match is ERR_NOT_FOUND. */
 bool path_expand(struct volume *volume, const char *pattern, string_list *paths, struct error *err);
+/*
+ * The same for entries that are to be removed or moved. A final slash picks directories, but never
+ * turns a link into what it points to; a final "." or ".." is refused.
+ */
+bool path_expand_entries(struct volume *volume, const char *pattern, string_list *paths,
+                         struct error *err);
 
 /* The exact path; the caller frees it. */
 char *trail_path(const struct trail *trail);

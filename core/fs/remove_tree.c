@@ -33,13 +33,13 @@ static bool remove_node(struct volume *volume, const struct node *dir, struct no
                         struct error *err)
 {
     const bool real_directory = node->type == NODE_DIR && !node->hard_link;
-    if (real_directory && !how->recursive)
+    if (real_directory && !how->recursive && (!how->empty_directories || node->linked))
         return fail(err, ERR_WRONG_TYPE, "%s%s: is a directory; -r removes it", volume->place,
                     path);
     if (node->attrs.protection & PROTECT_NO_DELETE && !how->force)
         return fail(err, ERR_REFUSED, "%s%s: is protected from deletion; rm -f removes it",
                     volume->place, path);
-    if (real_directory)
+    if (real_directory && how->recursive)
         TRY(empty_directory(volume, node, path, depth, how, err));
     if ((real_directory && !volume_refresh(volume, node, err)) ||
         !volume_remove(volume, dir, node, err))

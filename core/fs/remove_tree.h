@@ -4,7 +4,8 @@
 
 struct removal {
     bool recursive;
-    bool force; /* delete-protected files go too */
+    bool empty_directories; /* go even without `recursive` */
+    bool force;             /* delete-protected files go too */
     bool verbose;
 };
 
