@@ -1,0 +1,40 @@
+#include "cmd/cat.h"
+
+#include "cmd/command.h"
+#include "core/fs/path.h"
+
+#include <unistd.h>
+
+bool print_file(struct session *session, const struct spot *spot, const char *path, void *data,
+                struct error *err)
+{
+    struct stat output;
+    if (fstat(STDOUT_FILENO, &output) == 0 && session_is_open_image(session, &output, false))
+        return fail(err, ERR_REFUSED, "standard output is the image %s itself", spot->image->path);
+    AUTO_FREE struct trail trail = {0};
+    AUTO(reader_release) struct reader *contents = NULL;
+    TRY(path_resolve(spot->volume, path, PATH_EXACT | PATH_FOLLOW, &trail, err));
+    const struct node *file = trail_node(&trail);
+    if (!volume_read(spot->volume, file, path, &contents, err) ||
+        (!session->context.dry_run && !reader_to_fd(&session->context, contents, file->size,
+                                                    STDOUT_FILENO, "standard output", err)))
+        return fail_at(err, "%s%s", spot->volume->place, path);
+    return true;
+}
+
+static bool run(struct session *session, struct error *err)
+{
+    return read_matches(session, print_file, NULL, err);
+}
+
+const struct command cat_command = {
+    .name = "cat",
+    .summary = "print files from an image",
+    .synopsis = "[OPTION]... LOC...",
+    .details = "Links are followed.\n\n"
+               "Example:\n"
+               "  platter cat work.adf::s/startup-sequence\n",
+    .options = {image_options, time_options},
+    .least_operands = 1,
+    .run = run,
+};

@@ -1,0 +1,31 @@
+/* Messages, the progress bar and colour. */
+#pragma once
+
+#include "core/base/context.h"
+
+#include <stdio.h>
+
+struct console {
+    const char *command;
+    bool missed;         /* something was not delivered */
+    bool output_is_data; /* so -v speaks on standard error */
+
+    uint64_t done, expected;
+    double started, drawn_at;
+    bool bar_shown;
+};
+
+/* The two callbacks of a context whose listener is a console. */
+void console_notice(void *listener, enum notice kind, const char *message);
+void console_progress(void *listener, uint64_t done, uint64_t expected);
+void console_clear_progress(struct console *console);
+
+enum colour { PLAIN, BOLD, DIM, RED, GREEN, YELLOW, BLUE, CYAN };
+
+/* Whether standard output takes colour. */
+bool colour_wanted(void);
+/* Prints text from an image, with control characters escaped. Returns its width in columns. */
+int print_text(const char *text, enum colour colour, bool coloured);
+/* In columns; 80 if unknown. */
+int terminal_width(int fd);
+bool flush_output(struct error *err);

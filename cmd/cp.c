@@ -1,0 +1,241 @@
+#include "cmd/cat.h"
+#include "cmd/command.h"
+#include "cmd/transfer.h"
+#include "core/base/text.h"
+#include "core/fs/path.h"
+
+#include <string.h>
+#include <strings.h>
+
+struct copying {
+    struct session *session;
+    struct transfer transfer;
+    struct destination destination;
+    bool recursive;
+    bool last_is_directory;
+    size_t named; /* sources, those that could not be used included */
+    struct map file_names;
+};
+
+static void copying_free(struct copying *self)
+{
+    transfer_free(&self->transfer);
+    destination_free(&self->destination);
+    map_free(&self->file_names);
+}
+
+/* "DIR/." is a directory's contents, and so is a path that has no name of its own. */
+static bool names_contents(const char *path)
+{
+    AUTO_FREE char *trimmed = path_trimmed(path);
+    return !*trimmed || path_is_dots(path_name(trimmed));
+}
+
+/* `origin->as` is the source's own name, which the destination may replace. */
+static bool add_source(struct copying *self, struct origin *origin, const char *shown,
+                       bool directory, struct error *err)
+{
+    if (directory && !self->recursive)
+        return fail(err, ERR_WRONG_TYPE, "%s: is a directory; -r copies it", shown);
+    if (self->destination.name) {
+        origin->as = self->destination.name;
+    } else if (!directory) {
+        uint64_t earlier = hash_text(0, shown);
+        map_get(&self->file_names, hash_text(0, origin->as), &earlier);
+        if (earlier != hash_text(0, shown))
+            return fail(err, ERR_EXISTS,
+                        "%s: would overwrite the '%s' that this command has just copied", shown,
+                        origin->as);
+        map_put(&self->file_names, hash_text(0, origin->as), earlier);
+    }
+    self->last_is_directory = directory;
+    transfer_add(&self->transfer, origin);
+    return true;
+}
+
+static bool add_stream(struct copying *self, const char *operand, struct error *err)
+{
+    if (!self->destination.name)
+        return fail(err, ERR_USAGE, "%s has no name of its own; give the destination one",
+                    strcmp(operand, "-") == 0 ? "standard input" : operand);
+    return transfer_add_stream(&self->transfer, operand, self->destination.name, err);
+}
+
+static bool add_host_source(struct copying *self, const char *operand, struct error *err)
+{
+    self->named++;
+    if (strcmp(operand, "-") == 0)
+        return add_stream(self, operand, err);
+    struct stat status;
+    const bool follow = !self->recursive || self->transfer.job.options.dereference;
+    if ((follow ? stat : lstat)(operand, &status) != 0)
+        return fail_errno(err, "%s", operand);
+    if (!self->recursive && S_ISFIFO(status.st_mode))
+        return add_stream(self, operand, err);
+    AUTO_FREE char *trimmed = path_trimmed(operand);
+    struct origin origin = {
+        .kind = FROM_HOST,
+        .path = operand,
+        .as = names_contents(operand) ? "" : path_name(trimmed),
+        .follow = follow,
+        .single_file = S_ISREG(status.st_mode),
+        .size = (uint64_t)status.st_size,
+    };
+    return add_source(self, &origin, operand, S_ISDIR(status.st_mode), err);
+}
+
+static bool check_not_onto_itself(const struct copying *self, const struct trail *source,
+                                  const char *name, const char *shown, struct error *err)
+{
+    const struct destination *destination = &self->destination;
+    const struct node *node = trail_node(source);
+    AUTO_FREE struct trail target = {0};
+    AUTO_FREE char *path =
+        path_join(destination->directory, destination->name ? destination->name : name);
+    const bool exists = path_resolve(destination->spot.volume, path, PATH_EXACT, &target, err);
+    if (exists && trail_node(&target)->type == node->type && trail_node(&target)->id == node->id)
+        return fail(err, ERR_REFUSED, "%s: source and destination are the same", shown);
+    if (node->type == NODE_DIR && !node->hard_link && trail_visits(&target, node->id))
+        return fail(err, ERR_REFUSED, "%s: cannot copy a directory into itself", shown);
+    return true;
+}
+
+static bool add_match(struct copying *self, const struct spot *spot, const char *match,
+                      struct error *err)
+{
+    const bool follow = !self->recursive || self->transfer.job.options.dereference;
+    AUTO_FREE struct trail trail = {0};
+    TRY(path_resolve(spot->volume, match, PATH_EXACT | (follow ? PATH_FOLLOW : 0), &trail, err));
+    const struct node *node = trail_node(&trail);
+    AUTO_FREE char *path = trail_path(&trail);
+    AUTO_FREE char *shown = xasprintf("%s%s", spot->volume->place, match);
+    struct origin origin = {
+        .kind = FROM_VOLUME,
+        .path = path,
+        .as = names_contents(spot->path) ? "" : path_name(match),
+        .volume = spot->volume,
+        .single_file = node->type == NODE_FILE,
+        .size = node->size,
+    };
+    if (spot->volume == self->destination.spot.volume)
+        TRY(check_not_onto_itself(self, &trail, origin.as, shown, err));
+    return add_source(self, &origin, shown, node->type == NODE_DIR && !node->hard_link, err);
+}
+
+static bool add_location(struct copying *self, const char *operand, struct error *err)
+{
+    struct spot spot;
+    AUTO(string_list_free) string_list paths = {0};
+    self->named++;
+    TRY(session_open_spot(self->session, operand, BARE_IS_LOCATION, IMAGE_READ, &spot, err));
+    TRY(path_expand(spot.volume, spot.path, &paths, err));
+    self->named += paths.count - 1;
+    for (size_t i = 0; i < paths.count; i++)
+        TRY(add_match(self, &spot, paths.items[i], err) || session_skip(self->session, err));
+    return true;
+}
+
+static const char *suffix_of(const char *path)
+{
+    const char *dot = strrchr(path_name(path), '.');
+    return dot ? dot : "";
+}
+
+/* An image that is stored as a file may replace an older copy of itself; anything else needs -f. */
+static bool guard_host_file(const struct copying *self, const char *operand, struct error *err)
+{
+    const origin_list *origins = &self->transfer.job.origins;
+    if (self->destination.spot.volume || !self->destination.exists ||
+        args_flag(&self->session->args, "force") ||
+        (*suffix_of(operand) &&
+         strcasecmp(suffix_of(operand), suffix_of(origins->items[0].path)) == 0) ||
+        check_not_an_image(self->session, operand, err))
+        return true;
+    return fail_hint(err, "write %s:: to copy into it", operand);
+}
+
+static bool check_usage(const struct args *args, struct error *err)
+{
+    if (args_flag(args, "N"))
+        return fail(err, ERR_USAGE,
+                    "-n means 'do not overwrite' to cp but 'overwrite without asking' to mcopy; "
+                    "use --no-clobber, or leave it out to overwrite");
+    for (size_t i = 0; i < args->operands.count; i++)
+        if (is_location(args->operands.items[i]))
+            return true;
+    const char *last = VEC_LAST(&args->operands);
+    if (args_flag(args, "image"))
+        return fail(err, ERR_USAGE, "no operand is in the image; did you mean '::%s'?", last);
+    return fail(err, ERR_USAGE, "no operand is in an image; did you mean '%s::'?", last);
+}
+
+static bool copy_to_output(struct session *session, struct error *err)
+{
+    session->args.operands.count--;
+    for (size_t i = 0; i < session->args.operands.count; i++)
+        if (!is_location(session->args.operands.items[i]))
+            return fail(err, ERR_USAGE, "%s: only files in an image can go to standard output",
+                        session->args.operands.items[i]);
+    return read_matches(session, print_file, NULL, err);
+}
+
+static bool run(struct session *session, struct error *err)
+{
+    const struct args *args = &session->args;
+    const char *last = VEC_LAST(&args->operands);
+    TRY(check_usage(args, err));
+    if (strcmp(last, "-") == 0)
+        return copy_to_output(session, err);
+
+    AUTO(copying_free) struct copying self = {session};
+    self.recursive = args_flag(args, "recursive") || args_flag(args, "RECURSIVE") ||
+                     args_flag(args, "SUBDIRECTORIES") || args_flag(args, "ARCHIVE");
+    TRY(transfer_start(session, &self.transfer, err));
+    self.transfer.job.options.through_links = true;
+    TRY(is_location(last) ? destination_in_volume(session, last, BARE_IS_PATH,
+                                                  DESTINATION_THROUGH_LINK, &self.destination, err)
+                          : destination_on_host(last, &self.destination, err));
+    for (size_t i = 0; i + 1 < args->operands.count; i++) {
+        const char *operand = args->operands.items[i];
+        TRY((is_location(operand) ? add_location : add_host_source)(&self, operand, err) ||
+            session_skip(session, err));
+    }
+    if (self.transfer.job.origins.count == 0)
+        return true;
+    TRY(destination_accepts(&self.destination, last, self.named, self.last_is_directory, err));
+    TRY(guard_host_file(&self, last, err));
+    return transfer_run(&self.transfer, &self.destination, err);
+}
+
+static const struct option_spec options[] = {
+    {"recursive", 'r', NULL, "copy directories; DIR/. is a directory's contents"},
+    {"dereference", 'L', NULL, "copy what symbolic links point to"},
+    {"force", 'f', NULL, "overwrite a host file even if it is a disk image"},
+    /* Letters from cp and mcopy that ask for what we do anyway, or for -r. */
+    {"RECURSIVE", 'R'},
+    {"ARCHIVE", 'a'},
+    {"SUBDIRECTORIES", 's'},
+    {"OVERWRITE", 'o'},
+    {"PRESERVE", 'p'},
+    {"MTIME", 'm'},
+    {"N", 'n'},
+    {NULL},
+};
+
+const struct command cp_command = {
+    .name = "cp",
+    .summary = "copy files into, out of, within and between images",
+    .synopsis = "[OPTION]... SRC... DEST",
+    .details =
+        "An operand with '::' is in an image, '-' is standard input or output, and any other is\n"
+        "on the host. Dates and attributes are kept, and files that exist are overwritten.\n"
+        "mcopy's -s, -o, -p and -m are accepted.\n\n"
+        "Examples:\n"
+        "  platter cp game work.adf::c/\n"
+        "  platter cp -r work.adf:: unpacked\n"
+        "  platter cp -r 'old.hdf::DH0:Prefs/*' new.hdf::DH0:Prefs\n",
+    .options = {options, overwriting_options, copying_options, writing_options, image_options,
+                time_options},
+    .least_operands = 2,
+    .run = run,
+};

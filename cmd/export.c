@@ -1,0 +1,44 @@
+#include "cmd/command.h"
+#include "cmd/transfer.h"
+#include "core/archive/archive.h"
+
+#include <string.h>
+
+static bool run(struct session *session, struct error *err)
+{
+    const char *archive = session->args.operands.items[1];
+    if (is_location(archive))
+        return fail(err, ERR_USAGE, "%s: the archive comes last, and is on the host", archive);
+    session->console.output_is_data = strcmp(archive, "-") == 0;
+    AUTO(transfer_free) struct transfer transfer = {0};
+    AUTO(sink_release) struct sink *sink = NULL;
+    TRY(transfer_start(session, &transfer, err));
+    TRY(transfer_add_location(&transfer, session->args.operands.items[0], err));
+    TRY(session->console.output_is_data || check_not_an_image(session, archive, err));
+    TRY(archive_sink_open(&transfer.job.options, archive, &sink, err));
+    copy_announce_size(&transfer.job);
+    return copy_run(&transfer.job, sink, err);
+}
+
+static const struct option_spec options[] = {
+    {"exclude", 0, "PATTERN", "leave out what matches; may be repeated"},
+    {"dereference", 0, NULL, "store what symbolic links point to"},
+    {NULL},
+};
+
+const struct command export_command = {
+    .name = "export",
+    .summary = "pack a tree from an image into an archive",
+    .synopsis = "[OPTION]... LOC ARCHIVE",
+    .details =
+        "The archive holds the contents of the directory LOC, or the files that LOC matches.\n"
+        "It is pax tar unless its suffix says otherwise (.tar.gz, .tar.xz, .zip); '-' is\n"
+        "standard output. Amiga protection bits and comments travel in tar as attributes.\n\n"
+        "Examples:\n"
+        "  platter export work.adf:: work.tar\n"
+        "  platter export hd.hdf::DH0:S - | tar t\n",
+    .options = {options, writing_options, image_options, time_options},
+    .least_operands = 2,
+    .most_operands = 2,
+    .run = run,
+};

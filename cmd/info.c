@@ -1,0 +1,213 @@
+#include "cmd/block_map.h"
+#include "cmd/command.h"
+#include "cmd/facts_view.h"
+#include "cmd/matches.h"
+#include "core/base/text.h"
+#include "core/base/units.h"
+
+#include <inttypes.h>
+
+struct overview {
+    struct session *session;
+    struct location location;
+    struct open_image *image;
+    const struct disk *disk;
+};
+
+struct description {
+    const struct disk_volume *where;
+    struct volume *volume; /* NULL if it cannot be read, and then `why` says so */
+    struct fs_info info;
+    struct error why;
+};
+
+static void description_free(struct description *self)
+{
+    volume_release(&self->volume);
+    free(self->info.facts.items);
+}
+
+/* A partition that is empty or foreign is described as such; anything else that fails is an error.
+ */
+static bool describe(const struct overview *self, struct description *it, const char *place)
+{
+    if (disk_mount(self->disk, it->where, MOUNT_READ, place, &it->volume, &it->why) &&
+        volume_describe(it->volume, &it->info, &it->why))
+        return true;
+    volume_release(&it->volume);
+    const char *foreign =
+        it->why.code == ERR_UNSUPPORTED ? disk_foreign_name(self->disk, it->where) : NULL;
+    const bool empty = it->why.code == ERR_NO_FS;
+    it->info = (struct fs_info){.total_bytes = it->where->partition.size};
+    text_copy(it->info.type, sizeof it->info.type,
+              foreign ? foreign
+              : empty ? "none"
+                      : "unreadable");
+    return it->where->partitioned && (foreign || empty);
+}
+
+static void print_json(const struct overview *self, const struct description *it)
+{
+    const struct partition *partition = &it->where->partition;
+    struct json json = {0};
+    json_open(&json, NULL, '{');
+    json_text(&json, "image", self->location.disk_name);
+    json_number(&json, "volume", it->where->number);
+    json_text(&json, "type", it->info.type);
+    json_text(&json, "label", it->info.label);
+    json_number(&json, "offset", (int64_t)partition->offset);
+    json_number(&json, "block_size",
+                it->volume ? it->volume->fs->block_size : partition->geometry.block_size);
+    json_number(&json, "total_bytes", (int64_t)it->info.total_bytes);
+    json_number(&json, "free_bytes", (int64_t)it->info.free_bytes);
+    json_number(&json, "size", (int64_t)partition->size);
+    json_text(&json, "container", image_container_name(self->image->image));
+    if (it->where->partitioned) {
+        json_text(&json, "table", self->disk->tables.items[it->where->table].driver->name);
+        json_text(&json, "name", partition->name);
+        json_text(&json, "partition_type", partition->type);
+        json_flag(&json, "partition_bootable", partition->bootable);
+    }
+    if (partition->warning)
+        json_text(&json, "warning", partition->warning);
+    if (partition->note)
+        json_text(&json, "note", partition->note);
+    facts_to_json(&json, &it->info.facts);
+    json_close(&json, '}');
+}
+
+static void print_heading(const struct overview *self)
+{
+    const struct disk *disk = self->disk;
+    print_text(self->location.disk_name, BOLD, colour_wanted());
+    printf(": %s image, %s\n", image_container_name(self->image->image),
+           SIZE_TEXT(image_dev(self->image->image)->size));
+    for (size_t i = 0; i < disk->tables.count; i++) {
+        const struct disk_table *table = &disk->tables.items[i];
+        uint64_t count = 0;
+        for (size_t n = 0; n < disk->volumes.count; n++)
+            count += disk->volumes.items[n].table == i;
+        print_field("partition table", "%s at byte %" PRIu64 ", with %" PRIu64 " volume%s",
+                    table->driver->name, table->offset, count, plural(count));
+    }
+}
+
+static void print_partition(const struct disk_volume *where)
+{
+    const struct partition *partition = &where->partition;
+    AUTO_FREE char *title =
+        xasprintf("Volume %u%s%s", where->number, partition->name[0] ? ": " : "", partition->name);
+    putchar('\n');
+    print_text(title, BOLD, colour_wanted());
+    putchar('\n');
+    print_field("partition", "%s at byte %" PRIu64 ", type %s%s", SIZE_TEXT(partition->size),
+                partition->offset, partition->type, partition->bootable ? ", bootable" : "");
+    if (partition->warning)
+        print_field("warning", "%s", partition->warning);
+    if (partition->note)
+        print_field("note", "%s", partition->note);
+}
+
+static void print_space(const struct fs_info *info)
+{
+    const uint64_t used = info->total_bytes - LESSER(info->free_bytes, info->total_bytes);
+    print_field("space", "%s used, %s free of %s (%.0f%% full)", SIZE_TEXT(used),
+                SIZE_TEXT(info->free_bytes), SIZE_TEXT(info->total_bytes),
+                100.0 * (double)used / (double)GREATER(info->total_bytes, 1));
+}
+
+static bool print_plain(const struct overview *self, const struct description *it,
+                        struct error *err)
+{
+    if (it->where->partitioned)
+        print_partition(it->where);
+    if (!it->volume) {
+        print_field("type", "%s (%s)", it->info.type, it->why.message);
+        return true;
+    }
+    print_field("type", "%s", it->info.type);
+    if (it->volume->fs->limits.label_max > 0)
+        print_field("label", "%s", it->info.label);
+    print_space(&it->info);
+    print_field("block size", "%" PRIu32, it->volume->fs->block_size);
+    print_facts(&self->session->context, &it->info.facts);
+    return !args_flag(&self->session->args, "map") || print_block_map(it->volume, err) ||
+           fail_at(err, "%s", it->volume->place);
+}
+
+static bool show_volume(const struct overview *self, const struct disk_volume *where,
+                        struct error *err)
+{
+    const bool json = args_flag(&self->session->args, "json");
+    AUTO_FREE char *place = where->partitioned
+                                ? xasprintf("%s::%u:", self->location.disk_name, where->number)
+                                : xstrdup(self->location.disk_name);
+    AUTO(description_free) struct description it = {where};
+    const bool sound = describe(self, &it, place);
+    if (!sound)
+        notify(&self->session->context, NOTICE_MISSED, "%s: %s", place, it.why.message);
+    if (!sound && !where->partitioned)
+        return true;
+    if (json)
+        print_json(self, &it);
+    else if (!where->partitioned)
+        print_heading(self);
+    return json || print_plain(self, &it, err);
+}
+
+static bool show_operand(struct overview *self, const char *operand, struct error *err)
+{
+    const struct disk_volume *only = NULL;
+    TRY(session_parse(self->session, operand, BARE_IS_IMAGE, &self->location, err));
+    TRY(session_open_disk(self->session, &self->location, IMAGE_READ, &self->image, &self->disk,
+                          err));
+    const struct disk *disk = self->disk;
+    if (self->location.volume && !disk_select(disk, self->location.volume, &only, err))
+        return fail_at(err, "%s", self->location.disk_name);
+    if (disk->tables.count > 0 && !args_flag(&self->session->args, "json"))
+        print_heading(self);
+    for (size_t i = 0; i < disk->volumes.count; i++)
+        if (!only || only == &disk->volumes.items[i])
+            TRY(show_volume(self, &disk->volumes.items[i], err) ||
+                session_skip(self->session, err));
+    for (size_t i = 0; i < disk->tables.count; i++)
+        if (disk->tables.items[i].damage)
+            notify(&self->session->context, NOTICE_MISSED,
+                   "%s: the partition table is damaged (%s); see 'platter fsck'",
+                   self->location.disk_name, disk->tables.items[i].damage);
+    return true;
+}
+
+static bool run(struct session *session, struct error *err)
+{
+    const struct args *args = &session->args;
+    if (args_flag(args, "json") && args_flag(args, "map"))
+        return fail(err, ERR_USAGE, "--map draws a picture, which has no JSON form");
+    TRY(default_to_image(session, "an image", err));
+    for (size_t i = 0; i < args->operands.count; i++) {
+        struct overview overview = {session};
+        if (i > 0 && !args_flag(args, "json"))
+            putchar('\n');
+        const bool shown = show_operand(&overview, args->operands.items[i], err);
+        location_free(&overview.location);
+        session_close_images(session);
+        TRY(shown || session_skip(session, err));
+    }
+    return true;
+}
+
+static const struct option_spec options[] = {
+    {"map", 0, NULL, "draw which blocks are in use"},
+    {NULL},
+};
+
+const struct command info_command = {
+    .name = "info",
+    .summary = "describe images, their partitions and their volumes",
+    .synopsis = "[OPTION]... IMAGE...",
+    .details = "Examples:\n"
+               "  platter info --map work.adf\n"
+               "  platter info --json hd.hdf::DH0:\n",
+    .options = {options, json_options, image_options, time_options},
+    .run = run,
+};

@@ -1,0 +1,177 @@
+#include "cmd/command.h"
+#include "cmd/transfer.h"
+#include "core/base/text.h"
+#include "core/fs/path.h"
+#include "core/fs/remove_tree.h"
+
+#include <string.h>
+
+struct moving {
+    struct session *session;
+    struct destination destination;
+    struct transfer sources; /* each origin's `as` is its new name */
+    struct map arrived;      /* entries that this command has put in the destination */
+};
+
+static void moving_free(struct moving *self)
+{
+    destination_free(&self->destination);
+    transfer_free(&self->sources);
+    map_free(&self->arrived);
+}
+
+static bool add_sources(struct moving *self, const char *operand, struct error *err)
+{
+    struct spot spot;
+    AUTO(string_list_free) string_list paths = {0};
+    TRY(session_open_spot(self->session, operand, BARE_IS_PATH, IMAGE_WRITE, &spot, err));
+    TRY(path_expand_entries(spot.volume, spot.path, &paths, err));
+    for (size_t i = 0; i < paths.count; i++) {
+        const char *path = paths.items[i];
+        if (!*path)
+            return fail(err, ERR_REFUSED, "%s: refusing to move a volume's root",
+                        spot.volume->place);
+        const char *name = self->destination.name ? self->destination.name : path_name(path);
+        transfer_add(&self->sources, &(struct origin){FROM_VOLUME, path, name, spot.volume});
+    }
+    return true;
+}
+
+static bool is_real_directory(const struct node *node)
+{
+    return node->type == NODE_DIR && !node->hard_link;
+}
+
+/* `*go` is false where an option says to leave both as they are. */
+static bool clear_the_way(struct moving *self, const struct origin *origin, const struct node *node,
+                          const struct node *dir, bool *go, struct error *err)
+{
+    struct volume *volume = self->destination.spot.volume;
+    const enum overwrite overwrite = self->sources.job.options.overwrite;
+    struct node old;
+    *go = true;
+    if (!volume_lookup(volume, dir->id, origin->as, &old, err))
+        return err->code == ERR_NOT_FOUND;
+    if (origin->volume == volume && old.type == node->type && old.id == node->id) {
+        const bool same_entry = old.parent == node->parent && strcmp(old.name, node->name) == 0;
+        return (same_entry && strcmp(old.name, origin->as) != 0) ||
+               fail(err, ERR_REFUSED, "source and destination are the same");
+    }
+    *go = overwrite == OVERWRITE_ALWAYS ||
+          (overwrite == OVERWRITE_OLDER && stamp_compare(node->attrs.mtime, old.attrs.mtime) > 0);
+    if (!*go)
+        return true;
+    if (map_get(&self->arrived, hash_text(0, old.name), NULL))
+        return fail(err, ERR_EXISTS, "would overwrite a file that this command has just moved");
+    if (is_real_directory(&old) != is_real_directory(node) ||
+        (is_real_directory(&old) && old.linked))
+        return fail(err, ERR_WRONG_TYPE, "a %s is in the way",
+                    old.type == NODE_DIR ? "directory" : "file");
+    return volume_remove(volume, dir, &old, err);
+}
+
+/* The source goes only if all of it arrived. */
+static bool move_between_volumes(struct moving *self, const struct origin *origin,
+                                 struct error *err)
+{
+    AUTO(transfer_free) struct transfer transfer = {0};
+    TRY(transfer_start(self->session, &transfer, err));
+    transfer.job.options.verbose = false;
+    transfer_add(&transfer, origin);
+    TRY(transfer_run(&transfer, &self->destination, err));
+    if (self->session->console.missed)
+        return fail(err, ERR_REFUSED, "%s%s: not all of it could be copied", origin->volume->place,
+                    origin->path);
+    return remove_tree(origin->volume, origin->path,
+                       &(struct removal){.recursive = true, .force = true}, err);
+}
+
+static bool move_one(struct moving *self, const struct origin *origin, struct error *err)
+{
+    struct volume *volume = self->destination.spot.volume;
+    AUTO_FREE struct trail source = {0};
+    AUTO_FREE struct trail target = {0};
+    AUTO_FREE char *path = path_join(self->destination.directory, origin->as);
+    TRY(path_resolve(origin->volume, origin->path, PATH_EXACT, &source, err));
+    TRY(path_resolve(volume, self->destination.directory, PATH_EXACT, &target, err));
+    struct node *node = trail_node(&source);
+    const struct node *dir = trail_node(&target);
+    if (origin->volume == volume && is_real_directory(node) && trail_visits(&target, node->id))
+        return fail(err, ERR_REFUSED, "%s%s: cannot move a directory into itself", volume->place,
+                    origin->path);
+
+    bool go = false;
+    if (!clear_the_way(self, origin, node, dir, &go, err) ||
+        (go && origin->volume == volume &&
+         !volume_move(volume, trail_parent(&source), node, dir, origin->as, err)))
+        return fail_at(err, "%s%s", volume->place, path);
+    if (!go)
+        return true;
+    if (origin->volume != volume)
+        TRY(move_between_volumes(self, origin, err));
+    if (volume_lookup(volume, dir->id, origin->as, node, err))
+        map_add(&self->arrived, hash_text(0, node->name));
+    if (self->session->verbose)
+        notify(&self->session->context, NOTICE_STEP, "moved %s%s -> %s%s", origin->volume->place,
+               origin->path, volume->place, path);
+    return true;
+}
+
+/* Where case is ignored, "mv games Games" finds its own source as the destination. */
+static bool rename_in_place(struct moving *self, const char *operand, struct error *err)
+{
+    struct destination *destination = &self->destination;
+    struct origin *origin = &self->sources.job.origins.items[0];
+    if (self->sources.job.origins.count > 1 || destination->name ||
+        origin->volume != destination->spot.volume ||
+        strcmp(origin->path, destination->directory) != 0)
+        return true;
+    destination_free(destination);
+    *destination = (struct destination){0};
+    TRY(destination_in_volume(self->session, operand, BARE_IS_PATH, DESTINATION_IS_NAME,
+                              destination, err));
+    if (destination->name)
+        origin->as = destination->name;
+    return true;
+}
+
+static bool run(struct session *session, struct error *err)
+{
+    const struct args *args = &session->args;
+    const char *last = VEC_LAST(&args->operands);
+    AUTO(moving_free) struct moving self = {session};
+    TRY(transfer_start(session, &self.sources, err));
+    /* The destination is opened first, and so committed first: a crash between loses nothing. */
+    TRY(destination_in_volume(session, last, BARE_IS_PATH, 0, &self.destination, err));
+    for (size_t i = 0; i + 1 < args->operands.count; i++)
+        TRY(add_sources(&self, args->operands.items[i], err));
+    TRY(rename_in_place(&self, last, err));
+
+    const origin_list *origins = &self.sources.job.origins;
+    AUTO_FREE struct trail first = {0};
+    TRY(path_resolve(origins->items[0].volume, origins->items[0].path, PATH_EXACT, &first, err));
+    TRY(destination_accepts(&self.destination, last, origins->count,
+                            trail_node(&first)->type == NODE_DIR, err));
+    for (size_t i = 0; i < origins->count; i++)
+        TRY(move_one(&self, &origins->items[i], err));
+    return true;
+}
+
+static const struct option_spec options[] = {
+    {"no-clobber", 'n', NULL, "leave files that exist as they are"},
+    {"force", 'f'},
+    {NULL},
+};
+
+const struct command mv_command = {
+    .name = "mv",
+    .summary = "move or rename files in images",
+    .synopsis = "[OPTION]... LOC... DEST",
+    .details = "Between volumes, a file is copied and then removed.\n\n"
+               "Examples:\n"
+               "  platter mv work.adf::readme work.adf::ReadMe.txt\n"
+               "  platter mv -i hd.hdf 'DH0:*.lha' DH1:Archives\n",
+    .options = {options, overwriting_options, writing_options, image_options, time_options},
+    .least_operands = 2,
+    .run = run,
+};

@@ -1,0 +1,52 @@
+#include "cmd/command.h"
+#include "core/fs/path.h"
+#include "core/fs/remove_tree.h"
+
+static bool remove_operand(struct session *session, const char *operand, const struct removal *how,
+                           struct error *err)
+{
+    struct spot spot;
+    AUTO(string_list_free) string_list paths = {0};
+    TRY(session_open_spot(session, operand, BARE_IS_PATH, IMAGE_WRITE, &spot, err));
+    if (!path_expand_entries(spot.volume, spot.path, &paths, err))
+        return how->force && err->code == ERR_NOT_FOUND;
+    for (size_t i = 0; i < paths.count; i++)
+        if (!remove_tree(spot.volume, paths.items[i], how, err))
+            TRY(how->force && err->code == ERR_NOT_FOUND);
+    return true;
+}
+
+static bool run(struct session *session, struct error *err)
+{
+    const struct args *args = &session->args;
+    const struct removal how = {
+        .recursive = args_flag(args, "recursive") || args_flag(args, "RECURSIVE"),
+        .empty_directories = args_flag(args, "dir"),
+        .force = args_flag(args, "force"),
+        .verbose = session->verbose,
+    };
+    for (size_t i = 0; i < args->operands.count; i++)
+        TRY(remove_operand(session, args->operands.items[i], &how, err));
+    return true;
+}
+
+static const struct option_spec options[] = {
+    {"recursive", 'r', NULL, "remove directories and their contents"},
+    {"RECURSIVE", 'R'},
+    {"dir", 'd', NULL, "remove empty directories"},
+    {"force", 'f', NULL, "remove delete-protected files too, and ignore missing ones"},
+    {NULL},
+};
+
+const struct command rm_command = {
+    .name = "rm",
+    .summary = "remove files from an image",
+    .synopsis = "[OPTION]... LOC...",
+    .details = "If one file cannot be removed, none is.\n\n"
+               "Examples:\n"
+               "  platter rm 'work.adf::*.info'\n"
+               "  platter rm -rf -i hd.hdf DH1:Games/Old\n",
+    .options = {options, writing_options, image_options, time_options},
+    .least_operands = 1,
+    .run = run,
+};

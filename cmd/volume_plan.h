@@ -1,0 +1,24 @@
+/* The options that say how to make and fill a new volume, for mkfs and part add. */
+#pragma once
+
+#include "cmd/transfer.h"
+#include "core/fs/format.h"
+
+extern const struct option_spec format_options[];
+
+struct volume_plan {
+    struct format_plan format;
+    uint8_t *boot_code;
+    struct transfer contents; /* has no origins without --from */
+};
+
+/* Takes -L, -O, --boot and --from. Free the plan after a failure too. */
+bool volume_plan_start(struct session *session, const char *type, struct volume_plan *plan,
+                       struct error *err);
+/* Opens --from; after the target, if that exists already. `repeatable` is for finding a size. */
+bool volume_plan_open_source(struct volume_plan *plan, bool repeatable, struct error *err);
+/* Formats and fills. `image` is NULL unless the device's old bytes are worth nothing. */
+bool volume_plan_carry_out(struct volume_plan *plan, struct dev *dev,
+                           const struct geometry *geometry, struct image *image, const char *place,
+                           struct error *err);
+void volume_plan_free(struct volume_plan *plan);
