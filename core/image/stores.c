@@ -37,10 +37,10 @@ static bool stage(struct file_store *self, struct error *err)
 
 static bool publish(struct file_store *self, struct error *err)
 {
-    if (self->packer) {
-        TRY(self->staged || stage(self, err));
+    if (!self->staged)
+        TRY(stage(self, err));
+    if (self->packer)
         TRY(self->packer->pack(self->context, self->copy, self->staged->fd, err));
-    }
     /* Nobody may meet the new file together with a journal that was left for an earlier one. */
     (void)flock(self->staged->fd, LOCK_EX | LOCK_NB);
     TRY(staged_publish(self->context, self->staged, err));
