@@ -34,7 +34,8 @@ static bool fill_from_gzip(struct stream *stream, struct error *err)
     state->avail_out = sizeof self->buffer;
     while (state->avail_out > 0) {
         TRY(stream_peek(below, err));
-        if (self->between_members && (below->length == 0 || below->block[0] != gzip_magic[0]))
+        if (self->between_members &&
+            (below->length == 0 || below->block[0] != (uint8_t)*gzip_magic))
             break; /* what follows is padding */
         state->next_in = below->block;
         state->avail_in = (uInt)below->length;

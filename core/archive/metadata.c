@@ -155,7 +155,8 @@ static bool read_acl(const struct libarchive *lib, struct archive_entry *header,
     qsort(acl->items, acl->count, sizeof *acl->items, compare_acl_entries);
     for (size_t i = 0; i < acl->count; i++) /* POSIX shows the mask in the mode's group bits */
         if (acl->items[i].kind == ACL_MASK)
-            attrs->mode = (attrs->mode & ~(uint32_t)S_IRWXG) | acl->items[i].rights << GROUP_SHIFT;
+            attrs->mode = (attrs->mode & ~(uint32_t)S_IRWXG) | (uint32_t)acl->items[i].rights
+                                                                   << GROUP_SHIFT;
     attrs->acl = acl;
     attrs->present |= ATTR_ACL;
     return true;
