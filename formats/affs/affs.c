@@ -67,7 +67,7 @@ void affs_free(struct affs *vol)
     map_free(&vol->cache_homes);
     free(vol->census.items);
     free(vol->stale_caches.items);
-    free(vol->stale_cache_blocks.items);
+    free(vol->discarded.items);
 }
 
 static void unmount(struct fs *fs)

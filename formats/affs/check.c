@@ -17,7 +17,7 @@ const struct problem affs_problems[] = {
     [AFFS_NAME] = {"name", PROBLEM_SAFE, "a name is empty, too long, or holds : or /"},
     [AFFS_DUPLICATE_NAME] = {"duplicate-name", PROBLEM_SAFE, "two entries have the same name"},
     [AFFS_COMMENT] = {"comment", PROBLEM_SAFE, "a comment is longer than its field"},
-    [AFFS_COMMENT_BLOCK] = {"comment-block", PROBLEM_LOSSY, "a comment block is gone"},
+    [AFFS_COMMENT_BLOCK] = {"comment-block", PROBLEM_SAFE, "a comment block is gone"},
     [AFFS_DATE] = {"date", PROBLEM_NOTE, "the minutes or ticks of a date are out of range"},
     [AFFS_SOFT_LINK] = {"soft-link", PROBLEM_LOSSY, "the target of a soft link has no end"},
     [AFFS_LINK_CHAIN] = {"link-chain", PROBLEM_SAFE, "hard links and their object disagree"},
@@ -293,7 +293,7 @@ bool affs_check(struct fs *fs, struct check *check, struct error *err)
 bool affs_mend(struct fs *fs, struct check *check, struct error *err)
 {
     struct affs *vol = affs_of(fs);
-    TRY(affs_release(vol, &vol->stale_cache_blocks, err));
+    TRY(affs_release(vol, &vol->discarded, err));
     for (size_t i = 0; i < vol->stale_caches.count; i++)
         TRY(affs_cache_rebuild(vol, vol->stale_caches.items[i], err));
     return true;

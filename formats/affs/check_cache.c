@@ -69,7 +69,7 @@ bool affs_check_cache(struct checker *checker, uint32_t dir, struct map *expecte
         return true;
     VEC_PUSH(&vol->stale_caches, dir);
     for (size_t i = 0; i < blocks.count; i++)
-        extents_add(&vol->stale_cache_blocks, blocks.items[i], 1);
+        extents_add(&vol->discarded, blocks.items[i], 1);
     return true;
 }
 

@@ -51,6 +51,18 @@ static bool find_object(const struct link_check *self, const struct block *link,
            affs_peek(vol, block_get(object, AT_ORIGINAL), object, err);
 }
 
+static bool remove_dangling(struct checker *checker, const struct block *link, struct error *err)
+{
+    /* A link that is in no chain yet is left to the next pass. */
+    if (map_get(&checker->homeless, link->number, NULL) ||
+        !REPORT(checker, AFFS_LINK_DANGLING, link->number,
+                "it is a hard link to block %" PRIu32 ", where nothing is",
+                block_get(link, AT_ORIGINAL)))
+        return true;
+    extents_add(&checker->vol->discarded, link->number, 1);
+    return affs_detach(checker->vol, link, err);
+}
+
 static bool check_link(struct link_check *self, uint32_t number, struct error *err)
 {
     struct checker *checker = self->checker;
@@ -59,13 +71,8 @@ static bool check_link(struct link_check *self, uint32_t number, struct error *e
     TRY(affs_read(checker->vol, number, &link, err));
     TRY(find_object(self, &link, &object, err));
     affs_at_header(checker, &link);
-    /* A link that is in no chain yet is left to the next pass. */
     if (!is_object(checker, &object))
-        return map_get(&checker->homeless, number, NULL) ||
-               !REPORT(checker, AFFS_LINK_DANGLING, number,
-                       "it is a hard link to block %" PRIu32 ", where nothing is",
-                       block_get(&link, AT_ORIGINAL)) ||
-               affs_detach(checker->vol, &link, err);
+        return remove_dangling(checker, &link, err);
 
     map_put(&self->object_of, number, object.number);
     VEC_PUSH(&self->members, pair_of(object.number, number));

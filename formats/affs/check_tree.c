@@ -60,7 +60,7 @@ static bool check_comment_length(struct checker *checker, struct block *block, s
     return affs_write(checker->vol, block, err);
 }
 
-static bool check_comment(struct checker *checker, struct block *header, struct error *err)
+bool affs_check_comment(struct checker *checker, struct block *header, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct block block;
@@ -104,7 +104,7 @@ static bool check_soft_link(struct checker *checker, struct block *header, struc
 bool affs_check_object(struct checker *checker, struct block *header, struct error *err)
 {
     const int32_t subtype = block_subtype(header);
-    TRY(check_comment(checker, header, err));
+    TRY(affs_check_comment(checker, header, err));
     check_date(checker, header);
     if (subtype == SUBTYPE_SOFT_LINK)
         return check_soft_link(checker, header, err);
@@ -128,9 +128,11 @@ static bool mend_identity(const struct visit *visit, uint32_t slot, struct block
     const struct affs *vol = visit->checker->vol;
     const bool typed = block_get(header, AT_TYPE) == TYPE_HEADER;
     const bool keyed = block_get(header, AT_SELF) == header->number;
-    const bool subtyped = subtype_is_entry(block_subtype(header));
-    const bool has_data = block_get(header, AT_FIRST_DATA) != 0 &&
+    const bool has_data = block_get(header, AT_SIZE) != 0 &&
+                          block_get(header, AT_FIRST_DATA) != 0 &&
                           block_get(header, AT_FIRST_DATA) == block_get(header, AT_FIRST_SLOT);
+    const bool subtyped =
+        has_data ? block_subtype(header) == SUBTYPE_FILE : subtype_is_entry(block_subtype(header));
     if (typed + keyed + subtyped != 2 || (!subtyped && !has_data) ||
         block_get(header, AT_PARENT) != visit->dir || affs_name(vol, header).length == 0 ||
         affs_slot(vol, header) != slot)
@@ -183,7 +185,7 @@ static bool admit(struct visit *visit, uint32_t slot, uint32_t number, struct bl
     char name[NAME_SIZE];
     bool cut = false;
     TRY(affs_peek(checker->vol, number, header, err));
-    const bool mended = affs_kind(header) != BLOCK_ENTRY && mend_identity(visit, slot, header);
+    const bool mended = mend_identity(visit, slot, header);
     check_at_entry(checker->check, NULL);
     if (claimed_by_structure(checker->claims, number)) {
         cut = REPORT(checker, AFFS_CHAIN_LOOP, number,

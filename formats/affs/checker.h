@@ -97,6 +97,7 @@ void affs_wound(struct checker *checker, uint32_t dir, uint32_t slot);
 void affs_queue_dir(struct checker *checker, uint32_t number, const char *name);
 /* Walks the queued directories and all below them. */
 bool affs_check_dirs(struct checker *checker, struct error *err);
+bool affs_check_comment(struct checker *checker, struct block *header, struct error *err);
 /* Checks a claimed header and what it owns, and queues it if it is a directory. */
 bool affs_check_object(struct checker *checker, struct block *header, struct error *err);
 /* Has core put a header that is in no chain into `dir`, or failing that into lost+found. */

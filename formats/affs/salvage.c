@@ -283,7 +283,8 @@ static bool rebuild_file(struct salvage *self, struct block *header, bool recall
                    ? "can be found"
                    : "are taken from the unowned blocks that follow, so check them")) {
         block_set(header, AT_SIZE, size);
-        return install(checker, header, err);
+        TRY(install(checker, header, err));
+        return affs_check_comment(checker, header, err);
     }
     affs_file_blocks_free(&file->blocks);
     checker->broken_files.count--;

@@ -43,9 +43,9 @@ struct affs {
     pair_list census;
     bool census_taken;
 
-    /* What `check` leaves to `mend`: directories, and the blocks of their old caches. */
+    /* What `check` leaves to `mend`: directories whose caches to rebuild, and blocks to free. */
     block_list stale_caches;
-    extent_list stale_cache_blocks;
+    extent_list discarded;
 };
 
 static inline struct affs *affs_of(struct fs *fs)
