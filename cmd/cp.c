@@ -3,6 +3,7 @@
 #include "cmd/transfer.h"
 #include "core/base/text.h"
 #include "core/fs/path.h"
+#include "core/host/host.h"
 
 #include <string.h>
 #include <strings.h>
@@ -135,6 +136,20 @@ static bool add_location(struct copying *self, const char *operand, struct error
     return true;
 }
 
+static bool add_sources(struct copying *self, struct error *err)
+{
+    const char *const *operands = (const char *const *)self->session->args.operands.items;
+    const size_t count = self->session->args.operands.count - 1;
+    AUTO_FREE bool *sidecar = xcalloc(count, sizeof *sidecar);
+    host_mark_sidecars(&self->transfer.job.options, operands, count, sidecar);
+    for (size_t i = 0; i < count; i++)
+        if (!sidecar[i])
+            TRY((is_location(operands[i]) ? add_location : add_host_source)(self, operands[i],
+                                                                            err) ||
+                session_skip(self->session, err));
+    return true;
+}
+
 static const char *suffix_of(const char *path)
 {
     const char *dot = strrchr(path_name(path), '.');
@@ -195,11 +210,7 @@ static bool run(struct session *session, struct error *err)
     TRY(is_location(last) ? destination_in_volume(session, last, BARE_IS_PATH,
                                                   DESTINATION_THROUGH_LINK, &self.destination, err)
                           : destination_on_host(last, &self.destination, err));
-    for (size_t i = 0; i + 1 < args->operands.count; i++) {
-        const char *operand = args->operands.items[i];
-        TRY((is_location(operand) ? add_location : add_host_source)(&self, operand, err) ||
-            session_skip(session, err));
-    }
+    TRY(add_sources(&self, err));
     if (self.transfer.job.origins.count == 0)
         return true;
     TRY(destination_accepts(&self.destination, last, self.named, self.last_is_directory, err));
