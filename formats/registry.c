@@ -9,6 +9,7 @@
 #include "formats/mothfs/mothfs.h"
 #include "formats/rdb/table.h"
 #include "formats/vhd/vhd.h"
+#include "formats/zip/zip.h"
 
 #include <stddef.h>
 
@@ -23,7 +24,7 @@ static const struct table_driver *const tables[] = {
 };
 
 static const struct container *const containers[] = {
-    &gzip_container, &xz_container, &foreign_container, &vhd_container, NULL,
+    &gzip_container, &xz_container, &zip_container, &foreign_container, &vhd_container, NULL,
 };
 
 const struct registry all_formats = {drivers, tables, containers, name_foreign_file_system};
