@@ -221,7 +221,7 @@ static bool run(struct session *session, struct error *err)
 static const struct option_spec options[] = {
     {"recursive", 'r', NULL, "copy directories; DIR/. is a directory's contents"},
     {"dereference", 'L', NULL, "copy what symbolic links point to"},
-    {"force", 'f', NULL, "overwrite a host file even if it is a disk image"},
+    {"force", 'f', NULL, "overwrite a disk image on the host, or blocks in a world"},
     /* Letters from cp and mcopy that ask for what we do anyway, or for -r. */
     {"RECURSIVE", 'R'},
     {"ARCHIVE", 'a'},

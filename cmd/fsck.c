@@ -34,6 +34,7 @@ static bool open_disk(struct inspection *self, const struct disk **disk, struct 
     const bool writes = self->policy != REPAIR_NONE || args_flag(args, "bad-blocks") ||
                         args_flag(args, "restore") || args_flag(args, "discard-journal");
     const struct image_request request = {self->location.image, writes ? IMAGE_WRITE : IMAGE_READ,
+                                          .repair = self->policy == REPAIR_ALL,
                                           .discard_journal = args_flag(args, "discard-journal")};
     TRY(session_open_image(self->session, &request, &self->image, err));
     const char *undo = args_value(args, "undo");

@@ -16,6 +16,11 @@ static bool run(struct session *session, struct error *err)
     return transfer_run(&transfer, &destination, err);
 }
 
+static const struct option_spec options[] = {
+    {"force", 0, NULL, "in a world, build over a player's blocks"},
+    {NULL},
+};
+
 const struct command import_command = {
     .name = "import",
     .summary = "unpack an archive into an image",
@@ -26,7 +31,8 @@ const struct command import_command = {
         "Examples:\n"
         "  platter import game.lha hd.hdf::DH1:Games\n"
         "  tar c -C build . | platter import - work.adf::\n",
-    .options = {overwriting_options, copying_options, writing_options, image_options, time_options},
+    .options = {options, overwriting_options, copying_options, writing_options, image_options,
+                time_options},
     .least_operands = 2,
     .most_operands = 2,
     .run = run,

@@ -54,6 +54,7 @@ static bool run(struct session *session, struct error *err)
 
 static const struct option_spec options[] = {
     {"parents", 'p', NULL, "make missing parents, and accept a directory that exists"},
+    {"force", 0, NULL, "in a world, build over a player's blocks"},
     {NULL},
 };
 

@@ -159,7 +159,7 @@ static bool run(struct session *session, struct error *err)
 
 static const struct option_spec options[] = {
     {"no-clobber", 'n', NULL, "leave files that exist as they are"},
-    {"force", 'f'},
+    {"force", 'f', NULL, "in a world, build over a player's blocks"},
     {NULL},
 };
 

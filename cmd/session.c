@@ -85,7 +85,9 @@ bool session_open_image(struct session *session, const struct image_request *req
                               "%s: cannot be both read and replaced by one command", request->path);
     }
     struct image *opened = NULL;
-    if (!image_open(&session->context, request, &opened, err))
+    struct image_request whole = *request;
+    whole.force = args_flag(&session->args, "force");
+    if (!image_open(&session->context, &whole, &opened, err))
         return fail_at(err, "%s", request->path);
     *image = xmalloc(sizeof **image);
     **image = (struct open_image){xstrdup(request->path), opened, request->access};

@@ -1,6 +1,7 @@
 #include "formats/registry.h"
 
 #include "formats/affs/affs.h"
+#include "formats/anvil/anvil.h"
 #include "formats/compressed/compressed.h"
 #include "formats/foreign/foreign.h"
 #include "formats/fsfs/fsfs.h"
@@ -20,11 +21,13 @@ static const struct driver *const drivers[] = {
 static const struct table_driver *const tables[] = {
     &rdb_table,
     &mbr_table,
+    &world_table,
     NULL,
 };
 
 static const struct container *const containers[] = {
-    &gzip_container, &xz_container, &zip_container, &foreign_container, &vhd_container, NULL,
+    &gzip_container, &xz_container,    &zip_container, &foreign_container,
+    &vhd_container,  &world_container, NULL,
 };
 
 const struct registry all_formats = {drivers, tables, containers, name_foreign_file_system};

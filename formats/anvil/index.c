@@ -5,8 +5,6 @@
 #include "core/check/check.h"
 #include "formats/anvil/store.h"
 
-#include <stdio.h>
-
 static const char magic[] = "platter: volumes of a world";
 
 enum { COUNT_AT = sizeof magic, SIZES_AT = COUNT_AT + sizeof(uint32_t) };
@@ -66,7 +64,44 @@ static bool check(const struct context *context, struct dev *dev, struct check *
     return list(dev, &partitions, err);
 }
 
+static bool refuse(struct error *err)
+{
+    return fail(err, ERR_UNSUPPORTED, "a world has no partition table; mkfs adds a volume to it");
+}
+
+static bool init(const struct context *context, struct dev *dev, struct error *err)
+{
+    return refuse(err);
+}
+
+static bool add(struct dev *dev, const struct partition_request *request, struct placement *placed,
+                struct error *err)
+{
+    return refuse(err);
+}
+
+/* Formatting a volume again sets its type, which is recorded nowhere. */
+static bool set(struct dev *dev, size_t index, const struct partition_changes *changes,
+                struct error *err)
+{
+    return changes->contents || refuse(err);
+}
+
+static bool remove_entry(struct dev *dev, size_t index, struct error *err)
+{
+    return refuse(err);
+}
+
 static const struct problem no_problems[] = {{NULL}};
 
 const struct table_driver world_table = {
-    .name = "world", .problems = no_problems, .probe = probe, .list = list, .check = check};
+    .name = "world",
+    .problems = no_problems,
+    .probe = probe,
+    .list = list,
+    .check = check,
+    .init = init,
+    .add = add,
+    .set = set,
+    .remove = remove_entry,
+};
