@@ -259,6 +259,7 @@ static void checker_free(struct checker *checker)
     for (size_t i = 0; i < checker->broken_files.count; i++)
         affs_file_blocks_free(&checker->broken_files.items[i].blocks);
     free(checker->broken_files.items);
+    bitset_free(&checker->surplus);
     map_free(&checker->dirs);
     map_free(&checker->wounds);
     map_free(&checker->homeless);

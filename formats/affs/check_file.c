@@ -142,6 +142,20 @@ static void keep_first(extent_list *list, uint64_t count)
     *list = kept;
 }
 
+/* Linux gives OFS files blocks that it never writes, so deleted headers live on in them. */
+static void note_surplus(struct checker *checker, const struct block *header,
+                         const extent_list *listed)
+{
+    uint64_t needed = affs_data_count(checker->vol, block_get(header, AT_SIZE));
+    for (size_t i = 0; i < listed->count; i++) {
+        const struct extent run = listed->items[i];
+        const uint64_t used = LESSER(needed, run.count);
+        needed -= used;
+        if (used < run.count)
+            bitset_assign(&checker->surplus, run.first + used, run.count - used, true);
+    }
+}
+
 void affs_claim_data(struct checker *checker, const extent_list *data)
 {
     for (size_t i = 0; i < data->count; i++)
@@ -154,6 +168,7 @@ bool affs_check_file(struct checker *checker, struct block *header, struct error
     AUTO(inspection_free) struct inspection inspection = {{header->number}, .data_sound = true};
     struct broken_file *file = &inspection.file;
     TRY(gather(checker, header, &inspection, err));
+    note_surplus(checker, header, &file->blocks.data);
     if (vol->ofs && !check_is_quick(checker->check))
         TRY(consult_data(checker, header, &inspection, err));
 

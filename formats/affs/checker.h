@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "core/base/bitset.h"
 #include "formats/affs/volume.h"
 
 enum affs_problem {
@@ -65,6 +66,7 @@ struct checker {
     pair_list lost;      /* a block that should be a header, and its directory or 0 */
     block_list links, originals;
     VEC(struct broken_file) broken_files;
+    struct bitset surplus; /* listed past a file's end: whatever they hold is not live */
 
     pair_list extensions; /* from the search: file header and extension block, sorted */
     uint64_t next_spare;

@@ -11,6 +11,7 @@ struct salvage {
     struct map first_data; /* header -> an unowned OFS block that starts its file */
     block_list owners;     /* the headers that unowned first and extension blocks name */
     struct map tried;      /* lost headers */
+    struct map postponed;  /* strays below a lost directory that this policy does not rebuild */
     uint64_t unowned;      /* blocks that were searched */
     uint64_t explained;    /* and how many of them the finds would own */
 };
@@ -22,6 +23,7 @@ static void salvage_free(struct salvage *self)
     map_free(&self->is_stray);
     map_free(&self->first_data);
     map_free(&self->tried);
+    map_free(&self->postponed);
 }
 
 static void note_find(struct salvage *self, const struct block *block)
@@ -57,7 +59,8 @@ static bool search(struct salvage *self, struct error *err)
     for (uint64_t number = 0; flagged ? claims_next_unowned(checker->claims, &number)
                                       : claims_next_leaked(checker->claims, &number);
          number++) {
-        if (!wounded && !affs_is_leaked(checker, (uint32_t)number))
+        if (bitset_has(&checker->surplus, number) ||
+            (!wounded && !affs_is_leaked(checker, (uint32_t)number)))
             continue;
         TRY(progress(checker->vol->fs.context, 0, err));
         TRY(affs_read(checker->vol, (uint32_t)number, &block, err));
@@ -215,7 +218,11 @@ static bool judge_stray(struct salvage *self, uint32_t number, struct error *err
     if (!live && !contents_are_unowned(checker, &header))
         return true;
     TRY(provide_parent(self, affs_owner(&header), &waiting, err));
-    if (waiting || (!live && !chain_is_wounded(checker, &header)))
+    if (waiting || map_get(&self->postponed, affs_owner(&header), NULL)) {
+        (void)map_add(&self->postponed, number);
+        return true;
+    }
+    if (!live && !chain_is_wounded(checker, &header))
         return true;
     affs_at_header(checker, &header);
     if (REPORT(checker, AFFS_ORPHAN, number, "it is in use, but no directory lists it"))
