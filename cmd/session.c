@@ -168,7 +168,8 @@ bool session_commit(struct session *session, struct error *err)
             if (!volume_flush(image->mounts.items[n].volume, err))
                 return fail_at(err, "%s", image->mounts.items[n].volume->place);
     }
-    TRY(progress(&session->context, 0, err));
+    /* With none open, the command has committed already, and a signal comes too late. */
+    TRY(session->images.count == 0 || progress(&session->context, 0, err));
     for (size_t i = 0; i < session->images.count; i++) {
         struct open_image *image = session->images.items[i];
         if (image->access != IMAGE_READ && !image_commit(image->image, err))

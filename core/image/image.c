@@ -167,7 +167,7 @@ bool image_restore(struct image *image, const char *path, struct error *err)
     return undo_restore(image->context, path, &image->dev, err);
 }
 
-bool image_commit(struct image *image, struct error *err)
+static bool commit(struct image *image, struct error *err)
 {
     struct store *store = image->store;
     if (!image->needs_commit)
@@ -185,4 +185,13 @@ bool image_commit(struct image *image, struct error *err)
     TRY(store->has_own_cache || cache_flush(image->cache, err));
     store->consulted = &image->consulted;
     return store->ops->commit(store, image->overlay, err);
+}
+
+bool image_commit(struct image *image, struct error *err)
+{
+    if (commit(image, err))
+        return true;
+    if (image->undo)
+        staged_withdraw(image->undo);
+    return false;
 }

@@ -130,6 +130,13 @@ bool staged_publish(const struct context *context, struct staged_file *file, str
     return true;
 }
 
+void staged_withdraw(const struct staged_file *file)
+{
+    struct stat ours, named;
+    if (fstat(file->fd, &ours) == 0 && lstat(file->path, &named) == 0 && same_file(&ours, &named))
+        unlink(file->path);
+}
+
 void staged_close(struct staged_file *file)
 {
     if (!file)

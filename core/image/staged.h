@@ -26,6 +26,8 @@ bool staged_open_companion(const char *path, const struct stat *owner, struct st
 bool staged_take_name(const struct context *context, struct staged_file *file, struct error *err);
 /* Syncs too, unless `context->no_sync`. */
 bool staged_publish(const struct context *context, struct staged_file *file, struct error *err);
+/* Removes a new file again if it has got its name. */
+void staged_withdraw(const struct staged_file *file);
 /* Leaves nothing behind unless the file was published. Accepts NULL. */
 void staged_close(struct staged_file *file);
 /* For AUTO(staged_release). */
