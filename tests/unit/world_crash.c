@@ -1,0 +1,255 @@
+/*
+ * A commit to a world, stopped at each step that the host can see. This program's own rename, link
+ * and the like take the place of the C library's.
+ */
+#include "core/base/bytes.h"
+#include "core/base/fd.h"
+#include "core/base/text.h"
+#include "core/fs/format.h"
+#include "core/image/checksum.h"
+#include "core/image/image.h"
+#include "formats/anvil/names.h"
+#include "tests/unit/support/unit.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <ftw.h>
+#include <stdio.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { KILLED = 70, REFUSED, NEVER_STOPPED };
+enum mishap { KILL, FAIL_ONCE, FAIL_FOR_GOOD };
+
+static struct {
+    unsigned steps_left; /* 0 for no limit */
+    enum mishap mishap;
+    bool stopped, without_links;
+} host;
+
+static bool step_fails(void)
+{
+    errno = EIO;
+    if (host.stopped || host.steps_left == 0 || --host.steps_left > 0)
+        return host.stopped && host.mishap == FAIL_FOR_GOOD;
+    if (host.mishap == KILL)
+        _exit(KILLED);
+    return host.stopped = true;
+}
+
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
+int rename(const char *from, const char *to)
+{
+    return step_fails() ? -1 : renameat(AT_FDCWD, from, AT_FDCWD, to);
+}
+
+int link(const char *from, const char *to)
+{
+    return step_fails() || host.without_links ? -1 : linkat(AT_FDCWD, from, AT_FDCWD, to, 0);
+}
+
+int unlink(const char *path)
+{
+    return step_fails() ? -1 : unlinkat(AT_FDCWD, path, 0);
+}
+
+int fsync(int fd)
+{
+    return step_fails() ? -1 : 0;
+}
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)
+
+static int remove_one(const char *path, const struct stat *status, int type, struct FTW *place)
+{
+    return unlinkat(AT_FDCWD, path, type == FTW_DP ? AT_REMOVEDIR : 0);
+}
+
+static void leave_folder(char **folder)
+{
+    ASSERT_EQUAL(nftw(*folder, remove_one, 8, FTW_DEPTH | FTW_PHYS), 0);
+    free(*folder);
+}
+
+static char *enter_folder(void)
+{
+    char *folder = path_join(getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", "platter-XXXXXX");
+    ASSERT(mkdtemp(folder) && chdir(folder) == 0);
+    return folder;
+}
+
+static bool open_world(struct image_request request, struct image **image)
+{
+    static struct context context;
+    context = *unit_context();
+    context.no_sync = false;
+    request.path = "region";
+    return image_open(&context, &request, image, ERR);
+}
+
+/* Clusters 0 to 3 lie in four regions. */
+static bool mark_clusters(struct image *image, unsigned count, uint8_t mark)
+{
+    uint8_t sector[SECTOR_SIZE];
+    memset(sector, mark, sizeof sector);
+    for (uint64_t cluster = 0; cluster < count; cluster++)
+        TRY(dev_write(image_dev(image), cluster * CLUSTER_BYTES + KIB, sector, sizeof sector, ERR));
+    return image_commit(image, ERR);
+}
+
+/* The change will replace three region files, and make a fourth. */
+static void make_old_world(void)
+{
+    AUTO(format_plan_free) struct format_plan plan = {0};
+    struct image *image = NULL;
+    nftw("region", remove_one, 8, FTW_DEPTH | FTW_PHYS);
+    ASSERT_EQUAL(mkdir("region", S_IRWXU), 0);
+    ASSERT_OK(open_world((struct image_request){.access = IMAGE_CREATE, .size = MIB}, &image));
+    ASSERT_OK(format_plan_start(unit_context(), "mcfs", &plan, ERR));
+    ASSERT_OK(format_plan_options(&plan, "x=-1,z=-1", ERR));
+    ASSERT_OK(format_volume(&plan, image_dev(image), ERR));
+    ASSERT_OK(mark_clusters(image, 3, 'o'));
+    image_close(image);
+}
+
+static int change_until(unsigned step, enum mishap mishap)
+{
+    int status = 0;
+    const pid_t child = fork();
+    if (child == 0) {
+        struct image *image = NULL;
+        host.steps_left = step;
+        host.mishap = mishap;
+        const bool done = open_world((struct image_request){.access = IMAGE_WRITE}, &image) &&
+                          mark_clusters(image, 4, 'n');
+        image_close(image);
+        _exit(!done ? REFUSED : host.stopped ? 0 : NEVER_STOPPED);
+    }
+    ASSERT(waitpid(child, &status, 0) == child && WIFEXITED(status));
+    return WEXITSTATUS(status);
+}
+
+/* Fails the test unless it is wholly the one or the other. */
+static bool world_is_new(enum image_access access)
+{
+    struct image *image = NULL;
+    char marks[5] = {0};
+    ASSERT_OK(open_world((struct image_request){.access = access}, &image));
+    for (uint64_t cluster = 0; cluster < 4; cluster++)
+        ASSERT_OK(
+            dev_read(image_dev(image), cluster * CLUSTER_BYTES + KIB, marks + cluster, 1, ERR));
+    image_close(image);
+    ASSERT_TEXT(marks, marks[0] == 'n' ? "nnnn" : "ooo");
+    return marks[0] == 'n';
+}
+
+static uint64_t sum_of_regions(void)
+{
+    AUTO(string_list_free) string_list names = {0};
+    uint64_t sum = 0;
+    ASSERT_OK(list_folder("region", &names, ERR));
+    for (size_t i = 0; i < names.count; i++) {
+        AUTO_FREE char *path = path_join("region", names.items[i]);
+        AUTO_FREE uint8_t *bytes = NULL;
+        size_t length = 0;
+        if (!is_chunk_file_name(names.items[i]))
+            continue;
+        ASSERT_OK(read_whole_file(path, MIB, &bytes, &length, ERR));
+        sum = checksum64(sum, bytes, length);
+    }
+    return sum;
+}
+
+static void stop_at_every_step(enum mishap mishap)
+{
+    AUTO(leave_folder) char *folder = enter_folder();
+    unsigned half_done = 0;
+    for (unsigned step = 1;; step++) {
+        unit_doing("stopping at step %u", step);
+        make_old_world();
+        const uint64_t old = sum_of_regions();
+        const int outcome = change_until(step, mishap);
+        const uint64_t left = sum_of_regions();
+        const bool is_new = world_is_new(IMAGE_READ);
+        ASSERT_EQUAL(sum_of_regions(), left);
+        ASSERT(outcome == KILLED || is_new == (outcome != REFUSED));
+        half_done += !is_new && left != old;
+
+        ASSERT_EQUAL(world_is_new(IMAGE_WRITE), is_new);
+        ASSERT_EQUAL(sum_of_regions(), is_new ? left : old);
+        ASSERT(access("region/platter-journal", F_OK) != 0);
+        if (outcome == NEVER_STOPPED)
+            break;
+    }
+    /* A single failure is taken back at once; the others need the journal. */
+    ASSERT(mishap == FAIL_ONCE ? half_done == 0 : half_done >= 4);
+}
+
+TEST(a_kill_at_any_step_leaves_the_old_world_or_the_new)
+{
+    stop_at_every_step(KILL);
+}
+
+TEST(so_does_a_kill_on_a_host_without_hard_links)
+{
+    host.without_links = true;
+    stop_at_every_step(KILL);
+}
+
+TEST(a_step_that_fails_is_taken_back)
+{
+    stop_at_every_step(FAIL_ONCE);
+}
+
+TEST(a_disk_that_dies_leaves_the_rest_to_the_next_writer)
+{
+    stop_at_every_step(FAIL_FOR_GOOD);
+}
+
+/* Stops with every file in place and the journal still there. */
+static void crash_late(void)
+{
+    for (unsigned step = 1; access("region/r.0.0.mca", F_OK) != 0; step++) {
+        make_old_world();
+        ASSERT_EQUAL(change_until(step, KILL), KILLED);
+    }
+}
+
+static void overwrite(const char *path, uint64_t offset, const char *text)
+{
+    AUTO(fd_close) int fd = open(path, O_WRONLY);
+    ASSERT(fd >= 0 && fd_write_at(fd, offset, text, strlen(text)));
+}
+
+TEST(a_journal_that_does_not_fit_is_never_applied)
+{
+    static const struct {
+        const char *path;
+        uint64_t offset;
+        const char *text, *objection;
+    } cases[] = {
+        {"region/r.-1.0.mca", 4096, "played", "has since changed r.-1.0.mca"},
+        {"region/platter-journal/old.r.0.-1.mca", 4096, "rot", "no sound copy of r.0.-1.mca"},
+        {"region/platter-journal/index", 22, "2", "another version"},
+        {"region/platter-journal/index", 24, "../", "is damaged"},
+    };
+    AUTO(leave_folder) char *folder = enter_folder();
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        unit_doing("%s", cases[i].objection);
+        make_old_world();
+        crash_late();
+        overwrite(cases[i].path, cases[i].offset, cases[i].text);
+        const uint64_t left = sum_of_regions();
+        struct image *image = NULL;
+        ASSERT_FAILS(open_world((struct image_request){.access = IMAGE_WRITE}, &image),
+                     ERR_REFUSED);
+        ASSERT(strstr(unit_error.message, cases[i].objection));
+        ASSERT(world_is_new(IMAGE_READ));
+
+        ASSERT_OK(open_world((struct image_request){.access = IMAGE_WRITE, .discard_journal = true},
+                             &image));
+        image_close(image);
+        ASSERT_EQUAL(access("region/platter-journal.discarded/index", F_OK), 0);
+        ASSERT(world_is_new(IMAGE_WRITE));
+        ASSERT_EQUAL(sum_of_regions(), left);
+    }
+}
