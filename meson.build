@@ -7,6 +7,7 @@ project(
   default_options: ['c_std=c11', 'warning_level=2', 'buildtype=release'],
 )
 
+fs = import('fs')
 cc = meson.get_compiler('c')
 
 add_project_arguments(
@@ -39,7 +40,13 @@ endif
 # These are loaded on first use, so the build needs only their headers.
 dependencies = [dependency('threads'), cc.find_library('dl', required: false)]
 foreach name : ['libarchive', 'liblhasa', 'liblzma', 'libutf8proc', 'zlib']
-  dependencies += dependency(name).partial_dependency(compile_args: true, includes: true)
+  found = dependency(name)
+  dependencies += found.partial_dependency(compile_args: true, includes: true)
+  # Homebrew keeps its libraries where dlopen does not look.
+  if host_machine.system() == 'darwin'
+    folder = found.get_variable(pkgconfig: 'libdir', default_value: '/usr/lib')
+    dependencies += declare_dependency(link_args: '-Wl,-rpath,' + folder)
+  endif
 endforeach
 
 top = include_directories('.')
@@ -54,4 +61,8 @@ libplatter = declare_dependency(
 )
 
 subdir('cmd')
+subdir('man')
+subdir('completions')
 subdir('tests')
+
+install_data('README.md', 'LICENSE', install_dir: get_option('datadir') / 'doc/platter')

@@ -1,6 +1,5 @@
 # Tests are found by pattern, so adding one needs no edit here. tests/run notices a new file; with
 # plain meson, run `meson setup --reconfigure`.
-fs = import('fs')
 found = {}
 foreach kind, pattern : {
   'support': 'unit/support/*.c',
@@ -48,7 +47,7 @@ if bats.found() and is_variable('platter')
         bats,
         args: ['--tap', files(source)],
         env: {'PLATTER': platter.full_path()},
-        depends: platter,
+        depends: [platter, manual],
         protocol: 'tap',
         suite: suite,
         timeout: 900,

@@ -1,0 +1,83 @@
+platter-mkfs(1)
+
+# NAME
+
+platter-mkfs - make an image, or format a partition
+
+# SYNOPSIS
+
+*platter mkfs* [_OPTION_]... _IMAGE_++
+*platter mkfs* [_OPTION_]... _IMAGE_*::*_VOLUME_*:*++
+*mkfs.*_TYPE_ [_OPTION_]... _IMAGE_
+
+# DESCRIPTION
+
+Makes a file system, and with *--from* fills it, in one transaction. A new image
+is sparse, and has no name until it is whole. A partition, a block device or
+_IMAGE_*@@*_OFFSET_ is formatted in place.
+
+# OPTIONS
+
+*-t*, *--type* _TYPE_
+	See *TYPES*. A partition's default is the type in its table. Otherwise it is
+	*dos0* for _.adf_ and _.adz_, and *dos3* for _.hdf_ and _.hdz_.
+
+*-s*, *--size* _SIZE_
+	*auto* finds a size that just holds *--from*; for _.adf_, that is 880K or
+	1760K if either will do. Without *-s*, a file that exists keeps its size, a
+	new _.adf_ is 880K, and any other new image with *--from* is *auto*.
+
+*-L*, *--label* _LABEL_
+	The volume's name.
+
+*-O*, *--option* _KEY_=_VALUE_,...
+	Settings of the type, which its page and *--help* list. May be repeated.
+
+*--from* _SOURCE_
+	Fills the volume with the contents of a host directory, of an archive as for
+	*platter-import*(1), or of a location.
+
+*--bootable*
+	Installs a minimal standard Amiga boot block.
+
+*--boot* _FILE_
+	Installs boot code.
+
+*-f*, *--force*
+	Replaces a file system, a partition table or data that is not recognised.
+	Without it, the place must be new or blank.
+
+*--exclude*, *--names*, *--meta*, *--dereference*++
+*--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*
+	See *platter*(1).
+
+# TYPES
+
+[[ *ofs*, *ffs*, each also with *+intl*, *+dircache* or *+longnames*; *dos0* to *dos7*
+:< *platter-affs*(5)
+|  *pfs3*
+:  *platter-pfs3*(5)
+|  *fsfs*
+:  *platter-fsfs*(5)
+|  *mothfs*
+:  *platter-mothfs*(5)
+|  *mcfs*
+:  *platter-mcfs*(5)
+
+# EXAMPLES
+
+```
+platter mkfs --bootable -L Demo demo.adf --from build/disk
+platter mkfs -t pfs3 -s 100M games.hdf --from game.lha
+platter mkfs -t ffs+intl --force hd.hdf::DH1:
+```
+
+Convert a floppy to another file system:
+
+```
+platter mkfs -t ffs fast.adf --from work.adf::
+```
+
+# SEE ALSO
+
+*platter*(1), *platter-part*(1), *platter-containers*(5), *mkfs*(8)
