@@ -6,6 +6,9 @@
 #include <archive.h>
 #include <archive_entry.h>
 #include <locale.h>
+#ifdef __APPLE__
+#include <xlocale.h>
+#endif
 
 /* clang-format off */
 #define LIBARCHIVE_FUNCTIONS(X) \
