@@ -24,7 +24,7 @@ extern const struct command *const all_commands[];
 
 extern const struct command attr_command, cat_command, cp_command, export_command, fsck_command,
     import_command, info_command, ln_command, ls_command, mkdir_command, mkfs_command, mv_command,
-    rm_command;
+    part_command, rm_command;
 
 void print_overview(FILE *out);
 void print_command_help(const struct command *command);

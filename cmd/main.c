@@ -8,7 +8,7 @@
 const struct command *const all_commands[] = {
     &ls_command,   &cp_command,     &cat_command,    &rm_command,   &mkdir_command,
     &mv_command,   &ln_command,     &attr_command,   &mkfs_command, &fsck_command,
-    &info_command, &import_command, &export_command, NULL,
+    &info_command, &import_command, &export_command, &part_command, NULL,
 };
 
 static const struct command *find_command(const char *name, size_t length)

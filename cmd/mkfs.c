@@ -4,6 +4,7 @@
 #include "core/base/bytes.h"
 #include "core/base/units.h"
 #include "core/copy/fill.h"
+#include "core/disk/edit.h"
 
 #include <string.h>
 
@@ -134,7 +135,10 @@ static bool format_in_place(struct making *self, struct error *err)
     }
     TRY(volume_plan_open_source(&self->plan, false, err));
     TRY(check_source_is_elsewhere(self, image, area.offset, area.size, err));
-    return volume_plan_carry_out(&self->plan, dev, &area.geometry, NULL, self->place, err);
+    TRY(volume_plan_carry_out(&self->plan, dev, &area.geometry, NULL, self->place, err));
+    return partition_follow_format(context, whole, (struct extent){area.offset, area.size},
+                                   self->plan.format.request.type, err) ||
+           fail_at(err, "%s", self->place);
 }
 
 static bool run(struct session *session, struct error *err)

@@ -9,21 +9,30 @@ struct disk_table {
     uint64_t offset;
     struct dev *dev;
     char *damage; /* why its list may be incomplete; or NULL */
+    char *hazard; /* why writing within its bounds could harm the rest of the disk; or NULL */
 };
 
 struct disk_volume {
     unsigned number;            /* from 1, depth-first in table order */
     bool partitioned;           /* else it is the whole device */
-    size_t table;               /* its position among the disk's tables, if partitioned */
+    size_t table, entry;        /* if partitioned: which of the disk's tables lists it, and where */
     struct partition partition; /* its offset counts from the start of the image */
     struct dev *dev;
     uint64_t present_size; /* how much of it the image holds */
+    char *hazard;          /* as for a table */
+};
+
+/* A partition that is meant to hold a table, and holds nothing yet. */
+struct disk_vacancy {
+    struct extent range;
+    char *hazard;
 };
 
 struct disk {
     const struct context *context;
     VEC(struct disk_table) tables;
     VEC(struct disk_volume) volumes;
+    VEC(struct disk_vacancy) vacancies;
 };
 
 /* Free the disk after a failure too. */
@@ -33,6 +42,8 @@ bool disk_scan(const struct context *context, struct dev *image, struct disk *di
 bool disk_scan_at(const struct context *context, struct dev *image, uint64_t offset,
                   struct disk *disk, struct error *err);
 void disk_free(struct disk *disk);
+/* Of the volume, table or vacancy that begins there; or NULL. */
+const char *disk_hazard_at(const struct disk *disk, uint64_t offset);
 
 /* By number, partition name or label; NULL is the only volume. The error lists the candidates. */
 bool disk_select(const struct disk *disk, const char *name, const struct disk_volume **volume,

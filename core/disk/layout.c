@@ -186,6 +186,14 @@ static bool check_partition(const struct layout *layout, size_t index, struct ch
     return !mend || layout->shorten(layout->owner, index, size, err);
 }
 
+void layout_mark_covering(partition_list *partitions, const extent_list *structures)
+{
+    for (size_t i = 0; i < partitions->count; i++)
+        for (size_t n = 0; n < structures->count; n++)
+            if (extents_overlap(partition_extent(&partitions->items[i]), structures->items[n]))
+                partitions->items[i].covers_table = true;
+}
+
 bool layout_check(const struct layout *layout, struct check *check, struct error *err)
 {
     for (size_t i = 0; i < layout->partitions.count; i++)

@@ -77,6 +77,8 @@ struct layout {
     bool (*shorten)(void *owner, size_t index, uint64_t size, struct error *err);
 };
 
+/* Sets `covers_table` in the partitions. */
+void layout_mark_covering(partition_list *partitions, const extent_list *structures);
 bool layout_check(const struct layout *layout, struct check *check, struct error *err);
 /* Frees the two lists. */
 void layout_free(struct layout *layout);

@@ -47,16 +47,7 @@ bool disk_check_writable(const struct disk *disk, const struct disk_volume *volu
         return fail(err, ERR_DAMAGED,
                     "the last %s of the partition are missing: is the image truncated?",
                     SIZE_TEXT(own->size - volume->present_size));
-    if (volume->partitioned && disk->tables.items[volume->table].damage)
-        return fail(err, ERR_DAMAGED, "the partition table is damaged (%s)",
-                    disk->tables.items[volume->table].damage);
-    for (size_t i = 0; i < disk->volumes.count; i++) {
-        const struct disk_volume *other = &disk->volumes.items[i];
-        if (other != volume && other->partition.offset < own->offset + own->size &&
-            own->offset < other->partition.offset + other->partition.size)
-            return fail(err, ERR_DAMAGED, "the partition overlaps volume %u", other->number);
-    }
-    return true;
+    return !volume->hazard || fail(err, ERR_DAMAGED, "%s", volume->hazard);
 }
 
 bool disk_mount(const struct disk *disk, const struct disk_volume *volume,

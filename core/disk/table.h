@@ -15,6 +15,7 @@ struct partition {
     struct geometry geometry;
     bool bootable;
     bool holds_table;    /* not a volume, but a disk of its own */
+    bool covers_table;   /* writing to it could destroy the table that lists it */
     const char *warning; /* why a real machine could not use it; or NULL */
     const char *note;    /* why some could not; or NULL */
 };
@@ -70,10 +71,8 @@ typedef VEC(struct handler) handler_list;
 struct handler_request {
     const uint8_t *code;
     size_t size;
-    /* With neither, the type follows from the partitions or from the code. */
-    const char *type;
-    const struct fs_type *contents;
-    bool force; /* a handler of the same type is replaced */
+    const char *type; /* if NULL, it follows from the code or from the partitions */
+    bool force;       /* a handler of the same type is replaced */
 };
 
 struct check;

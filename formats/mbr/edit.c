@@ -256,7 +256,8 @@ static bool add_logical(struct mbr *mbr, const uint8_t *slot, const struct room 
         /* Close to its partition, so that the room before it stays usable. */
         if (extended && range.first - space.first > alignment(mbr->dev))
             record.sector = (range.first - alignment(mbr->dev)) / SECTOR_SIZE;
-        const struct extent taken = {record.sector * SECTOR_SIZE, SECTOR_SIZE};
+        /* A record that a break has cut off is blank up to its slots. */
+        const struct extent taken = {record.sector * SECTOR_SIZE, AT_SLOTS};
         if (!force && layout_holds_data(mbr->dev, taken))
             return fail(err, ERR_REFUSED,
                         "the partition's record would overwrite data in sector %" PRIu64

@@ -36,6 +36,8 @@ enum confidence mbr_probe(struct dev *dev)
         return MATCH_NONE;
     const int count = count_slots(&first);
     const bool jumps = first.bytes[0] == JUMP_SHORT || first.bytes[0] == JUMP_NEAR;
+    if (count == 0 && all_zero(first.bytes, AT_DISK_ID))
+        return MATCH_LIKELY;
     if (count <= 0)
         return count == 0 && !jumps ? MATCH_WEAK : MATCH_NONE;
     for (size_t i = 0; i < SLOT_COUNT; i++)
@@ -98,41 +100,46 @@ static bool looks_like_record(const struct mbr *mbr, struct record *record)
            (count_slots(record) > 0 && range_fits(first.first, first.count, mbr->dev->size));
 }
 
-static bool cut(struct mbr *mbr, size_t holder, uint8_t *link, int problem, struct error *err)
+/* The walk goes on without the link whether or not that is written. */
+static bool cut(struct mbr *mbr, size_t holder, uint8_t *link, bool loops, struct error *err)
 {
     struct record *record = &mbr->records.items[holder];
-    if (!fault(mbr, problem, record->sector,
-               problem == MBR_LOOP ? "the chain of logical partitions loops"
-                                   : "the chain of logical partitions leads to no record"))
-        return true;
     memset(link, 0, SLOT_SIZE);
-    return mbr_write(mbr, record, err);
+    return !fault(mbr, loops ? MBR_LOOP : MBR_LINK, record->sector,
+                  loops ? "the chain of logical partitions loops"
+                        : "the chain of logical partitions leads to no record") ||
+           mbr_write(mbr, record, err);
+}
+
+static bool take_record(struct mbr *mbr, struct record *record, struct error *err)
+{
+    if (mbr->records.count > MAX_RECORDS)
+        return fail(err, ERR_LIMIT, "there are over %d logical partitions", MAX_RECORDS);
+    if (!is_signed(record) &&
+        fault(mbr, MBR_SIGNATURE, record->sector, "a logical partition's record has no signature"))
+        TRY(mbr_write(mbr, record, err));
+    VEC_PUSH(&mbr->records, *record);
+    /* Old systems left rubbish in the other two slots. */
+    take_partition(mbr, mbr->records.count - 1, 0);
+    take_partition(mbr, mbr->records.count - 1, 1);
+    return true;
 }
 
 static bool load_chain(struct mbr *mbr, size_t primary, struct map *seen, struct error *err)
 {
     uint8_t *link = slot_of(&mbr->records.items[0], primary);
     const uint64_t base = get_le32(link + SLOT_START);
-    for (size_t holder = 0; link; link = record_link(&mbr->records.items[holder])) {
+    for (size_t holder = 0; link; link = holder ? record_link(&mbr->records.items[holder]) : NULL) {
         struct record next = {holder ? base + get_le32(link + SLOT_START) : base, base};
-        if (!map_add(seen, next.sector))
-            return cut(mbr, holder, link, MBR_LOOP, err);
-        if (next.sector >= mbr->dev->size / SECTOR_SIZE)
-            return cut(mbr, holder, link, MBR_LINK, err);
-        TRY(dev_read(mbr->dev, next.sector * SECTOR_SIZE, next.bytes, SECTOR_SIZE, err));
-        if (!looks_like_record(mbr, &next))
-            return cut(mbr, holder, link, MBR_LINK, err);
-        if (!is_signed(&next) &&
-            fault(mbr, MBR_SIGNATURE, next.sector, "a logical partition's record has no signature"))
-            TRY(mbr_write(mbr, &next, err));
-        if (mbr->records.count > MAX_RECORDS)
-            return fail(err, ERR_LIMIT, "there are over %d logical partitions", MAX_RECORDS);
-
-        holder = mbr->records.count;
-        VEC_PUSH(&mbr->records, next);
-        /* Old systems left rubbish in the other two slots. */
-        take_partition(mbr, holder, 0);
-        take_partition(mbr, holder, 1);
+        const bool loops = !map_add(seen, next.sector);
+        if (!loops && next.sector < mbr->dev->size / SECTOR_SIZE)
+            TRY(dev_read(mbr->dev, next.sector * SECTOR_SIZE, next.bytes, SECTOR_SIZE, err));
+        if (looks_like_record(mbr, &next)) {
+            holder = mbr->records.count;
+            TRY(take_record(mbr, &next, err));
+        } else {
+            TRY(cut(mbr, holder, link, loops, err));
+        }
     }
     return true;
 }

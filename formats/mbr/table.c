@@ -13,7 +13,7 @@ static const struct problem problems[] = {
     {NULL},
 };
 
-static void list_loaded(const struct mbr *mbr, partition_list *partitions)
+static void list_loaded(const struct mbr *mbr, partition_list *partitions, extent_list *structures)
 {
     for (size_t i = 0; i < mbr->partitions.count; i++) {
         const uint8_t *slot = partition_slot(mbr, i);
@@ -29,13 +29,17 @@ static void list_loaded(const struct mbr *mbr, partition_list *partitions)
         snprintf(partition.type, sizeof partition.type, "0x%02x", slot[SLOT_TYPE]);
         VEC_PUSH(partitions, partition);
     }
+    for (size_t i = 0; i < mbr->records.count; i++)
+        extents_add(structures, mbr->records.items[i].sector * SECTOR_SIZE, SECTOR_SIZE);
+    layout_mark_covering(partitions, structures);
 }
 
 static bool list(struct dev *dev, partition_list *partitions, struct error *err)
 {
     AUTO(mbr_free) struct mbr mbr = {.dev = dev};
     TRY(mbr_load(&mbr, err));
-    list_loaded(&mbr, partitions);
+    AUTO_FREE extent_list structures = {0};
+    list_loaded(&mbr, partitions, &structures);
     return table_is_sound(&mbr.faults, err);
 }
 
@@ -103,12 +107,10 @@ static bool check_mbr(const struct context *context, struct dev *dev, struct che
     AUTO(layout_free)
     struct layout layout = {context,           dev, problems, .owner = &mbr, .unit_of = unit_of,
                             .shorten = shorten};
-    list_loaded(&mbr, &layout.partitions);
+    list_loaded(&mbr, &layout.partitions, &layout.structures);
     /* A GPT's stand-in claims 2 TiB on any disk. */
     if (mbr.partitions.count == 1 && partition_slot(&mbr, 0)[SLOT_TYPE] == TYPE_GPT)
         return true;
-    for (size_t i = 0; i < mbr.records.count; i++)
-        extents_add(&layout.structures, mbr.records.items[i].sector * SECTOR_SIZE, SECTOR_SIZE);
     return layout_check(&layout, check, err);
 }
 

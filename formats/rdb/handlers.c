@@ -195,19 +195,17 @@ static bool store_handler(struct rdb *rdb, const struct handler_request *request
     return rdb_insert(rdb, &rdb->handlers, RDSK_HANDLERS, index, handler, err);
 }
 
-static uint32_t inspect(const struct context *context, const struct handler_request *request,
-                        const char *line)
+static void warn_of_oddities(const struct context *context, const struct handler_request *request,
+                             bool has_version)
 {
-    uint32_t version = 0;
     if (request->size < LONG_SIZE || get_be32(request->code) != HUNK_HEADER)
         notify(context, NOTICE_WARNING, "the handler is not an Amiga executable");
     if (request->size % LONG_SIZE != 0)
         notify(context, NOTICE_WARNING,
                "the handler is padded with zeros to a multiple of 4 bytes");
-    if (parse_version(line, &version))
-        return version;
-    notify(context, NOTICE_WARNING, "the handler has no $VER string; its version is stored as 0.0");
-    return 0;
+    if (!has_version)
+        notify(context, NOTICE_WARNING,
+               "the handler has no $VER string; its version is stored as 0.0");
 }
 
 bool rdb_add_handler(const struct context *context, struct dev *dev,
@@ -222,8 +220,6 @@ bool rdb_add_handler(const struct context *context, struct dev *dev,
     uint32_t dos_type = 0;
     if (request->type)
         TRY(dos_type_parse(request->type, &dos_type, err));
-    else if (request->contents)
-        dos_type = dos_type_for(request->contents);
     else
         TRY(guess_type(&rdb, line, &dos_type, err));
 
@@ -233,5 +229,9 @@ bool rdb_add_handler(const struct context *context, struct dev *dev,
                     dos_type_text(dos_type).text);
     if (index < rdb.handlers.count)
         TRY(erase_handler(&rdb, index, err));
-    return store_handler(&rdb, request, index, dos_type, inspect(context, request, line), err);
+    uint32_t version = 0;
+    const bool has_version = parse_version(line, &version);
+    TRY(store_handler(&rdb, request, index, dos_type, has_version ? version : 0, err));
+    warn_of_oddities(context, request, has_version);
+    return true;
 }

@@ -167,7 +167,6 @@ struct dos_type_text {
 struct dos_type_text dos_type_text(uint32_t dos_type);
 /* "DOS\3", "DOS3" or "0x444F5303". */
 bool dos_type_parse(const char *text, uint32_t *dos_type, struct error *err);
-uint32_t dos_type_for(const struct fs_type *contents);
 /* Whether a handler for `present` would serve a volume whose usual type is `wanted`. */
 bool dos_type_serves(uint32_t present, uint32_t wanted);
 

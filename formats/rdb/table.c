@@ -15,10 +15,16 @@ static const struct problem problems[] = {
     {NULL},
 };
 
-static void list_loaded(const struct rdb *rdb, partition_list *partitions)
+static void list_loaded(const struct rdb *rdb, partition_list *partitions, extent_list *structures)
 {
     for (size_t i = 0; i < rdb->partitions.count; i++)
         VEC_PUSH(partitions, entry_partition(rdb, rdb->partitions.items[i]));
+    for (size_t i = 0; i < rdb->blocks.count; i++) {
+        const uint64_t sector = rdb->blocks.items[i].sector;
+        if (map_get(&rdb->used, sector, NULL))
+            extents_add(structures, sector * rdb->sector_size, rdb->sector_size);
+    }
+    layout_mark_covering(partitions, structures);
 }
 
 /* Damage in the other lists hides no partition, so it is left to the checker. */
@@ -28,7 +34,8 @@ static bool list(struct dev *dev, partition_list *partitions, struct error *err)
     TRY(rdb_load_partitions(&rdb, err));
     const struct table_faults faults = rdb.faults;
     TRY(rdb_load_rest(&rdb, err));
-    list_loaded(&rdb, partitions);
+    AUTO_FREE extent_list structures = {0};
+    list_loaded(&rdb, partitions, &structures);
     return table_is_sound(&faults, err);
 }
 
@@ -88,12 +95,7 @@ static bool check_rdb(const struct context *context, struct dev *dev, struct che
     AUTO(layout_free)
     struct layout layout = {context,           dev, problems, .owner = &rdb, .unit_of = unit_of,
                             .shorten = shorten};
-    list_loaded(&rdb, &layout.partitions);
-    for (size_t i = 0; i < rdb.blocks.count; i++) {
-        const uint64_t sector = rdb.blocks.items[i].sector;
-        if (map_get(&rdb.used, sector, NULL))
-            extents_add(&layout.structures, sector * rdb.sector_size, rdb.sector_size);
-    }
+    list_loaded(&rdb, &layout.partitions, &layout.structures);
     check_names(&rdb, &layout.partitions);
     return layout_check(&layout, check, err);
 }

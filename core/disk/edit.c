@@ -1,0 +1,145 @@
+#include "core/disk/edit.h"
+
+#include "core/base/bytes.h"
+#include "core/base/text.h"
+#include "core/base/units.h"
+#include "core/disk/layout.h"
+
+#include <strings.h>
+
+/* A larger disk is judged by this much at its start, its middle and its end. */
+#define SAMPLE (16 * MIB)
+
+bool table_driver_named(const struct context *context, const char *name,
+                        const struct table_driver **driver, struct error *err)
+{
+    AUTO_FREE char *known = NULL;
+    for (const struct table_driver *const *each = context->registry->tables; *each; each++) {
+        *driver = *each;
+        if (!name || strcasecmp(name, (*each)->name) == 0)
+            return true;
+        text_append(&known, ", ", "%s", (*each)->name);
+    }
+    return fail(err, ERR_USAGE, "unknown table '%s'; the kinds are %s", name, known);
+}
+
+static bool check_zeros(const struct context *context, struct dev *dev, uint64_t offset,
+                        uint64_t end, struct error *err)
+{
+    AUTO_FREE uint8_t *bytes = xmalloc(TRANSFER_SIZE);
+    for (; offset < end; offset += TRANSFER_SIZE) {
+        const size_t length = (size_t)LESSER(end - offset, TRANSFER_SIZE);
+        TRY(progress(context, length, err) && dev_read(dev, offset, bytes, length, err));
+        if (!all_zero(bytes, length))
+            return fail(err, ERR_REFUSED, "holds data that platter does not recognise");
+    }
+    return true;
+}
+
+bool table_check_blank(const struct context *context, struct dev *dev, struct error *err)
+{
+    const uint64_t size = dev->size;
+    TRY(disk_check_blank(context, dev, &(struct geometry){0}, err));
+    if (size <= 3 * SAMPLE)
+        return check_zeros(context, dev, 0, size, err);
+    const uint64_t starts[] = {0, (size - SAMPLE) / 2, size - SAMPLE};
+    for (size_t i = 0; i < COUNT_OF(starts); i++)
+        TRY(check_zeros(context, dev, starts[i], starts[i] + SAMPLE, err));
+    return true;
+}
+
+bool table_entries(const struct disk_table *table, table_entry_list *entries, struct error *err)
+{
+    AUTO_FREE partition_list partitions = {0};
+    TRY(table->driver->list(table->dev, &partitions, err) || err->code == ERR_DAMAGED);
+    for (size_t i = 0; i < partitions.count; i++) {
+        struct table_entry entry = {table, i, partitions.items[i]};
+        entry.partition.offset += table->offset;
+        entry.partition.geometry.disk_offset = entry.partition.offset;
+        VEC_PUSH(entries, entry);
+    }
+    return true;
+}
+
+bool table_entry_of(const struct disk *disk, const struct disk_volume *volume,
+                    struct table_entry *entry, struct error *err)
+{
+    if (!volume->partitioned)
+        return fail(err, ERR_NOT_FOUND, "the volume is not in a partition table");
+    *entry =
+        (struct table_entry){&disk->tables.items[volume->table], volume->entry, volume->partition};
+    return true;
+}
+
+bool disk_containers(const struct disk *disk, table_entry_list *containers, struct error *err)
+{
+    AUTO_FREE table_entry_list entries = {0};
+    if (disk->tables.count > 0)
+        TRY(table_entries(&disk->tables.items[0], &entries, err));
+    for (size_t i = 0; i < entries.count; i++)
+        if (entries.items[i].partition.holds_table)
+            VEC_PUSH(containers, entries.items[i]);
+    return true;
+}
+
+bool table_check_settings(const struct table_driver *driver,
+                          const struct partition_changes *changes, struct error *err)
+{
+    static const char *const names[SETTING_COUNT] = {
+        [SETTING_NAME] = "name",
+        [SETTING_TYPE] = "type",
+        [SETTING_BOOTABLE] = "boot flag",
+        [SETTING_AUTOMOUNT] = "automount flag",
+        [SETTING_PRIORITY] = "boot priority",
+        [SETTING_BUFFERS] = "buffers",
+        [SETTING_MASK] = "mask",
+        [SETTING_MAX_TRANSFER] = "largest transfer",
+    };
+    for (unsigned i = 0; i < SETTING_COUNT; i++)
+        if (changes->values[i] && !(driver->settings & 1U << i))
+            return fail(err, ERR_USAGE, "an %s partition has no %s", driver->name, names[i]);
+    return true;
+}
+
+bool table_entry_reload(struct table_entry *entry, struct error *err)
+{
+    AUTO_FREE table_entry_list entries = {0};
+    TRY(table_entries(entry->table, &entries, err));
+    if (entry->index >= entries.count)
+        return fail(err, ERR_DAMAGED, "the partition cannot be read back");
+    *entry = entries.items[entry->index];
+    return true;
+}
+
+bool partition_set(struct table_entry *entry, const struct partition_changes *changes,
+                   struct error *err)
+{
+    const struct disk_table *table = entry->table;
+    return table_check_settings(table->driver, changes, err) &&
+           table->driver->set(table->dev, entry->index, changes, err) &&
+           table_entry_reload(entry, err);
+}
+
+bool partition_follow_format(const struct context *context, struct dev *image, struct extent range,
+                             const struct fs_type *type, struct error *err)
+{
+    AUTO(disk_free) struct disk disk = {0};
+    if (range.first == 0 || !disk_scan(context, image, &disk, err))
+        return range.first == 0 || err->code == ERR_UNSUPPORTED;
+    for (size_t table = 0; table < disk.tables.count; table++) {
+        AUTO_FREE table_entry_list entries = {0};
+        TRY(table_entries(&disk.tables.items[table], &entries, err));
+        for (size_t i = 0; i < entries.count; i++) {
+            struct table_entry *entry = &entries.items[i];
+            const struct extent listed = partition_extent(&entry->partition);
+            if (listed.first == range.first && listed.count >= range.count)
+                return partition_set(entry, &(struct partition_changes){.contents = type}, err);
+            if (extents_overlap(listed, range) &&
+                (listed.first > range.first || extent_end(listed) < extent_end(range)))
+                return fail(err, ERR_REFUSED,
+                            "the volume would run over the edge of the partition at %s; give -s",
+                            SIZE_TEXT(listed.first));
+        }
+    }
+    return true;
+}

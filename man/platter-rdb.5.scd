@@ -1,0 +1,81 @@
+platter-rdb(5)
+
+# NAME
+
+platter-rdb - the Amiga's Rigid Disk Block
+
+# DESCRIPTION
+
+An RDB is an RDSK block in one of a disk's first 16 sectors, with linked lists
+of partitions (PART), file-system handlers (FSHD, with their code in LSEG
+blocks) and bad blocks (BADB). Each partition has a geometry of its own, which
+is what gives its position. Where a disk has both an MBR and an RDB in its first
+sectors, the RDB is used. Bad-block lists are checked and kept, but sectors are
+not remapped through them.
+
+# NEW TABLES
+
+Cylinders are as small as 65,535 cylinders, 16 heads and 255 sectors a track
+allow, and at least 16 KiB. Below 64 GiB they are a power of two of at most
+1 MiB, so sizes in MiB are exact. Above 127 GiB there are more than 16 heads.
+
+The table's own area is 1 MiB, or 256 KiB on a disk under 16 MiB, and at least
+two cylinders. Handlers must fit there.
+
+An entry has an environment of 16 longs and a largest transfer of 0x1FE00,
+because IDE transfers of over 255 sectors lose data on many machines. Entries
+are listed in disk order.
+
+A removed entry stays in its sector with the id "part" in lower case, so that it
+can be restored, until another partition takes its range or the sector is needed.
+
+Kickstart has handlers for DOS\\0 to DOS\\5. Any other type that is to be mounted
+gets a warning until the RDB has a handler for it. A partition that ends past
+4 GiB gets a note, since the device drivers of older Kickstarts wrap round there
+and overwrite the start of the disk.
+
+# PROBLEMS
+
+Commands that only read see a damaged table as its repair would leave it. No
+volume is written while the partition list is damaged, or if it overlaps another.
+
+*rdb-checksum* (*-p*)
+	A header, partition, handler or bad-block entry has a wrong checksum. It is
+	set right.
+
+*rdb-loop* (*-p*), *rdb-link* (*-y*)
+	A list loops, or leads to a block that is not of its kind. It is joined to
+	the sound entries that the break cut off, or else ended.
+
+*rdb-header* (*-y*)
+	The RDSK block is gone, but a partition entry lies in sectors 1 to 15. A new
+	one is written to sector 0, with the entries and handlers that are found.
+
+*rdb-entry* (*-y*)
+	A partition has no possible range. It is taken out of the list.
+
+*rdb-handler* (*-y*)
+	A handler's code loops, is cut short or has a wrong checksum. The handler is
+	taken out of the list, since running damaged code could ruin a volume; add it
+	again.
+
+*rdb-name* (note)
+	Two partitions have the same name. Use their numbers.
+
+*partition-too-long* (*-y*)
+	A partition runs into the next one or past the end of the disk, and its
+	volume checks clean without that part. The entry is shortened.
+
+*partition-overlap*, *partition-past-end* (no repair)
+	The same, where nothing shows which entry is wrong, or the image is cut
+	short. Copy the files out, then use *part rm*, and *part add --no-format*
+	with *--start* and *-s*.
+
+# LIMITS
+
+1,024 partitions or handlers, and 32 MiB of table blocks. New tables have
+sectors of 512 bytes.
+
+# SEE ALSO
+
+*platter-part*(1), *platter-fsck*(1), *platter-mbr*(5)
