@@ -71,15 +71,17 @@ static bool check_tables(struct inspection *self, const struct disk **disk, stru
 }
 
 static bool add_bad_blocks(const struct disk *disk, const struct disk_volume *where,
-                           const char *list, const char *place, struct error *err)
+                           const char *list, struct verdict *verdict, struct error *err)
 {
     AUTO(volume_release) struct volume *volume = NULL;
-    TRY(disk_mount(disk, where, MOUNT_WRITE, place, &volume, err));
+    TRY(disk_mount(disk, where, MOUNT_WRITE, verdict->place, &volume, err));
     struct fs *fs = volume->fs;
     if (!fs->driver->add_bad_blocks)
         return fail(err, ERR_UNSUPPORTED, "%s keeps no list of bad blocks", fs->driver->name);
-    return volume_begin_change(volume, err) && fs->driver->add_bad_blocks(fs, list, err) &&
-           volume_flush(volume, err);
+    bool any_new = false;
+    TRY(volume_begin_change(volume, err) && fs->driver->add_bad_blocks(fs, list, &any_new, err));
+    verdict->result.repaired |= any_new;
+    return !any_new || volume_flush(volume, err);
 }
 
 static bool examine(struct inspection *self, const struct disk *disk,
@@ -119,8 +121,7 @@ static bool check_one(struct inspection *self, const struct disk *disk,
     const char *bad_blocks = args_value(&self->session->args, "bad-blocks");
     if (!bad_blocks || verdict->failure)
         return true;
-    verdict->result.repaired = true;
-    return add_bad_blocks(disk, where, bad_blocks, verdict->place, err) ||
+    return add_bad_blocks(disk, where, bad_blocks, verdict, err) ||
            fail_at(err, "%s", verdict->place);
 }
 

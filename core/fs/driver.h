@@ -205,7 +205,7 @@ struct driver {
     /* Optional: raises the longest name that the volume takes. */
     bool (*set_name_max)(struct fs *fs, uint32_t length, struct error *err);
     /* Optional: records bad blocks, and moves what lay on them. */
-    bool (*add_bad_blocks)(struct fs *fs, const char *list_path, struct error *err);
+    bool (*add_bad_blocks)(struct fs *fs, const char *list_path, bool *any_new, struct error *err);
     /* After changes: writes what is held in memory, the bitmap included. More changes may follow.
      */
     bool (*flush)(struct fs *fs, struct error *err);

@@ -208,11 +208,12 @@ bool fsfs_evacuate(struct fsfs *self, const struct bad_list *list, struct error 
     return fsfs_flush(&self->fs, err) && fsfs_bad_list_write(self, list, err);
 }
 
-bool fsfs_add_bad_blocks(struct fs *fs, const char *list_path, struct error *err)
+bool fsfs_add_bad_blocks(struct fs *fs, const char *list_path, bool *any_new, struct error *err)
 {
     AUTO(fsfs_bad_list_free) struct bad_list list = {0};
     TRY(fsfs_bad_list_read(fsfs_of(fs), &list, err));
     const uint64_t known = list.count;
     TRY(fsfs_bad_list_import(fsfs_of(fs), list_path, &list, err));
-    return list.count == known || fsfs_evacuate(fsfs_of(fs), &list, err);
+    *any_new = list.count > known;
+    return !*any_new || fsfs_evacuate(fsfs_of(fs), &list, err);
 }

@@ -218,7 +218,7 @@ void fsfs_bad_list_free(struct bad_list *list);
 /* evacuate.c */
 /* Moves whatever lies on a bad block or in the list's way, and writes the list. */
 bool fsfs_evacuate(struct fsfs *self, const struct bad_list *list, struct error *err);
-bool fsfs_add_bad_blocks(struct fs *fs, const char *list_path, struct error *err);
+bool fsfs_add_bad_blocks(struct fs *fs, const char *list_path, bool *any_new, struct error *err);
 
 /* check.c */
 extern const struct problem fsfs_problems[];

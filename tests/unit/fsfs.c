@@ -25,7 +25,9 @@ static void add_bad_blocks(struct scratch *scratch, unsigned first, unsigned ste
     ASSERT(lseek(fd, 0, SEEK_SET) == 0);
     AUTO_FREE char *path = xasprintf("/dev/fd/%d", fd);
     ASSERT_OK(volume_begin_change(scratch->volume, ERR));
-    ASSERT_OK(scratch->driver->add_bad_blocks(scratch->volume->fs, path, ERR));
+    bool any_new = false;
+    ASSERT_OK(scratch->driver->add_bad_blocks(scratch->volume->fs, path, &any_new, ERR));
+    ASSERT(any_new);
     scratch_mount(scratch, MOUNT_WRITE);
 }
 
