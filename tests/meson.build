@@ -55,3 +55,7 @@ if bats.found() and is_variable('platter')
     endforeach
   endforeach
 endif
+
+if host_machine.system() == 'linux'
+  subdir('crash')
+endif

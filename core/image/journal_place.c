@@ -98,7 +98,9 @@ bool journal_rename_aside(const struct context *context, const char *path, struc
         return fail_errno(err, "cannot set %s aside", path);
     notify(context, NOTICE_INFO, "%s: %s aside as %s", path,
            context->dry_run ? "would be set" : "set", path_name(aside));
-    return context->dry_run || file_sync_name(context, path, err);
+    if (!context->dry_run)
+        file_sync_name_or_warn(context, path);
+    return true;
 }
 
 static bool is_alien(const struct context *context, const char *path)
