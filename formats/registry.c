@@ -8,6 +8,7 @@
 #include "formats/mbr/table.h"
 #include "formats/mcfs/mcfs.h"
 #include "formats/mothfs/mothfs.h"
+#include "formats/pfs3/pfs3.h"
 #include "formats/rdb/table.h"
 #include "formats/vhd/vhd.h"
 #include "formats/zip/zip.h"
@@ -15,7 +16,7 @@
 #include <stddef.h>
 
 static const struct driver *const drivers[] = {
-    &affs_driver, &mothfs_driver, &fsfs_driver, &mcfs_driver, NULL,
+    &affs_driver, &pfs3_driver, &mothfs_driver, &fsfs_driver, &mcfs_driver, NULL,
 };
 
 static const struct table_driver *const tables[] = {

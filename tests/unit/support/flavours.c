@@ -5,6 +5,7 @@
 static const struct flavour with_options[] = {
     {"ffs+dircache", "blocksize=2048"},
     {"mothfs", "layout=parent"},
+    {"pfs3", "blocksize=2048,deldir=0"},
 };
 
 /* Keeps the flavours reachable for as long as the tests run. */
