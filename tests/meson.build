@@ -59,3 +59,5 @@ endif
 if host_machine.system() == 'linux'
   subdir('crash')
 endif
+
+subdir('fuzz')

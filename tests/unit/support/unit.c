@@ -176,7 +176,8 @@ static bool passes(const struct test *test)
     return status == 0;
 }
 
-int main(int argc, char **argv)
+/* Weak, since a fuzz target has the same helpers but the main of libFuzzer. */
+__attribute__((weak)) int main(int argc, char **argv)
 {
     setvbuf(stdout, NULL, _IOLBF, 0);
     bool all_passed = true;

@@ -1,0 +1,89 @@
+/* A partition table's scan, check, repair and editing. */
+#include "core/base/bytes.h"
+#include "core/dev/overlay.h"
+#include "core/disk/disk.h"
+#include "core/fs/format.h"
+#include "tests/fuzz/fuzz.h"
+
+enum { PARTITIONS = 6, PRIMARY_PARTITIONS = 2, DISK_MIB = 24 };
+
+static VEC(struct specimen) specimens;
+
+static struct partition_request request_for(const struct table_driver *table, int index)
+{
+    return (struct partition_request){
+        .size = MIB,
+        .place = table->has_logical && index >= PRIMARY_PARTITIONS ? PLACE_LOGICAL : PLACE_ANY,
+        .changes.contents = format_type_for(unit_context(), ".hdf"),
+    };
+}
+
+static void add_handler(const struct table_driver *table, struct dev *dev)
+{
+    static const char version[] = "$VER: handler 1.2 (1.1.2001)";
+    uint8_t code[1500] = {0x00, 0x00, 0x03, 0xF3};
+    memcpy(code + SECTOR_SIZE, version, sizeof version);
+    const struct handler_request request = {code, sizeof code, .type = "PFS\\3"};
+    ASSERT_OK(table->add_handler(unit_context(), dev, &request, ERR));
+}
+
+static void make_specimens(void)
+{
+    for (const struct table_driver *const *each = unit_context()->registry->tables; *each; each++) {
+        const struct table_driver *table = *each;
+        if (!table->init || !format_is_wanted(table->name))
+            continue;
+        struct specimen specimen = {scratch_disk(DISK_MIB * MIB), SECTOR_SIZE};
+        ASSERT_OK(table->init(unit_context(), specimen.disk.dev, ERR));
+        for (int i = 0; i < PARTITIONS; i++) {
+            const struct partition_request request = request_for(table, i);
+            ASSERT_OK(table->add(specimen.disk.dev, &request, &(struct placement){0}, ERR));
+        }
+        if (table->add_handler)
+            add_handler(table, specimen.disk.dev);
+        specimen_survey(&specimen, specimen.disk.dev->size, NULL);
+        VEC_PUSH(&specimens, specimen);
+    }
+    ASSERT(specimens.count > 0);
+}
+
+static void read_and_edit(const struct table_driver *table, struct dev *original)
+{
+    AUTO(dev_release) struct dev *dev = overlay_open(original);
+    AUTO_FREE partition_list partitions = {0};
+    AUTO_FREE fact_list facts = {0};
+    AUTO(handler_list_free) handler_list handlers = {0};
+    table->list(dev, &partitions, ERR);
+    for (size_t i = 0; table->describe && i < partitions.count; i++)
+        table->describe(dev, i, &facts, ERR);
+    if (table->list_handlers)
+        table->list_handlers(dev, NULL, &handlers, ERR);
+    if (partitions.count > 0)
+        table->remove(dev, partitions.count / 2, ERR);
+    const struct partition_request request = request_for(table, 0);
+    table->add(dev, &request, &(struct placement){0}, ERR);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (specimens.count == 0)
+        make_specimens();
+    if (size == 0)
+        return 0;
+    AUTO(dev_release)
+    struct dev *dev =
+        specimen_edit(&specimens.items[data[0] % specimens.count], data + 1, size - 1);
+    AUTO(disk_free) struct disk disk = {0};
+    if (!disk_scan(unit_context(), dev, &disk, ERR) || disk.tables.count == 0)
+        return 0;
+    const struct table_driver *table = disk.tables.items[0].driver;
+    read_and_edit(table, dev);
+
+    AUTO(check_result_free) struct check_result result = {0};
+    AUTO_FREE partition_list partitions = {0};
+    if (!check_table(unit_context(), table, dev, REPAIR_ALL, &result, ERR))
+        return 0;
+    require_repaired(&result);
+    REQUIRE(result.errors_remain || table->list(dev, &partitions, ERR));
+    return 0;
+}
