@@ -62,10 +62,7 @@ void stream_release(struct stream **stream)
 
 bool stream_peek(struct stream *stream, struct error *err)
 {
-    if (stream->length > 0)
-        return true;
-    stream->taken = 0;
-    return stream->fill(stream, err);
+    return stream->length > 0 || stream->fill(stream, err);
 }
 
 void stream_take(struct stream *stream, size_t length)
@@ -73,7 +70,6 @@ void stream_take(struct stream *stream, size_t length)
     stream->block += length;
     stream->length -= length;
     stream->position += length;
-    stream->taken += length;
 }
 
 bool stream_read(struct stream *stream, void *buffer, uint64_t length, uint64_t *got,
@@ -139,6 +135,11 @@ static la_ssize_t on_read(struct archive *archive, void *handle, const void **bl
     if (stream->failure.code != ERR_NONE || !stream_peek(stream, &stream->failure))
         return ARCHIVE_FATAL;
     const size_t length = stream->length;
+    size_t data = length;
+    while (data > 0 && stream->block[data - 1] == 0)
+        data--;
+    if (data > 0)
+        stream->data_end = stream->position + data;
     *block = stream->block;
     stream_take(stream, length);
     return (la_ssize_t)length;

@@ -11,7 +11,7 @@ struct stream {
     const uint8_t *block; /* what has been fetched and not yet taken */
     size_t length;
     uint64_t position; /* of `block` */
-    size_t taken;      /* bytes before `block` that are still in memory */
+    uint64_t data_end; /* all that libarchive was fed from here on is zeros */
 
     /* Only a plain file can seek, and has the rest of these. */
     bool seekable;

@@ -48,13 +48,9 @@ static bool check_tar_end(struct library_unpacker *self, struct error *err)
     const uint64_t marker = used - (uint64_t)self->lib->read_header_position(self->archive);
     if (marker < TAR_BLOCK)
         return fail(err, ERR_DAMAGED, "the archive is truncated: it has no end marker");
-    bool blank = true;
-    if (stream->seekable) {
+    bool blank = stream->seekable || stream->data_end <= used;
+    if (stream->seekable)
         stream_seek(stream, used);
-    } else {
-        const size_t unused = (size_t)LESSER(stream->position - used, stream->taken);
-        blank = all_zero(stream->block - unused, unused);
-    }
     TRY(stream_drain(stream, &blank, err));
     if (blank)
         return true;
