@@ -84,14 +84,16 @@ info_of() {
 # in both, so that free space is in pieces and hash chains have been cut and joined.
 age() {
     local n
-    for n in $(seq 60); do
-        make_file "want/d$((n % 4))/f$n" $((n * n * 7 % 9001))
+    for n in 0 1 2 3; do
+        make_file "want/d$n/all" $((15 * (488 + n * 2011)))
+        split -d -n 15 "want/d$n/all" "want/d$n/f"
+        rm "want/d$n/all"
     done
     make_file want/Grüße 40000
     platter cp -r want/. "$1::"
-    platter rm "$1::d1/*" "$1::d2/f[1-4]?"
-    rm want/d1/* want/d2/f[1-4]?
-    make_file new/d0/f4 75000
+    platter rm "$1::d1/*" "$1::d2/f?[13579]"
+    rm want/d1/* want/d2/f?[13579]
+    make_file new/d0/f04 75000
     make_file new/d1/filler 150000
     make_file new/Grüße 100
     for n in 1a 24 5u; do
