@@ -26,5 +26,8 @@ extern const struct command attr_command, cat_command, cp_command, export_comman
     import_command, info_command, ln_command, ls_command, mkdir_command, mkfs_command, mv_command,
     part_command, rm_command;
 
+/* By the first `length` bytes of `name`; or NULL. */
+const struct command *find_command(const char *name, size_t length);
+
 void print_overview(FILE *out);
 void print_command_help(const struct command *command);

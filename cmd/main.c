@@ -1,5 +1,6 @@
 /* Dispatch: by the first argument, or by the name that the program was called by. */
 #include "cmd/command.h"
+#include "cmd/complete.h"
 #include "cmd/process.h"
 #include "core/base/text.h"
 
@@ -11,7 +12,7 @@ const struct command *const all_commands[] = {
     &info_command, &import_command, &export_command, &part_command, NULL,
 };
 
-static const struct command *find_command(const char *name, size_t length)
+const struct command *find_command(const char *name, size_t length)
 {
     for (const struct command *const *command = all_commands; *command; command++)
         if (strlen((*command)->name) == length && strncmp((*command)->name, name, length) == 0)
@@ -129,6 +130,8 @@ int main(int argc, char **argv)
     if (strncmp(called, prefix, strlen(prefix)) == 0 &&
         (command = find_command(called + strlen(prefix), strlen(called + strlen(prefix)))) != NULL)
         return run_command(command, NULL, argc, argv);
+    if (argc > 1 && strcmp(argv[1], "__complete") == 0)
+        return complete_words(argc - 2, argv + 2);
     command = argc > 1 ? find_command(argv[1], strlen(argv[1])) : NULL;
     return command ? run_command(command, NULL, argc - 1, argv + 1)
                    : run_without_command(argc, argv);

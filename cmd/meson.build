@@ -5,6 +5,7 @@ platter = executable(
     'attr.c',
     'block_map.c',
     'cat.c',
+    'complete.c',
     'console.c',
     'cp.c',
     'destination.c',
@@ -40,3 +41,12 @@ platter = executable(
   dependencies: libplatter,
   install: true,
 )
+
+# mkfs(8) and fsck(8) look for these names on the PATH. Linux calls both OFS and FFS "affs".
+links = ['fsck.affs']
+foreach type : ['ofs', 'ffs', 'pfs3', 'fsfs', 'mothfs', 'mcfs']
+  links += ['mkfs.' + type, 'fsck.' + type]
+endforeach
+foreach link : links
+  install_symlink(link, pointing_to: 'platter', install_dir: get_option('bindir'))
+endforeach

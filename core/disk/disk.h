@@ -45,6 +45,9 @@ void disk_free(struct disk *disk);
 /* Of the volume, table or vacancy that begins there; or NULL. */
 const char *disk_hazard_at(const struct disk *disk, uint64_t offset);
 
+/* Empty where there is none, or it cannot be read. */
+void disk_label_of(const struct disk *disk, const struct disk_volume *volume,
+                   char label[LABEL_SIZE]);
 /* By number, partition name or label; NULL is the only volume. The error lists the candidates. */
 bool disk_select(const struct disk *disk, const char *name, const struct disk_volume **volume,
                  struct error *err);

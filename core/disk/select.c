@@ -7,9 +7,8 @@
 
 typedef VEC(const struct disk_volume *) candidate_list;
 
-/* Empty where there is none, or it cannot be read. */
-static void label_of(const struct disk *disk, const struct disk_volume *volume,
-                     char label[LABEL_SIZE])
+void disk_label_of(const struct disk *disk, const struct disk_volume *volume,
+                   char label[LABEL_SIZE])
 {
     const struct context muted = context_muted(disk->context);
     struct disk quiet = *disk;
@@ -29,7 +28,7 @@ static char *describe_all(const struct disk *disk, const candidate_list *candida
     for (size_t i = 0; i < candidates->count; i++) {
         const struct disk_volume *volume = candidates->items[i];
         char label[LABEL_SIZE];
-        label_of(disk, volume, label);
+        disk_label_of(disk, volume, label);
         text_append(&text, ", ", "%u", volume->number);
         if (volume->partition.name[0])
             text_append(&text, " ", "%s", volume->partition.name);
@@ -51,7 +50,7 @@ static bool fits(const struct disk *disk, const struct disk_volume *volume,
     if (criterion == BY_NAME)
         return names_equal(&any_case, volume->partition.name, name);
     if (criterion == BY_LABEL)
-        label_of(disk, volume, label);
+        disk_label_of(disk, volume, label);
     return criterion == ANY || names_equal(&any_case, label, name);
 }
 
