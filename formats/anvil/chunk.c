@@ -69,8 +69,9 @@ bool chunk_read(const struct chunk *chunk, const struct layers *layers, struct e
         TRY(section_decode(&chunk->sections[index], &section, err));
         const struct block_state *palette = section.palette.items;
         uint8_t *kinds = layers->kinds + part.in_layers;
+        const uint16_t *blocks = section.blocks + part.in_section;
         for (size_t i = 0; i < part.count; i++)
-            kinds[i] = palette[section.blocks[part.in_section + i]].kind;
+            kinds[i] = palette[blocks[i]].kind;
     }
     return true;
 }

@@ -42,6 +42,26 @@ static struct packing packing_for(size_t states)
     return (struct packing){bits, LONG_BITS / bits, divide_up(SECTION_BLOCKS, LONG_BITS / bits)};
 }
 
+static void unpack_any(const uint8_t *at, struct packing packing, uint16_t *blocks)
+{
+    const uint64_t mask = (UINT64_C(1) << packing.bits) - 1;
+    for (size_t block = 0; block < SECTION_BLOCKS; at += sizeof(uint64_t)) {
+        const size_t end = LESSER(block + packing.per_long, SECTION_BLOCKS);
+        for (uint64_t word = get_be64(at); block < end; word >>= packing.bits)
+            blocks[block++] = (uint16_t)(word & mask);
+    }
+}
+
+/* The same for four bits, which is what a section of wool has. Each long's last byte is first. */
+static void unpack_nibbles(const uint8_t *at, uint16_t *blocks)
+{
+    for (size_t i = 0; i < SECTION_BLOCKS / 2; i++) {
+        const uint8_t pair = at[i ^ (sizeof(uint64_t) - 1)];
+        blocks[2 * i] = pair & 0xF;
+        blocks[2 * i + 1] = pair >> 4;
+    }
+}
+
 static bool unpack(const struct nbt *data, struct section *section, struct error *err)
 {
     const struct packing packing = packing_for(section->palette.count);
@@ -50,15 +70,13 @@ static bool unpack(const struct nbt *data, struct section *section, struct error
     if (longs != packing.longs)
         return fail(err, ERR_DAMAGED, "a section has %zu longs of blocks instead of %zu", longs,
                     packing.longs);
-    const uint64_t mask = (UINT64_C(1) << packing.bits) - 1;
-    uint64_t highest = 0;
-    for (size_t block = 0; block < SECTION_BLOCKS; at += sizeof(uint64_t)) {
-        const size_t end = LESSER(block + packing.per_long, SECTION_BLOCKS);
-        for (uint64_t word = get_be64(at); block < end; word >>= packing.bits) {
-            highest = GREATER(highest, word & mask);
-            section->blocks[block++] = (uint16_t)(word & mask);
-        }
-    }
+    if (packing.bits == LEAST_BITS)
+        unpack_nibbles(at, section->blocks);
+    else
+        unpack_any(at, packing, section->blocks);
+    uint16_t highest = 0;
+    for (size_t block = 0; block < SECTION_BLOCKS; block++)
+        highest = GREATER(highest, section->blocks[block]);
     return highest < section->palette.count ||
            fail(err, ERR_DAMAGED, "a section has a block that is not in its palette");
 }

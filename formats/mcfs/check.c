@@ -52,14 +52,23 @@ bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_p
 bool checker_write_entry(struct checker *self, uint64_t place, const struct entry *entry,
                          struct error *err)
 {
-    return bitset_has(&self->shared, place / CLUSTER_SIZE) ||
+    const uint64_t cluster = place / CLUSTER_SIZE;
+    return (bitset_has(&self->shared, cluster) && !bitset_has(&self->true_tables, cluster)) ||
            entry_write(self->mcfs, place, entry, err);
+}
+
+bool checker_set_link(struct checker *self, uint32_t cluster, uint32_t link, struct error *err)
+{
+    uint32_t old = 0;
+    TRY(fat_read(self->mcfs, cluster, 1, &old, err));
+    self->shared_link_changed |= old != link && bitset_has(&self->shared, cluster);
+    return fat_set(self->mcfs, cluster, link, err);
 }
 
 bool checker_end_chain(struct checker *self, const struct owner *owner, struct error *err)
 {
     if (owner->count > 0)
-        TRY(fat_set(self->mcfs, owner->last, LINK_END, err));
+        TRY(checker_set_link(self, owner->last, LINK_END, err));
     if (!owner->place)
         return true;
     struct entry entry;
@@ -168,7 +177,7 @@ static bool run_stages(struct checker *self, struct error *err)
     TRY(salvage_files(self, err));
     /* The end of one chain may be the middle of another, until each has its own copy. */
     if (bitset_any(&self->shared, 0, self->mcfs->clusters))
-        return hand_over_shared(self, err);
+        return self->shared_link_changed || hand_over_shared(self, err);
     TRY(check_chain_ends(self, &self->dirs, &changed, err));
     TRY(check_chain_ends(self, &self->files, &changed, err));
     /* What seems lost may belong to something that was left unrepaired. */
@@ -183,6 +192,7 @@ bool mcfs_check(struct fs *fs, struct check *check, struct error *err)
     const bool done = run_stages(&self, err);
     bitset_free(&self.owned);
     bitset_free(&self.shared);
+    bitset_free(&self.true_tables);
     free(self.files.items);
     free(self.dirs.items);
     free(self.short_files.items);

@@ -51,6 +51,8 @@ static void check_entry(struct walk *walk, uint64_t dir, struct patch *slot)
     struct node node;
     entry_to_node(&slot->entry, dir, slot->place, &node);
     check_at_entry(self->check, node.name);
+    if (entry_is_convincing(self->mcfs, &slot->entry))
+        bitset_assign(&self->true_tables, cluster, 1, true);
     if (mend_fields(self, cluster, &slot->entry))
         VEC_PUSH(&walk->patches, *slot);
 

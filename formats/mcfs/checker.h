@@ -56,8 +56,10 @@ struct checker {
     struct check *check;
     bool walked; /* every directory */
     bool errors_left;
+    bool shared_link_changed; /* so that other chains may have changed with it */
 
     struct bitset owned, shared;
+    struct bitset true_tables; /* clusters with an entry that can hardly be chance */
     owner_list files, dirs;
     owner_list short_files, short_dirs; /* whose chains stop too soon */
 
@@ -70,9 +72,10 @@ struct checker {
 /* Like check_report, about `owner`; with NULL, about where the walk stands, if anywhere. */
 bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_problem problem,
                     uint64_t cluster, const char *format, ...) PRINTF_LIKE(5, 6);
-/* Leaves alone a table that lies in a file's contents, until that file has its own copy. */
+/* Leaves alone a table that may really be a file's contents, until that file has its own copy. */
 bool checker_write_entry(struct checker *self, uint64_t place, const struct entry *entry,
                          struct error *err);
+bool checker_set_link(struct checker *self, uint32_t cluster, uint32_t link, struct error *err);
 /* Ends a chain at `owner->last`, and cuts a file's size to what the chain holds. */
 bool checker_end_chain(struct checker *self, const struct owner *owner, struct error *err);
 

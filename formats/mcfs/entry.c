@@ -86,6 +86,12 @@ bool entry_is_sound(const struct mcfs *self, const struct entry *entry)
            (has_chain ? is_data_cluster(self, entry_first(entry)) : entry_first(entry) == 0);
 }
 
+bool entry_is_convincing(const struct mcfs *self, const struct entry *entry)
+{
+    return entry_is_sound(self, entry) && entry_first(entry) != 0 &&
+           all_zero(entry->bytes + ENTRY_PADDING, ENTRY_SIZE - ENTRY_PADDING);
+}
+
 bool entry_is_noise(const struct mcfs *self, const struct entry *entry)
 {
     return entry_first(entry) >= self->clusters && !length_fits(self, entry);

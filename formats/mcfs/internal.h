@@ -31,6 +31,7 @@ enum entry_field {
     ENTRY_FIRST = 0x38,
     ENTRY_LENGTH = 0x3C,
     ENTRY_FLAGS = 0x42,
+    ENTRY_PADDING = 0x43,
     ENTRY_SIZE = 0x80,
 };
 
@@ -142,6 +143,8 @@ uint64_t entry_length(const struct entry *entry);
 bool entry_is_dir(const struct entry *entry);
 bool entry_name_is_sound(const struct entry *entry);
 bool entry_is_sound(const struct mcfs *self, const struct entry *entry);
+/* Sound, and with enough in it that other bytes would hardly pass. */
+bool entry_is_convincing(const struct mcfs *self, const struct entry *entry);
 /* Too much is wrong for it to have been an entry. */
 bool entry_is_noise(const struct mcfs *self, const struct entry *entry);
 

@@ -63,8 +63,7 @@ static bool root_is_there(struct mcfs *self)
         struct entry entry;
         TRY(dev_read(self->fs.dev, link_place(self->clusters) + slot * ENTRY_SIZE, entry.bytes,
                      ENTRY_SIZE, &ignored));
-        if (entry_is_sound(self, &entry) && entry_first(&entry) != 0 &&
-            all_zero(entry.bytes + ENTRY_FLAGS + 1, ENTRY_SIZE - ENTRY_FLAGS - 1))
+        if (entry_is_convincing(self, &entry))
             return true;
     }
     return false;

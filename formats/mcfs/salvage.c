@@ -52,7 +52,7 @@ static bool extend(struct checker *self, struct owner *owner, uint32_t cluster, 
     if (owner->count++ == 0)
         owner->first = cluster;
     else
-        TRY(fat_set(self->mcfs, owner->last, cluster, err));
+        TRY(checker_set_link(self, owner->last, cluster, err));
     owner->last = cluster;
     bitset_assign(&self->owned, cluster, 1, true);
     return true;
@@ -133,7 +133,7 @@ static bool check_end_mark(struct checker *self, const struct owner *dir, bool *
                         "entries follow the end mark at byte %" PRIu64, place))
         return true;
     *grown = true;
-    return checker_write_entry(self, place, &(struct entry){{SLOT_EMPTY}}, err);
+    return entry_blank(self->mcfs, place, SLOT_EMPTY, err);
 }
 
 bool salvage_tables(struct checker *self, bool *grown, struct error *err)

@@ -3,6 +3,7 @@
 
 #include "core/base/bytes.h"
 #include "core/base/text.h"
+#include "core/dev/overlay.h"
 #include "tests/unit/support/scratch.h"
 
 enum { CLUSTER = 32768, ENTRY = 128 };
@@ -77,7 +78,8 @@ static void repair(struct scratch *scratch)
     const struct mount_request request = {unit_context(), scratch->dev};
     AUTO(check_result_free) struct check_result result = {0};
     ASSERT_OK(check_volume(scratch->driver, &request, REPAIR_ALL, &result, ERR));
-    ASSERT(!result.errors_remain);
+    if (result.errors_remain)
+        FAIL("%s", VEC_LAST(&result.findings).message);
 }
 
 /* Files of several clusters and a directory of two, so that every sector holds real links. */
@@ -107,5 +109,60 @@ TEST(any_one_sector_of_the_fat_is_rebuilt)
         }
         ASSERT_EQUAL(free_clusters(&scratch), free_before);
         scratch_assert_clean(&scratch);
+    }
+}
+
+/* Plausible values do more harm than noise: they cross chains and lead tables into contents. */
+static void plant_fault(struct scratch *scratch, struct random *random, const struct node *nodes,
+                        size_t count, uint32_t clusters)
+{
+    enum { FIRST = 0x38, SIZE_LOW = 0x3E, FLAGS = 0x42 };
+    const uint64_t entry = nodes[random_below(random, count)].entry;
+    const uint64_t link = 16 + 4 * random_below(random, clusters);
+    const uint32_t cluster = (uint32_t)random_below(random, clusters);
+    const uint32_t noise = (uint32_t)random_next(random);
+    const struct {
+        uint64_t place;
+        uint32_t value;
+    } faults[] = {
+        {link, cluster},
+        {link, 0},
+        {link, UINT32_MAX},
+        {link, noise},
+        {entry, 0},
+        {entry, UINT32_MAX},
+        {entry, noise},
+        {entry + FIRST, cluster},
+        {entry + FIRST, noise},
+        {entry + SIZE_LOW, noise % (4 * CLUSTER)},
+        {entry + FLAGS, noise % 2 << 24},
+    };
+    const size_t choice = (size_t)random_below(random, COUNT_OF(faults));
+    uint8_t bytes[4];
+    put_be32(bytes, faults[choice].value);
+    ASSERT_OK(dev_write(scratch->dev, faults[choice].place, bytes, sizeof bytes, ERR));
+}
+
+TEST(many_faults_at_once_end_clean)
+{
+    enum { NODES = 24, BUSY_CLUSTERS = 48 };
+    AUTO(scratch_free) struct scratch sound = scratch_volume("mcfs", 200 * CLUSTER, NULL);
+    AUTO_FREE struct node *nodes = xcalloc(NODES, sizeof *nodes);
+    for (unsigned n = 0; n < NODES; n++) {
+        const struct node *dir = n < 6 ? &sound.volume->root : &nodes[n / 6 * 3];
+        AUTO_FREE char *name = xasprintf("d%u", n);
+        nodes[n] = n % 3 == 0 ? scratch_add_dir(&sound, dir, name)
+                              : add_numbered(&sound, dir, n, n % 5 * (CLUSTER - 1000));
+    }
+    scratch_unmount(&sound);
+    for (uint64_t trial = 0; trial < unit_setting("PLATTER_TRIALS", 300); trial++) {
+        unit_doing("trial %u", (unsigned)trial);
+        AUTO(scratch_free) struct scratch damaged = {NULL, overlay_open(sound.dev), sound.driver};
+        struct random random = {trial};
+        for (uint64_t n = 0; n <= trial % 12; n++)
+            plant_fault(&damaged, &random, nodes, NODES, BUSY_CLUSTERS);
+        repair(&damaged);
+        scratch_mount(&damaged, MOUNT_WRITE);
+        scratch_assert_clean(&damaged);
     }
 }
