@@ -24,7 +24,7 @@ extern const struct command *const all_commands[];
 
 extern const struct command attr_command, cat_command, cp_command, export_command, fsck_command,
     import_command, info_command, ln_command, ls_command, mkdir_command, mkfs_command, mv_command,
-    part_command, rm_command;
+    part_command, rm_command, undelete_command;
 
 /* By the first `length` bytes of `name`; or NULL. */
 const struct command *find_command(const char *name, size_t length);

@@ -18,10 +18,20 @@ void console_clear_progress(struct console *console)
     console->bar_shown = false;
 }
 
+/* A volume's root is written with a final colon, which then also serves to end the place. */
+static void merge_colons(char *message)
+{
+    char *place_end = strstr(message, ": ");
+    const char *separator = strstr(message, "::");
+    if (place_end && separator && separator + 1 < place_end && place_end[-1] == ':')
+        memmove(place_end, place_end + 1, strlen(place_end));
+}
+
 void console_notice(void *listener, enum notice kind, const char *message)
 {
     struct console *console = listener;
     AUTO_FREE char *shown = text_escape(message);
+    merge_colons(shown);
     console_clear_progress(console);
     console->missed |= kind == NOTICE_MISSED;
     if (kind == NOTICE_STEP) {

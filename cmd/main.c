@@ -7,9 +7,10 @@
 #include <string.h>
 
 const struct command *const all_commands[] = {
-    &ls_command,   &cp_command,     &cat_command,    &rm_command,   &mkdir_command,
-    &mv_command,   &ln_command,     &attr_command,   &mkfs_command, &fsck_command,
-    &info_command, &import_command, &export_command, &part_command, NULL,
+    &ls_command,     &cp_command,   &cat_command,      &rm_command,
+    &mkdir_command,  &mv_command,   &ln_command,       &attr_command,
+    &mkfs_command,   &fsck_command, &info_command,     &import_command,
+    &export_command, &part_command, &undelete_command, NULL,
 };
 
 const struct command *find_command(const char *name, size_t length)

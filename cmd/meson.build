@@ -36,6 +36,7 @@ platter = executable(
     'rm.c',
     'session.c',
     'transfer.c',
+    'undelete.c',
     'volume_plan.c',
   ),
   dependencies: libplatter,

@@ -1,4 +1,5 @@
 sources += files(
+  'deleted_source.c',
   'descriptor_source.c',
   'engine.c',
   'fill.c',

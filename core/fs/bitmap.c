@@ -373,6 +373,20 @@ bool bitmap_release(struct bitmap *bitmap, uint64_t first, uint64_t count, struc
     return true;
 }
 
+bool bitmap_spare(struct bitmap *bitmap, struct extent blocks, struct error *err)
+{
+    const struct extent bits = bits_of(bitmap, blocks);
+    const uint64_t end = bits.first + bits.count;
+    for (uint64_t at = bits.first; at < end;) {
+        TRY(seek(bitmap, &at, end, true, err));
+        const uint64_t first = at;
+        TRY(seek(bitmap, &at, end, false, err));
+        bitset_assign(&bitmap->available, first, at - first, false);
+        bitset_assign(&bitmap->held, first, at - first, true);
+    }
+    return true;
+}
+
 bool bitmap_mark(struct bitmap *bitmap, uint64_t first, uint64_t count, bool used,
                  struct error *err)
 {

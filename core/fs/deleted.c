@@ -1,5 +1,6 @@
 #include "core/fs/deleted.h"
 
+#include "core/base/bytes.h"
 #include "core/base/text.h"
 #include "core/fs/walk.h"
 
@@ -73,4 +74,23 @@ void lost_list_free(lost_list *files)
         free(files->items[i].path);
     free(files->items);
     *files = (lost_list){0};
+}
+
+bool volume_spare_deleted(struct volume *volume, const lost_list *files, struct error *err)
+{
+    struct fs *fs = volume->fs;
+    for (size_t i = 0; i < files->count; i++) {
+        const struct node *node = &files->items[i].node;
+        AUTO_FREE extent_list bytes = {0};
+        AUTO_FREE extent_list blocks = {0};
+        if (!fs->driver->map(fs, node, &bytes, err) ||
+            (fs->driver->map_deleted && !fs->driver->map_deleted(fs, node, &blocks, err)))
+            TRY(err->code == ERR_DAMAGED);
+        for (size_t n = 0; n < bytes.count; n++)
+            extents_add(&blocks, bytes.items[n].first / fs->block_size,
+                        divide_up(bytes.items[n].count, fs->block_size));
+        for (size_t n = 0; n < blocks.count; n++)
+            TRY(bitmap_spare(fs->bitmap, blocks.items[n], err));
+    }
+    return true;
 }

@@ -218,4 +218,7 @@ struct driver {
     bool (*adopt)(struct fs *fs, struct node *node, struct error *err);
     /* Optional. */
     bool (*list_deleted)(struct fs *fs, deleted_list *files, struct error *err);
+    /* Optional: appends the free blocks, besides its contents, that a deleted file still needs. */
+    bool (*map_deleted)(struct fs *fs, const struct node *file, extent_list *blocks,
+                        struct error *err);
 };

@@ -184,4 +184,5 @@ const struct driver affs_driver = {
     .mend = affs_mend,
     .adopt = affs_adopt,
     .list_deleted = affs_list_deleted,
+    .map_deleted = affs_map_deleted,
 };

@@ -91,3 +91,17 @@ bool affs_list_deleted(struct fs *fs, deleted_list *files, struct error *err)
             TRY(mark_shared(&vol, &files->items[i], &shared, err));
     return true;
 }
+
+bool affs_map_deleted(struct fs *fs, const struct node *file, extent_list *blocks,
+                      struct error *err)
+{
+    const struct affs *vol = affs_of(fs);
+    AUTO(affs_file_blocks_free) struct file_blocks found = {0};
+    struct block header;
+    TRY(affs_read(vol, (uint32_t)file->id, &header, err));
+    TRY(affs_find_blocks(vol, &header, &found, err));
+    extents_add(blocks, header.number, 1);
+    affs_move_blocks(&(struct extent_cursor){&found.extensions}, extents_total(&found.extensions),
+                     blocks);
+    return true;
+}

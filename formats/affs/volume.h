@@ -310,6 +310,8 @@ bool affs_adopt(struct fs *fs, struct node *node, struct error *err);
 /* deleted.c */
 
 bool affs_list_deleted(struct fs *fs, deleted_list *files, struct error *err);
+bool affs_map_deleted(struct fs *fs, const struct node *file, extent_list *blocks,
+                      struct error *err);
 
 /* check.c */
 

@@ -1,0 +1,8 @@
+#pragma once
+
+#include "core/copy/ends.h"
+#include "core/fs/deleted.h"
+
+/* Delivers each file under the path at the same position in `as`. Both lists stay the caller's. */
+struct source *deleted_source_open(struct volume *volume, const lost_list *files,
+                                   const string_list *as);
