@@ -282,7 +282,8 @@ These come on top of those that *platter-fsck*(1) lists for every format.
 ## Repaired by -p
 
 *checksum*
-	A root, header, extension or comment block is sound but for its checksum.
+	A root, header, extension or comment block is sound but for its checksum. If
+	one slot of a file's table is plainly wrong, the checksum restores it.
 
 *header-field*
 	The type, own number or table size in a header is wrong.

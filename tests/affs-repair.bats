@@ -98,6 +98,13 @@ assert_blames() {
     mends checksum
 }
 
+@test "checksum: it gives back a pointer that was changed" {
+    sample dos1
+    poke_be32 a.adf "$(header inner) * 512 + $FIRST_SLOT - 4" 20
+    poke_be32 a.adf "$(field "$(header big)" $EXTENSION) * 512 + $FIRST_SLOT" -1
+    mends checksum
+}
+
 @test "header-field" {
     sample dos1
     set_field "$(header dir)" $SELF 0
@@ -428,6 +435,8 @@ assert_blames() {
     zero_sectors a.adf "$(field 65536 $PAGE_LIST)"
     mends bitmap-list
     set_field 65536 $PAGE_LIST 0
+    mends bitmap-list
+    poke_be32 a.adf "$(field 65536 $PAGE_LIST) * 512" "$(field 65536 $PAGES)" # as ADFlib 0.10 does
     mends bitmap-list
     assert_equal "$(info_of a.adf free_bytes)" "$free"
 }

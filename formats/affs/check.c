@@ -52,10 +52,44 @@ void affs_at_header(struct checker *checker, const struct block *header)
     check_at_entry(checker->check, name);
 }
 
+/*
+ * If just one slot of a file's table names a block that is not in use, the checksum says what it
+ * was. A new checksum would lose that block for good.
+ */
+static bool restore_slot(const struct checker *checker, struct block *table, struct error *err)
+{
+    const struct affs *vol = checker->vol;
+    const uint32_t count = LESSER(block_get(table, AT_COUNT), vol->table_size);
+    struct block data;
+    uint32_t suspects = 0;
+    int offset = 0;
+    for (uint32_t slot = 0; slot < count; slot++) {
+        const uint32_t number = block_get(table, data_slot_offset(slot));
+        if (!affs_holds(vol, number) || affs_is_free(vol, number, 1)) {
+            offset = data_slot_offset(slot);
+            suspects++;
+        }
+    }
+    const uint32_t right =
+        block_get(table, offset) - sum_be32(table->bytes, table->size / LONG_SIZE);
+    if (suspects != 1 || !affs_is_leaked(checker, right))
+        return true;
+    for (uint32_t slot = 0; slot < count; slot++)
+        if (block_get(table, data_slot_offset(slot)) == right)
+            return true;
+    TRY(affs_read(vol, right, &data, err));
+    if (affs_kind(&data) == BLOCK_OTHER || affs_kind(&data) == BLOCK_DATA)
+        block_set(table, offset, right);
+    return true;
+}
+
 bool affs_check_sum(struct checker *checker, struct block *block, struct error *err)
 {
-    return block_sum_ok(block) ||
-           !REPORT(checker, AFFS_CHECKSUM, block->number, "block %" PRIu32 " has a wrong checksum",
+    if (block_sum_ok(block))
+        return true;
+    if (block_subtype(block) == SUBTYPE_FILE)
+        TRY(restore_slot(checker, block, err));
+    return !REPORT(checker, AFFS_CHECKSUM, block->number, "block %" PRIu32 " has a wrong checksum",
                    block->number) ||
            affs_write(checker->vol, block, err);
 }
