@@ -139,7 +139,8 @@ fraction is allowed) or *s* (sectors of 512 bytes). *dd* is 880K and *hd* is
 	files. See *platter-metadata*(5).
 
 *--dereference*
-	Copies what symbolic links point to.
+	Copies what symbolic links point to. An archive is first unpacked to a file in
+	*$TMPDIR*; a link that leads out of it is named and left out, with status 1.
 
 # SAFETY
 

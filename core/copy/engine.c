@@ -2,6 +2,7 @@
 
 #include "core/archive/archive.h"
 #include "core/base/text.h"
+#include "core/copy/dereference.h"
 #include "core/copy/descriptor_source.h"
 #include "core/copy/volume_ends.h"
 #include "core/fs/pattern.h"
@@ -163,7 +164,8 @@ static bool open_origin(const struct copy_options *options, const struct origin 
     case FROM_VOLUME:
         return volume_source_open(options, origin->volume, origin->path, origin->as, source, err);
     case FROM_ARCHIVE:
-        return archive_source_open(options, origin->fd, origin->path, source, err);
+        return archive_source_open(options, origin->fd, origin->path, source, err) &&
+               (!options->dereference || dereference_source(options, origin->path, source, err));
     case FROM_DESCRIPTOR:
         *source = descriptor_source_open(origin->fd, origin->size, origin->path, origin->as);
     }

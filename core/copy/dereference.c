@@ -1,0 +1,273 @@
+#include "core/copy/dereference.h"
+
+#include "core/base/fd.h"
+#include "core/base/map.h"
+#include "core/base/text.h"
+
+#include <string.h>
+#include <unistd.h>
+
+/* Members are known by position. The top is nobody's child, so its position also means "none". */
+enum { TOP = 0, NONE = 0 };
+
+struct member {
+    struct entry entry; /* without its path, target and ACL, which are set on delivery */
+    char *name, *target;
+    acl_list acl;
+    bool implied;    /* a directory that only its contents mention */
+    uint64_t offset; /* in the scratch file */
+    size_t parent, first_child, last_child, next;
+};
+
+struct frame {
+    size_t dir, next;
+    char *path;
+};
+
+struct follower {
+    struct source source;
+    const struct copy_options *options;
+    const char *name;
+    int scratch;
+    uint64_t spooled, identities;
+    VEC(struct member) members;
+    struct map positions;
+
+    VEC(struct frame) frames;
+    bool started;
+    size_t current;
+    struct entry entry;
+    char *path;
+};
+
+static void miss(const struct follower *self, const char *path, const char *why)
+{
+    notify(self->options->context, NOTICE_MISSED, "%s: %s: %s; left out", self->name, path, why);
+}
+
+static size_t find_child(const struct follower *self, size_t dir, const char *name)
+{
+    uint64_t position = NONE;
+    map_get(&self->positions, hash_text(dir, name), &position);
+    return (size_t)position;
+}
+
+static size_t add_child(struct follower *self, size_t dir, const char *name)
+{
+    const size_t position = self->members.count;
+    VEC_PUSH(&self->members,
+             (struct member){{.type = ENTRY_DIR}, xstrdup(name), .implied = true, .parent = dir});
+    struct member *parent = &self->members.items[dir];
+    *(parent->last_child ? &self->members.items[parent->last_child].next : &parent->first_child) =
+        position;
+    parent->last_child = position;
+    map_put(&self->positions, hash_text(dir, name), position);
+    return position;
+}
+
+/* Makes what is missing. False if the way leads through something that is no directory. */
+static bool make_path(struct follower *self, const char *path, size_t *at)
+{
+    AUTO_FREE char *names = xstrdup(path);
+    char *rest = NULL;
+    *at = TOP;
+    for (char *name = strtok_r(names, "/", &rest); name; name = strtok_r(NULL, "/", &rest)) {
+        TRY(self->members.items[*at].entry.type == ENTRY_DIR);
+        const size_t child = find_child(self, *at, name);
+        *at = child ? child : add_child(self, *at, name);
+    }
+    return true;
+}
+
+/* Moves `*at` along the path, and through a link at its end too unless `hops` is NULL. */
+static bool resolve(const struct follower *self, const char *path, size_t *at, unsigned *hops)
+{
+    AUTO_FREE char *names = xstrdup(path);
+    char *rest = NULL;
+    TRY(*path != '/');
+    for (char *name = strtok_r(names, "/", &rest); name; name = strtok_r(NULL, "/", &rest)) {
+        const size_t dir = *at;
+        TRY(self->members.items[dir].entry.type == ENTRY_DIR);
+        if (strcmp(name, ".") == 0)
+            continue;
+        const bool up = strcmp(name, "..") == 0;
+        *at = up ? self->members.items[dir].parent : find_child(self, dir, name);
+        TRY(up ? dir != TOP : *at != NONE);
+        const struct member *member = &self->members.items[*at];
+        if (hops && member->entry.type == ENTRY_SYMLINK) {
+            *at = dir;
+            TRY(++*hops <= MAX_LINK_HOPS && resolve(self, member->target, at, hops));
+        }
+    }
+    return true;
+}
+
+static void fill(struct member *member, const struct entry *entry, uint64_t offset)
+{
+    char *target = entry->type == ENTRY_SYMLINK ? xstrdup(entry->target) : NULL;
+    acl_list acl = {0};
+    for (size_t i = 0; entry->attrs.acl && i < entry->attrs.acl->count; i++)
+        VEC_PUSH(&acl, entry->attrs.acl->items[i]);
+    free(member->target);
+    free(member->acl.items);
+    member->entry = *entry;
+    member->target = target;
+    member->acl = acl;
+    member->offset = offset;
+    member->implied = false;
+}
+
+static struct entry entry_of(const struct member *member)
+{
+    struct entry entry = member->entry;
+    entry.target = member->target;
+    entry.attrs.acl = member->acl.count ? &member->acl : NULL;
+    return entry;
+}
+
+static void hold(struct follower *self, const struct entry *given, uint64_t offset)
+{
+    size_t at = TOP;
+    size_t first = TOP;
+    const bool linked = given->type == ENTRY_HARD_LINK;
+    if (linked && (!resolve(self, given->target, &first, NULL) ||
+                   self->members.items[first].entry.type == ENTRY_DIR)) {
+        miss(self, given->path, "is a hard link to no earlier file");
+    } else if (!make_path(self, given->path, &at) ||
+               (given->type != ENTRY_DIR && (at == TOP || self->members.items[at].first_child))) {
+        miss(self, given->path, "a name in its path is both a directory and something else");
+    } else if (linked) {
+        struct member *original = &self->members.items[first];
+        if (original->entry.identity == 0)
+            original->entry.identity = ++self->identities;
+        const struct entry entry = entry_of(original);
+        fill(&self->members.items[at], &entry, original->offset);
+    } else {
+        fill(&self->members.items[at], given, offset);
+    }
+}
+
+static bool load(struct follower *self, struct source *inner, struct error *err)
+{
+    const struct context *context = self->options->context;
+    TRY(self->options->hollow || fd_open_scratch(&self->scratch, err));
+    for (const struct entry *entry = NULL;;) {
+        TRY(progress(context, 0, err) && inner->ops->next(inner, &entry, err));
+        if (!entry)
+            return true;
+        if (self->members.count > MAX_ENTRIES)
+            return fail(err, ERR_LIMIT, "%s: more than %d entries", self->name, MAX_ENTRIES);
+        const uint64_t offset = self->spooled;
+        if (entry->type == ENTRY_FILE && !self->options->hollow) {
+            AUTO(reader_release) struct reader *data = NULL;
+            if (!inner->ops->open(inner, &data, err)) {
+                TRY(err->code != ERR_INTERRUPTED);
+                notify(context, NOTICE_MISSED, "%s", err->message);
+                continue;
+            }
+            TRY(reader_to_fd(context, data, entry->size, self->scratch, "temporary file", err));
+            self->spooled += entry->size;
+        }
+        hold(self, entry, offset);
+    }
+}
+
+static bool may_enter(const struct follower *self, size_t dir)
+{
+    for (size_t i = 0; i < self->frames.count; i++)
+        TRY(self->frames.items[i].dir != dir);
+    return self->frames.count < MAX_DEPTH;
+}
+
+/* Makes the member current under `self->path`. False if there is nothing to deliver for it. */
+static bool visit(struct follower *self, size_t at)
+{
+    const bool link = self->members.items[at].entry.type == ENTRY_SYMLINK;
+    const char *target = self->members.items[at].target;
+    unsigned hops = 0;
+    if (link) {
+        at = self->members.items[at].parent;
+        if (!resolve(self, target, &at, &hops)) {
+            miss(self, self->path, "the link leads to nothing in the archive");
+            return false;
+        }
+    }
+    const struct member *member = &self->members.items[at];
+    if (member->entry.type == ENTRY_DIR) {
+        if (!may_enter(self, at)) {
+            miss(self, self->path, "the directories form a loop, or are nested too deep");
+            return false;
+        }
+        VEC_PUSH(&self->frames, (struct frame){at, member->first_child, xstrdup(self->path)});
+    }
+    self->current = at;
+    self->entry = entry_of(member);
+    self->entry.path = self->path;
+    if (link)
+        self->entry.identity = 0;
+    return at != TOP || !member->implied;
+}
+
+static bool next(struct source *source, const struct entry **entry, struct error *err)
+{
+    struct follower *self = (struct follower *)source;
+    bool found = !self->started && visit(self, TOP);
+    self->started = true;
+    while (!found && self->frames.count > 0) {
+        struct frame *frame = &VEC_LAST(&self->frames);
+        const size_t at = frame->next;
+        if (at == NONE) {
+            free(self->frames.items[--self->frames.count].path);
+            continue;
+        }
+        frame->next = self->members.items[at].next;
+        free(self->path);
+        self->path = path_join(frame->path, self->members.items[at].name);
+        found = visit(self, at);
+    }
+    *entry = found ? &self->entry : NULL;
+    return true;
+}
+
+static bool open_contents(struct source *source, struct reader **data, struct error *err)
+{
+    const struct follower *self = (struct follower *)source;
+    const off_t offset = (off_t)self->members.items[self->current].offset;
+    const int fd = lseek(self->scratch, offset, SEEK_SET) < 0 ? -1 : dup(self->scratch);
+    if (fd < 0)
+        return fail_errno(err, "temporary file");
+    *data = reader_of_fd(fd, "temporary file");
+    return true;
+}
+
+static void close_follower(struct source *source)
+{
+    struct follower *self = (struct follower *)source;
+    for (size_t i = 0; i < self->members.count; i++) {
+        free(self->members.items[i].name);
+        free(self->members.items[i].target);
+        free(self->members.items[i].acl.items);
+    }
+    for (size_t i = 0; i < self->frames.count; i++)
+        free(self->frames.items[i].path);
+    free(self->members.items);
+    free(self->frames.items);
+    free(self->path);
+    map_free(&self->positions);
+    fd_close(&self->scratch);
+    free(self);
+}
+
+bool dereference_source(const struct copy_options *options, const char *name,
+                        struct source **source, struct error *err)
+{
+    static const struct source_ops ops = {
+        .next = next, .open = open_contents, .close = close_follower};
+    AUTO(source_release) struct source *inner = *source;
+    struct follower *self = xmalloc(sizeof *self);
+    *self = (struct follower){
+        {&ops, inner->one_pass, inner->folds_case}, options, name, -1, .path = xstrdup("")};
+    VEC_PUSH(&self->members, (struct member){{.type = ENTRY_DIR}, .implied = true});
+    *source = &self->source;
+    return load(self, inner, err);
+}
