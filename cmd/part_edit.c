@@ -183,6 +183,7 @@ static bool format_partition(struct part *part, const struct addition *add, stru
     TRY(volume_plan_start(session, type->name, &plan, err) &&
         volume_plan_open_source(&plan, false, err));
     const char **label = &plan.format.request.label;
+    plan.format.request.label_implied = !*label;
     if (!*label && !partition->name[0] && part->operand_count > 0)
         *label = part->operands[0];
     if (!*label && partition->name[0] && type->dos_type &&

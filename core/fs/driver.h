@@ -119,7 +119,8 @@ struct format_request {
     const struct context *context;
     const struct fs_type *type;
     struct geometry geometry;
-    const char *label; /* NULL for the default */
+    const char *label;  /* NULL for the default */
+    bool label_implied; /* it is the partition's name, which a format with no label ignores */
     /* The value given for each of the driver's `options`, by position; NULL if none was. */
     const char *options[MAX_FS_OPTIONS];
     const uint8_t *boot_code; /* from --boot; or NULL */

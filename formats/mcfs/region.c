@@ -216,7 +216,7 @@ static bool set_position(const struct format_request *request, uint8_t *region, 
 bool mcfs_format(struct dev *dev, const struct format_request *request, struct error *err)
 {
     struct mcfs self = {.fs.dev = dev};
-    if (request->label && *request->label)
+    if (request->label && *request->label && !request->label_implied)
         return fail(err, ERR_UNSUPPORTED, "mcfs has no label");
     if (request->boot_code || request->bootable)
         return fail(err, ERR_UNSUPPORTED, "mcfs has no place for boot code");
