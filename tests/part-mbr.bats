@@ -118,6 +118,15 @@ load part
     assert_refused 1 "no partition table" fat.img platter part fat.img list
 }
 
+@test "a MothFS header is no MBR, and learns where its partition starts" {
+    platter mkfs -t mothfs -s 2M moth.img
+    assert_refused 1 "no partition table" moth.img platter part moth.img list
+    platter part sd.img init -s 8M --table mbr
+    platter part sd.img add DOS -t mothfs
+    assert_equal "$(peek sd.img '1048576 + 16' 4)" 00080000
+    assert_clean sd.img
+}
+
 @test "an empty MBR outweighs the remains of the volume that it replaced" {
     platter mkfs -s 8M sd.hdf
     platter part sd.hdf init --table mbr --force

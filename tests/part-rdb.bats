@@ -208,6 +208,18 @@ load part
     assert_clean hd.hdf
 }
 
+@test "PFS3 partitions get their type, and reformatting keeps the choice of PDS" {
+    platter part hd.hdf init -s 32M
+    run -0 platter part hd.hdf add A -s 12M -t pfs3
+    assert_output --partial "needs a handler"
+    platter part hd.hdf add B --dos-type PDS3
+    platter mkfs -t pfs3 --force hd.hdf::B:
+    assert_equal "$(column hd.hdf type)" 'PFS\3 PDS\3'
+    fill hd.hdf A B
+    assert_filled hd.hdf A B
+    assert_clean hd.hdf
+}
+
 @test "a handler goes in with its version, silences the warning, and comes back whole" {
     platter part hd.hdf init -s 8M
     run -0 platter part hd.hdf add A -s 1M -t dos7

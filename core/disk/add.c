@@ -43,11 +43,14 @@ static bool survey(const struct addition *add, const struct driver *driver,
 }
 
 /* A wrong size leaves a volume unreadable, or worse, readable but about to be damaged. */
-static void warn_of_misfit(const struct addition *add, const struct driver *driver)
+static void warn_of_misfit(const struct addition *add, const struct driver *driver,
+                           enum confidence confidence)
 {
     const struct mount_request request = {add->context, add->dev, add->geometry, MOUNT_CHECK};
     struct error err;
-    if (!check_before_writing(driver, &request, false, &err))
+    if (confidence == MATCH_WEAK)
+        error_set(&err, ERR_DAMAGED, "the volume there does not fit the partition, or is damaged");
+    if (confidence == MATCH_WEAK || !check_before_writing(driver, &request, false, &err))
         notify(add->context, NOTICE_WARNING, "%s; is %s the size that the partition had?",
                err.message, SIZE_TEXT(add->dev->size));
 }
@@ -68,7 +71,7 @@ bool addition_finish(struct addition *add, struct error *err)
             return false;
     }
     if (driver && restore)
-        warn_of_misfit(add, driver);
+        warn_of_misfit(add, driver, confidence);
 
     const bool untyped = !found.contents && !found.values[SETTING_TYPE];
     const struct table_driver *nested = NULL;

@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # Our partition tables as parted, the Linux kernel and amitools' rdbtool see them.
-# rdbtool must be on the PATH; $PFS3_HANDLER may name a real handler to embed.
+# Install amitools, or set $AMITOOLS to a checkout. $PFS3_HANDLER may name a real handler to embed.
 
 load ../helpers
 load ../part
@@ -22,6 +22,10 @@ for part in /sys/block/vda/vda*; do echo $(cat $part/start $part/size); done >ra
 END
     "$TESTS_DIR/interop/linux-affs" run "$1" ranges.sh 1 >/dev/null
     platter cat "$1::1:ranges" | grep -v ' 2$'
+}
+
+rdbtool() {
+    PYTHONPATH=${AMITOOLS:-} python3 -m amitools.tools.rdbtool "$@"
 }
 
 # make_disk TABLE SIZE COUNT: hd.hdf, whose last partition takes the rest.
@@ -70,14 +74,14 @@ make_disk() {
         fill hd.hdf 6
         assert_equal "$(kernel_ranges hd.hdf)" "$(our_ranges hd.hdf)"
         [[ $disk == rdb:* ]] && number=6 || number=7
-        "$TESTS_DIR/interop/linux-affs" extract hd.hdf out $number
+        "$TESTS_DIR/interop/linux-affs" extract hd.hdf out "$number"
         cmp out/FILE files/6
         rm -r hd.hdf out
     done
 }
 
 @test "an embedded handler comes back byte for byte through rdbtool, and through us from it" {
-    need_tool rdbtool
+    PYTHONPATH=${AMITOOLS:-} python3 -c 'import amitools' 2>/dev/null || skip "amitools is not installed"
     make_disk rdb 64M 2
     make_handler handler "pfs3 19.2" 59532
     [[ -z ${PFS3_HANDLER:-} ]] || cp "$PFS3_HANDLER" handler
