@@ -42,7 +42,8 @@ An image that the command has open is never overwritten.
 	Overwrites only files that are older than their source.
 
 *-f*, *--force*
-	Overwrites a host file even if it is a disk image.
+	Overwrites a host file even if it is a disk image. In a Minecraft world, builds
+	over a player's blocks (*platter-world*(5)).
 
 *--exclude*, *--names*, *--meta*++
 *--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*

@@ -31,7 +31,8 @@ overlaps another is checked but not repaired.
 	Makes all repairs.
 
 *--force*
-	Rebuilds a root even where the evidence is thin. This is not *-f*, which is
+	Rebuilds a root even where the evidence is thin, and in a Minecraft world,
+	builds over a player's blocks (*platter-world*(5)). This is not *-f*, which is
 	accepted for *fsck*(8) and changes nothing: every check is a full one.
 
 *--undo* _FILE_

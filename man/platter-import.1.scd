@@ -25,6 +25,9 @@ nothing is imported. *platter-metadata*(5) says what each kind of archive keeps.
 *-u*, *--update*
 	Overwrites only files that are older than the archive's.
 
+*--force*
+	In a Minecraft world, builds over a player's blocks (*platter-world*(5)).
+
 *--exclude*, *--names*, *--meta*, *--dereference*++
 *--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*
 	See *platter*(1).

@@ -17,6 +17,9 @@ If one directory cannot be made, none is.
 *-p*, *--parents*
 	Makes missing parents, and accepts a directory that exists.
 
+*--force*
+	In a Minecraft world, builds over a player's blocks (*platter-world*(5)).
+
 *--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*
 	See *platter*(1).
 

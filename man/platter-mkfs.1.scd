@@ -45,7 +45,8 @@ _IMAGE_*@@*_OFFSET_ is formatted in place.
 
 *-f*, *--force*
 	Replaces a file system, a partition table or data that is not recognised.
-	Without it, the place must be new or blank.
+	Without it, the place must be new or blank. In a Minecraft world, it also
+	builds over a player's blocks (*platter-world*(5)).
 
 *--exclude*, *--names*, *--meta*, *--dereference*++
 *--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*
@@ -55,7 +56,7 @@ _IMAGE_*@@*_OFFSET_ is formatted in place.
 
 [[ *ofs*, *ffs*, each also with *+intl*, *+dircache* or *+longnames*; *dos0* to *dos7*
 :< *platter-affs*(5)
-|  *pfs3*
+|  *pfs3*, *pds3*
 :  *platter-pfs3*(5)
 |  *fsfs*
 :  *platter-fsfs*(5)

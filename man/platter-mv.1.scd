@@ -25,10 +25,11 @@ copied, nothing changes. Of two images, the destination is committed first.
 *-u*, *--update*
 	Replaces only files that are older than their source.
 
+*-f*, *--force*
+	In a Minecraft world, builds over a player's blocks (*platter-world*(5)).
+
 *--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*
 	See *platter*(1).
-
-*-f* is accepted and changes nothing.
 
 # EXAMPLES
 

@@ -77,7 +77,8 @@ a 0x76 partition itself.
 	A file system, as for *platter-mkfs*(1); the default is *dos3*. In an MBR,
 	*rdb* makes a 0x76 partition with an empty RDB in it.
 
-*-L* _LABEL_, *-O* _K=V,..._, *--boot* _FILE_, *--from* _SOURCE_
+*-L*, *--label*, *-O*, *--option*, *--boot*, *--from*++
+*--exclude*, *--names*, *--meta*, *--dereference*
 	As for *platter-mkfs*(1).
 
 *--no-format*
@@ -96,7 +97,7 @@ a 0x76 partition itself.
 	Works on the RDB in the _N_th 0x76 partition, from 1. _IMAGE_*@@*_OFFSET_ does
 	the same by position. Volumes are then numbered within that RDB. *driver* needs neither on a disk with one RDB.
 
-*--force*, *--dry-run*, *-v*, *--no-sync*
+*-f*, *--force*, *--dry-run*, *-v*, *--verbose*, *--no-sync*, *--local-time*
 	See above, and *platter*(1).
 
 # SETTINGS

@@ -55,6 +55,9 @@ A place in an image, _LOC_ in these pages, is written
 |  sd.img@@1M::
 :  the root of the volume that begins 1 MiB into the file
 
+_IMAGE_ is a file, a block device or the folder of a Minecraft world
+(*platter-containers*(5), *platter-world*(5)).
+
 An operand splits at its first *::*. *@@* counts only if a size follows it to
 the end of _IMAGE_.
 
@@ -157,7 +160,7 @@ most emulators take no lock. Do not write to an image that an emulator has open.
 # OUTPUT
 
 A message is one line on standard error, with the place, the cause and any way
-out. Control characters in names are shown as *\\x*_NN_.
+out. Control characters in names are shown in hexadecimal, as in *\\x1b*.
 
 *--json* prints one object a line, always in valid UTF-8. Later versions may add
 keys.
@@ -273,4 +276,5 @@ File systems: *platter-affs*(5), *platter-pfs3*(5), *platter-fsfs*(5),
 
 Partition tables: *platter-rdb*(5), *platter-mbr*(5)
 
-*platter-containers*(5), *platter-journal*(5), *platter-metadata*(5)
+*platter-containers*(5), *platter-journal*(5), *platter-metadata*(5),
+*platter-world*(5)

@@ -15,7 +15,11 @@ function fold(text,    at) {
     print text
 }
 
-/^\.TH / { $2 = toupper($2); $0 = $0 " \"platter " version "\"" }
+/^\.TH / {
+    print ".nr HY 0" # or groff's TH turns hyphenation on again
+    $2 = toupper($2)
+    $0 = $0 " \"platter " version "\""
+}
 /^\.(nf|TS)$/ { verbatim = 1 }
 /^\.(fi|TE)$/ { verbatim = 0 }
 
