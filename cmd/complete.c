@@ -214,7 +214,7 @@ static bool offer_operand(struct session *session, const struct command *command
     const size_t position = session->args.operands.count - 1;
     if (command == &part_command)
         return offer_part_operand(session, word, position);
-    if (command == &cp_command || (strcmp(command->name, "undelete") == 0 && position > 0))
+    if (command == &cp_command || (command == &undelete_command && position > 0))
         return offer_source(session, word);
     if (command == (position == 0 ? &import_command : &export_command))
         return false;

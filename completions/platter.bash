@@ -9,7 +9,8 @@ _platter_split() {
     for ((at = 0; at < ${#line}; at++)); do
         char=${line:at:1}
         if [[ $char == "\\" && $quote != "'" ]]; then
-            char=${line:++at:1}
+            at=$((at + 1))
+            char=${line:at:1}
             [[ -z $quote || $char == [\$\`\"\\] ]] || word+="\\"
             word+=$char begun=yes
         elif [[ $char == "$quote" ]]; then
@@ -40,6 +41,8 @@ _platter_quote() {
         ;;
     *) printf -v text %q "$text" ;;
     esac
+    # Readline closes the quote, unless it seems to be closed already.
+    [[ $text != *"$quote" ]] || text+=$quote
 }
 
 _platter() {
