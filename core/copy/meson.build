@@ -1,9 +1,6 @@
 sources += files(
-<<<<<<< Updated upstream
   'deleted_source.c',
-=======
   'dereference.c',
->>>>>>> Stashed changes
   'descriptor_source.c',
   'engine.c',
   'fill.c',
