@@ -94,7 +94,7 @@ a 0x76 partition itself.
 	In an MBR; see *platter-mbr*(5) for the default.
 
 *--in* _N_
-	Works on the RDB in the _N_th 0x76 partition, from 1. _IMAGE_*@@*_OFFSET_ does
+	Works on the RDB in 0x76 partition _N_, counted from 1. _IMAGE_*@@*_OFFSET_ does
 	the same by position. Volumes are then numbered within that RDB. *driver* needs neither on a disk with one RDB.
 
 *-f*, *--force*, *--dry-run*, *-v*, *--verbose*, *--no-sync*, *--local-time*

@@ -7,8 +7,7 @@ make_host_files() {
     make_file workbench/S/Startup-Sequence 100
     echo list >build/disk/readme
     # One stored file, Game/data, under a header of level 0.
-    poke game.lha 0 '1f 00 2d6c68302d 01000000 01000000 00603f1c 00 00 09 47616d655c64617461 0000 00 00'
-    poke game.lha 1 "$(printf %02x $((($(od -An -v -tu1 -j 2 -N 31 game.lha | tr -s ' \n' +) 0) & 255)))"
+    poke game.lha 0 '1f 94 2d6c68302d 01000000 01000000 00603f1c 00 00 09 47616d655c64617461 0000 00 00'
     # shellcheck disable=SC2016
     printf '\0\0\3\363$VER: pfs3aio 19.2\0\0' >pfs3aio
 }
