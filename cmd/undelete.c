@@ -61,7 +61,7 @@ static bool choose(struct rescue *self, struct error *err)
 
 static void list(const struct rescue *self)
 {
-    enum { SIZE_WIDTH = 9 };
+    enum { SIZE_DIGITS = 9 };
     const bool coloured = colour_wanted();
     for (size_t i = 0; i < self->chosen.count; i++) {
         const struct lost_file *file = &self->chosen.items[i];
@@ -75,7 +75,7 @@ static void list(const struct rescue *self)
         }
         AUTO_FREE char *shown =
             xasprintf("%s%s", file->path, file->overwritten ? "  (may be overwritten)" : "");
-        print_long_entry(self->spot.volume, &file->node, file->path, shown, SIZE_WIDTH, coloured);
+        print_long_entry(self->spot.volume, &file->node, file->path, shown, SIZE_DIGITS, coloured);
     }
 }
 
