@@ -19,6 +19,8 @@ struct host_sink {
     char *directory;
     char *named;  /* the name that the user gave the destination, or NULL */
     char *failed; /* the last directory that could not be made, with a slash */
+    uid_t uid;    /* whose our files are */
+    gid_t gid;
     struct maker maker;
     struct map placed; /* the hash of a path -> whether we wrote it, or kept what was there */
     unsigned dropped;  /* enum attr */
@@ -187,7 +189,7 @@ static void note_losses(struct host_sink *self, const struct entry *entry, bool 
     unsigned kept = entry->incidental | ATTR_MTIME | ATTR_ATIME;
     if (!(attrs->mode & SET_ID_BITS))
         kept |= ATTR_MODE;
-    if (attrs->uid == geteuid() && attrs->gid == getegid())
+    if (attrs->uid == self->uid && attrs->gid == self->gid)
         kept |= ATTR_OWNER;
     if (has_sidecar || self->options->sidecars == SIDECARS_NONE)
         kept |= ATTR_PROTECTION | ATTR_COMMENT;
@@ -286,6 +288,8 @@ bool host_sink_open(const struct copy_options *options, const char *directory, s
         .sink = {&ops},
         .options = options,
         .directory = xstrdup(directory),
+        .uid = geteuid(),
+        .gid = getegid(),
         .maker = {options->context, folders, writer_new(), xmalloc(TRANSFER_SIZE)},
     };
     *sink = &self->sink;
