@@ -11,16 +11,16 @@ platter-undelete - bring back deleted files
 
 # DESCRIPTION
 
-Works on OFS, FFS and PFS3; their pages say what each remembers. Any write can
-take a deleted file's blocks, so use it first.
+Works on OFS, FFS and PFS3. Any write can take a deleted file's blocks, so
+undelete first.
 
 _LOC_ is a deleted file's path, a pattern, or a directory that held such files.
 A name with no slash matches in any directory, and the root matches all.
 
 _DEST_ is on the host or in an image. A file that _LOC_ names goes there as with
 *platter-cp*(1), and any other keeps its path below it. Without _DEST_, files go
-back where they were, or to the root if that is not known. They take the blocks
-of other deleted files only if there is no other room.
+back where they were, or to the root if that is not known, as on PFS3. They take
+the blocks of other deleted files only if there is no other room.
 
 Nothing is overwritten: a file whose name is taken gets a number, as in
 _readme~1_. Of several versions, the newest is named first. A file whose
