@@ -1,0 +1,98 @@
+#!/usr/bin/env bats
+# mkfs: defaults, sizes, and what it will not replace.
+
+load helpers
+
+size_of() {
+    wc -c <"$1"
+}
+
+@test "the suffix chooses the type and a floppy's size" {
+    platter mkfs a.adf
+    platter mkfs -s hd -t ffs b.ADF
+    platter mkfs -s 2048s c.hdf
+    assert_equal "$(size_of a.adf) $(size_of b.ADF) $(size_of c.hdf)" "901120 1802240 1048576"
+    assert_equal "$(peek a.adf 0 4) $(peek b.ADF 0 4) $(peek c.hdf 0 4)" "444f5300 444f5301 444f5303"
+}
+
+@test "a bad request makes no file" {
+    run -2 platter mkfs -s 1M x.img
+    assert_output --partial "give one with -t"
+    run -2 platter mkfs x.hdf
+    assert_output --partial "give the size"
+    run -2 platter mkfs -t ntfs x.adf
+    assert_output --partial "the types are"
+    run -2 platter mkfs -s lots x.hdf
+    run -2 platter mkfs -s auto x.hdf
+    run -2 platter mkfs -O colour=red x.adf
+    assert_output --partial "it has blocksize"
+    run -2 platter mkfs x.hdf::DH0
+    run -1 platter mkfs -s 100 x.hdf
+    assert_output --partial "too small"
+    run -1 platter mkfs x.adf --from missing
+    mkdir tree && make_file tree/big 1000000
+    run -1 platter mkfs x.adf --from tree
+    assert_output --partial "no space"
+    platter mkfs --dry-run x.adf
+    assert_equal "$(ls -A)" tree
+}
+
+@test "only a blank file is replaced without --force" {
+    platter mkfs -s hd old.adf
+    echo precious >notes.adf
+    truncate -s 3M late.hdf blank.hdf
+    echo x >>late.hdf
+    assert_refused 1 "is formatted already" old.adf platter mkfs old.adf
+    assert_refused 1 "is formatted already" old.adf platter mkfs old.adf::
+    assert_refused 1 "does not recognise" notes.adf platter mkfs notes.adf
+    assert_refused 1 "does not recognise" late.hdf platter mkfs late.hdf
+    platter mkfs blank.hdf
+    platter mkfs --force old.adf
+    platter mkfs --force notes.adf
+    assert_equal "$(size_of blank.hdf) $(size_of old.adf) $(size_of notes.adf)" "3145728 1802240 901120"
+}
+
+@test "a failed or circular --force leaves the old image" {
+    mkdir tree && make_file tree/big 1000000
+    platter mkfs old.adf
+    assert_refused 1 "no space" old.adf platter mkfs --force old.adf --from tree
+    assert_refused 1 "both read and replaced" old.adf platter mkfs --force old.adf --from old.adf::
+    assert_refused 1 "filled from itself" old.adf platter mkfs --force old.adf:: --from old.adf::
+}
+
+@test "-s auto fits the source closely, for every file system" {
+    local type
+    for type in 1 2 3 4 5 6; do make_file "tree/D$type/FILE" 700000; done
+    for type in ofs ffs pfs3 fsfs mothfs mcfs; do
+        platter mkfs -t "$type" -s auto "$type.img" --from tree
+        platter cat "$type.img::*/FILE" | cmp - <(cat tree/*/FILE)
+        assert_clean "$type.img"
+        assert [ "$(size_of "$type.img")" -lt 5200000 ]
+    done
+}
+
+@test "-s auto reads a pipe, and gives a floppy a floppy's size" {
+    make_file tree/file 1000000
+    tar c -C tree . | platter mkfs -s auto big.adf --from -
+    assert_equal "$(size_of big.adf)" 1802240
+    platter cat big.adf::file | cmp - tree/file
+}
+
+@test "an image made inside its own source does not swallow itself" {
+    echo text >file
+    platter mkfs self.adf --from .
+    assert_equal "$(platter ls self.adf)" file
+    run -0 platter mkfs --force self.adf --from .
+    assert_equal "$(platter ls self.adf)" file
+}
+
+@test "formatting at an offset leaves what comes before it" {
+    make_file head 1048576
+    cat head <(head -c 2M /dev/zero) >disk.img
+    platter mkfs -t fsfs -s 1M disk.img@@1M
+    platter mkdir disk.img@@1M::dir
+    cmp -n 1048576 head disk.img
+    assert_equal "$(size_of disk.img)" 3145728
+    assert_refused 1 "room for only" disk.img platter mkfs -t fsfs -s 3M --force disk.img@@1M
+    assert_refused 1 "does not recognise" disk.img platter mkfs -t fsfs disk.img@@1K
+}
