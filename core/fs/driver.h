@@ -150,6 +150,8 @@ struct driver {
 
     /* Pure. A device that cannot be read is no match. */
     enum confidence (*probe)(struct dev *dev, const struct geometry *geometry);
+    /* Optional: a costly search for a weak match, skipped once a driver has a better one. */
+    bool (*finds_remains)(struct dev *dev, const struct geometry *geometry);
     /* The device holds old bytes, not zeros. One that is too small is ERR_NO_SPACE. */
     bool (*format)(struct dev *dev, const struct format_request *request, struct error *err);
     /* Writes nothing. ERR_NO_FS if a closer look finds no file system. */

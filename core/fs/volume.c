@@ -12,7 +12,10 @@ bool volume_probe(const struct context *context, struct dev *dev, const struct g
     *driver = NULL;
     *confidence = MATCH_NONE;
     for (const struct driver *const *each = context->registry->drivers; *each; each++) {
-        const enum confidence match = (*each)->probe(dev, geometry);
+        enum confidence match = (*each)->probe(dev, geometry);
+        if (match == MATCH_NONE && *confidence <= MATCH_WEAK && (*each)->finds_remains &&
+            (*each)->finds_remains(dev, geometry))
+            match = MATCH_WEAK;
         if (match > *confidence) {
             *confidence = match;
             *driver = *each;

@@ -127,11 +127,15 @@ static enum confidence probe(struct dev *dev, const struct geometry *geometry)
 {
     struct error ignored;
     uint8_t header[SECTOR_SIZE];
-    if (!dev_read(dev, 0, header, sizeof header, &ignored))
+    if (!dev_read(dev, 0, header, sizeof header, &ignored) || !has_magic(header))
         return MATCH_NONE;
-    if (has_magic(header))
-        return sizes_agree(header) ? MATCH_CERTAIN : MATCH_LIKELY;
-    return rebuild_header(dev, geometry, header) ? MATCH_WEAK : MATCH_NONE;
+    return sizes_agree(header) ? MATCH_CERTAIN : MATCH_LIKELY;
+}
+
+static bool finds_remains(struct dev *dev, const struct geometry *geometry)
+{
+    uint8_t header[SECTOR_SIZE] = {0};
+    return rebuild_header(dev, geometry, header);
 }
 
 static struct bitmap *open_bitmap(struct dev *dev, const uint8_t *header)
@@ -306,6 +310,7 @@ const struct driver mothfs_driver = {
     .size_step = SECTOR_SIZE,
     .lost_and_found = "LOST.FND",
     .probe = probe,
+    .finds_remains = finds_remains,
     .format = format,
     .mount = mount,
     .unmount = unmount,
