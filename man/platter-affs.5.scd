@@ -394,6 +394,10 @@ These come on top of those that *platter-fsck*(1) lists for every format.
 	The image is shorter than its volume. Everything else that is found in such
 	an image has this id too.
 
+*partition-geometry*
+	The volume is smaller than its RDB partition, or has another block size.
+	We can read it, but AmigaOS would not find its root.
+
 ## Notes
 
 *bitmap-flag*

@@ -45,7 +45,7 @@ static bool mount(struct fs *fs, const struct mount_request *request, struct err
     struct block root;
     TRY(affs_locate(vol, request, err));
     fs->limits = limits_of(vol);
-    vol->in_partition = request->geometry.block_size != 0;
+    vol->partition_block_size = request->geometry.block_size;
     if (fs->purpose == MOUNT_WRITE) {
         TRY(affs_verify_whole(vol, err));
         TRY(affs_load_dir(vol, vol->root, &root, err));
@@ -111,9 +111,9 @@ static bool describe(struct fs *fs, struct fs_info *info, struct error *err)
     enum boot_code code = BOOT_NO_CODE;
     TRY(affs_read_boot(vol, &bootable, &code, err));
     /* Whether a partition boots is for its table to say. */
-    if (!vol->in_partition || code != BOOT_NO_CODE)
+    if (vol->partition_block_size == 0 || code != BOOT_NO_CODE)
         facts_text(&info->facts, "boot_code", "%s", code_names[code]);
-    if (!vol->in_partition)
+    if (vol->partition_block_size == 0)
         facts_flag(&info->facts, "bootable", bootable);
     return true;
 }

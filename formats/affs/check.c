@@ -4,6 +4,8 @@
 
 const struct problem affs_problems[] = {
     [AFFS_TRUNCATED] = {"truncated", PROBLEM_STUCK, "the image is shorter than its volume"},
+    [AFFS_PARTITION] = {"partition-geometry", PROBLEM_STUCK,
+                        "the volume does not match its partition"},
     [AFFS_DOS_TYPE] = {"dos-type", PROBLEM_LOSSY, "the boot block has lost the DOS type"},
     [AFFS_ROOT_LOST] = {"root-lost", PROBLEM_LOSSY, "the root block is gone"},
     [AFFS_CHECKSUM] = {"checksum", PROBLEM_SAFE, "a block is sound but for its checksum"},
@@ -123,6 +125,19 @@ bool affs_take_spare(struct checker *checker, uint32_t *number, struct error *er
     (void)claim_structure(checker->claims, block, 1);
     return !affs_is_free(checker->vol, *number, 1) ||
            bitmap_mark(checker->vol->fs.bitmap, block, 1, true, err);
+}
+
+/* AmigaOS does not search for the root: it goes by the table alone. */
+static void check_partition(struct checker *checker)
+{
+    const struct affs *vol = checker->vol;
+    const uint32_t block_size = vol->partition_block_size;
+    const uint64_t blocks = block_size != 0 ? vol->fs.dev->size / block_size : 0;
+    if (block_size != 0 && (block_size != vol->fs.block_size || blocks > vol->blocks))
+        REPORT(checker, AFFS_PARTITION, NO_BLOCK,
+               "the volume has %" PRIu32 " blocks of %" PRIu32 " bytes, and its partition %" PRIu64
+               " of %" PRIu32 ", so AmigaOS will not mount it; copy the files to a new volume",
+               vol->blocks, vol->fs.block_size, blocks, block_size);
 }
 
 static bool check_boot_block(struct checker *checker, struct error *err)
@@ -309,6 +324,7 @@ bool affs_check(struct fs *fs, struct check *check, struct error *err)
     AUTO(checker_free) struct checker checker = {vol, check, check_claims(check, fs->bitmap)};
     const bool whole = !affs_is_truncated(vol);
     bool has_root = false;
+    check_partition(&checker);
     TRY(check_boot_block(&checker, err));
     TRY(check_root(&checker, &has_root, err));
     if (!has_root)

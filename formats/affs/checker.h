@@ -10,6 +10,7 @@
 
 enum affs_problem {
     AFFS_TRUNCATED,
+    AFFS_PARTITION,
     AFFS_DOS_TYPE,
     AFFS_ROOT_LOST,
     AFFS_CHECKSUM,

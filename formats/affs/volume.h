@@ -27,8 +27,8 @@ struct affs {
     uint32_t variant;
     bool ofs, intl, dircache, longnames;
     enum root_state root_state;
-    bool type_guessed; /* the boot block has lost the DOS type */
-    bool in_partition;
+    bool type_guessed;             /* the boot block has lost the DOS type */
+    uint32_t partition_block_size; /* as an Amiga partition table gives it; or 0 */
 
     block_list pages;      /* the bitmap blocks; 0 for one that is not known */
     block_list page_lists; /* likewise the bitmap extension blocks */
