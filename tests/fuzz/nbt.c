@@ -1,0 +1,90 @@
+/* A world's parsers: a chunk that can be read can be edited, and then holds what was put there. */
+#include "core/base/bytes.h"
+#include "formats/anvil/chunk.h"
+#include "formats/anvil/region.h"
+#include "tests/fuzz/fuzz.h"
+
+enum { BOTTOM = 5, LAYERS = 20, BLOCKS = LAYERS * LAYER_BLOCKS, EDIT_SIZE = 3 };
+
+static const char biome[] = "minecraft:plains";
+
+static struct packer *packer;
+static byte_list sound;
+static uint8_t wanted[BLOCKS];
+
+static void add_records(byte_list *nbt)
+{
+    const size_t list = nbt_begin_list(nbt, "block_entities", NBT_COMPOUND);
+    for (int64_t y = 0; y < LAYERS; y += BOTTOM) {
+        nbt_count_element(nbt, list);
+        nbt_put_integer(nbt, NBT_INT, "x", -y);
+        nbt_put_integer(nbt, NBT_SHORT, "y", y);
+        nbt_put_integer(nbt, NBT_LONG, "z", y);
+        nbt_end_compound(nbt);
+    }
+}
+
+/* Three sections, of which one has a full palette. */
+static void make_chunk(void)
+{
+    const struct dimension dimension = {DATA_VERSION_1_20, 0, 3 * SECTION_LAYERS, biome};
+    AUTO_FREE byte_list blank = {0};
+    struct chunk chunk;
+    ASSERT_OK(packer_open(&packer, ERR));
+    for (size_t i = 0; i < BLOCKS; i++)
+        wanted[i] = i % 23 < KIND_AIR ? (uint8_t)(i % 23) : KIND_KEPT;
+    chunk_create(&dimension, 0, 0, &blank);
+    blank.count--; /* reopens the root */
+    add_records(&blank);
+    nbt_end_compound(&blank);
+    ASSERT_OK(chunk_parse(blank.items, blank.count, &chunk, ERR));
+    ASSERT_OK(chunk_edit(&chunk, &(struct layers){1, 1, wanted}, biome, &sound, ERR));
+}
+
+static void try_chunk(const uint8_t *bytes, size_t length)
+{
+    /* In a buffer of exactly its size, so that the sanitizer sees any read beyond. */
+    AUTO_FREE uint8_t *exact = xmemdup(bytes, length);
+    AUTO_FREE byte_list edited = {0};
+    uint8_t before[BLOCKS];
+    uint8_t after[BLOCKS];
+    struct chunk chunk;
+    if (!chunk_parse(exact, length, &chunk, ERR) ||
+        !chunk_read(&chunk, &(struct layers){BOTTOM, LAYERS, before}, ERR))
+        return;
+    free(chunk_block_name(&chunk, BOTTOM, 0));
+    REQUIRE(chunk_edit(&chunk, &(struct layers){BOTTOM, LAYERS, wanted}, biome, &edited, ERR));
+    REQUIRE(chunk_parse(edited.items, edited.count, &chunk, ERR));
+    REQUIRE(chunk_read(&chunk, &(struct layers){BOTTOM, LAYERS, after}, ERR));
+    for (size_t i = 0; i < BLOCKS; i++)
+        REQUIRE(after[i] == (wanted[i] == KIND_KEPT ? before[i] : wanted[i]));
+}
+
+/* The input is a location, and then what stands in the first sector after the table. */
+static void try_region(const uint8_t *data, size_t size)
+{
+    const size_t location = LESSER(size, sizeof(uint32_t));
+    AUTO(scratch_free) struct scratch file = scratch_disk(REGION_HEADER_SIZE + size - location);
+    AUTO_FREE struct packed_chunk packed = {0};
+    AUTO_FREE byte_list nbt = {0};
+    struct region region;
+    ASSERT_OK(dev_write(file.dev, 0, data, location, ERR));
+    ASSERT_OK(dev_write(file.dev, REGION_HEADER_SIZE, data + location, size - location, ERR));
+    REQUIRE(region_open(file.dev, &region, ERR));
+    if (region_read(&region, 0, &packed, ERR) && chunk_unpack(packer, &packed, &nbt, ERR))
+        try_chunk(nbt.items, nbt.count);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (!packer)
+        make_chunk();
+    try_region(data, size);
+    try_chunk(data, size);
+
+    AUTO_FREE uint8_t *bytes = xmemdup(sound.items, sound.count);
+    for (; size >= EDIT_SIZE; data += EDIT_SIZE, size -= EDIT_SIZE)
+        bytes[get_le16(data) % sound.count] = data[2];
+    try_chunk(bytes, size == 2 ? get_le16(data) % sound.count : sound.count);
+    return 0;
+}
