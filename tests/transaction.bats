@@ -44,7 +44,7 @@ assert_lists() {
     assert_output "$2"
 }
 
-file_systems=(ofs ffs+dircache mothfs fsfs mcfs)
+file_systems=(ofs ffs+dircache pfs3 mothfs fsfs mcfs)
 
 @test "a reader sees the state before a cut-off command, and writes nothing" {
     cp a.adf before

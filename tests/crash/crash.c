@@ -38,6 +38,7 @@ static const struct scenario {
     {"create", "a.img", ":", "mkfs -t $TYPE -s 1M --from new $IMAGE"},
     {"replace", "a.img", "fill 1M", "mkfs --force -t $TYPE -s 1M --from new $IMAGE"},
     {"compressed", "a.hdz", "fill 1M", "cp -r new $IMAGE::"},
+    {"partition", "a.img", "platter part $IMAGE init -s 2M", "part $IMAGE add DH0 -t $TYPE"},
 };
 
 static const char preamble[] =
