@@ -46,8 +46,8 @@ static bool take_protection(struct value value, struct entry *entry)
     else if (!protection_parse(word, &bits, &ignored))
         return false;
     entry->attrs.protection = (entry->attrs.protection & ~(uint32_t)PROTECT_LETTERED) | bits;
-    entry->attrs.present |= ATTR_PROTECTION;
-    /* Whoever wrote this took the owner from a volume, not from a host. */
+    /* This came from a volume: so did the owner, and no comment means an empty one. */
+    entry->attrs.present |= ATTR_PROTECTION | ATTR_COMMENT;
     entry->incidental &= ~(unsigned)ATTR_OWNER;
     return true;
 }

@@ -13,12 +13,20 @@ struct waiting_link {
     struct attrs attrs;
 };
 
+/* A hard link to a file that this copy made. */
+struct made_link {
+    char *path;
+    size_t earlier; /* the one before it to the same file, counting from 1; or 0 */
+};
+
 struct volume_sink {
     struct sink sink;
     const struct copy_options *options;
     struct volume *volume;
     struct placer placer;
     VEC(struct waiting_link) waiting;
+    VEC(struct made_link) made_links;
+    struct map last_link; /* a file's id -> its latest in `made_links`, counting from 1 */
 
     unsigned dropped; /* enum attr */
     uint64_t dropped_from, clamped, links_copied;
@@ -120,6 +128,40 @@ static bool copy_instead_of_link(struct volume_sink *self, const struct place *t
     return volume_create(self->volume, &place->dir, place->name, node, data, err);
 }
 
+static void remember_link(struct volume_sink *self, const struct node *file, const char *path)
+{
+    uint64_t earlier = 0;
+    map_get(&self->last_link, file->id, &earlier);
+    VEC_PUSH(&self->made_links, (struct made_link){xstrdup(path), (size_t)earlier});
+    map_put(&self->last_link, file->id, self->made_links.count);
+}
+
+/* A link may have attributes of its own, which a change to the file would overwrite. */
+static bool set_attrs_sparing_links(struct volume_sink *self, struct node *file,
+                                    const struct attrs *attrs, struct error *err)
+{
+    AUTO_FREE VEC(struct place) links = {0};
+    uint64_t at = 0;
+    map_get(&self->last_link, file->id, &at);
+    map_remove(&self->last_link, file->id);
+    for (; at > 0; at = self->made_links.items[at - 1].earlier) {
+        struct place link;
+        if (!placer_find(&self->placer, self->made_links.items[at - 1].path, &link, err) ||
+            !link.occupant.hard_link || link.occupant.id != file->id)
+            continue; /* a later entry has replaced it */
+        VEC_PUSH(&links, link);
+        TRY(vacate(self, &link, err));
+    }
+    TRY(volume_refresh(self->volume, file, err));
+    TRY(volume_set_attrs(self->volume, file, attrs, err));
+    for (size_t i = 0; i < links.count; i++) {
+        const struct place *link = &links.items[i];
+        struct node node = {.attrs = link->occupant.attrs};
+        TRY(volume_link(self->volume, &link->dir, link->occupant.name, file, &node, err));
+    }
+    return true;
+}
+
 /* The contents came under a link's name, so the file moves here and leaves a link behind. */
 static bool take_over(struct volume_sink *self, struct place *target, const struct place *place,
                       const struct attrs *attrs, struct error *err)
@@ -127,7 +169,7 @@ static bool take_over(struct volume_sink *self, struct place *target, const stru
     struct node *file = &target->occupant;
     struct node link = {.attrs = file->attrs};
     TRY(volume_move(self->volume, &target->dir, file, &place->dir, place->name, err));
-    TRY(volume_set_attrs(self->volume, file, attrs, err));
+    TRY(set_attrs_sparing_links(self, file, attrs, err));
     return volume_link(self->volume, &target->dir, target->name, file, &link, err);
 }
 
@@ -145,13 +187,17 @@ static bool put_hard_link(struct volume_sink *self, const struct entry *entry, s
     if (place->taken && place->occupant.type == target.occupant.type &&
         place->occupant.id == target.occupant.id)
         return true;
-    struct node node = {.type = target.occupant.type, .attrs = attrs_for(self, entry)};
+    const struct attrs own = attrs_for(self, entry);
+    struct node node = {.type = target.occupant.type, .attrs = target.occupant.attrs};
+    attrs_keep(&node.attrs, ATTR_PROTECTION | ATTR_COMMENT | ATTR_OWNER);
+    attrs_merge(&node.attrs, &own);
     TRY(vacate(self, place, err));
     TRY(volume_refresh(self->volume, &target.occupant, err));
     if (!self->volume->fs->driver->link || node.type != NODE_FILE)
         return copy_instead_of_link(self, &target, place, &node, err);
     if (entry->original && !target.occupant.hard_link)
         return take_over(self, &target, place, &node.attrs, err);
+    remember_link(self, &target.occupant, entry->path);
     return volume_link(self->volume, &place->dir, place->name, &target.occupant, &node, err);
 }
 
@@ -243,6 +289,10 @@ static void close_sink(struct sink *sink)
         free(self->waiting.items[i].target);
     }
     free(self->waiting.items);
+    for (size_t i = 0; i < self->made_links.count; i++)
+        free(self->made_links.items[i].path);
+    free(self->made_links.items);
+    map_free(&self->last_link);
     placer_free(&self->placer);
     free(self);
 }

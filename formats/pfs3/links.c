@@ -28,7 +28,7 @@ bool pfs3_link(struct fs *fs, const struct node *target, struct node *node, stru
     link.link = original.anode;
     link.ring_size = link.ring_start = 0;
     TRY(pfs3_name_entry(&link, node->name, err));
-    TRY(!node->attrs.comment[0] || pfs3_apply_attrs(self, &link, &node->attrs, ATTR_COMMENT, err));
+    TRY(pfs3_apply_attrs(self, &link, &node->attrs, node->attrs.present, err));
     TRY(pfs3_new_anode(self, link_anode(original.dir, link.dir, original.link), &link.anode, err));
     original.link = link.anode;
     TRY(pfs3_update_entry(self, &original, err));
