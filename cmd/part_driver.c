@@ -123,6 +123,8 @@ bool part_driver_get(struct part *part, struct error *err)
 {
     AUTO(handler_list_free) handler_list handlers = {0};
     TRY(load(part, &handlers, err));
+    if (handlers.count == 0)
+        return fail(err, ERR_NOT_FOUND, "no handler %s", part->operands[0]);
     const struct handler *handler = &handlers.items[0];
     if (part->operand_count > 1 && strcmp(part->operands[1], "-") != 0)
         return save(part->session, part->operands[1], handler, err);

@@ -43,10 +43,12 @@ struct partition_changes {
     uint32_t block_size;
 };
 
+enum partition_kind { PLACE_ANY, PLACE_PRIMARY, PLACE_LOGICAL };
+
 struct partition_request {
     uint64_t size;  /* 0 for the rest */
     uint64_t start; /* 0 for anywhere */
-    enum { PLACE_ANY, PLACE_PRIMARY, PLACE_LOGICAL } place;
+    enum partition_kind place;
     bool restore; /* it will not be formatted: prefer a place where data lies */
     bool force;   /* data may be overwritten */
     struct partition_changes changes;

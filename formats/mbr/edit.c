@@ -179,8 +179,9 @@ static void inner_rooms(const struct mbr *mbr, struct extent extended, room_list
     add_rooms(mbr, extended, &used, true, rooms);
 }
 
-static bool choose(const struct mbr *mbr, const struct partition_request *request, int place,
-                   struct room *room, struct extent *range, struct error *err)
+static bool choose(const struct mbr *mbr, const struct partition_request *request,
+                   enum partition_kind place, struct room *room, struct extent *range,
+                   struct error *err)
 {
     AUTO_FREE room_list rooms = {0};
     const uint8_t *extended = record_link(&mbr->records.items[0]);
@@ -301,7 +302,7 @@ bool mbr_add(struct dev *dev, const struct partition_request *request, struct pl
     TRY(load_sound(&mbr, err) && change_slot(slot, &request->changes, err));
 
     /* Emu68 looks for Amiga disks among the primary partitions only. */
-    int place = (int)request->place;
+    enum partition_kind place = request->place;
     if (place == PLACE_ANY && slot[SLOT_TYPE] == TYPE_AMIGA_DISK)
         place = PLACE_PRIMARY;
     if (place == PLACE_PRIMARY)

@@ -25,12 +25,10 @@ static struct extent partitionable(const struct rdb *rdb, uint64_t cylinder)
     return low < end ? (struct extent){low * cylinder, (end - low) * cylinder} : (struct extent){0};
 }
 
-static bool choose_range(const struct rdb *rdb, const struct partition_request *request,
-                         struct extent *range, struct error *err)
+static bool choose_range(const struct rdb *rdb, uint64_t cylinder,
+                         const struct partition_request *request, struct extent *range,
+                         struct error *err)
 {
-    const uint64_t cylinder = cylinder_size(rdb);
-    if (cylinder == 0)
-        return fail(err, ERR_DAMAGED, "the RDB's header has an impossible geometry");
     AUTO_FREE extent_list used = {0};
     AUTO_FREE extent_list gaps = {0};
     AUTO_FREE room_list rooms = {0};
@@ -54,17 +52,20 @@ static bool name_taken(const struct rdb *rdb, const char *name)
 static bool make_entry(struct rdb *rdb, const struct partition_request *request,
                        struct rdb_block *entry, struct error *err)
 {
+    const uint64_t cylinder = cylinder_size(rdb);
+    if (cylinder == 0)
+        return fail(err, ERR_DAMAGED, "the RDB's header has an impossible geometry");
     struct extent range;
     uint32_t sector = 0;
-    TRY(choose_range(rdb, request, &range, err) && rdb_allocate(rdb, 1, &sector, err));
+    TRY(choose_range(rdb, cylinder, request, &range, err) && rdb_allocate(rdb, 1, &sector, err));
     *entry = rdb_make(rdb, sector, ID_PART, USUAL_LONGS);
     rdb_put(*entry, PART_SECTOR_LONGS, rdb->sector_size / LONG_SIZE);
     rdb_put(*entry, PART_SURFACES, rdb_get(rdb->header, RDSK_HEADS));
     rdb_put(*entry, PART_BLOCK_SECTORS, 1);
     rdb_put(*entry, PART_TRACK_SECTORS, rdb_get(rdb->header, RDSK_TRACK_SECTORS));
     rdb_put(*entry, PART_RESERVED, BOOT_BLOCKS);
-    rdb_put(*entry, PART_LOW_CYLINDER, (uint32_t)(range.first / cylinder_size(rdb)));
-    rdb_put(*entry, PART_HIGH_CYLINDER, (uint32_t)(extent_end(range) / cylinder_size(rdb) - 1));
+    rdb_put(*entry, PART_LOW_CYLINDER, (uint32_t)(range.first / cylinder));
+    rdb_put(*entry, PART_HIGH_CYLINDER, (uint32_t)(extent_end(range) / cylinder - 1));
 
     char name[PARTITION_NAME_SIZE];
     unsigned number = 0;

@@ -46,7 +46,7 @@ static void edit_once(const struct table_driver *table, struct dev *dev, struct 
         const struct partition_request request = {
             .size = random_below(random, 20) ? 1 + random_below(random, 6 * MIB) : 0,
             .start = random_below(random, 4) ? 0 : random_below(random, 256) * 256 * KIB,
-            .place = table->has_logical ? (int)random_below(random, 3) : PLACE_ANY,
+            .place = (enum partition_kind)random_below(random, table->has_logical ? 3 : 1),
             .force = true};
         struct placement placed = {0};
         if (!table->add(trial, &request, &placed, ERR)) {
@@ -80,7 +80,8 @@ static struct scratch edited_disk(const struct table_driver *table, uint64_t see
 static void random_edits(const void *table)
 {
     for (uint64_t seed = 0; seed < unit_setting("PLATTER_TRIALS", 8); seed++) {
-        AUTO(scratch_free) struct scratch disk = edited_disk(table, seed, 60);
+        struct scratch disk = edited_disk(table, seed, 60);
+        scratch_free(&disk);
     }
 }
 
