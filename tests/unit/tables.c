@@ -160,6 +160,8 @@ static void random_damage(const void *argument)
 BEFORE_TESTS(add_table_tests)
 {
     for (const struct table_driver *const *each = unit_context()->registry->tables; *each; each++) {
+        if ((*each)->settings == 0) /* a container's own list of volumes, which is not edited */
+            continue;
         AUTO_FREE char *edits = xasprintf("%s/random_edits", (*each)->name);
         AUTO_FREE char *damage = xasprintf("%s/random_damage", (*each)->name);
         unit_add_case(edits, random_edits, *each);
