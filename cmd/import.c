@@ -10,8 +10,8 @@ static bool run(struct session *session, struct error *err)
     AUTO(transfer_free) struct transfer transfer = {0};
     AUTO(destination_free) struct destination destination = {0};
     TRY(transfer_start(session, &transfer, err));
-    TRY(transfer_add_archive(&transfer, archive, false, err));
     TRY(destination_in_volume(session, place, BARE_IS_LOCATION, 0, &destination, err));
+    TRY(transfer_add_archive(&transfer, archive, false, err));
     TRY(destination_make_directory(&destination, err));
     return transfer_run(&transfer, &destination, err);
 }

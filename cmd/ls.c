@@ -1,6 +1,7 @@
 #include "cmd/command.h"
 #include "cmd/entry_view.h"
 #include "cmd/matches.h"
+#include "cmd/pipeline.h"
 #include "core/base/text.h"
 #include "core/fs/dir_list.h"
 #include "core/fs/path.h"
@@ -155,8 +156,10 @@ static bool run(struct session *session, struct error *err)
     };
     lister.columns = !lister.long_form && !lister.json && !args_flag(args, "one-column") &&
                      isatty(STDOUT_FILENO);
+    pipeline_hold_output();
     const bool done = default_to_image(session, "an image, or a place in one", err) &&
                       read_matches(session, list_match, &lister, err);
+    session_close_images(session);
     map_free(&lister.entered);
     return done;
 }

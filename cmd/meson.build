@@ -32,6 +32,7 @@ platter = executable(
     'part_driver.c',
     'part_edit.c',
     'part_list.c',
+    'pipeline.c',
     'process.c',
     'rm.c',
     'session.c',

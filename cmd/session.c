@@ -1,5 +1,6 @@
 #include "cmd/session.h"
 
+#include "cmd/pipeline.h"
 #include "cmd/process.h"
 #include "core/base/units.h"
 #include "formats/registry.h"
@@ -85,6 +86,8 @@ bool session_open_image(struct session *session, const struct image_request *req
                               "%s: cannot be both read and replaced by one command", request->path);
     }
     struct image *opened = NULL;
+    if (request->access != IMAGE_READ)
+        TRY(pipeline_take_input(&session->context, &session->args, request->path, err));
     struct image_request whole = *request;
     whole.force = args_flag(&session->args, "force");
     if (!image_open(&session->context, &whole, &opened, err))

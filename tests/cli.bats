@@ -162,3 +162,15 @@ sample() {
     run -0 script -qec "platter export work.adf - | { head -c 1 >/dev/null; sleep 1.3; cat >/dev/null; }" /dev/null
     assert_output --regexp '\[=+ *\] +[0-9]+% .*/s  [0-9]+:[0-9][0-9] left'
 }
+
+@test "a pipeline may read and write one image at its two ends" {
+    export PLATTER_LOCK_TIMEOUT=5
+    make_file tree/dir/big 300000
+    mkdir tree/many && (cd tree/many && touch {1..600})
+    platter mkfs -s 4M work.hdf --from tree
+    platter cat work.hdf::dir/big | platter cp - work.hdf::copy
+    platter export work.hdf::dir - | platter import - work.hdf::again
+    platter ls --json work.hdf::many | { read -r && platter mkdir work.hdf::new && cat >/dev/null; }
+    platter cat work.hdf::copy work.hdf::again/big | cmp - <(cat tree/dir/big tree/dir/big)
+    assert_equal "$(platter ls -d work.hdf::new)" new
+}

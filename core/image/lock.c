@@ -115,3 +115,9 @@ bool lock_folder(const struct context *context, const char *path, bool writing, 
         return fail_errno(err, "cannot open %s", path);
     return take(context, path, *fd, writing ? LOCK_EX : LOCK_SH, &(struct wait){0}, err);
 }
+
+bool lock_is_held(const char *path)
+{
+    AUTO(fd_close) int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC | O_NOCTTY);
+    return fd >= 0 && flock(fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+}

@@ -17,3 +17,5 @@ bool lock_open(const struct context *context, const char *path, int flags, int *
 /* The same lock on a folder, for an image that is one. */
 bool lock_folder(const struct context *context, const char *path, bool writing, int *fd,
                  struct error *err);
+/* Whether a writer would have to wait just now. */
+bool lock_is_held(const char *path);
