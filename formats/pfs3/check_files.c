@@ -70,6 +70,10 @@ static bool examine(struct checker *self, struct edit *file, struct error *err)
     const bool whole = pfs3_read_data_chain(self->fs, entry->anode, &chain, err);
     TRY(whole || err->code == ERR_DAMAGED);
     file->fault = whole ? describe_fault(self, entry, &chain) : xstrdup(err->message);
+    /* On a large volume, noise can pass for an extent. It is too long, and leads nowhere. */
+    if (!whole && pfs3_chain_blocks(&chain) > needed &&
+        !pfs3_anode_can_exist(self->fs, VEC_LAST(&chain).anode.next))
+        chain.count--;
     claim_blocks(self, &chain, needed, &file->blocks);
     self->contents_cut |= pfs3_chain_blocks(&chain) != needed;
 

@@ -73,6 +73,7 @@ enum block_id {
     ID_ANODE_INDEX = 'I' << 8 | 'B',
     ID_BITMAP_INDEX = 'M' << 8 | 'I',
     ID_SUPER = 'S' << 8 | 'B',
+    ID_FREED = '-' << 8 | '-', /* our own mark, which the handler never reads */
 };
 
 enum header_field {

@@ -98,8 +98,8 @@ static bool load_root(struct pfs3 *self, const struct mount_request *request, st
     }
     if (!request->force)
         return fail(err, ERR_DAMAGED,
-                    "the PFS3 root block and its bitmap are both lost; fsck --force assumes the "
-                    "usual layout");
+                    "the PFS3 root block is lost, and the layout cannot be told; fsck --force "
+                    "assumes the usual one");
     set_block_size(self, &request->geometry, GREATER(request->geometry.sector_size, SECTOR_SIZE));
     return pfs3_rebuild_root(self, true, err);
 }

@@ -169,7 +169,12 @@ static bool holds_leaked_blocks(struct checker *self, uint32_t number, piece_lis
     TRY(pfs3_read_data_chain(self->fs, number, chain, &ignored) && !checker_any_known(self, chain));
     for (size_t i = 0; i < chain->count; i++) {
         const struct anode anode = chain->items[i].anode;
+        uint64_t free_count = 0;
         TRY(anode.count > 0 && checker_is_leaked(self, anode.first, anode.count));
+        /* Without a bitmap it may as well be a deleted file, unless entries are known to be lost.
+         */
+        TRY(self->damaged_dirs.count > 0 || bitmap_count_free(self->fs->fs.bitmap, anode.first,
+                                                              anode.count, &free_count, &ignored));
     }
     return true;
 }

@@ -21,7 +21,7 @@ struct sighting pfs3_identify(const uint8_t *header, uint32_t block)
     for (size_t i = 0; i < TABLE_COUNT; i++)
         if (pfs3_tables[i].id == found.id)
             return found;
-    return (struct sighting){block};
+    return (struct sighting){block, .id = found.id == ID_FREED ? ID_FREED : 0};
 }
 
 static bool read_header(struct pfs3 *self, uint32_t block, struct sighting *sighting,
@@ -169,11 +169,14 @@ static bool measure_reserved_area(struct pfs3 *self, uint32_t *count, struct err
         size--;
     *count = (uint32_t)round_up((size - HEADER_SIZE) * 8, WORD_BITS);
     /* A last word with no free block in it looks like the padding. */
-    for (;; *count += WORD_BITS) {
-        TRY(read_header(self, pfs3_reserved_block(self, *count + WORD_BITS - 1), &found, err));
-        if (found.id == 0 || *count >= MOST_RESERVED)
-            return true;
+    for (uint32_t index = *count; index < MOST_RESERVED;) {
+        TRY(read_header(self, pfs3_reserved_block(self, index), &found, err));
+        if (found.id == 0)
+            break;
+        if (++index % WORD_BITS == 0)
+            *count = index;
     }
+    return true;
 }
 
 /* The number of bitmap blocks tells whether the size of reserved block is the right one. */
@@ -190,8 +193,9 @@ static bool try_layout(struct pfs3 *self, uint32_t reserved_size, bool force, st
     self->surveyed = SURVEY_NONE;
     TRY(pfs3_survey(self, SURVEY_USED, err));
     const uint32_t pages = pfs3_bitmap_blocks(self, self->block_count);
-    if (pfs3_sightings(self, ID_DIRECTORY, ROOT_ANODE).count == 0 ||
-        pfs3_sightings(self, ID_BITMAP, pages - 1).count == 0 ||
+    const size_t witnesses = pfs3_sightings(self, ID_DIRECTORY, ROOT_ANODE).count +
+                             pfs3_sightings(self, ID_ANODES, 0).count;
+    if (witnesses == 0 || pfs3_sightings(self, ID_BITMAP, pages - 1).count == 0 ||
         (!force && pfs3_sightings(self, ID_BITMAP, pages).count > 0))
         return fail(err, ERR_NO_FS, "too little is left of the PFS3 volume to rebuild its root");
     return true;

@@ -156,6 +156,11 @@ void pfs3_put_header(const struct pfs3 *self, enum table table, uint32_t sequenc
 static bool make_table(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t *block,
                        struct error *err)
 {
+    /* The parent comes first, so that running out of room leaves no block that nothing points to.
+     */
+    const enum table parent = pfs3_parent_table(self, table);
+    TRY(parent == NO_TABLE ||
+        pfs3_open_table(self, parent, sequence / self->pointers_per_block, block, err));
     uint8_t bytes[LARGEST_BLOCK];
     memset(bytes, table == TABLE_BITMAP ? UINT8_MAX : 0, self->reserved_size);
     pfs3_put_header(self, table, sequence, bytes);
