@@ -112,7 +112,9 @@ static bool read_xattrs(const struct libarchive *lib, struct archive_entry *head
     size_t size = 0;
     lib->entry_xattr_reset(header);
     while (lib->entry_xattr_next(header, &name, &bytes, &size) == ARCHIVE_OK) {
-        AUTO_FREE char *raw = xstrndup(bytes ? bytes : "", size);
+        if (!bytes) /* an empty value */
+            bytes = "";
+        AUTO_FREE char *raw = xstrndup(bytes, size);
         AUTO_FREE char *text = text_from_outside(raw);
         for (size_t i = 0; i < COUNT_OF(known); i++)
             if (strcmp(name, known[i].name) == 0 &&
