@@ -31,8 +31,8 @@ struct file_store {
 
 static bool stage(struct file_store *self, struct error *err)
 {
-    return staged_open(self->real_path, self->old.fd >= 0 ? &self->old.status : NULL, &self->staged,
-                       err);
+    const struct stat old = self->old.status;
+    return staged_open(self->real_path, self->old.fd >= 0 ? &old : NULL, &self->staged, err);
 }
 
 static bool publish(struct file_store *self, struct error *err)
