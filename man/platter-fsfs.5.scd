@@ -45,7 +45,8 @@ accepted.
 *fsck --bad-blocks* adds to the volume's list. It first moves whatever lies on
 the new blocks, or where the list has to grow. A block of contents that cannot
 be read becomes zeros, and the file is named. Block 11 and the blocks of the list
-cannot move, so a list that names one of them is refused.
+cannot move, so a list that names one of them is refused. The status is 1 if any
+block was new, and has 4 added if contents were lost.
 
 # LAYOUT
 

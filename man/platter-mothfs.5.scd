@@ -193,7 +193,8 @@ repairs, and *-p* those marked so.
 	says, or else where it was met first.
 
 *node-field* (-p)
-	The type is neither 0 nor 1, or bits that must be 0 are set.
+	The type is neither 0 nor 1, or the table is clearly of the other type, or bits
+	that must be 0 are set.
 
 *wrong-parent* (-p)
 	The parent pointer is not the directory that lists the node.

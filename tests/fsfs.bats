@@ -296,6 +296,8 @@ recovery-name $ONE + 5
 record-field $(record_of dir) + 16
 record-field $(record_of two) + 15
 EOF
+    poke f.img "$(record_of three) + 16" 02 # too long for a symbolic link
+    assert_repairs f.img record-field -p
     assert_holds f.img tree
 }
 

@@ -41,7 +41,8 @@ static bool check_record_fields(struct checker *checker, struct record *record, 
                                 const uint8_t *head)
 {
     const bool folder = has_tag(head, FOLDER_TAG);
-    const bool wrong_kind = record->kind > RECORD_SYMLINK || folder != (node->type == NODE_DIR);
+    const bool wrong_kind = record->kind > RECORD_SYMLINK || folder != (node->type == NODE_DIR) ||
+                            (node->type == NODE_SYMLINK && fsfs_head_size(head) > MAX_LINK_TARGET);
     if (!wrong_kind && record->mtime.nanos < NANOS_PER_SECOND)
         return false;
     if (wrong_kind)

@@ -31,7 +31,7 @@ const struct problem mothfs_problems[] = {
     [DIR_TABLE] = {"dir-table", PROBLEM_LOSSY, "a directory's table loops or points out of range"},
     [BAD_NODE] = {"bad-node", PROBLEM_LOSSY, "a directory lists a sector that is not a node"},
     [LISTED_TWICE] = {"listed-twice", PROBLEM_LOSSY, "a node is listed in a second place"},
-    [NODE_FIELD] = {"node-field", PROBLEM_SAFE, "a node's type or reserved bits are invalid"},
+    [NODE_FIELD] = {"node-field", PROBLEM_SAFE, "a node's type or reserved bits are wrong"},
     [WRONG_PARENT] = {"wrong-parent", PROBLEM_SAFE, "a node names the wrong parent"},
     [BAD_NAME] = {"bad-name", PROBLEM_LOSSY, "a name is empty or holds what no name can"},
     [DUPLICATE_NAME] = {"duplicate-name", PROBLEM_LOSSY, "a directory has a name twice"},
@@ -146,6 +146,26 @@ static bool listed_by_parent(struct checker *checker, uint64_t parent, uint64_t 
     return parent != child && map_get(&checker->pairs, parent << 32 | child, NULL);
 }
 
+/* Whether the table speaks so clearly against the type that the type must be what is wrong. */
+static bool kind_is_swapped(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
+{
+    const uint32_t first = get_le32(bytes + NODE_TABLE);
+    const uint32_t second = get_le32(bytes + NODE_TABLE + sizeof first);
+    const bool has_tail = get_le16(bytes + self->layout->unused) != 0;
+    uint8_t child[SECTOR_SIZE];
+    struct error ignored;
+    if (bytes[NODE_KIND] == KIND_DIR)
+        return has_tail && mothfs_in_range(self, first, second) &&
+               mothfs_read(self, first, child, &ignored) &&
+               mothfs_faults(self, self->layout, child) & FAULT_DESTROYED;
+    if (has_tail || (!self->layout->has_parent && second != 0 && second <= first) ||
+        !is_sound_node(self, self->layout, first, child))
+        return false;
+    if (self->layout->has_parent)
+        return get_le32(child + NODE_PARENT) == sector;
+    return second == 0 || is_sound_node(self, self->layout, second, child);
+}
+
 /* Mends `bytes` either way, so that the check can go on with them. */
 static bool check_fields(struct checker *checker, struct node *node, uint8_t *bytes,
                          unsigned faults, struct error *err)
@@ -153,7 +173,7 @@ static bool check_fields(struct checker *checker, struct node *node, uint8_t *by
     struct mothfs *self = checker->self;
     const uint32_t parent = get_le32(bytes + NODE_PARENT);
     bool repair = false;
-    if (faults & FAULT_KIND) {
+    if (faults & FAULT_KIND || kind_is_swapped(self, node->id, bytes)) {
         uint8_t first[SECTOR_SIZE];
         const bool dir = is_sound_node(self, self->layout, get_le32(bytes + NODE_TABLE), first);
         repair = REPORT(checker, NODE_FIELD, node->id, "its type is %u, but it looks like a %s",
