@@ -262,6 +262,16 @@ postpone() {
     repairs dir-block
 }
 
+@test "orphan: a directory without entry or anode is known by its block" {
+    local number
+    number=$(number_of deep)
+    poke image "$(anode "$number")" '00000000 00000000 00000000'
+    poke image "$(entry deep) + 1" 77
+    mkdir want/lost+found
+    mv want/docs/deep "want/lost+found/dir-$number"
+    repairs dir-block
+}
+
 @test "wrong-parent" {
     poke_be32 image "$(block_of deep) + 16" 5
     assert_problem_at image wrong-parent docs/deep

@@ -27,6 +27,32 @@ bool salvage_collect_strays(struct checker *self, struct error *err)
     return true;
 }
 
+/* Where other damage is known, a block in use vouches for a directory whose anode is gone too. */
+static bool has_block_left(struct checker *self, uint32_t dir, uint32_t *parent)
+{
+    struct pfs3 *fs = self->fs;
+    struct error ignored;
+    struct anode anode;
+    uint8_t bytes[LARGEST_BLOCK];
+    TRY(self->upset && !fs->lost.reserved_bitmap);
+    TRY(!pfs3_get_anode(fs, dir, &anode, &ignored) || !pfs3_holds_data(fs, anode));
+    const struct sightings blocks = pfs3_sightings(fs, ID_DIRECTORY, dir);
+    for (size_t i = 0; i < blocks.count; i++) {
+        const struct sighting found = blocks.items[i];
+        if (found.used && pfs3_read_block(fs, found.block, bytes, &ignored)) {
+            *parent = get_be32(bytes + DIR_PARENT);
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool is_lost_dir(struct checker *self, uint32_t number, uint32_t *parent)
+{
+    TRY(pfs3_anode_can_exist(self->fs, number) && !checker_knows_anode(self, number));
+    return checker_heads_dir(self, number, parent) || has_block_left(self, number, parent);
+}
+
 static bool describes_stray(struct checker *self, const struct dir_entry *entry)
 {
     AUTO_FREE piece_list chain = {0};
@@ -36,7 +62,7 @@ static bool describes_stray(struct checker *self, const struct dir_entry *entry)
     TRY(entry->name_length > 0 && pfs3_anode_can_exist(self->fs, entry->anode));
     TRY(!checker_knows_anode(self, entry->anode));
     if (entry->type == TYPE_DIR)
-        return checker_heads_dir(self, entry->anode, &parent) && parent == entry->dir;
+        return is_lost_dir(self, entry->anode, &parent) && parent == entry->dir;
     if (entry_is_link(entry))
         return pfs3_get_anode(self->fs, entry->anode, &anode, &ignored) &&
                link_own_dir(anode) == entry->dir;
@@ -126,11 +152,6 @@ static void report_orphan(struct checker *self, const struct dir_entry *entry)
         checker_rehouse(self, entry);
 }
 
-static bool is_lost_dir(struct checker *self, uint32_t number, uint32_t *parent)
-{
-    return checker_heads_dir(self, number, parent) && !checker_knows_anode(self, number);
-}
-
 /* The highest lost directory above this one; its entries lead to the others. */
 static uint32_t top_of(struct checker *self, uint32_t dir, uint32_t parent)
 {
@@ -144,8 +165,15 @@ static uint32_t top_of(struct checker *self, uint32_t dir, uint32_t parent)
 
 bool salvage_dirs(struct checker *self, struct error *err)
 {
-    for (size_t i = 0; i < self->strays.count && !self->unsound; i++) {
-        const uint32_t number = self->strays.items[i].number;
+    AUTO_FREE number_list candidates = {0};
+    TRY(!self->upset || pfs3_survey(self->fs, SURVEY_USED, err));
+    for (size_t i = 0; i < self->strays.count; i++)
+        VEC_PUSH(&candidates, self->strays.items[i].number);
+    for (size_t i = 0; i < self->fs->sightings.count && self->upset; i++)
+        if (self->fs->sightings.items[i].id == ID_DIRECTORY)
+            VEC_PUSH(&candidates, self->fs->sightings.items[i].key);
+    for (size_t i = 0; i < candidates.count && !self->unsound; i++) {
+        const uint32_t number = candidates.items[i];
         for (uint32_t parent = 0; is_lost_dir(self, number, &parent);) {
             const uint32_t top = top_of(self, number, parent);
             TRY(gather_clues(self, err));
