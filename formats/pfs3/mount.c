@@ -153,11 +153,11 @@ static bool replace_extension(struct pfs3 *self, struct error *err)
         memcpy(self->extension + EXTENSION_ROOT_DATE, old + EXTENSION_ROOT_DATE, DATE_SIZE);
         put_be16(self->extension + EXTENSION_NAME_SIZE, get_be16(old + EXTENSION_NAME_SIZE));
     }
-    for (uint16_t count = 1; count <= MOST_DELDIR_BLOCKS; count++) {
-        const struct sightings blocks = pfs3_sightings(self, ID_DELDIR, count - 1U);
+    for (uint32_t count = 1; count <= MOST_DELDIR_BLOCKS; count++) {
+        const struct sightings blocks = pfs3_sightings(self, ID_DELDIR, count - 1);
         for (size_t i = 0; i < blocks.count; i++)
             if (blocks.items[i].used)
-                put_be16(self->extension + EXTENSION_DELDIR_BLOCKS, count);
+                put_be16(self->extension + EXTENSION_DELDIR_BLOCKS, (uint16_t)count);
     }
     return true;
 }
