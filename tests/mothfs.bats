@@ -281,11 +281,22 @@ fragmented() {
         rm -f m.img
         sample $layout
         poke m.img "$ONE" 01
-        poke m.img "$DIR" 00
+        poke m.img "$DIR" 000001
         poke m.img "$SUB" 00
         assert_repairs m.img node-field -p
         assert_holds m.img tree
     done
+}
+
+@test "node-field: a directory is known by its children even if the first is destroyed" {
+    mkdir -p tree/DIR
+    touch tree/DIR/{10..20}
+    platter mkfs -t mothfs -s 1M --from tree m.img
+    poke m.img 1536 00
+    zero_sectors m.img 4
+    assert_repairs m.img node-field
+    rm tree/DIR/10
+    assert_holds m.img tree
 }
 
 @test "wrong-parent" {

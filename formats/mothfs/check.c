@@ -146,19 +146,34 @@ static bool listed_by_parent(struct checker *checker, uint64_t parent, uint64_t 
     return parent != child && map_get(&checker->pairs, parent << 32 | child, NULL);
 }
 
+/* Enough of the table's first words name nodes that one damaged child does not hide a directory. */
+static bool lists_nodes(const struct mothfs *self, const uint8_t *bytes)
+{
+    enum { WORDS = 8, ENOUGH = 7 };
+    uint8_t child[SECTOR_SIZE];
+    size_t misses = 0;
+    if (get_le32(bytes + NODE_TABLE + (WORDS - 1) * sizeof(uint32_t)) == 0)
+        return false;
+    for (size_t i = 0; i < WORDS && misses <= WORDS - ENOUGH; i++)
+        misses += !is_sound_node(self, self->layout,
+                                 get_le32(bytes + NODE_TABLE + i * sizeof(uint32_t)), child);
+    return misses <= WORDS - ENOUGH;
+}
+
 /* Whether the table speaks so clearly against the type that the type must be what is wrong. */
 static bool kind_is_swapped(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
 {
     const uint32_t first = get_le32(bytes + NODE_TABLE);
     const uint32_t second = get_le32(bytes + NODE_TABLE + sizeof first);
-    const bool has_tail = get_le16(bytes + self->layout->unused) != 0;
     uint8_t child[SECTOR_SIZE];
     struct error ignored;
     if (bytes[NODE_KIND] == KIND_DIR)
-        return has_tail && mothfs_in_range(self, first, second) &&
-               mothfs_read(self, first, child, &ignored) &&
+        return get_le16(bytes + self->layout->unused) != 0 && !lists_nodes(self, bytes) &&
+               mothfs_in_range(self, first, second) && mothfs_read(self, first, child, &ignored) &&
                mothfs_faults(self, self->layout, child) & FAULT_DESTROYED;
-    if (has_tail || (!self->layout->has_parent && second != 0 && second <= first) ||
+    if (lists_nodes(self, bytes))
+        return true;
+    if ((!self->layout->has_parent && second != 0 && second <= first) ||
         !is_sound_node(self, self->layout, first, child))
         return false;
     if (self->layout->has_parent)
@@ -175,7 +190,8 @@ static bool check_fields(struct checker *checker, struct node *node, uint8_t *by
     bool repair = false;
     if (faults & FAULT_KIND || kind_is_swapped(self, node->id, bytes)) {
         uint8_t first[SECTOR_SIZE];
-        const bool dir = is_sound_node(self, self->layout, get_le32(bytes + NODE_TABLE), first);
+        const bool dir = is_sound_node(self, self->layout, get_le32(bytes + NODE_TABLE), first) ||
+                         lists_nodes(self, bytes);
         repair = REPORT(checker, NODE_FIELD, node->id, "its type is %u, but it looks like a %s",
                         bytes[NODE_KIND], dir ? "directory" : "file");
         bytes[NODE_KIND] = dir ? KIND_DIR : KIND_FILE;
