@@ -214,6 +214,7 @@ sys.exit(subprocess.call(sys.argv[1:]))' platter "$@"
     run -0 platter info --json w
     assert_equal "$(jq -sc 'map([.volume, .x])' <<<"$output")" '[[1,-40],[2,2]]'
     assert_clean w
+    assert_untouched 1 'no partition table' platter part w rm 1
 
     platter mkfs -t mcfs -O x=-40,z=3 --force w::1:
     platter mkfs -t mcfs -s 64K -O x=2,z=3,y=70 --force w

@@ -64,16 +64,16 @@ static int remove_one(const char *path, const struct stat *status, int type, str
     return unlinkat(AT_FDCWD, path, type == FTW_DP ? AT_REMOVEDIR : 0);
 }
 
-static void leave_folder(char **folder)
+static void remove_folder(char **folder)
 {
     ASSERT_EQUAL(nftw(*folder, remove_one, 8, FTW_DEPTH | FTW_PHYS), 0);
     free(*folder);
 }
 
-static char *enter_folder(void)
+static char *make_folder(void)
 {
     char *folder = path_join(getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", "platter-XXXXXX");
-    ASSERT(mkdtemp(folder) && chdir(folder) == 0);
+    ASSERT(mkdtemp(folder));
     return folder;
 }
 
@@ -161,7 +161,8 @@ static uint64_t sum_of_regions(void)
 
 static void stop_at_every_step(enum mishap mishap)
 {
-    AUTO(leave_folder) char *folder = enter_folder();
+    AUTO(remove_folder) char *folder = make_folder();
+    ASSERT_EQUAL(chdir(folder), 0);
     unsigned half_done = 0;
     for (unsigned step = 1;; step++) {
         unit_doing("stopping at step %u", step);
@@ -232,7 +233,8 @@ TEST(a_journal_that_does_not_fit_is_never_applied)
         {"region/platter-journal/index", 22, "2", "another version"},
         {"region/platter-journal/index", 24, "../", "is damaged"},
     };
-    AUTO(leave_folder) char *folder = enter_folder();
+    AUTO(remove_folder) char *folder = make_folder();
+    ASSERT_EQUAL(chdir(folder), 0);
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         unit_doing("%s", cases[i].objection);
         make_old_world();
