@@ -203,8 +203,9 @@ repairs, and *-p* those marked so.
 	The entry gets a name made from the old one.
 
 *file-table*
-	A file's table loops or points out of range, and the file is cut there. An
-	extent that runs over a node is shortened. Also reported for a table that ends
+	A file's table loops, points out of range or repeats a sector, and the file is
+	cut there. An extent that runs over a node is shortened.
+	Also reported for a table that ends
 	in an empty continuation while sectors are leaked, since that is all the trace
 	that a zeroed continuation leaves.
 

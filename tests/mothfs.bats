@@ -350,6 +350,15 @@ fragmented() {
     assert_holds m.img tree
 }
 
+@test "file-table: an extent that repeats the file's own sectors is dropped" {
+    sample
+    poke_le32 m.img "$ONE + $TABLE + 8" "$(peek_le32 m.img "$ONE + $TABLE")"
+    poke_le32 m.img "$ONE + $TABLE + 12" 1000
+    assert_repairs m.img file-table
+    truncate -s 1536 tree/ONE.TXT
+    assert_holds m.img tree
+}
+
 @test "file-size" {
     sample
     poke m.img "$ONE + 20" 0002

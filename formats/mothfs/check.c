@@ -92,14 +92,31 @@ static bool ends_empty(const struct table *table)
     return table->sectors.count > mothfs_table_sectors_needed(table);
 }
 
+/* Cuts the table at the first extent that repeats a sector of the same file. */
+static bool extents_distinct(struct table *table, struct error *err)
+{
+    AUTO(bitset_free) struct bitset held = {0};
+    for (size_t i = 0; table->slots.count > 1 && i < table->slots.count; i++) {
+        const struct extent run = table->slots.items[i];
+        if (bitset_any(&held, run.first, run.count)) {
+            table->slots.count = i;
+            return fail(err, ERR_DAMAGED, "the extent at %" PRIu64 " overlaps an earlier one",
+                        run.first);
+        }
+        bitset_assign(&held, run.first, run.count, true);
+    }
+    return true;
+}
+
 static bool check_file(struct checker *checker, const struct node *node, uint8_t *bytes,
                        struct error *err)
 {
     struct mothfs *self = checker->self;
     AUTO(mothfs_table_free) struct table table = {0};
     uint8_t *unused = bytes + self->layout->unused;
-    const bool whole = mothfs_table_read(self, node->id, bytes, checker->claims, &table, err);
+    bool whole = mothfs_table_read(self, node->id, bytes, checker->claims, &table, err);
     TRY(whole || err->code == ERR_DAMAGED);
+    whole &= extents_distinct(&table, err);
     for (size_t i = 0; i < table.slots.count; i++)
         VEC_PUSH(&checker->runs, (struct visit){node->parent, node->id, table.slots.items[i]});
     const uint64_t room = extents_total(&table.slots) * SECTOR_SIZE;
