@@ -1,12 +1,16 @@
 #include "cmd/cat.h"
 #include "cmd/command.h"
 #include "cmd/transfer.h"
+#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/fs/path.h"
 #include "core/host/host.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <string.h>
 #include <strings.h>
+#include <unistd.h>
 
 struct copying {
     struct session *session;
@@ -54,12 +58,30 @@ static bool add_source(struct copying *self, struct origin *origin, const char *
     return true;
 }
 
+/* A stream is read whole before it is stored, so one that never ends must be cut off. */
 static bool add_stream(struct copying *self, const char *operand, struct error *err)
 {
-    if (!self->destination.name)
-        return fail(err, ERR_USAGE, "%s has no name of its own; give the destination one",
-                    strcmp(operand, "-") == 0 ? "standard input" : operand);
-    return transfer_add_stream(&self->transfer, operand, self->destination.name, err);
+    const struct destination *destination = &self->destination;
+    const struct volume *volume = destination->spot.volume;
+    if (!destination->name && strcmp(operand, "-") == 0)
+        return fail(err, ERR_USAGE,
+                    "standard input has no name of its own; give the destination one");
+    const char *name = destination->name ? destination->name : path_name(operand);
+    if (transfer_add_stream(&self->transfer, operand, name,
+                            volume ? volume->fs->dev->size : UINT64_MAX, err))
+        return true;
+    AUTO_FREE char *prefix = destination_prefix(destination);
+    return err->code == ERR_NO_SPACE && fail_at(err, "%s%s", prefix, name);
+}
+
+/* Files such as those in /proc claim to be empty, and are not. */
+static bool has_unknown_size(const char *path, const struct stat *status)
+{
+    if (!S_ISREG(status->st_mode))
+        return !S_ISDIR(status->st_mode);
+    char byte = 0;
+    AUTO(fd_close) int fd = status->st_size == 0 ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    return fd >= 0 && read(fd, &byte, 1) > 0;
 }
 
 static bool add_host_source(struct copying *self, const char *operand, struct error *err)
@@ -71,7 +93,7 @@ static bool add_host_source(struct copying *self, const char *operand, struct er
     const bool follow = !self->recursive || self->transfer.job.options.dereference;
     if ((follow ? stat : lstat)(operand, &status) != 0)
         return fail_errno(err, "%s", operand);
-    if (!self->recursive && S_ISFIFO(status.st_mode))
+    if (!self->recursive && has_unknown_size(operand, &status))
         return add_stream(self, operand, err);
     AUTO_FREE char *trimmed = path_trimmed(operand);
     struct origin origin = {
@@ -94,7 +116,10 @@ static bool check_not_onto_itself(const struct copying *self, const struct trail
     AUTO_FREE char *path =
         path_join(destination->directory, destination->name ? destination->name : name);
     const bool exists = path_resolve(destination->spot.volume, path, PATH_EXACT, &target, err);
-    if (exists && trail_node(&target)->type == node->type && trail_node(&target)->id == node->id)
+    AUTO_FREE char *source_path = trail_path(source);
+    const struct node *old = trail_node(&target);
+    if (exists && ((old->type == node->type && old->id == node->id) ||
+                   path_is_link_to(destination->spot.volume, source_path, old)))
         return fail(err, ERR_REFUSED, "%s: source and destination are the same", shown);
     if (node->type == NODE_DIR && !node->hard_link && trail_visits(&target, node->id))
         return fail(err, ERR_REFUSED, "%s: cannot copy a directory into itself", shown);
@@ -146,7 +171,7 @@ static bool add_sources(struct copying *self, struct error *err)
         if (!sidecar[i])
             TRY((is_location(operands[i]) ? add_location : add_host_source)(self, operands[i],
                                                                             err) ||
-                session_skip(self->session, err));
+                (err->code != ERR_NO_SPACE && session_skip(self->session, err)));
     return true;
 }
 
@@ -162,11 +187,34 @@ static bool guard_host_file(const struct copying *self, const char *operand, str
     const origin_list *origins = &self->transfer.job.origins;
     if (self->destination.spot.volume || !self->destination.exists ||
         args_flag(&self->session->args, "force") ||
-        (*suffix_of(operand) &&
+        self->transfer.job.options.overwrite == OVERWRITE_NEVER)
+        return true;
+    if (access(operand, W_OK) != 0 && errno == EACCES)
+        return fail(err, ERR_REFUSED, "%s: %s; -f replaces it", operand, strerror(EACCES));
+    if ((*suffix_of(operand) &&
          strcasecmp(suffix_of(operand), suffix_of(origins->items[0].path)) == 0) ||
         check_not_an_image(self->session, operand, err))
         return true;
     return fail_hint(err, "write %s:: to copy into it", operand);
+}
+
+static bool suggest_location(const struct args *args, struct error *err)
+{
+    const char *first = args->operands.items[0];
+    const char *last = VEC_LAST(&args->operands);
+    struct stat status;
+    if (args_flag(args, "image"))
+        return fail(err, ERR_USAGE, "no operand is in the image; did you mean '::%s'?",
+                    strcmp(first, "-") == 0 || lstat(first, &status) == 0 ? last : first);
+    for (size_t i = 0; i < args->operands.count; i++) {
+        AUTO_FREE char *meant = location_meant_by(args->operands.items[i]);
+        if (meant)
+            return fail(err, ERR_USAGE, "no operand is in an image; did you mean '%s'?", meant);
+    }
+    const bool outwards =
+        strcmp(last, "-") == 0 || (stat(last, &status) == 0 && S_ISDIR(status.st_mode));
+    return fail(err, ERR_USAGE, "no operand is in an image; did you mean '%s::'?",
+                outwards ? first : last);
 }
 
 static bool check_usage(const struct args *args, struct error *err)
@@ -178,10 +226,7 @@ static bool check_usage(const struct args *args, struct error *err)
     for (size_t i = 0; i < args->operands.count; i++)
         if (is_location(args->operands.items[i]))
             return true;
-    const char *last = VEC_LAST(&args->operands);
-    if (args_flag(args, "image"))
-        return fail(err, ERR_USAGE, "no operand is in the image; did you mean '::%s'?", last);
-    return fail(err, ERR_USAGE, "no operand is in an image; did you mean '%s::'?", last);
+    return suggest_location(args, err);
 }
 
 static bool copy_to_output(struct session *session, struct error *err)

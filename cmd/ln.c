@@ -4,6 +4,16 @@
 #include "core/fs/link_target.h"
 #include "core/fs/path.h"
 
+/* A link that took the place of the file that it names would be all that is left of it. */
+static bool check_not_circular(const struct destination *destination, const char *name,
+                               struct error *err)
+{
+    AUTO_FREE struct trail trail = {0};
+    AUTO_FREE char *path = path_join(destination->directory, name);
+    return path_resolve(destination->spot.volume, path, PATH_EXACT | PATH_FOLLOW, &trail, err) ||
+           err->code != ERR_LIMIT || fail(err, ERR_REFUSED, "it is that file already");
+}
+
 /* `object` is what a hard link names, and NULL for a symbolic link to `target`. */
 static bool make_link(struct session *session, const struct destination *destination,
                       const char *target, struct node *object, const char *name, struct error *err)
@@ -13,12 +23,14 @@ static bool make_link(struct session *session, const struct destination *destina
     TRY(path_resolve(volume, destination->directory, PATH_EXACT, &trail, err));
     const struct node *dir = trail_node(&trail);
     struct node node = {0};
+    bool replaces_file = false;
     if (args_flag(&session->args, "force") && volume_lookup(volume, dir->id, name, &node, err)) {
         if (node.type == NODE_DIR && !node.hard_link)
             return fail(err, ERR_WRONG_TYPE, "a directory is in the way");
         if (object && node.type == object->type && node.id == object->id)
             return fail(err, ERR_REFUSED, "it is that file already");
         TRY(volume_remove(volume, dir, &node, err));
+        replaces_file = node.type == NODE_FILE;
     }
     node = (struct node){0};
     if (object) {
@@ -28,7 +40,8 @@ static bool make_link(struct session *session, const struct destination *destina
     /* Taken in the volume's own syntax, where "." and ".." navigate as they do everywhere. */
     AUTO_FREE char *posix =
         link_to_posix(*target ? volume->fs->limits.link_syntax : LINKS_POSIX, target);
-    return volume_symlink(volume, dir, name, posix, &node, err);
+    TRY(volume_symlink(volume, dir, name, posix, &node, err));
+    return !replaces_file || check_not_circular(destination, node.name, err);
 }
 
 static bool link_to(struct session *session, const struct destination *destination,

@@ -4,12 +4,26 @@
 #include "core/base/units.h"
 
 #include <string.h>
+#include <sys/stat.h>
 
 static const char separator[] = "::";
 
 bool is_location(const char *operand)
 {
     return strstr(operand, separator) != NULL;
+}
+
+char *location_meant_by(const char *path)
+{
+    struct stat status;
+    if (lstat(path, &status) == 0)
+        return NULL;
+    for (const char *at = path; (at = strpbrk(at, ":/")) != NULL; at++) {
+        AUTO_FREE char *image = xstrndup(path, (size_t)(at - path));
+        if (stat(image, &status) == 0 && S_ISREG(status.st_mode))
+            return xasprintf("%s::%s", image, at + 1 + (at[1] == ':'));
+    }
+    return NULL;
 }
 
 static void take_image(struct location *location, const char *text, size_t length)

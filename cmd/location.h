@@ -22,6 +22,9 @@ enum bare_operand {
 };
 
 bool is_location(const char *operand);
+/* "a.adf::x" for a path "a.adf:x" or "a.adf/x" that does not exist, or NULL; the caller frees it.
+ */
+char *location_meant_by(const char *path);
 /* `default_image` may be NULL. Free the location after a failure too. */
 bool location_parse(const char *operand, const char *default_image, enum bare_operand bare,
                     struct location *location, struct error *err);

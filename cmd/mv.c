@@ -61,6 +61,8 @@ static bool clear_the_way(struct moving *self, const struct origin *origin, cons
           (overwrite == OVERWRITE_OLDER && stamp_compare(node->attrs.mtime, old.attrs.mtime) > 0);
     if (!*go)
         return true;
+    if (origin->volume == volume && path_is_link_to(volume, origin->path, &old))
+        return fail(err, ERR_REFUSED, "source and destination are the same");
     if (map_get(&self->arrived, hash_text(0, old.name), NULL))
         return fail(err, ERR_EXISTS, "would overwrite a file that this command has just moved");
     if (is_real_directory(&old) != is_real_directory(node) ||

@@ -36,7 +36,7 @@ bool pipeline_take_input(const struct context *context, const struct args *args,
         return true;
     AUTO(fd_close) int copy = -1;
     uint64_t size = 0;
-    TRY(spool_fd(context, STDIN_FILENO, "standard input", &copy, &size, err));
+    TRY(spool_fd(context, STDIN_FILENO, "standard input", UINT64_MAX, &copy, &size, err));
     return dup2(copy, STDIN_FILENO) >= 0 || fail_errno(err, "standard input");
 }
 

@@ -25,6 +25,8 @@ static bool run(struct session *session, struct error *err)
         .force = args_flag(args, "force"),
         .verbose = session->verbose,
     };
+    if (args->operands.count == 0 && !how.force)
+        return fail(err, ERR_USAGE, "missing operand; usage: platter rm %s", rm_command.synopsis);
     for (size_t i = 0; i < args->operands.count; i++)
         TRY(remove_operand(session, args->operands.items[i], &how, err));
     return true;
@@ -47,6 +49,5 @@ const struct command rm_command = {
                "  platter rm 'work.adf::*.info'\n"
                "  platter rm -rf -i hd.hdf DH1:Games/Old\n",
     .options = {options, writing_options, image_options, time_options},
-    .least_operands = 1,
     .run = run,
 };

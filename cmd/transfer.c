@@ -80,10 +80,11 @@ static bool open_input(struct transfer *transfer, const char *path, struct origi
     return fstat(origin->fd, status) == 0 || fail_errno(err, "%s", origin->path);
 }
 
-static bool spool_input(struct transfer *transfer, struct origin *origin, struct error *err)
+static bool spool_input(struct transfer *transfer, struct origin *origin, uint64_t most,
+                        struct error *err)
 {
-    TRY(spool_fd(&transfer->session->context, origin->fd, origin->path, &origin->fd, &origin->size,
-                 err));
+    TRY(spool_fd(&transfer->session->context, origin->fd, origin->path, most, &origin->fd,
+                 &origin->size, err));
     VEC_PUSH(&transfer->descriptors, origin->fd);
     return true;
 }
@@ -100,12 +101,12 @@ bool transfer_add_archive(struct transfer *transfer, const char *path, bool repe
     if (isatty(origin.fd))
         return fail(err, ERR_USAGE, "refusing to read an archive from a terminal");
     if (repeatable && !S_ISREG(status.st_mode))
-        TRY(spool_input(transfer, &origin, err));
+        TRY(spool_input(transfer, &origin, UINT64_MAX, err));
     transfer_add(transfer, &origin);
     return true;
 }
 
-bool transfer_add_stream(struct transfer *transfer, const char *path, const char *as,
+bool transfer_add_stream(struct transfer *transfer, const char *path, const char *as, uint64_t most,
                          struct error *err)
 {
     struct origin origin = {.kind = FROM_DESCRIPTOR, .as = as, .single_file = true};
@@ -114,7 +115,7 @@ bool transfer_add_stream(struct transfer *transfer, const char *path, const char
     if (S_ISREG(status.st_mode) && status.st_size > 0 && lseek(origin.fd, 0, SEEK_CUR) == 0)
         origin.size = (uint64_t)status.st_size;
     else
-        TRY(spool_input(transfer, &origin, err));
+        TRY(spool_input(transfer, &origin, most, err));
     transfer_add(transfer, &origin);
     return true;
 }

@@ -20,8 +20,8 @@ void transfer_add(struct transfer *transfer, const struct origin *origin);
 /* A host file, or "-". With `repeatable`, a pipe is kept in a scratch file. */
 bool transfer_add_archive(struct transfer *transfer, const char *path, bool repeatable,
                           struct error *err);
-/* One file whose contents come through a pipe: "-", or a path such as /dev/stdin. */
-bool transfer_add_stream(struct transfer *transfer, const char *path, const char *as,
+/* One file of up to `most` bytes that has no size until it is read: "-", a pipe or a device. */
+bool transfer_add_stream(struct transfer *transfer, const char *path, const char *as, uint64_t most,
                          struct error *err);
 /* What a location matches: the contents of a directory that it names, or else each match by name.
  */

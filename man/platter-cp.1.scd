@@ -24,7 +24,11 @@ leaves it as it was. On the host, the files that were finished stay.
 
 A host file that is named as _DEST_ and is a disk image is not overwritten,
 since that is usually a forgotten *::*, unless the source has the same suffix.
-An image that the command has open is never overwritten.
+Nor is one that is read-only. An image that the command has open is never
+overwritten.
+
+Without *-r*, a pipe or a device that is named as a source is read to its end,
+or until it has given more than the volume could hold.
 
 # OPTIONS
 
@@ -36,14 +40,15 @@ An image that the command has open is never overwritten.
 	Copies what symbolic links point to.
 
 *--no-clobber*
-	Leaves files that exist as they are.
+	Leaves files that exist as they are. A new name never becomes a hard link to
+	such a file.
 
 *-u*, *--update*
 	Overwrites only files that are older than their source.
 
 *-f*, *--force*
-	Overwrites a host file even if it is a disk image. In a Minecraft world, builds
-	over a player's blocks (*platter-world*(5)).
+	Overwrites a host file even if it is a disk image or read-only. In a Minecraft
+	world, builds over a player's blocks (*platter-world*(5)).
 
 *--exclude*, *--names*, *--meta*++
 *--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*

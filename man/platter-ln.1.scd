@@ -22,7 +22,8 @@ On an Amiga volume it may be a directory.
 	parent directory; _../x_ is stored as _/x_ too.
 
 *-f*, *--force*
-	Replaces what has the link's name, unless that is a directory.
+	Replaces what has the link's name, unless that is a directory or the target
+	itself.
 
 *-T*, *-n*, *--no-target-directory*
 	Takes _LINK_ for the link's name, even if it is a directory.

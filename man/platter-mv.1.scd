@@ -11,8 +11,8 @@ platter-mv - move or rename files in images
 # DESCRIPTION
 
 Renames a file, or moves files into the directory _DEST_. All operands are in
-images. A file or an empty directory that is in the way is replaced. A rename
-may change only the case of a name.
+images. A file or an empty directory that is in the way is replaced, but never
+by a symbolic link to itself. A rename may change only the case of a name.
 
 Between volumes, each source is copied and then removed; if any of it cannot be
 copied, nothing changes. Of two images, the destination is committed first.

@@ -2,6 +2,7 @@
 # cp, import and export: where things go, what is overwritten, and what a failure leaves.
 
 load helpers
+load trees
 
 setup() {
     common_setup
@@ -164,4 +165,45 @@ paths() {
     assert_refused 2 "the archive comes first" work.adf platter import work.adf:: sub.tar
     assert_refused 1 "not a directory" work.adf platter import sub.tar work.adf::new/two
     assert_refused 1 "is a directory" work.adf platter import tree work.adf
+}
+
+@test "a file that is not overwritten lends its contents to no hard link, and -v omits it" {
+    mkdir linked out
+    echo new >linked/a && ln linked/a linked/b
+    echo old | tee out/a | platter cp - work.adf::a
+    tar cf linked.tar -C linked a b
+    assert_refused 1 "work.adf::b: a hard link to 'a'" work.adf platter import --no-clobber linked.tar work.adf
+    run -0 platter cp -v --no-clobber linked/a linked/b work.adf::
+    assert_output work.adf::b
+    assert_equal "$(platter cat -i work.adf a b)" $'old\nnew'
+    platter mkfs linked.adf --from linked
+    platter cp -r --no-clobber linked.adf:: out
+    assert_equal "$(cat out/a out/b)" $'old\nnew'
+}
+
+@test "a device is read as a file, and an endless source is cut off" {
+    platter cp /dev/null work.adf::
+    assert_equal "$(platter ls --json work.adf::null | jq .size)" 0
+    assert_refused 1 "work.adf::zero: no space: /dev/zero holds more than 880 KiB; image unchanged" \
+        work.adf platter cp tree/one /dev/zero work.adf::
+    assert_refused 1 "no space" work.adf sh -c 'yes 2>/dev/null | platter cp - work.adf::yes'
+}
+
+@test "a file that only claims to be empty arrives whole" {
+    [[ -r /proc/version ]] || skip "there is no /proc"
+    platter cp /proc/version work.adf::
+    assert_equal "$(platter cat work.adf::version)" "$(</proc/version)"
+}
+
+@test "a host file that is named as the destination obeys its own permissions" {
+    touch -d 2001-01-01 tree/one
+    platter cp tree/one work.adf::
+    mkdir locked
+    echo keep | tee read-only >locked/writable
+    chmod a-w read-only locked
+    assert_refused 1 "Permission denied" read-only unprivileged platter cp work.adf::one read-only
+    unprivileged platter cp -f work.adf::one read-only
+    unprivileged platter cp work.adf::one locked/writable
+    assert_equal "$(cat read-only locked/writable)" $'one\none'
+    assert [ ! locked/writable -nt tree/one ]
 }

@@ -152,3 +152,21 @@ field() {
     assert_output --regexp '^-rw-r-----  '
     assert_refused 2 "not a mode" unix.img platter attr --mode u+q unix.img::a
 }
+
+@test "a symbolic link never replaces the file that it points to" {
+    platter ln -s a ::link
+    platter ln -s ../link ::dir/far
+    assert_refused 1 "are the same" work.adf platter mv ::link ::a
+    assert_refused 1 "are the same" work.adf platter mv ::dir/far ::A
+    assert_refused 1 "are the same" work.adf platter cp -r ::link ::a
+    assert_refused 1 "that file already" work.adf platter ln -sf a ::a
+    assert_refused 1 "that file already" work.adf platter ln -sf dir/far ::a
+    platter mv ::dir/far ::dir/b
+    platter ln -sf nowhere ::a
+    assert_equal "$(field ::dir/b target) $(field ::a target)" "/link nowhere"
+}
+
+@test "rm needs an operand unless it is forced" {
+    assert_refused 2 "missing operand" work.adf platter rm
+    platter rm -f
+}

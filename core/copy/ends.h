@@ -50,6 +50,7 @@ struct source_ops {
 
 struct sink {
     const struct sink_ops *ops;
+    bool left_out; /* `put` sets it if it succeeds without storing the entry */
 };
 
 struct sink_ops {

@@ -123,10 +123,12 @@ static bool put_entry(struct copier *copier, struct source *source, const struct
     entry.original &= entry.type == ENTRY_HARD_LINK;
 
     bool stored = entry.type != ENTRY_FILE;
+    copier->sink->left_out = false;
     if (stored)
         TRY(copier->sink->ops->put(copier->sink, source, &entry, NULL, err));
     else
         TRY(put_file(copier, source, &entry, &stored, err));
+    stored &= !copier->sink->left_out;
     if (stored && shared && entry.type == ENTRY_FILE) {
         map_put(&copier->first_names, entry.identity, copier->first_paths.count);
         VEC_PUSH(&copier->first_paths, xstrdup(entry.path));

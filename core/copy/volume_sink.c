@@ -27,6 +27,7 @@ struct volume_sink {
     VEC(struct waiting_link) waiting;
     VEC(struct made_link) made_links;
     struct map last_link; /* a file's id -> its latest in `made_links`, counting from 1 */
+    struct map spared;    /* the ids of files that were not to be overwritten */
 
     unsigned dropped; /* enum attr */
     uint64_t dropped_from, clamped, links_copied;
@@ -178,7 +179,8 @@ static bool put_hard_link(struct volume_sink *self, const struct entry *entry, s
 {
     struct place target;
     if (!placer_find(&self->placer, entry->target, &target, err) ||
-        target.occupant.type == NODE_DIR) {
+        target.occupant.type == NODE_DIR || map_get(&self->spared, target.occupant.id, NULL)) {
+        self->sink.left_out = true;
         notify(self->options->context, NOTICE_MISSED,
                "%s%s: a hard link to '%s', which is no file of this copy", self->placer.top,
                entry->path, entry->target);
@@ -212,8 +214,12 @@ static bool store(struct volume_sink *self, const struct source *from, const str
     TRY(placer_reserve(&self->placer, from, entry->path, entry->type == ENTRY_DIR, &place, err));
     if (entry->type == ENTRY_DIR)
         return put_dir(self, entry, &place, err);
-    if (place.taken && !may_overwrite(self, entry, &place.occupant))
+    if (place.taken && !may_overwrite(self, entry, &place.occupant)) {
+        if (self->options->overwrite == OVERWRITE_NEVER && place.occupant.type == NODE_FILE)
+            map_add(&self->spared, place.occupant.id);
+        self->sink.left_out = true;
         return true;
+    }
     if (entry->type == ENTRY_FILE)
         return put_file(self, entry, &place, data, err);
     if (entry->type == ENTRY_HARD_LINK)
@@ -293,6 +299,7 @@ static void close_sink(struct sink *sink)
         free(self->made_links.items[i].path);
     free(self->made_links.items);
     map_free(&self->last_link);
+    map_free(&self->spared);
     placer_free(&self->placer);
     free(self);
 }

@@ -2,6 +2,7 @@
 
 #include "core/base/fd.h"
 #include "core/base/memory.h"
+#include "core/base/units.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -129,8 +130,8 @@ bool reader_spool(const struct context *context, struct reader *reader, uint64_t
     return true;
 }
 
-bool spool_fd(const struct context *context, int fd, const char *name, int *copy, uint64_t *size,
-              struct error *err)
+bool spool_fd(const struct context *context, int fd, const char *name, uint64_t most, int *copy,
+              uint64_t *size, struct error *err)
 {
     AUTO(fd_close) int scratch = -1;
     TRY(fd_open_scratch(&scratch, err));
@@ -141,6 +142,9 @@ bool spool_fd(const struct context *context, int fd, const char *name, int *copy
         TRY(progress(context, 0, err));
         if (!arrived)
             return fail_errno(err, "%s", name);
+        if (got > most - *size)
+            return fail(err, ERR_NO_SPACE, "no space: %s holds more than %s", name,
+                        SIZE_TEXT(most));
         if (!fd_write(scratch, buffer, got))
             return fail_errno(err, scratch_name);
     }

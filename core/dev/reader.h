@@ -37,6 +37,7 @@ bool reader_to_fd(const struct context *context, struct reader *reader, uint64_t
 /* Takes a copy in a scratch file, for contents whose source is about to change. */
 bool reader_spool(const struct context *context, struct reader *reader, uint64_t size,
                   struct reader **copy, struct error *err);
-/* Copies a pipe, to its end, into a scratch file, and returns that rewound. */
-bool spool_fd(const struct context *context, int fd, const char *name, int *copy, uint64_t *size,
-              struct error *err);
+/* Copies a pipe, to its end, into a scratch file, and returns that rewound. Over `most` bytes is
+ * ERR_NO_SPACE. */
+bool spool_fd(const struct context *context, int fd, const char *name, uint64_t most, int *copy,
+              uint64_t *size, struct error *err);

@@ -135,6 +135,16 @@ bool path_resolve_parent(struct volume *volume, const char *path, struct trail *
     return true;
 }
 
+bool path_is_link_to(struct volume *volume, const char *path, const struct node *node)
+{
+    AUTO_FREE struct trail trail = {0};
+    struct error dangling;
+    return path_resolve(volume, path, PATH_EXACT, &trail, &dangling) &&
+           trail_node(&trail)->type == NODE_SYMLINK &&
+           path_resolve(volume, path, PATH_EXACT | PATH_FOLLOW, &trail, &dangling) &&
+           trail_node(&trail)->type == node->type && trail_node(&trail)->id == node->id;
+}
+
 static bool expand(struct resolver *self, const char *pattern, string_list *paths,
                    struct error *err);
 

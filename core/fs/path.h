@@ -22,6 +22,8 @@ bool path_resolve(struct volume *volume, const char *path, unsigned flags, struc
 /* Resolves all but the last name, which the caller frees. It is NULL for the root, "." and "..". */
 bool path_resolve_parent(struct volume *volume, const char *path, struct trail *trail, char **name,
                          struct error *err);
+/* Whether the exact path is a symbolic link that ends at `node`, which it must not replace. */
+bool path_is_link_to(struct volume *volume, const char *path, const struct node *node);
 /* Appends the exact paths that a pattern matches, sorted. No match is ERR_NOT_FOUND. */
 bool path_expand(struct volume *volume, const char *pattern, string_list *paths, struct error *err);
 /*

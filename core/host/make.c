@@ -159,5 +159,9 @@ enum made make_through(const struct job *job, const struct stat *old)
     }
     AUTO(fd_close)
     int fd = openat(job->parent, path_name(job->path), O_WRONLY | O_TRUNC | O_NOCTTY | O_CLOEXEC);
-    return fd < 0 ? MAKE_REFUSED : send_contents(&through, fd);
+    const enum made result = fd < 0 ? MAKE_REFUSED : send_contents(&through, fd);
+    if (result == MAKE_DONE && S_ISREG(old->st_mode) &&
+        futimens(fd, host_times(&job->entry->attrs).pair) != 0)
+        job->maker->dropped_times = true;
+    return result;
 }

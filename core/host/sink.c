@@ -22,7 +22,7 @@ struct host_sink {
     uid_t uid;    /* whose our files are */
     gid_t gid;
     struct maker maker;
-    struct map placed; /* the hash of a path -> whether we wrote it, or kept what was there */
+    struct map placed; /* the hashes of the paths that we wrote */
     unsigned dropped;  /* enum attr */
     bool dropped_high_bits;
 };
@@ -117,23 +117,25 @@ static bool may_overwrite(enum overwrite overwrite, const struct stat *old, cons
     return overwrite != OVERWRITE_NEVER;
 }
 
+static bool is_replaceable(const struct job *job, const struct stat *old)
+{
+    return S_ISREG(old->st_mode) && faccessat(job->parent, ".", W_OK, 0) == 0;
+}
+
 static enum outcome put_over(struct host_sink *self, struct job *job, struct stat old)
 {
     const struct copy_options *options = self->options;
     const uint64_t key = hash_text(0, job->path);
     const bool through = self->named && strcmp(job->path, self->named) == 0 &&
-                         job->entry->type == ENTRY_FILE && !S_ISREG(old.st_mode) &&
+                         job->entry->type == ENTRY_FILE && !is_replaceable(job, &old) &&
                          fstatat(job->parent, self->named, &old, 0) == 0;
-    uint64_t ours = false;
     if (options->is_open_image && options->is_open_image(options->session, &old, false))
         return miss(self, job->path, "is an image that this command has open; not overwritten");
     if (S_ISDIR(old.st_mode))
         return miss(self, job->path, "is a directory; not overwritten");
-    if (!may_overwrite(options->overwrite, &old, &job->entry->attrs)) {
-        map_add(&self->placed, key);
+    if (!may_overwrite(options->overwrite, &old, &job->entry->attrs))
         return OUTCOME_LEFT_OUT;
-    }
-    if (map_get(&self->placed, key, &ours) && ours)
+    if (map_get(&self->placed, key, NULL))
         return miss(self, job->path, "was just copied from elsewhere; not overwritten");
     enum made made = MAKE_DONE;
     if (!self->maker.folders.dry_run)
@@ -209,10 +211,11 @@ static enum outcome put_entry(struct host_sink *self, struct job *job)
         return miss(self, job->path, "is a hard link to a file that was not copied");
     const enum outcome outcome =
         entry->type == ENTRY_DIR ? put_directory(self, job) : put_leaf(self, job);
+    self->sink.left_out = outcome == OUTCOME_LEFT_OUT;
     if (outcome != OUTCOME_STORED || !*job->path)
         return outcome;
     if (entry->type != ENTRY_DIR)
-        map_put(&self->placed, hash_text(0, job->path), true);
+        map_add(&self->placed, hash_text(0, job->path));
     const bool sidecar =
         writes_sidecars(self) && entry->attrs.present & (ATTR_PROTECTION | ATTR_COMMENT);
     note_losses(self, entry, sidecar);
@@ -224,6 +227,7 @@ static bool put(struct sink *sink, const struct source *from, const struct entry
 {
     struct host_sink *self = (struct host_sink *)sink;
     TRY(check_writer(self, err));
+    sink->left_out = true; /* until it has come as far as being made */
     if (self->failed && strncmp(entry->path, self->failed, strlen(self->failed)) == 0)
         return true;
     AUTO_FREE char *path = host_path(self, entry->path);

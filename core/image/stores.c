@@ -96,7 +96,7 @@ static bool spool_pipe(struct file_store *self, struct error *err)
     uint64_t size = 0;
     if (pipe < 0)
         return fail_errno(err, "cannot be opened");
-    TRY(spool_fd(self->context, pipe, "pipe", &self->old.fd, &size, err));
+    TRY(spool_fd(self->context, pipe, "pipe", UINT64_MAX, &self->old.fd, &size, err));
     self->old.dev = file_dev(self->old.fd, size);
     return true;
 }
