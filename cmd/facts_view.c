@@ -4,6 +4,7 @@
 
 #include <ctype.h>
 #include <inttypes.h>
+#include <string.h>
 
 void facts_to_json(struct json *json, const fact_list *facts)
 {
@@ -21,7 +22,7 @@ void facts_to_json(struct json *json, const fact_list *facts)
 
 void print_field(const char *name, const char *format, ...)
 {
-    enum { NAME_WIDTH = 17 };
+    enum { NAME_WIDTH = 19 };
     AUTO_FREE char *value = NULL;
     FORMAT_ARGUMENTS(value, format);
     AUTO_FREE char *title = xasprintf("  %-*s ", NAME_WIDTH, name);
@@ -46,6 +47,7 @@ void print_facts(const struct context *context, const fact_list *facts)
                 stamp_plain(context->local_time ? stamp_to_wall_clock(fact->date) : fact->date)
                     .text);
         else
-            print_field(fact->key, "%s", fact->text);
+            print_field(strcmp(fact->key, "dos_type") == 0 ? "DOS type" : fact->key, "%s",
+                        fact->text);
     }
 }

@@ -168,7 +168,7 @@ static bool check_operand(struct session *session, enum repair_policy policy, co
                           struct error *err)
 {
     AUTO(inspection_free) struct inspection self = {session, policy};
-    TRY(session_parse(session, operand, BARE_IS_IMAGE, &self.location, err));
+    TRY(session_parse_image(session, operand, &self.location, err));
     if (!inspect(&self, err) || !session_commit(session, err)) {
         if (process_caught_signal())
             return false;

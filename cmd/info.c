@@ -158,7 +158,7 @@ static bool show_volume(const struct overview *self, const struct disk_volume *w
 static bool show_operand(struct overview *self, const char *operand, struct error *err)
 {
     const struct disk_volume *only = NULL;
-    TRY(session_parse(self->session, operand, BARE_IS_IMAGE, &self->location, err));
+    TRY(session_parse_image(self->session, operand, &self->location, err));
     TRY(session_open_disk(self->session, &self->location, IMAGE_READ, &self->image, &self->disk,
                           err));
     const struct disk *disk = self->disk;

@@ -63,7 +63,8 @@ static bool execute(const struct command *command, struct session *session, int 
 {
     AUTO_FREE option_list specs = options_flatten(command->options);
     if (!args_parse(&specs, argc, argv, &session->args, err))
-        return fail_hint(err, "see 'platter %s --help'", command->name);
+        return !text_ends_with(err->message, "?") &&
+               fail_hint(err, "see 'platter %s --help'", command->name);
     if (args_flag(&session->args, "help")) {
         print_command_help(command);
         return flush_output(err);

@@ -141,26 +141,35 @@ static bool format_in_place(struct making *self, struct error *err)
            fail_at(err, "%s", self->place);
 }
 
+/* "IMAGE::" is then one of them, and never the whole disk. */
+static bool has_partitions(struct making *self)
+{
+    struct open_image *image = NULL;
+    const struct disk *disk = NULL;
+    struct error unreadable;
+    const bool found =
+        session_open_disk(self->session, &self->location, IMAGE_READ, &image, &disk, &unreadable) &&
+        disk->tables.count > 0;
+    session_close_images(self->session);
+    return found;
+}
+
 static bool run(struct session *session, struct error *err)
 {
     const char *operand = session->args.operands.items[0];
     AUTO(making_free) struct making self = {session};
     self.size = args_value(&session->args, "size");
     self.force = args_flag(&session->args, "force");
-    TRY(session_parse(session, operand, BARE_IS_IMAGE, &self.location, err));
+    TRY(session_parse_image(session, operand, &self.location, err));
     const struct location *location = &self.location;
-    if (location->path[strspn(location->path, "/")])
-        return fail(err, ERR_USAGE,
-                    "%s: not a volume; a volume's name ends with a colon, as in %s:", operand,
-                    operand);
     self.by_suffix = format_type_for(&session->context, location->image);
     self.place = location_place(location);
 
     struct stat status;
     const bool exists = stat(location->image, &status) == 0;
     if (location->volume || location->has_offset ||
-        (exists &&
-         (S_ISBLK(status.st_mode) || (is_location(operand) && status.st_size > 0 && !self.size))))
+        (exists && (S_ISBLK(status.st_mode) || (is_location(operand) && status.st_size > 0 &&
+                                                (!self.size || has_partitions(&self))))))
         return format_in_place(&self, err);
     struct site site;
     return site_inspect(session, location->image, self.force, &site, err) &&

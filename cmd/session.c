@@ -55,6 +55,18 @@ bool session_parse(const struct session *session, const char *operand, enum bare
     return location_parse(operand, image, bare, location, err);
 }
 
+bool session_parse_image(const struct session *session, const char *operand,
+                         struct location *location, struct error *err)
+{
+    TRY(session_parse(session, operand, BARE_IS_IMAGE, location, err));
+    if (!location->path[strspn(location->path, "/")])
+        return true;
+    if (location->volume || strchr(location->path, '/'))
+        return fail(err, ERR_USAGE, "%s: is a path, where an image or a volume is needed", operand);
+    return fail(err, ERR_USAGE,
+                "%s: not a volume; a volume's name ends with a colon, as in %s:", operand, operand);
+}
+
 static struct open_image *find_open(const struct session *session, const struct stat *file,
                                     bool written_only)
 {
@@ -69,6 +81,27 @@ static struct open_image *find_open(const struct session *session, const struct 
 bool session_is_open_image(const void *session, const struct stat *file, bool written_only)
 {
     return find_open(session, file, written_only) != NULL;
+}
+
+static bool open_anew(struct session *session, struct image_request request, struct image **image,
+                      struct error *err)
+{
+    const char *typed = request.path;
+    const bool piped = strcmp(typed, "-") == 0;
+    if (piped && request.access != IMAGE_READ)
+        return fail(err, ERR_USAGE, "an image can be read from '-', but not written; name a file");
+    if (piped && isatty(STDIN_FILENO))
+        return fail(err, ERR_USAGE, "refusing to read an image from a terminal");
+    if (request.access != IMAGE_READ)
+        TRY(pipeline_take_input(&session->context, &session->args, typed, err));
+    request.path = piped ? "/dev/stdin" : typed;
+    request.force = args_flag(&session->args, "force");
+    if (image_open(&session->context, &request, image, err))
+        return true;
+    AUTO_FREE char *meant = location_meant_by(typed);
+    if (meant)
+        error_append(err, "did you mean '%s'?", meant);
+    return fail_at(err, "%s", typed);
 }
 
 bool session_open_image(struct session *session, const struct image_request *request,
@@ -86,12 +119,7 @@ bool session_open_image(struct session *session, const struct image_request *req
                               "%s: cannot be both read and replaced by one command", request->path);
     }
     struct image *opened = NULL;
-    if (request->access != IMAGE_READ)
-        TRY(pipeline_take_input(&session->context, &session->args, request->path, err));
-    struct image_request whole = *request;
-    whole.force = args_flag(&session->args, "force");
-    if (!image_open(&session->context, &whole, &opened, err))
-        return fail_at(err, "%s", request->path);
+    TRY(open_anew(session, *request, &opened, err));
     *image = xmalloc(sizeof **image);
     **image = (struct open_image){xstrdup(request->path), opened, request->access};
     VEC_PUSH(&session->images, *image);
@@ -139,6 +167,18 @@ bool session_mount(struct open_image *image, const struct disk *disk,
     return true;
 }
 
+static bool select_volume(const struct disk *disk, const struct location *location,
+                          const struct disk_volume **where, struct error *err)
+{
+    if (disk_select(disk, location->volume, where, err))
+        return true;
+    struct error no_such_volume;
+    AUTO_FREE char *first = xstrndup(location->path, strcspn(location->path, "/"));
+    if (!location->volume && *first && disk_select(disk, first, where, &no_such_volume))
+        error_append(err, "a volume's name ends with a colon, as in ::%s:", first);
+    return fail_at(err, "%s", location->disk_name);
+}
+
 bool session_open_spot(struct session *session, const char *operand, enum bare_operand bare,
                        enum image_access access, struct spot *spot, struct error *err)
 {
@@ -146,8 +186,7 @@ bool session_open_spot(struct session *session, const char *operand, enum bare_o
     const struct disk *disk = NULL;
     TRY(session_parse(session, operand, bare, &location, err));
     TRY(session_open_disk(session, &location, access, &spot->image, &disk, err));
-    if (!disk_select(disk, location.volume, &spot->where, err))
-        return fail_at(err, "%s", location.disk_name);
+    TRY(select_volume(disk, &location, &spot->where, err));
     AUTO_FREE char *place = location_place(&location);
     spot->path = location.path;
     return session_mount(spot->image, disk, spot->where,

@@ -57,6 +57,9 @@ void session_end(struct session *session);
 
 bool session_parse(const struct session *session, const char *operand, enum bare_operand bare,
                    struct location *location, struct error *err);
+/* For an operand that is an image or one of its volumes, and so can have no path. */
+bool session_parse_image(const struct session *session, const char *operand,
+                         struct location *location, struct error *err);
 
 /*
  * These return what is open already, if it is; so open what is written before what is read.

@@ -56,7 +56,8 @@ A place in an image, _LOC_ in these pages, is written
 :  the root of the volume that begins 1 MiB into the file
 
 _IMAGE_ is a file, a block device or the folder of a Minecraft world
-(*platter-containers*(5), *platter-world*(5)).
+(*platter-containers*(5), *platter-world*(5)). An image that is only read may
+be *-*, for standard input.
 
 An operand splits at its first *::*. *@@* counts only if a size follows it to
 the end of _IMAGE_.

@@ -174,3 +174,33 @@ sample() {
     platter cat work.hdf::copy work.hdf::again/big | cmp - <(cat tree/dir/big tree/dir/big)
     assert_equal "$(platter ls -d work.hdf::new)" new
 }
+
+@test "a mistyped location gets the one that was meant" {
+    sample
+    run -2 platter cp work.adf:hello .
+    assert_output --partial "did you mean 'work.adf::hello'?"
+    run -2 platter cp work.adf .
+    assert_output --partial "did you mean 'work.adf::'?"
+    run -2 platter cp -i work.adf hello .
+    assert_output --partial "did you mean '::hello'?"
+    run -1 platter cat work.adf/hello
+    assert_output --partial "did you mean 'work.adf::hello'?"
+}
+
+@test "a forgotten volume, or its colon, never stands for the whole disk" {
+    platter part hd.hdf init -s 6M
+    platter part hd.hdf add DH0 -s 2M
+    platter part hd.hdf add DH1
+    assert_refused 1 "several volumes" hd.hdf platter mkfs --force -s 1M hd.hdf::
+    assert_refused 16 "as in hd.hdf::DH1:" hd.hdf platter fsck -y hd.hdf::DH1
+    assert_refused 2 "is a path" hd.hdf platter info hd.hdf::DH1:c
+    assert_refused 1 "as in ::DH1:" hd.hdf platter mkdir hd.hdf::DH1/c
+}
+
+@test "an image is read from standard input, but not written to standard output" {
+    sample
+    assert_equal "$(platter ls - <work.adf)" hello
+    assert_equal "$(gzip <work.adf | platter cat -i - hello)" hello
+    run -2 platter mkfs -t ofs -s dd -
+    assert [ ! -e ./- ]
+}

@@ -10,7 +10,8 @@ static bool check_range(const struct dev *dev, uint64_t offset, uint64_t length,
     if (range_fits(offset, length, dev->size))
         return true;
     return fail(err, ERR_DAMAGED,
-                "byte %" PRIu64 " lies past the end at %" PRIu64 ": is the image truncated?",
+                "byte %" PRIu64 " lies past the end at %" PRIu64
+                ", so the image is probably truncated",
                 GREATER(offset, dev->size), dev->size);
 }
 

@@ -45,7 +45,7 @@ bool disk_check_writable(const struct disk *disk, const struct disk_volume *volu
     const struct partition *own = &volume->partition;
     if (volume->present_size < own->size)
         return fail(err, ERR_DAMAGED,
-                    "the last %s of the partition are missing: is the image truncated?",
+                    "the last %s of the partition are missing, so the image is probably truncated",
                     SIZE_TEXT(own->size - volume->present_size));
     return !volume->hazard || fail(err, ERR_DAMAGED, "%s", volume->hazard);
 }

@@ -115,7 +115,8 @@ static bool check_present(const struct volume *volume, const extent_list *bytes,
         if (run.count == 0)
             return fail(err, ERR_DAMAGED, "its last %s are in no block", SIZE_TEXT(needed));
         if (!range_fits(run.first, run.count, volume->present_size))
-            return fail(err, ERR_DAMAGED, "its contents lie past the end: is the image truncated?");
+            return fail(err, ERR_DAMAGED,
+                        "its contents lie past the end, so the image is probably truncated");
         needed -= run.count;
     }
     return true;

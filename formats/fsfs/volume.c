@@ -305,7 +305,8 @@ static bool mount(struct fs *fs, const struct mount_request *request, struct err
     struct fsfs *self = fsfs_of(fs);
     TRY(read_volume(self, err));
     if (fs->purpose == MOUNT_WRITE && self->volume.total > fs->dev->size / BLOCK_BYTES)
-        return fail(err, ERR_DAMAGED, "the volume is larger than its image: is that truncated?");
+        return fail(err, ERR_DAMAGED,
+                    "the volume is larger than its image, which is probably truncated");
     fs->limits = limits;
     fs->block_size = BLOCK_BYTES;
     fsfs_open_bitmap(self);

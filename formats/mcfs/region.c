@@ -155,7 +155,8 @@ bool mcfs_mount(struct fs *fs, const struct mount_request *request, struct error
     TRY(refuse_variants(self->region, err));
     if (link_place(self->clusters) > fs->dev->size ||
         (fs->purpose == MOUNT_WRITE && cluster_place(self->clusters) > fs->dev->size))
-        return fail(err, ERR_DAMAGED, "the volume of %s ends after %s: is the image truncated?",
+        return fail(err, ERR_DAMAGED,
+                    "the volume of %s ends after %s, so the image is probably truncated",
                     SIZE_TEXT(cluster_place(self->clusters)), SIZE_TEXT(fs->dev->size));
     if (self->region_lost && fs->purpose == MOUNT_WRITE)
         return fail(err, ERR_DAMAGED, "the format region is damaged");

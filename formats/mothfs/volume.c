@@ -246,7 +246,8 @@ static bool mount(struct fs *fs, const struct mount_request *request, struct err
     self->sectors = get_le32(self->header + HEADER_SECTORS);
     self->root = (uint32_t)root_of(self->header);
     if (fs->purpose == MOUNT_WRITE && self->sectors > fs->dev->size / SECTOR_SIZE)
-        return fail(err, ERR_DAMAGED, "the volume is larger than its image: is that truncated?");
+        return fail(err, ERR_DAMAGED,
+                    "the volume is larger than its image, which is probably truncated");
     TRY(mothfs_read(self, self->root, root, err));
     fs->limits = limits;
     fs->block_size = SECTOR_SIZE;
