@@ -188,7 +188,8 @@ END
 }
 
 @test "large file mode has 48 bits of size" {
-    platter mkfs -t pfs3 -s 4500M image
+    # The file will have no blocks, so the volume must be too large to be checked before a change.
+    platter mkfs -t pfs3 -s 1100M image
     platter mkdir image::dir
     : >huge
     platter cp huge image::
