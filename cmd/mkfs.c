@@ -101,6 +101,38 @@ static bool check_source_is_elsewhere(const struct making *self, const struct op
     return true;
 }
 
+/* Without a table, a file system may fill only the start of its image. */
+static uint64_t occupied_size(const struct disk *disk, const struct disk_volume *where)
+{
+    struct error unknown;
+    if (!disk_recognise(disk->context, where->dev, &where->partition.geometry))
+        return 0;
+    AUTO(volume_release) struct volume *volume = NULL;
+    struct fs_info info = {0};
+    const bool measured = !where->partitioned &&
+                          disk_mount(disk, where, MOUNT_READ, "", &volume, &unknown) &&
+                          volume_describe(volume, &info, &unknown);
+    free(info.facts.items);
+    return measured ? info.total_bytes : where->partition.size;
+}
+
+/* Zeros at an offset may be a volume's free blocks, or the contents of one of its files. */
+static bool check_outside_volumes(const struct context *context, struct dev *whole,
+                                  const struct partition *area, struct error *err)
+{
+    const struct context muted = context_muted(context);
+    AUTO(disk_free) struct disk disk = {0};
+    TRY(disk_scan(&muted, whole, &disk, err) || err->code != ERR_INTERRUPTED);
+    for (size_t i = 0; i < disk.volumes.count; i++) {
+        const struct disk_volume *where = &disk.volumes.items[i];
+        const uint64_t start = where->partition.offset;
+        const uint64_t size = occupied_size(&disk, where);
+        if (size > 0 && start < area->offset + area->size && area->offset < start + size)
+            return fail(err, ERR_REFUSED, "overlaps the file system at byte %ju", (uintmax_t)start);
+    }
+    return true;
+}
+
 /* Formats a partition, a block device, or what begins at an offset. */
 static bool format_in_place(struct making *self, struct error *err)
 {
@@ -129,7 +161,9 @@ static bool format_in_place(struct making *self, struct error *err)
     const struct fs_type *listed = format_type_with_id(context, area.geometry.dos_type);
     AUTO(dev_release) struct dev *dev = dev_slice(whole, area.offset, area.size);
     TRY(start_plan(self, listed ? listed : self->by_suffix, err));
-    if (!self->force && !disk_check_blank(context, dev, &area.geometry, err)) {
+    if (!self->force &&
+        !(disk_check_blank(context, dev, &area.geometry, err) &&
+          (!location->has_offset || check_outside_volumes(context, whole, &area, err)))) {
         error_prefix(err, "%s", self->place);
         return err->code == ERR_REFUSED && fail_hint(err, "--force replaces it");
     }

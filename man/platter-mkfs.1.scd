@@ -14,7 +14,8 @@ platter-mkfs - make an image, or format a partition
 
 Makes a file system, and with *--from* fills it, in one transaction. A new image
 is sparse, and has no name until it is whole. A partition, a block device or
-_IMAGE_*@@*_OFFSET_ is formatted in place.
+_IMAGE_*@@*_OFFSET_ is formatted in place. Without *--force*, it must be blank
+and overlap no file system of the image.
 
 # OPTIONS
 

@@ -96,3 +96,14 @@ size_of() {
     assert_refused 1 "room for only" disk.img platter mkfs -t fsfs -s 3M --force disk.img@@1M
     assert_refused 1 "does not recognise" disk.img platter mkfs -t fsfs disk.img@@1K
 }
+
+@test "blank blocks inside a file system are not taken for free room" {
+    platter part hd.hdf init -s 6M
+    platter part hd.hdf add DH0 -s 5M -t mcfs 2>/dev/null
+    assert_refused 1 "overlaps the file system" hd.hdf platter mkfs -t ffs -s 100K hd.hdf@@2M
+    platter mkfs -t fsfs -s 2M bare.img
+    truncate -s 4M bare.img
+    assert_refused 1 "overlaps the file system" bare.img platter mkfs -t ffs -s 100K bare.img@@1M
+    platter mkfs -t ffs bare.img@@2M
+    assert_clean bare.img@@2M
+}
