@@ -11,6 +11,7 @@
 #include "core/host/host.h"
 
 #include <string.h>
+#include <unistd.h>
 
 struct rescue {
     struct session *session;
@@ -157,6 +158,24 @@ static bool deliver_in_place(struct rescue *self, struct error *err)
     return deliver(self, volume, err) && volume_flush(volume, err) && overlay_apply(overlay, err);
 }
 
+static bool deliver_to_output(struct rescue *self, struct error *err)
+{
+    struct stat output;
+    const struct context *context = &self->session->context;
+    if (fstat(STDOUT_FILENO, &output) == 0 && session_is_open_image(self->session, &output, false))
+        return fail(err, ERR_REFUSED, "standard output is the image itself");
+    for (size_t i = 0; i < self->chosen.count; i++) {
+        const struct lost_file *file = &self->chosen.items[i];
+        AUTO(reader_release) struct reader *data = NULL;
+        if (!deleted_open(self->spot.volume, file, &data, err))
+            TRY(session_skip(self->session, err));
+        else if (!context->dry_run)
+            TRY(reader_to_fd(context, data, file->node.size, STDOUT_FILENO, "standard output",
+                             err));
+    }
+    return true;
+}
+
 static bool open_both(struct rescue *self, struct error *err)
 {
     struct session *session = self->session;
@@ -187,6 +206,8 @@ static bool run(struct session *session, struct error *err)
         list(&self);
         return true;
     }
+    if (args->operands.count > 1 && strcmp(args->operands.items[1], "-") == 0)
+        return deliver_to_output(&self, err);
     name_files(&self);
     struct volume *to = self.destination.spot.volume;
     return to == self.spot.volume ? deliver_in_place(&self, err) : deliver(&self, to, err);

@@ -17,10 +17,10 @@ undelete first.
 _LOC_ is a deleted file's path, a pattern, or a directory that held such files.
 A name with no slash matches in any directory, and the root matches all.
 
-_DEST_ is on the host or in an image. A file that _LOC_ names goes there as with
-*platter-cp*(1), and any other keeps its path below it. Without _DEST_, files go
-back where they were, or to the root if that is not known, as on PFS3. They take
-the blocks of other deleted files only if there is no other room.
+_DEST_ is on the host or in an image, or *-* for standard output. A file that
+_LOC_ names goes there as with *platter-cp*(1), and any other keeps its path
+below it. Without _DEST_, files go back where they were, or to the root if that
+is not known, as on PFS3. They take the blocks of other deleted files only if there is no other room.
 
 Nothing is overwritten: a file whose name is taken gets a number, as in
 _readme~1_. Of several versions, the newest is named first. A file whose

@@ -77,3 +77,10 @@ with_deleted() {
     expected=$(awk -F '\t' '!/^#/ { print $4 }' "$PLATTER_CORPUS/pfs3/aged.deldir.tsv" | sort -u)
     assert_equal "$(comm -13 <(sha256sum out/* | cut -c 1-64 | sort -u) - <<<"$expected")" ""
 }
+
+@test "a deleted file can go to standard output" {
+    with_deleted ffs
+    platter undelete disk.img::large - >large
+    cmp large tree/dir/large
+    assert_refused 1 "the image itself" disk.img sh -c 'platter undelete disk.img::large - >>disk.img'
+}

@@ -22,17 +22,21 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
     return true;
 }
 
-static bool open_contents(struct source *source, struct reader **data, struct error *err)
+bool deleted_open(struct volume *volume, const struct lost_file *file, struct reader **data,
+                  struct error *err)
 {
-    const struct deleted_source *self = (struct deleted_source *)source;
-    struct volume *volume = self->volume;
-    const struct lost_file *file = &self->files->items[self->next - 1];
     if (!volume_read(volume, &file->node, file->path, data, err))
         return fail_at(err, "%s%s: cannot be brought back", volume->place, file->path);
     if (file->overwritten)
         notify(volume->context, NOTICE_WARNING, "%s%s: its contents may have been overwritten",
                volume->place, file->path);
     return true;
+}
+
+static bool open_contents(struct source *source, struct reader **data, struct error *err)
+{
+    const struct deleted_source *self = (struct deleted_source *)source;
+    return deleted_open(self->volume, &self->files->items[self->next - 1], data, err);
 }
 
 static void close_source(struct source *source)

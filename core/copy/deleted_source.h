@@ -6,3 +6,6 @@
 /* Delivers each file under the path at the same position in `as`. Both lists stay the caller's. */
 struct source *deleted_source_open(struct volume *volume, const lost_list *files,
                                    const string_list *as);
+/* One file's contents, with a warning if they are in doubt. */
+bool deleted_open(struct volume *volume, const struct lost_file *file, struct reader **data,
+                  struct error *err);
