@@ -207,3 +207,17 @@ paths() {
     assert_equal "$(cat read-only locked/writable)" $'one\none'
     assert [ ! locked/writable -nt tree/one ]
 }
+
+@test "a copy does not leave its destination through a link to a directory" {
+    platter mkdir work.adf::outside work.adf::hard work.adf::soft
+    platter ln work.adf::outside work.adf::hard/sub
+    platter ln -s ../outside work.adf::soft/sub
+    tar cf bare.tar -C tree sub/two
+    local into
+    for into in hard soft; do
+        assert_refused 1 "a link is in the way" work.adf platter cp -r tree/. "work.adf::$into"
+        assert_refused 1 "'sub' is" work.adf platter import bare.tar "work.adf::$into"
+    done
+    platter cp tree/one work.adf::hard/sub
+    assert_equal "$(paths work.adf::outside)" outside/one
+}

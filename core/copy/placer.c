@@ -108,6 +108,8 @@ static bool enter(struct placer *placer, const struct source *from, const char *
     }
     if (place->occupant.type != NODE_DIR)
         return fail(err, ERR_WRONG_TYPE, "'%s' is not a directory", path);
+    if (place->occupant.hard_link)
+        return fail(err, ERR_WRONG_TYPE, "'%s' is a link, which a copy does not follow", path);
     VEC_PUSH(&placer->dirs, (struct placer_dir){xstrdup(path_name(path)), place->occupant});
     return true;
 }

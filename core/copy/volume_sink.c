@@ -89,6 +89,8 @@ static bool update_dir(struct volume_sink *self, const struct entry *entry, stru
 static bool put_dir(struct volume_sink *self, const struct entry *entry, struct place *place,
                     struct error *err)
 {
+    if (place->taken && (place->occupant.hard_link || place->occupant.type == NODE_SYMLINK))
+        return fail(err, ERR_WRONG_TYPE, "a link is in the way of this directory");
     if (place->taken)
         return update_dir(self, entry, &place->occupant, err);
     struct node node = {.type = NODE_DIR, .attrs = attrs_for(self, entry)};

@@ -34,9 +34,16 @@ enum outcome {
     OUTCOME_FAILED, /* the job's error says why */
 };
 
+/* The path as the user would write it. */
+static char *place_of(const struct host_sink *self, const char *path)
+{
+    return *path && strcmp(self->directory, ".") == 0 ? xstrdup(path)
+                                                      : path_join(self->directory, path);
+}
+
 static enum outcome miss(const struct host_sink *self, const char *path, const char *why)
 {
-    AUTO_FREE char *place = path_join(self->directory, path);
+    AUTO_FREE char *place = place_of(self, path);
     notify(self->options->context, NOTICE_MISSED, "%s: %s", place, why);
     return OUTCOME_LEFT_OUT;
 }
@@ -52,7 +59,7 @@ static enum outcome refused(const struct host_sink *self, const char *path, int 
     if (cause != ENOSPC && cause != EDQUOT && cause != EROFS && cause != EIO && cause != EINTR &&
         cause != EPIPE)
         return miss(self, path, strerror(cause));
-    AUTO_FREE char *place = path_join(self->directory, path);
+    AUTO_FREE char *place = place_of(self, path);
     if (progress(self->options->context, 0, err))
         error_set(err, ERR_IO, "%s: %s", place, strerror(cause));
     return OUTCOME_FAILED;
@@ -255,9 +262,10 @@ static bool finish(struct sink *sink, struct error *err)
         text_append(&lost, ", ", "protection bits beyond hsparwed");
     if (self->maker.dropped_links)
         text_append(&lost, ", ", "the kind of some links");
+    AUTO_FREE char *place = place_of(self, self->named ? self->named : "");
     if (lost)
         notify(self->options->context, NOTICE_WARNING, "%s: not kept on the host: %s; %s",
-               *self->directory ? self->directory : ".", lost,
+               *place ? place : ".", lost,
                self->dropped & (ATTR_PROTECTION | ATTR_COMMENT)
                    ? "--meta=uaem keeps protection bits and comments"
                    : "export keeps everything in a tar archive");
