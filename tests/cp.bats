@@ -221,3 +221,12 @@ paths() {
     platter cp tree/one work.adf::hard/sub
     assert_equal "$(paths work.adf::outside)" outside/one
 }
+
+@test "--exclude sees the source's own name, and none for a directory's contents" {
+    touch tree/.hidden
+    platter cp -r --exclude '.*' tree/. work.adf::a
+    platter cp -r --exclude '.*' --exclude /tree/sub --exclude b tree/ work.adf::b
+    assert_equal "$(paths work.adf)" "a a/one a/sub a/sub/two b b/one"
+    platter cp -r --exclude /a --exclude out work.adf:: out
+    assert_equal "$(find out | sort | paste -sd ' ')" "out out/b out/b/one"
+}

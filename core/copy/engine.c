@@ -54,19 +54,29 @@ static bool excludes(const char *typed, const char *path, enum case_folding fold
     return false;
 }
 
-/* Patterns speak of the source, so they see its name and not the one that it is copied as. */
+/* Patterns see the source's name, not the one that it is copied as; "." and a root have none. */
+static char *path_in_source(const struct origin *origin, const char *path)
+{
+    if (!origin || !*origin->as || strncmp(path, origin->as, strlen(origin->as)) != 0)
+        return xstrdup(path);
+    AUTO_FREE char *top = path_trimmed(origin->path);
+    const char *name = path_name(top);
+    const char *below = path + strlen(origin->as);
+    if (!*name || (origin->kind == FROM_HOST && path_is_dots(name)))
+        return xstrdup(below + (*below == '/'));
+    return xasprintf("%s%s", name, below);
+}
+
 static bool is_excluded(const struct copier *copier, const struct origin *origin,
                         const struct source *source, const char *path)
 {
     const string_list *patterns = &copier->job->options.excluded;
     if (patterns->count == 0 || !*path)
         return false;
-    AUTO_FREE char *renamed = NULL;
-    if (origin && *origin->as && *path_name(origin->path) &&
-        strncmp(path, origin->as, strlen(origin->as)) == 0)
-        path = renamed = xasprintf("%s%s", path_name(origin->path), path + strlen(origin->as));
+    AUTO_FREE char *seen = path_in_source(origin, path);
     for (size_t i = 0; i < patterns->count; i++)
-        if (excludes(patterns->items[i], path, source->folds_case ? FOLD_LATIN1 : FOLD_NONE))
+        if (*seen &&
+            excludes(patterns->items[i], seen, source->folds_case ? FOLD_LATIN1 : FOLD_NONE))
             return true;
     return false;
 }
