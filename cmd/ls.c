@@ -12,11 +12,26 @@
 
 enum { LEAST_SIZE_WIDTH = 6 };
 
+/* Directories come after files, which would otherwise seem to be in the one listed before them. */
+struct waiting_directory {
+    struct volume *volume;
+    uint64_t id;
+    char *path;
+    bool heading;
+};
+
 struct lister {
     bool long_form, recursive, json, itself, columns, coloured;
     bool printed;
     struct map entered;
+    VEC(struct waiting_directory) waiting;
 };
+
+static void forget_waiting(struct lister *self)
+{
+    while (self->waiting.count > 0)
+        free(self->waiting.items[--self->waiting.count].path);
+}
 
 static void show(struct lister *self, struct volume *volume, const struct node *node,
                  const char *path, const char *shown, int size_width)
@@ -118,6 +133,19 @@ static bool list_flat(struct lister *self, struct volume *volume, const struct n
     }
 }
 
+static bool list_waiting(struct session *session, void *data, struct error *err)
+{
+    struct lister *self = data;
+    for (size_t i = 0; i < self->waiting.count; i++) {
+        const struct waiting_directory *dir = &self->waiting.items[i];
+        map_free(&self->entered);
+        TRY(list_directory(self, dir->volume, dir->id, dir->path, dir->heading, 0, err) ||
+            session_skip(session, err));
+    }
+    forget_waiting(self);
+    return true;
+}
+
 static bool list_match(struct session *session, const struct spot *spot, const char *path,
                        void *data, struct error *err)
 {
@@ -138,10 +166,11 @@ static bool list_match(struct session *session, const struct spot *spot, const c
     AUTO_FREE char *real_path = trail_path(through ? &followed : &trail);
     if (self->json && self->recursive)
         return list_flat(self, spot->volume, node, real_path, err);
-    map_free(&self->entered);
     const bool heading =
         self->recursive || session->args.operands.count > 1 || pattern_has_magic(spot->path);
-    return list_directory(self, spot->volume, node->id, real_path, heading, 0, err);
+    VEC_PUSH(&self->waiting,
+             (struct waiting_directory){spot->volume, node->id, xstrdup(real_path), heading});
+    return !self->json || list_waiting(session, self, err);
 }
 
 static bool run(struct session *session, struct error *err)
@@ -158,9 +187,11 @@ static bool run(struct session *session, struct error *err)
                      isatty(STDOUT_FILENO);
     pipeline_hold_output();
     const bool done = default_to_image(session, "an image, or a place in one", err) &&
-                      read_matches(session, list_match, &lister, err);
+                      read_matches_then(session, list_match, list_waiting, &lister, err);
     session_close_images(session);
     map_free(&lister.entered);
+    forget_waiting(&lister);
+    free(lister.waiting.items);
     return done;
 }
 

@@ -28,14 +28,23 @@ static bool visit_operand(struct session *session, const char *operand, enum ima
 
 bool read_matches(struct session *session, match_action *action, void *data, struct error *err)
 {
+    return read_matches_then(session, action, NULL, data, err);
+}
+
+bool read_matches_then(struct session *session, match_action *action,
+                       bool (*finish)(struct session *session, void *data, struct error *err),
+                       void *data, struct error *err)
+{
     enum { MOST_KEPT_OPEN = 8 }; /* there may be thousands of images, each with a descriptor */
     for (size_t i = 0; i < session->args.operands.count; i++) {
         if (!visit_operand(session, session->args.operands.items[i], IMAGE_READ, action, data, err))
             TRY(session_skip(session, err));
-        if (session->images.count > MOST_KEPT_OPEN)
+        if (session->images.count > MOST_KEPT_OPEN) {
+            TRY(!finish || finish(session, data, err));
             session_close_images(session);
+        }
     }
-    return true;
+    return !finish || finish(session, data, err);
 }
 
 bool change_matches(struct session *session, match_action *action, void *data, struct error *err)

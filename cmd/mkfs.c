@@ -78,6 +78,16 @@ static bool choose_size(struct making *self, const struct site *site, uint64_t *
     return true;
 }
 
+static bool carry_out(struct making *self, struct dev *dev, const struct geometry *geometry,
+                      struct image *image, struct error *err)
+{
+    TRY(volume_plan_carry_out(&self->plan, dev, geometry, image, self->place, err));
+    if (self->session->verbose)
+        notify(&self->session->context, NOTICE_STEP, "formatted %s as %s, %s", self->place,
+               self->plan.format.request.type->name, SIZE_TEXT(dev->size));
+    return true;
+}
+
 static bool make_image(struct making *self, const struct site *site, struct error *err)
 {
     struct image_request request = {self->location.image, IMAGE_CREATE, .replace = site->exists};
@@ -86,8 +96,7 @@ static bool make_image(struct making *self, const struct site *site, struct erro
     TRY(volume_plan_open_source(&self->plan, wants_fitted_size(self, site), err));
     TRY(choose_size(self, site, &request.size, err));
     TRY(session_open_image(self->session, &request, &image, err));
-    return volume_plan_carry_out(&self->plan, image_dev(image->image), &(struct geometry){0},
-                                 image->image, self->place, err);
+    return carry_out(self, image_dev(image->image), &(struct geometry){0}, image->image, err);
 }
 
 static bool check_source_is_elsewhere(const struct making *self, const struct open_image *image,
@@ -169,7 +178,7 @@ static bool format_in_place(struct making *self, struct error *err)
     }
     TRY(volume_plan_open_source(&self->plan, false, err));
     TRY(check_source_is_elsewhere(self, image, area.offset, area.size, err));
-    TRY(volume_plan_carry_out(&self->plan, dev, &area.geometry, NULL, self->place, err));
+    TRY(carry_out(self, dev, &area.geometry, NULL, err));
     return partition_follow_format(context, whole, (struct extent){area.offset, area.size},
                                    self->plan.format.request.type, err) ||
            fail_at(err, "%s", self->place);

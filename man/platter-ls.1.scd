@@ -10,8 +10,8 @@ platter-ls - list files in an image
 
 # DESCRIPTION
 
-Lists each directory, sorted by name, and each file that is named. No file is
-hidden; *-a* is accepted and changes nothing.
+Lists the files that are named, and then each directory, sorted by name. No file
+is hidden; *-a* is accepted and changes nothing.
 
 # OPTIONS
 

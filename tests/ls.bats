@@ -92,3 +92,10 @@ setup() {
     assert_line --regexp '^ +768 (·){56}█(·){7}$'
     run -2 platter info --map --json blank.adf
 }
+
+@test "files are listed before directories, however many images there are" {
+    run -0 platter ls work.adf::dir work.adf::b.txt
+    assert_output $'b.txt\n\nwork.adf::dir:\ninner'
+    tee {1..12}.adf <work.adf >/dev/null
+    assert_equal "$(platter ls {1..12}.adf::dir | grep -cx inner)" 12
+}

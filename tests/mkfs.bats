@@ -107,3 +107,8 @@ size_of() {
     platter mkfs -t ffs bare.img@@2M
     assert_clean bare.img@@2M
 }
+
+@test "-v says what was made" {
+    run -0 platter mkfs -v -t ffs said.adf
+    assert_output "formatted said.adf:: as ffs, 880 KiB"
+}
