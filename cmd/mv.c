@@ -1,6 +1,7 @@
 #include "cmd/command.h"
 #include "cmd/transfer.h"
 #include "core/base/text.h"
+#include "core/fs/names.h"
 #include "core/fs/path.h"
 #include "core/fs/remove_tree.h"
 
@@ -9,14 +10,16 @@
 struct moving {
     struct session *session;
     struct destination destination;
-    struct transfer sources; /* each origin's `as` is its new name */
-    struct map arrived;      /* entries that this command has put in the destination */
+    struct transfer sources;  /* each origin's `as` is its new name */
+    struct transfer crossing; /* those on other volumes, which go in one copy at the end */
+    struct map arrived;       /* the names that this command has given out in the destination */
 };
 
 static void moving_free(struct moving *self)
 {
     destination_free(&self->destination);
     transfer_free(&self->sources);
+    transfer_free(&self->crossing);
     map_free(&self->arrived);
 }
 
@@ -42,6 +45,16 @@ static bool is_real_directory(const struct node *node)
     return node->type == NODE_DIR && !node->hard_link;
 }
 
+/* False if an earlier source has that name. */
+static bool take_name(struct moving *self, const char *name)
+{
+    const struct limits *limits = &self->destination.spot.volume->fs->limits;
+    char stored[NAME_SIZE];
+    struct error unfit; /* the move itself will say so */
+    return !name_prepare(limits, name, stored, &unfit) ||
+           map_add(&self->arrived, name_hash(limits, 0, stored));
+}
+
 /* `*go` is false where an option says to leave both as they are. */
 static bool clear_the_way(struct moving *self, const struct origin *origin, const struct node *node,
                           const struct node *dir, bool *go, struct error *err)
@@ -49,7 +62,10 @@ static bool clear_the_way(struct moving *self, const struct origin *origin, cons
     struct volume *volume = self->destination.spot.volume;
     const enum overwrite overwrite = self->sources.job.options.overwrite;
     struct node old;
-    *go = true;
+    *go = take_name(self, origin->as);
+    if (!*go)
+        return overwrite == OVERWRITE_NEVER ||
+               fail(err, ERR_EXISTS, "would overwrite a file that this command has just moved");
     if (!volume_lookup(volume, dir->id, origin->as, &old, err))
         return err->code == ERR_NOT_FOUND;
     if (origin->volume == volume && old.type == node->type && old.id == node->id) {
@@ -63,8 +79,6 @@ static bool clear_the_way(struct moving *self, const struct origin *origin, cons
         return true;
     if (origin->volume == volume && path_is_link_to(volume, origin->path, &old))
         return fail(err, ERR_REFUSED, "source and destination are the same");
-    if (map_get(&self->arrived, hash_text(0, old.name), NULL))
-        return fail(err, ERR_EXISTS, "would overwrite a file that this command has just moved");
     if (is_real_directory(&old) != is_real_directory(node) ||
         (is_real_directory(&old) && old.linked))
         return fail(err, ERR_WRONG_TYPE, "a %s is in the way",
@@ -72,20 +86,33 @@ static bool clear_the_way(struct moving *self, const struct origin *origin, cons
     return volume_remove(volume, dir, &old, err);
 }
 
-/* The source goes only if all of it arrived. */
-static bool move_between_volumes(struct moving *self, const struct origin *origin,
-                                 struct error *err)
+static void report_move(const struct moving *self, const struct origin *origin)
 {
-    AUTO(transfer_free) struct transfer transfer = {0};
-    TRY(transfer_start(self->session, &transfer, err));
-    transfer.job.options.verbose = false;
-    transfer_add(&transfer, origin);
-    TRY(transfer_run(&transfer, &self->destination, err));
+    if (!self->session->verbose)
+        return;
+    AUTO_FREE char *prefix = destination_prefix(&self->destination);
+    notify(&self->session->context, NOTICE_STEP, "moved %s%s -> %s%s", origin->volume->place,
+           origin->path, prefix, origin->as);
+}
+
+/* The sources go only if all of them arrived. */
+static bool move_between_volumes(struct moving *self, struct error *err)
+{
+    struct copy_job *job = &self->crossing.job;
+    if (job->origins.count == 0)
+        return true;
+    job->options.verbose = false;
+    job->options.overwrite = OVERWRITE_ALWAYS; /* the way is clear, and nothing may stay behind */
+    TRY(transfer_run(&self->crossing, &self->destination, err));
     if (self->session->console.missed)
-        return fail(err, ERR_REFUSED, "%s%s: not all of it could be copied", origin->volume->place,
-                    origin->path);
-    return remove_tree(origin->volume, origin->path,
-                       &(struct removal){.recursive = true, .force = true}, err);
+        return fail(err, ERR_REFUSED, "%s: not everything could be copied here", job->destination);
+    for (size_t i = 0; i < job->origins.count; i++) {
+        const struct origin *origin = &job->origins.items[i];
+        TRY(remove_tree(origin->volume, origin->path,
+                        &(struct removal){.recursive = true, .force = true}, err));
+        report_move(self, origin);
+    }
+    return true;
 }
 
 static bool move_one(struct moving *self, const struct origin *origin, struct error *err)
@@ -107,15 +134,10 @@ static bool move_one(struct moving *self, const struct origin *origin, struct er
         (go && origin->volume == volume &&
          !volume_move(volume, trail_parent(&source), node, dir, origin->as, err)))
         return fail_at(err, "%s%s", volume->place, path);
-    if (!go)
-        return true;
-    if (origin->volume != volume)
-        TRY(move_between_volumes(self, origin, err));
-    if (volume_lookup(volume, dir->id, origin->as, node, err))
-        map_add(&self->arrived, hash_text(0, node->name));
-    if (self->session->verbose)
-        notify(&self->session->context, NOTICE_STEP, "moved %s%s -> %s%s", origin->volume->place,
-               origin->path, volume->place, path);
+    if (go && origin->volume == volume)
+        report_move(self, origin);
+    else if (go)
+        transfer_add(&self->crossing, origin);
     return true;
 }
 
@@ -143,6 +165,7 @@ static bool run(struct session *session, struct error *err)
     const char *last = VEC_LAST(&args->operands);
     AUTO(moving_free) struct moving self = {session};
     TRY(transfer_start(session, &self.sources, err));
+    TRY(transfer_start(session, &self.crossing, err));
     /* The destination is opened first, and so committed first: a crash between loses nothing. */
     TRY(destination_in_volume(session, last, BARE_IS_PATH, 0, &self.destination, err));
     for (size_t i = 0; i + 1 < args->operands.count; i++)
@@ -156,7 +179,7 @@ static bool run(struct session *session, struct error *err)
                             trail_node(&first)->type == NODE_DIR, err));
     for (size_t i = 0; i < origins->count; i++)
         TRY(move_one(&self, &origins->items[i], err));
-    return true;
+    return move_between_volumes(&self, err);
 }
 
 static const struct option_spec options[] = {

@@ -14,7 +14,7 @@ Renames a file, or moves files into the directory _DEST_. All operands are in
 images. A file or an empty directory that is in the way is replaced, but never
 by a symbolic link to itself. A rename may change only the case of a name.
 
-Between volumes, each source is copied and then removed; if any of it cannot be
+Between volumes, the sources are copied and then removed; if anything cannot be
 copied, nothing changes. Of two images, the destination is committed first.
 
 # OPTIONS

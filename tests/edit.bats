@@ -170,3 +170,17 @@ field() {
     assert_refused 2 "missing operand" work.adf platter rm
     platter rm -f
 }
+
+@test "sources from another image move as one: links stay links, and a failure leaves no trace" {
+    platter mkfs -s 20M large.hdf
+    platter ln ::a ::a2
+    platter cp ::a ::dir/A
+    assert_refused 1 "has just moved" work.adf platter mv ::a ::dir/A large.hdf::
+    platter mkfs -t fsfs -s 1M unix.img --from tree
+    platter cp ::a unix.img::/z:z
+    assert_refused 1 "cannot hold ':'" large.hdf platter mv 'unix.img::*' large.hdf::
+    run -0 platter mv -nv ::a ::a2 ::dir/A large.hdf::
+    assert_output $'moved work.adf::a -> large.hdf::a\nmoved work.adf::a2 -> large.hdf::a2'
+    assert_equal "$(field large.hdf::a2 target) / $(paths)" "a / dir dir/A dir/b dir/inner"
+    assert_clean work.adf large.hdf
+}
