@@ -123,9 +123,11 @@ static bool put_entry(struct copier *copier, struct source *source, const struct
                       struct error *err)
 {
     struct entry entry = *given;
-    uint64_t position = 0;
+    uint64_t position = copier->first_paths.count;
     const bool shared = entry.type == ENTRY_FILE && entry.identity != 0;
-    if (shared && map_get(&copier->first_names, entry.identity, &position) &&
+    if (shared)
+        map_get(&copier->first_names, entry.identity, &position);
+    if (position < copier->first_paths.count &&
         strcmp(copier->first_paths.items[position], entry.path) != 0) {
         entry.type = ENTRY_HARD_LINK;
         entry.target = copier->first_paths.items[position];
