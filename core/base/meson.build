@@ -9,5 +9,7 @@ sources += files(
   'memory.c',
   'stamp.c',
   'text.c',
+  'thread.c',
   'units.c',
+  'write_queue.c',
 )

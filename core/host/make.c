@@ -1,7 +1,9 @@
 #include "core/host/make.h"
 
+#include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
+#include "core/base/write_queue.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -10,18 +12,30 @@
 
 enum { TEMPORARY_TRIES = 100 };
 
+/* A large file that we alone write, from its start, is written by a second thread. */
+static struct write_queue *queue_for(int fd, uint64_t size)
+{
+    struct stat status;
+    const bool suits = size >= 16 * MIB && fstat(fd, &status) == 0 && S_ISREG(status.st_mode) &&
+                       status.st_size == 0 && !(fcntl(fd, F_GETFL) & O_APPEND);
+    return suits ? write_queue_new(fd) : NULL;
+}
+
 static enum made send_contents(const struct job *job, int fd)
 {
-    for (uint64_t left = job->entry->size; left > 0;) {
+    const uint64_t size = job->entry->size;
+    AUTO(write_queue_release) struct write_queue *queue = queue_for(fd, size);
+    for (uint64_t left = size; left > 0;) {
         const size_t step = (size_t)LESSER(left, TRANSFER_SIZE);
         if (!reader_read(job->data, job->maker->buffer, step, job->err) ||
             !progress(job->maker->context, 0, job->err))
             return MAKE_FAILED;
-        if (!fd_write(fd, job->maker->buffer, step))
+        if (!(queue ? write_queue_put(queue, size - left, job->maker->buffer, step, false)
+                    : fd_write(fd, job->maker->buffer, step)))
             return MAKE_REFUSED;
         left -= step;
     }
-    return MAKE_DONE;
+    return !queue || write_queue_drain(queue) ? MAKE_DONE : MAKE_REFUSED;
 }
 
 static void discard(int parent, const char *name)

@@ -1,10 +1,9 @@
 #include "core/host/writer.h"
 
 #include "core/base/fd.h"
+#include "core/base/thread.h"
 
 #include <errno.h>
-#include <pthread.h>
-#include <signal.h>
 #include <unistd.h>
 
 enum {
@@ -67,19 +66,13 @@ static void *work(void *handle)
     return NULL;
 }
 
-/* Signals are for the main thread. If there can be no thread, that does all the work. */
 static void start(struct writer *self)
 {
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &before);
     self->slots = xcalloc(SLOT_COUNT, sizeof *self->slots);
-    if (pthread_create(&self->thread, NULL, work, self) != 0) {
+    if (!thread_start(&self->thread, work, self)) {
         free(self->slots);
         self->slots = NULL;
     }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
 struct writer *writer_new(void)
@@ -115,7 +108,7 @@ uint8_t *writer_room(struct writer *writer, uint64_t size)
 {
     if (size > SLOT_SIZE)
         return NULL;
-    if (++writer->offered == FILES_BEFORE_START && sysconf(_SC_NPROCESSORS_ONLN) > 1)
+    if (++writer->offered == FILES_BEFORE_START)
         start(writer);
     if (!writer->slots)
         return NULL;

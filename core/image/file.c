@@ -4,6 +4,7 @@
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
+#include "core/base/write_queue.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -13,11 +14,14 @@
 
 enum { HOST_PAGE = 4096 };
 
+static const char write_failed[] = "cannot write to the host's disk";
+
 struct file {
     struct dev dev;
     int fd;
-    bool began_blank;
-    struct bitset written; /* pages, if it began blank */
+    /* Only if it began blank, when nobody else can see it yet. */
+    struct write_queue *queue;
+    struct bitset written; /* pages */
 };
 
 static uint64_t pages_under(uint64_t offset, size_t length)
@@ -27,7 +31,7 @@ static uint64_t pages_under(uint64_t offset, size_t length)
 
 static bool is_hole(const struct file *self, uint64_t offset, size_t length)
 {
-    return self->began_blank &&
+    return self->queue &&
            !bitset_any(&self->written, offset / HOST_PAGE, pages_under(offset, length));
 }
 
@@ -38,6 +42,8 @@ static bool file_read(struct dev *dev, uint64_t offset, void *buffer, size_t len
     size_t got = length;
     if (is_hole(self, offset, length))
         memset(buffer, 0, length);
+    else if (self->queue && !write_queue_settle(self->queue, offset, length))
+        return fail_errno(err, write_failed);
     else if (!fd_read_at(self->fd, offset, buffer, length, &got))
         return fail_errno(err, "cannot read at byte %" PRIu64, offset);
     return got == length || fail(err, ERR_IO, "the file shrank while it was in use");
@@ -47,16 +53,27 @@ static bool file_write(struct dev *dev, uint64_t offset, const void *buffer, siz
                        struct error *err)
 {
     struct file *self = (struct file *)dev;
+    if (!self->queue)
+        return fd_write_at(self->fd, offset, buffer, length) || fail_errno(err, write_failed);
+    /* A write mostly begins in the page where the last one ended. */
+    const size_t head = (size_t)LESSER(round_up(offset, HOST_PAGE) - offset, length);
+    const bool into_hole = is_hole(self, offset + head, length - head);
     if (is_hole(self, offset, length) && all_zero(buffer, length))
         return true;
-    if (self->began_blank)
-        bitset_assign(&self->written, offset / HOST_PAGE, pages_under(offset, length), true);
-    return fd_write_at(self->fd, offset, buffer, length) ||
-           fail_errno(err, "cannot write to the host's disk");
+    bitset_assign(&self->written, offset / HOST_PAGE, pages_under(offset, length), true);
+    return write_queue_put(self->queue, offset, buffer, length, into_hole) ||
+           fail_errno(err, write_failed);
+}
+
+bool file_dev_drain(struct dev *dev, struct error *err)
+{
+    const struct file *self = (struct file *)dev;
+    return !self->queue || write_queue_drain(self->queue) || fail_errno(err, write_failed);
 }
 
 static void file_close(struct dev *dev)
 {
+    write_queue_release(&((struct file *)dev)->queue);
     bitset_free(&((struct file *)dev)->written);
     free(dev);
 }
@@ -72,7 +89,7 @@ struct dev *file_dev(int fd, uint64_t size)
 struct dev *file_dev_blank(int fd, uint64_t size)
 {
     struct dev *dev = file_dev(fd, size);
-    ((struct file *)dev)->began_blank = true;
+    ((struct file *)dev)->queue = write_queue_new(fd);
     return dev;
 }
 

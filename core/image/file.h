@@ -10,6 +10,8 @@
 struct dev *file_dev(int fd, uint64_t size);
 /* The same for a file that is all hole, which spares reading that and keeps it sparse. */
 struct dev *file_dev_blank(int fd, uint64_t size);
+/* Writes to a blank file are made in the background; after this they are all in it. */
+bool file_dev_drain(struct dev *dev, struct error *err);
 
 /* These do nothing under `context->no_sync`. */
 bool file_sync(const struct context *context, int fd, struct error *err);

@@ -37,6 +37,7 @@ static bool stage(struct file_store *self, struct error *err)
 
 static bool publish(struct file_store *self, struct error *err)
 {
+    TRY(file_dev_drain(self->copy, err));
     if (!self->staged)
         TRY(stage(self, err));
     if (self->packer)

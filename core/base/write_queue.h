@@ -1,0 +1,24 @@
+/*
+ * Writes to a regular file that a second thread makes, in order, while the first reads what comes
+ * next. The thread starts only once enough has been written to repay it. Failures set errno; one
+ * that happens in the thread is reported by a later call, and by every call after that.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct write_queue;
+
+/* Borrows the descriptor. */
+struct write_queue *write_queue_new(int fd);
+/* With `into_hole`, the pages that begin in the range are zeros, and those that stay so are
+ * skipped. */
+bool write_queue_put(struct write_queue *queue, uint64_t offset, const void *bytes, size_t length,
+                     bool into_hole);
+/* Waits until this range can be read from the file. */
+bool write_queue_settle(struct write_queue *queue, uint64_t offset, uint64_t length);
+bool write_queue_drain(struct write_queue *queue);
+/* For AUTO(write_queue_release). What was not drained may be dropped. */
+void write_queue_release(struct write_queue **queue);
