@@ -1,5 +1,7 @@
 #include "core/base/bitset.h"
 
+#include "core/base/bytes.h"
+
 enum { CHUNK_WORDS = 1024, CHUNK_BITS = CHUNK_WORDS * WORD_BITS };
 
 static const uint32_t *chunk_of(const struct bitset *set, uint64_t word_index)
@@ -14,17 +16,29 @@ uint32_t bitset_word(const struct bitset *set, uint64_t index)
     return chunk ? chunk[index % CHUNK_WORDS] : 0;
 }
 
+static uint32_t *make_chunk(struct bitset *set, uint64_t word_index)
+{
+    const size_t chunk = (size_t)(word_index / CHUNK_WORDS);
+    while (set->chunks.count <= chunk)
+        VEC_PUSH(&set->chunks, NULL);
+    if (!set->chunks.items[chunk])
+        set->chunks.items[chunk] = xcalloc(CHUNK_WORDS, sizeof(uint32_t));
+    return set->chunks.items[chunk];
+}
+
 void bitset_put_word(struct bitset *set, uint64_t index, uint32_t word)
 {
-    const size_t chunk = (size_t)(index / CHUNK_WORDS);
-    if (!chunk_of(set, index)) {
-        if (word == 0)
-            return;
-        while (set->chunks.count <= chunk)
-            VEC_PUSH(&set->chunks, NULL);
-        set->chunks.items[chunk] = xcalloc(CHUNK_WORDS, sizeof word);
+    if (word != 0 || chunk_of(set, index))
+        make_chunk(set, index)[index % CHUNK_WORDS] = word;
+}
+
+void bitset_put_words(struct bitset *set, uint64_t index, const uint32_t *words, size_t count)
+{
+    for (size_t step = 0; count > 0; index += step, words += step, count -= step) {
+        step = LESSER(count, CHUNK_WORDS - (size_t)(index % CHUNK_WORDS));
+        if (chunk_of(set, index) || !all_zero((const uint8_t *)words, step * sizeof *words))
+            memcpy(make_chunk(set, index) + index % CHUNK_WORDS, words, step * sizeof *words);
     }
-    set->chunks.items[chunk][index % CHUNK_WORDS] = word;
 }
 
 bool bitset_has(const struct bitset *set, uint64_t bit)

@@ -18,6 +18,7 @@ uint64_t bitset_find(const struct bitset *set, uint64_t from, uint64_t end, bool
 /* Word `index` holds the numbers from 32 * index on, the lowest in its least significant bit. */
 uint32_t bitset_word(const struct bitset *set, uint64_t index);
 void bitset_put_word(struct bitset *set, uint64_t index, uint32_t word);
+void bitset_put_words(struct bitset *set, uint64_t index, const uint32_t *words, size_t count);
 void bitset_free(struct bitset *set);
 
 static inline bool bitset_any(const struct bitset *set, uint64_t first, uint64_t count)

@@ -164,6 +164,14 @@ static bool compare_page(struct comparison *self, uint64_t page, uint32_t *words
         return err->code == ERR_DAMAGED && rebuild_page(self, page, words, err->message);
     const uint64_t word_count = words_in_page(claims);
     const uint64_t wrong_before = self->lost.count + self->leaked.count;
+    const uint8_t *bytes = (const uint8_t *)words;
+    const uint64_t first_bit = page * word_count * WORD_BITS;
+    if (bytes[0] == UINT8_MAX && memcmp(bytes, bytes + 1, word_count * sizeof *words - 1) == 0 &&
+        !bitset_any(&claims->owned, first_bit,
+                    word_count * WORD_BITS)) { /* most of a large volume */
+        self->free.count += LESSER(word_count * WORD_BITS, claims->count - first_bit);
+        return true;
+    }
     for (uint64_t i = 0, index = page * word_count; i < word_count; i++, index++) {
         const uint32_t real = real_bits(claims, index);
         const uint32_t owned = bitset_word(&claims->owned, index);

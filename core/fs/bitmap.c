@@ -121,6 +121,12 @@ bool bitmap_read_page(struct bitmap *bitmap, uint64_t page, uint32_t *words, str
         memset(bytes, 0, layout->page_size);
         TRY(dev_read(bitmap->dev, place.first, bytes, (size_t)place.count, err));
     }
+    /* Most pages are wholly used or wholly free, and read the same in any order. */
+    if ((bytes[0] == 0 || bytes[0] == UINT8_MAX) &&
+        memcmp(bytes, bytes + 1, layout->page_size - 1) == 0) {
+        memset(bytes, layout->set_means_free ? bytes[0] : ~bytes[0], layout->page_size);
+        return true;
+    }
     for (size_t i = 0; i < words_in_page(bitmap); i++)
         words[i] = decode_word(layout, bytes + i * sizeof *words);
     return true;
@@ -128,9 +134,8 @@ bool bitmap_read_page(struct bitmap *bitmap, uint64_t page, uint32_t *words, str
 
 static void keep_page(struct bitmap *bitmap, uint64_t page, const uint32_t *words)
 {
-    const uint64_t base = page * words_in_page(bitmap);
-    for (size_t i = 0; i < words_in_page(bitmap); i++)
-        bitset_put_word(&bitmap->available, base + i, words[i]);
+    bitset_put_words(&bitmap->available, page * words_in_page(bitmap), words,
+                     words_in_page(bitmap));
     bitset_assign(&bitmap->loaded, page, 1, true);
 }
 
