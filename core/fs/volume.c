@@ -11,17 +11,22 @@ bool volume_probe(const struct context *context, struct dev *dev, const struct g
     const struct driver *rival = NULL;
     *driver = NULL;
     *confidence = MATCH_NONE;
-    for (const struct driver *const *each = context->registry->drivers; *each; each++) {
-        enum confidence match = (*each)->probe(dev, geometry);
-        if (match == MATCH_NONE && *confidence <= MATCH_WEAK && (*each)->finds_remains &&
-            (*each)->finds_remains(dev, geometry))
-            match = MATCH_WEAK;
-        if (match > *confidence) {
-            *confidence = match;
-            *driver = *each;
-            rival = NULL;
-        } else if (match == *confidence && match != MATCH_NONE) {
-            rival = *each;
+    /* The search for remains reads much, so it is made only if nothing better is found. */
+    for (int round = 0; round < 2 && *confidence <= MATCH_WEAK; round++) {
+        for (const struct driver *const *each = context->registry->drivers; *each; each++) {
+            enum confidence match = MATCH_NONE;
+            if (round == 0)
+                match = (*each)->probe(dev, geometry);
+            else if (*each != *driver && (*each)->finds_remains &&
+                     (*each)->finds_remains(dev, geometry))
+                match = MATCH_WEAK;
+            if (match > *confidence) {
+                *confidence = match;
+                *driver = *each;
+                rival = NULL;
+            } else if (match == *confidence && match != MATCH_NONE) {
+                rival = *each;
+            }
         }
     }
     if (rival)

@@ -158,6 +158,7 @@ const struct driver affs_driver = {
     .size_step = 2 * SECTOR_SIZE,
 
     .probe = affs_probe,
+    .finds_remains = affs_finds_remains,
     .format = affs_format,
     .mount = mount,
     .unmount = unmount,

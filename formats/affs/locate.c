@@ -259,20 +259,29 @@ static bool has_other_signature(const uint8_t sector[SECTOR_SIZE])
     return letters == ID_LETTERS || get_be16(sector + SECTOR_SIZE - 2) == PC_SIGNATURE;
 }
 
-enum confidence affs_probe(struct dev *dev, const struct geometry *geometry)
+static bool finds_root(struct dev *dev, const struct geometry *geometry)
 {
     struct affs vol = {.fs.dev = dev};
     AUTO(search_free) struct search search = {.vol = &vol};
+    struct error ignored;
+    return start_search(&search, geometry, &ignored) && search.found;
+}
+
+bool affs_finds_remains(struct dev *dev, const struct geometry *geometry)
+{
     uint8_t boot[SECTOR_SIZE];
-    struct error err;
-    if (!dev_read(dev, 0, boot, sizeof boot, &err))
+    struct error ignored;
+    return dev_read(dev, 0, boot, sizeof boot, &ignored) && !has_other_signature(boot) &&
+           finds_root(dev, geometry);
+}
+
+enum confidence affs_probe(struct dev *dev, const struct geometry *geometry)
+{
+    uint8_t boot[SECTOR_SIZE];
+    struct error ignored;
+    if (!dev_read(dev, 0, boot, sizeof boot, &ignored) || !affs_is_dos_type(get_be32(boot)))
         return MATCH_NONE;
-    const bool typed = affs_is_dos_type(get_be32(boot));
-    if ((!typed && has_other_signature(boot)) || !start_search(&search, geometry, &err))
-        return MATCH_NONE;
-    if (typed && search.found)
-        return MATCH_CERTAIN;
-    return typed || search.found ? MATCH_WEAK : MATCH_NONE;
+    return finds_root(dev, geometry) ? MATCH_CERTAIN : MATCH_WEAK;
 }
 
 static bool explain_no_root(const struct affs *vol, const struct geometry *geometry,

@@ -145,6 +145,7 @@ void affs_set_variant(struct affs *vol, uint32_t variant);
 bool affs_is_floppy(const struct affs *vol);
 /* False for a floppy dump that only lacks its last cylinder. */
 bool affs_is_truncated(const struct affs *vol);
+bool affs_finds_remains(struct dev *dev, const struct geometry *geometry);
 enum confidence affs_probe(struct dev *dev, const struct geometry *geometry);
 bool affs_locate(struct affs *vol, const struct mount_request *request, struct error *err);
 
