@@ -21,9 +21,17 @@ void out_of_memory(void)
     _exit(failure_status);
 }
 
+static void nudge(int number)
+{
+    alarm(1);
+}
+
+/* A signal that comes just before a call blocks does not end that call, so alarms follow it. */
 static void note_signal(int number)
 {
     caught_signal = number;
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = nudge}, NULL);
+    alarm(1);
 }
 
 const volatile sig_atomic_t *process_catch_signals(void)
