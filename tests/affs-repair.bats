@@ -177,6 +177,20 @@ assert_blames() {
     platter cat 'a.adf::file_1A?*' | cmp - want/file_24
 }
 
+@test "duplicate-name: -p renames a file even if its twin is a dangling link" {
+    sample dos5
+    platter mkdir a.adf::twins
+    platter ln a.adf::big a.adf::twins/twin_1a
+    platter cp want/file_24 a.adf::twins/twin_24
+    set_field "$(header twin_1a)" $ORIGINAL 20
+    set_field "$(header big)" $NEXT_LINK 0
+    set_bytes "$(header twin_24)" "$NAME + 6" 3141
+    run -4 platter fsck -p a.adf
+    refute_output --partial repair-failed
+    platter cat 'a.adf::twins/twin_1A?*' | cmp - want/file_24
+    assert_repairs a.adf link-dangling
+}
+
 @test "comment" {
     sample dos1
     platter attr --comment kept a.adf::big

@@ -300,6 +300,17 @@ postpone() {
     repairs duplicate-name -p
 }
 
+@test "duplicate-name: -p renames a file even if its twin is a dangling link" {
+    platter cp want/big image::hardonf
+    poke image "$(entry hardone) + 26" 0001
+    poke image "$(entry hardonf) + 24" 65
+    run -4 platter fsck -p image
+    refute_output --partial repair-failed
+    mv want/hardone want/hardone~1
+    cp want/big want/hardone~1
+    repairs dangling-link
+}
+
 @test "name-limit" {
     poke image "$(extension) + 0x38" 0020
     repairs name-limit -p

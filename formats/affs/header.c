@@ -131,6 +131,14 @@ static bool describe_object(const struct affs *vol, const struct block *object, 
     return true;
 }
 
+static bool load_original(const struct affs *vol, const struct block *link, struct block *object,
+                          struct error *err)
+{
+    TRY(affs_load(vol, block_get(link, AT_ORIGINAL), BLOCK_ENTRY, 0, object, err));
+    return block_subtype(object) == SUBTYPE_FILE || block_subtype(object) == SUBTYPE_DIR ||
+           fail(err, ERR_DAMAGED, "block %" PRIu32 " is no file or directory", object->number);
+}
+
 bool affs_node(const struct affs *vol, uint32_t dir, const struct block *header, struct node *node,
                struct error *flaw, struct error *err)
 {
@@ -142,12 +150,14 @@ bool affs_node(const struct affs *vol, uint32_t dir, const struct block *header,
         return describe_object(vol, header, node, flaw, err);
 
     struct block object;
-    if (!affs_load(vol, block_get(header, AT_ORIGINAL), BLOCK_ENTRY, 0, &object, err))
+    if (load_original(vol, header, &object, err))
+        return describe_object(vol, &object, node, flaw, err);
+    if (vol->fs.purpose != MOUNT_CHECK || err->code != ERR_DAMAGED)
         return fail_at(err, "hard link %s", node->name);
-    if (block_subtype(&object) != SUBTYPE_FILE && block_subtype(&object) != SUBTYPE_DIR)
-        return fail(err, ERR_DAMAGED, "hard link %s: block %" PRIu32 " is no file or directory",
-                    node->name, object.number);
-    return describe_object(vol, &object, node, flaw, err);
+    /* A repair must see that the name is taken. */
+    node->id = header->number;
+    node->type = NODE_FILE;
+    return true;
 }
 
 void affs_start_header(const struct affs *vol, uint32_t number, enum subtype subtype,

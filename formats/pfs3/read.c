@@ -17,9 +17,11 @@ bool pfs3_node_of(struct pfs3 *self, const struct dir_entry *entry, struct node 
                   struct error *err)
 {
     struct dir_entry original;
-    if (entry_is_link(entry))
-        TRY(pfs3_find_original(self, entry, &original, err));
-    pfs3_make_node(self, entry, entry_is_link(entry) ? &original : entry, node);
+    const bool resolved = entry_is_link(entry) && pfs3_find_original(self, entry, &original, err);
+    /* A repair must see that the name of a dangling link is taken. */
+    if (entry_is_link(entry) && !resolved)
+        TRY(self->fs.purpose == MOUNT_CHECK && err->code == ERR_DAMAGED);
+    pfs3_make_node(self, entry, resolved ? &original : entry, node);
     return true;
 }
 
