@@ -266,10 +266,12 @@ come to light only once another is repaired.
 	The extension is rebuilt. Without an old copy, the longest name becomes 106.
 
 *root-field*
-	A hint, the label's length or a setting is out of range.
+	A hint, the label's length or a setting is out of range, or the root's id
+	does not allow its options.
 
 *disk-size*
-	The root gives another size than both the bitmap and the device.
+	The root gives another size than the device, for which the bitmap or the
+	root's own counts were made.
 
 *free-count*
 	The count of free data blocks or reserved blocks is wrong.

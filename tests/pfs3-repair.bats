@@ -123,6 +123,21 @@ postpone() {
     assert_equal "$(fact image label) $(peek_be32 image ROOT+0x48)" 'Sample 191'
 }
 
+@test "root-field: large files need the second id" {
+    poke_be32 image ROOT+4 0xF7F
+    repairs root-field -p
+    assert_equal "$(peek_be32 image ROOT)" $((0x50465302))
+}
+
+@test "disk-size: a small error shows in the root's counts" {
+    local size
+    for size in 4095 4064 4128 1000; do
+        poke_be32 image ROOT+0x54 "$size"
+        repairs disk-size -p
+        assert_equal "$(peek_be32 image ROOT+0x54)" 4096
+    done
+}
+
 @test "disk-size" {
     poke_be32 image ROOT+0x54 400000
     repairs disk-size -p

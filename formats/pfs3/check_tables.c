@@ -11,8 +11,24 @@ static bool check_boot(struct checker *self, struct error *err)
     return dev_write(self->fs->fs.dev, 0, id, sizeof id, err);
 }
 
-/* Whether the bitmap was made for the device's size rather than for the one in the root. */
-static bool bitmap_fits_device(struct pfs3 *fs, bool *fits, struct error *err)
+/* Whether the root's counts were made for `blocks` rather than for the size that it states. */
+static bool counts_fit(struct pfs3 *fs, uint64_t blocks)
+{
+    const uint64_t stated = fs->block_count - fs->data_start;
+    const uint64_t present = blocks - fs->data_start;
+    const uint32_t withheld = get_be32(fs->root + ROOT_ALWAYS_FREE);
+    struct error ignored;
+    uint64_t free_count = 0;
+    TRY(withheld == present / ALWAYS_FREE_SHARE);
+    if (withheld != stated / ALWAYS_FREE_SHARE)
+        return true;
+    return stated < present &&
+           bitmap_count_free(fs->fs.bitmap, fs->data_start, stated, &free_count, &ignored) &&
+           free_count + (present - stated) == get_be32(fs->root + ROOT_BLOCKS_FREE);
+}
+
+/* Whether the volume was made for the device's size rather than for the one in the root. */
+static bool made_for_device(struct pfs3 *fs, bool *fits, struct error *err)
 {
     const uint64_t blocks = fs->fs.dev->size / fs->fs.block_size;
     *fits = false;
@@ -20,8 +36,8 @@ static bool bitmap_fits_device(struct pfs3 *fs, bool *fits, struct error *err)
         return true;
     const uint32_t pages = pfs3_bitmap_blocks(fs, blocks);
     TRY(pfs3_survey(fs, SURVEY_USED, err));
-    *fits = pages != pfs3_bitmap_blocks(fs, fs->block_count) && !fs->lost.reserved_bitmap &&
-            pfs3_sightings(fs, ID_BITMAP, pages - 1).count > 0 &&
+    *fits = (pages != pfs3_bitmap_blocks(fs, fs->block_count) || counts_fit(fs, blocks)) &&
+            !fs->lost.reserved_bitmap && pfs3_sightings(fs, ID_BITMAP, pages - 1).count > 0 &&
             pfs3_sightings(fs, ID_BITMAP, pages).count == 0;
     return true;
 }
@@ -34,7 +50,7 @@ static bool check_size(struct checker *self, struct error *err)
     bool misstated = false;
     if (fs->block_count == present / fs->fs.block_size)
         return true;
-    TRY(bitmap_fits_device(fs, &misstated, err));
+    TRY(made_for_device(fs, &misstated, err));
     const enum pfs3_problem problem = stated > present ? P_TRUNCATED : P_PADDED;
     REPORT(self, misstated ? P_DISK_SIZE : problem, ROOT_BLOCK,
            "the root says %s where there are %s, so the handler will not mount the volume",
@@ -93,6 +109,13 @@ static void check_fields(struct checker *self)
     };
     for (size_t i = 0; i < COUNT_OF(fields); i++)
         check_field(self, &fields[i]);
+
+    const bool large = fs->reserved_size > SMALLEST_RESERVED || fs->options & OPTION_LARGE_FILES;
+    if (large && get_be32(fs->root + ROOT_ID) == ID_PFS1 &&
+        REPORT(
+            self, P_FIELD, ROOT_BLOCK,
+            "large files or reserved blocks need the id PFS\\2, or the handler will not mount it"))
+        put_be32(fs->root + ROOT_ID, ID_PFS2);
 
     uint8_t *label = fs->root + ROOT_NAME;
     if (*label > LONGEST_LABEL &&
