@@ -199,6 +199,18 @@ assert_blames() {
     assert_equal "$(platter ls --json a.adf::big | jq -r .comment)" kept
 }
 
+@test "cross-link: a full volume says why the repair is not made" {
+    platter mkfs -t dos1 -s 8K a.adf
+    make_file data 2560
+    platter cp data a.adf::first
+    platter cp data a.adf::second
+    set_field "$(header first)" "$FIRST_SLOT - 4" "$(field "$(header second)" $FIRST_SLOT)"
+    set_field "$(header first)" "$FIRST_SLOT - 8" "$(field "$(header second)" "$FIRST_SLOT - 4")"
+    set_field "$(header second)" "$FIRST_SLOT - 8" "$(field "$(header second)" $FIRST_SLOT)"
+    run -4 platter fsck -y a.adf
+    assert_output --partial 'no room for a copy'
+}
+
 @test "comment-block" {
     sample dos7
     set_field "$(header big)" $COMMENT_BLOCK 20

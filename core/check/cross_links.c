@@ -82,9 +82,10 @@ static bool report_sharers(struct check *check, const struct claims *claims, str
         /* A file that finds no room may be the only owner left by the next pass. */
         const bool fits = shared.count <= room;
         room -= fits ? shared.count : 0;
+        const bool cramped = !fits && check->policy == REPAIR_ALL;
         AUTO_FREE char *message =
-            xasprintf("shares %s %" PRIu64 " with something else; its contents may be wrong", unit,
-                      shared.first);
+            xasprintf("shares %s %" PRIu64 " with something else; its contents may be wrong%s",
+                      unit, shared.first, cramped ? ", and the volume has no room for a copy" : "");
         if (check_record(check, problem, shared.first, step->path, fits, message))
             VEC_PUSH(to_copy, xstrdup(step->path));
     }
