@@ -220,3 +220,10 @@ END
     platter ls image::
     assert_refused 1 'unknown options' image platter mkdir image::dir
 }
+
+@test "a copy keeps the attributes that each hard link has of its own" {
+    corpus pfs3/filled.hdf
+    platter mkfs -t pfs3 -s 30M copy.hdf
+    platter cp -r filled.hdf::/. copy.hdf::
+    diff <(platter ls -R --json filled.hdf) <(platter ls -R --json copy.hdf)
+}

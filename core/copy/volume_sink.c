@@ -194,6 +194,9 @@ static bool put_hard_link(struct volume_sink *self, const struct entry *entry, s
     const struct attrs own = attrs_for(self, entry);
     struct node node = {.type = target.occupant.type, .attrs = target.occupant.attrs};
     attrs_keep(&node.attrs, ATTR_PROTECTION | ATTR_COMMENT | ATTR_OWNER);
+    /* With protection bits of its own, a link that names no owner has none. */
+    if (own.present & ~entry->incidental & ATTR_PROTECTION)
+        node.attrs.uid = node.attrs.gid = 0;
     attrs_merge(&node.attrs, &own);
     TRY(vacate(self, place, err));
     TRY(volume_refresh(self->volume, &target.occupant, err));
