@@ -102,7 +102,6 @@ struct fs_type {
     const char *name;
     uint32_t variant;      /* the driver's own number for it */
     uint32_t dos_type;     /* its id in an Amiga partition table */
-    uint8_t mbr_type;      /* and in a PC's */
     const char *suffixes;  /* the default for images with these endings: ".adf .adz"; or NULL */
     uint64_t default_size; /* for those images; or 0 */
 };

@@ -20,6 +20,16 @@ uint64_t extents_total(const extent_list *list)
     return total;
 }
 
+void extents_keep_first(extent_list *list, uint64_t count)
+{
+    size_t kept = 0;
+    for (; kept < list->count && count > 0; kept++) {
+        list->items[kept].count = LESSER(list->items[kept].count, count);
+        count -= list->items[kept].count;
+    }
+    list->count = kept;
+}
+
 struct extent extents_next(struct extent_cursor *cursor, uint64_t most)
 {
     if (cursor->index == cursor->list->count)

@@ -15,6 +15,8 @@ typedef VEC(struct extent) extent_list;
 /* Merges with the last extent if it follows on; ignores an empty one. */
 void extents_add(extent_list *list, uint64_t first, uint64_t count);
 uint64_t extents_total(const extent_list *list);
+/* Cuts the list down to a total of at most `count`. */
+void extents_keep_first(extent_list *list, uint64_t count);
 
 /* Writes `size` bytes into extents of blocks, and zeroes the rest of the last block. */
 bool extents_fill(struct dev *dev, uint32_t block_size, const extent_list *blocks,

@@ -73,7 +73,8 @@ static bool step_down(struct folders *folders, const char *name)
     return true;
 }
 
-bool folders_enter(struct folders *folders, const char *path, size_t length, int *fd)
+/* Makes what is missing of the first `length` bytes of `path`. */
+static bool folders_enter(struct folders *folders, const char *path, size_t length, int *fd)
 {
     for (size_t at = climb(folders, path, length); at < length;) {
         at += path[at] == '/';

@@ -15,9 +15,7 @@ struct folders {
 bool folders_open(struct folders *folders, const char *destination, bool dry_run);
 void folders_close(struct folders *folders);
 
-/* Makes what is missing of the first `length` bytes of `path`. `*fd` lasts until the next call. */
-bool folders_enter(struct folders *folders, const char *path, size_t length, int *fd);
-/* The same for the directory that `path` is in. */
+/* Makes what is missing of the directory that `path` is in. `*fd` lasts until the next call. */
 bool folders_enter_parent(struct folders *folders, const char *path, int *fd);
 /*
  * Makes a directory that can be written to, whatever its mode will be. One that was there keeps its

@@ -134,14 +134,6 @@ static bool consult_data(struct checker *checker, struct block *header,
     return true;
 }
 
-static void keep_first(extent_list *list, uint64_t count)
-{
-    extent_list kept = {0};
-    affs_move_blocks(&(struct extent_cursor){.list = list}, count, &kept);
-    free(list->items);
-    *list = kept;
-}
-
 /* Linux gives OFS files blocks that it never writes, so deleted headers live on in them. */
 static void note_surplus(struct checker *checker, const struct block *header,
                          const extent_list *listed)
@@ -180,7 +172,7 @@ bool affs_check_file(struct checker *checker, struct block *header, struct error
             REPORT(checker, vol->ofs ? AFFS_FILE_TABLE : AFFS_FILE_SURPLUS, header->number,
                    "it lists %" PRIu64 " block%s, but its size needs %" PRIu32, listed,
                    plural(listed), needed);
-        keep_first(&file->blocks.data, needed);
+        extents_keep_first(&file->blocks.data, needed);
     } else if (listed == needed && inspection.malformed) {
         file->retable = REPORT(checker, AFFS_FILE_TABLE, header->number,
                                "its list of blocks has a wrong count or pointer");
@@ -285,7 +277,7 @@ static bool settle_file(struct checker *checker, struct broken_file *file, struc
     }
     if (file->retable) {
         const uint32_t needed = affs_extension_count(vol, (uint32_t)extents_total(&blocks->data));
-        keep_first(&blocks->extensions, needed);
+        extents_keep_first(&blocks->extensions, needed);
         for (uint64_t count = extents_total(&blocks->extensions); count < needed; count++) {
             uint32_t number = 0;
             TRY(affs_take_spare(checker, &number, err));

@@ -5,19 +5,19 @@
 
 #include <limits.h>
 
-enum { MBR_AMIGA = 0x76, OPTION_BLOCK_SIZE = 0, DD_SIZE = DD_BLOCKS * SECTOR_SIZE };
+enum { OPTION_BLOCK_SIZE = 0, DD_SIZE = DD_BLOCKS * SECTOR_SIZE };
 
 #define TYPE(name, variant)                                                                        \
     {                                                                                              \
-        name, variant, DOS_MAGIC + (variant), MBR_AMIGA                                            \
+        name, variant, DOS_MAGIC + (variant)                                                       \
     }
 
 /* The first eight are in the order of their variants, and are the names that `info` shows. */
 const struct fs_type affs_types[] = {
-    {"ofs", 0, DOS_MAGIC, MBR_AMIGA, ".adf .adz", DD_SIZE},
+    {"ofs", 0, DOS_MAGIC, ".adf .adz", DD_SIZE},
     TYPE("ffs", 1),
     TYPE("ofs+intl", 2),
-    {"ffs+intl", 3, DOS_MAGIC + 3, MBR_AMIGA, ".hdf .hdz"},
+    {"ffs+intl", 3, DOS_MAGIC + 3, ".hdf .hdz"},
     TYPE("ofs+dircache", 4),
     TYPE("ffs+dircache", 5),
     TYPE("ofs+longnames", 6),

@@ -45,16 +45,6 @@ static bool check_acl(struct checker *checker, uint64_t block, uint8_t *head, bo
     return fsfs_acl_write(checker->self, head, &acl, err);
 }
 
-static void keep_first_blocks(extent_list *data, uint64_t blocks)
-{
-    size_t kept = 0;
-    for (; kept < data->count && blocks > 0; kept++) {
-        data->items[kept].count = LESSER(data->items[kept].count, blocks);
-        blocks -= data->items[kept].count;
-    }
-    data->count = kept;
-}
-
 /* Whether a file could end `last` bytes into its block number `count`: the rest would be zeros. */
 static bool could_end(const struct fsfs *self, const extent_list *data, uint64_t count, size_t last)
 {
@@ -85,7 +75,7 @@ static bool check_size(struct checker *checker, uint64_t block, uint8_t *head, e
         (damage || blocks > self->volume.total || !could_end(self, data, blocks, last) ||
          (last < BLOCK_BYTES && could_end(self, data, stated, last))))
         blocks = stated;
-    keep_first_blocks(data, blocks);
+    extents_keep_first(data, blocks);
     if (blocks == 0)
         last = 0;
     else if (last == 0 || last > BLOCK_BYTES ||

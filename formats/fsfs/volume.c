@@ -26,7 +26,6 @@ enum {
     BITS_IN_BLOCK = 8 * BLOCK_BYTES,
     BLOCKS_PER_BAND_BLOCK = 1000,
     BITMAP_PAGE_SIZE = 4096,
-    MBR_TYPE_EXPERIMENTAL = 0x7F,
 };
 
 static const struct limits limits = {
@@ -350,7 +349,7 @@ static bool set_label(struct fs *fs, const char *label, struct error *err)
     return true;
 }
 
-static const struct fs_type types[] = {{"fsfs", .mbr_type = MBR_TYPE_EXPERIMENTAL}, {NULL}};
+static const struct fs_type types[] = {{"fsfs"}, {NULL}};
 
 static const struct fs_option options[] = {
     {"badblocks", "FILE: blocks never to use, as badblocks(8) lists them"},

@@ -71,9 +71,8 @@ static bool change_slot(uint8_t *slot, const struct partition_changes *changes, 
     } else if (changes->holds_table) {
         slot[SLOT_TYPE] = TYPE_AMIGA_DISK;
     } else if (changes->contents) {
-        /* A volume in a 0x76 partition would be taken for a disk without a table. */
-        const uint8_t usual = changes->contents->mbr_type;
-        slot[SLOT_TYPE] = usual && usual != TYPE_AMIGA_DISK ? usual : TYPE_OTHER;
+        /* Not 0x76 even for an Amiga volume: it would be taken for a disk without a table. */
+        slot[SLOT_TYPE] = TYPE_OTHER;
     }
     if (changes->values[SETTING_BOOTABLE])
         slot[SLOT_STATUS] = *changes->values[SETTING_BOOTABLE] == '1' ? STATUS_ACTIVE : 0;

@@ -23,7 +23,7 @@ enum {
     TYPE_EXTENDED = 0x05,
     TYPE_EXTENDED_LBA = 0x0F,
     TYPE_AMIGA_DISK = 0x76, /* PiStorm and Emu68 show it to the Amiga as a drive */
-    TYPE_OTHER = 0x7F,
+    TYPE_OTHER = 0x7F,      /* set aside for experimental file systems */
     TYPE_EXTENDED_LINUX = 0x85,
     TYPE_GPT = 0xEE,
 };

@@ -189,9 +189,8 @@ static bool flush(struct fs *fs, struct error *err)
                                       : tables_trim(mcfs_of(fs), err);
 }
 
-/* 0x7F is the partition type that is set aside for experimental file systems. */
 static const struct fs_type types[] = {
-    {.name = "mcfs", .dos_type = 0x4D434653 /* "MCFS" */, .mbr_type = 0x7F},
+    {.name = "mcfs", .dos_type = 0x4D434653 /* "MCFS" */},
     {NULL},
 };
 

@@ -20,7 +20,6 @@ enum {
     MOST_RESERVED = UINT8_MAX,
     BITS_IN_SECTOR = 8 * SECTOR_SIZE,
     BITMAP_PAGE_SIZE = 4096,
-    MBR_TYPE_EXPERIMENTAL = 0x7F,
 };
 
 static const uint8_t jump[] = {0xEB, 0x26, 0x00, 0x00};
@@ -295,7 +294,7 @@ static bool flush(struct fs *fs, struct error *err)
     return bitmap_flush(fs->bitmap, err);
 }
 
-static const struct fs_type types[] = {{"mothfs", .mbr_type = MBR_TYPE_EXPERIMENTAL}, {NULL}};
+static const struct fs_type types[] = {{"mothfs"}, {NULL}};
 
 static const struct fs_option options[] = {
     {"layout", "perms|parent: whether a node holds permissions or its parent"},

@@ -110,7 +110,8 @@ static void check_name(struct checker *self, const struct dir_entry *entry, cons
     }
 }
 
-void checker_note_entry(struct checker *self, const struct dir_entry *entry)
+/* Records an entry for the check of the links. */
+static void note_entry(struct checker *self, const struct dir_entry *entry)
 {
     if (entry->link != 0 || entry_is_link(entry))
         VEC_PUSH(&self->linked, *entry);
@@ -152,7 +153,7 @@ static void check_entry(struct checker *self, const struct visit *visit,
     check_at_entry(self->check, name);
     if (!claim_entry(self, entry, name))
         return;
-    checker_note_entry(self, entry);
+    note_entry(self, entry);
     if (!visit->unsound)
         check_name(self, entry, name);
 }
@@ -227,7 +228,7 @@ bool checker_keeps_anode(struct checker *self, const struct dir_entry *entry)
 {
     checker_at(self, entry);
     if (checker_claim_anode(self, entry->anode)) {
-        checker_note_entry(self, entry);
+        note_entry(self, entry);
         return true;
     }
     if (REPORT_DAMAGE(self, P_ENTRY, entry->block,

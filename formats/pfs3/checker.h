@@ -147,8 +147,6 @@ bool checker_table_is_required(const struct checker *self, enum table table, uin
 bool check_pfs3_tree(struct checker *self, struct error *err);
 /* Whether the anode begins a directory, by its first block's header. */
 bool checker_heads_dir(struct checker *self, uint32_t number, uint32_t *parent);
-/* Records an entry for the check of the links. */
-void checker_note_entry(struct checker *self, const struct dir_entry *entry);
 /* For a suspect directory or link: claims its anode, or else has the entry removed. */
 bool checker_keeps_anode(struct checker *self, const struct dir_entry *entry);
 

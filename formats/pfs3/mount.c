@@ -183,7 +183,7 @@ static bool load_extension(struct pfs3 *self, struct error *err)
                     EXTENSION_SIZE, err);
 }
 
-uint32_t pfs3_name_max(const struct pfs3 *self)
+static uint32_t longest_name(const struct pfs3 *self)
 {
     const uint32_t size = get_be16(self->extension + EXTENSION_NAME_SIZE);
     return size <= SHORTEST_NAME_MAX ? USUAL_NAME_MAX : LESSER(size - 1, LONGEST_NAME);
@@ -191,7 +191,7 @@ uint32_t pfs3_name_max(const struct pfs3 *self)
 
 static void set_limits(struct pfs3 *self)
 {
-    const uint32_t name_max = pfs3_name_max(self);
+    const uint32_t name_max = longest_name(self);
     self->fs.limits = (struct limits){
         .charset = CHARSET_LATIN1,
         .folding = FOLD_LATIN1,

@@ -10,7 +10,7 @@ static uint32_t update_counter(uint8_t *field, struct bitmap *bitmap)
     return get_be32(field);
 }
 
-uint32_t pfs3_blocks_free(struct pfs3 *self)
+static uint32_t blocks_free(struct pfs3 *self)
 {
     return update_counter(self->root + ROOT_BLOCKS_FREE, self->fs.bitmap);
 }
@@ -32,7 +32,7 @@ bool pfs3_take_blocks(struct pfs3 *self, uint64_t count, extent_list *blocks, st
     if (count == 0)
         return true;
     const uint64_t needed = count * self->fs.block_size;
-    const uint64_t available = usable_bytes(self, pfs3_blocks_free(self));
+    const uint64_t available = usable_bytes(self, blocks_free(self));
     if (needed > available && self->fs.purpose != MOUNT_CHECK)
         return fail(err, ERR_NO_SPACE, "no space: needs %s, %s free", SIZE_TEXT(needed),
                     SIZE_TEXT(available));
@@ -50,7 +50,7 @@ bool pfs3_take_blocks(struct pfs3 *self, uint64_t count, extent_list *blocks, st
 static uint64_t count_free(struct pfs3 *self)
 {
     struct error ignored;
-    uint64_t count = pfs3_blocks_free(self);
+    uint64_t count = blocks_free(self);
     if (self->lost.root)
         bitmap_count_free(self->fs.bitmap, 0, self->block_count, &count, &ignored);
     AUTO_FREE struct pending pending = {0};
@@ -162,7 +162,7 @@ bool pfs3_flush(struct fs *fs, struct error *err)
     TRY(bitmap_flush(fs->bitmap, err));
     TRY(write_extension(self, err));
     TRY(bitmap_flush(self->reserved, err));
-    pfs3_blocks_free(self);
+    blocks_free(self);
     pfs3_reserved_free(self);
     put_be32(self->root + ROOT_GENERATION, self->generation);
     return dev_write(fs->dev, pfs3_offset(self, ROOT_BLOCK), self->root, ROOT_SIZE, err);

@@ -129,7 +129,6 @@ bool pfs3_mount(struct fs *fs, const struct mount_request *request, struct error
 /* Derives the layout from `root` and the block size. False if the fields make no sense. */
 bool pfs3_take_layout(struct pfs3 *self);
 void pfs3_open_bitmaps(struct pfs3 *self);
-uint32_t pfs3_name_max(const struct pfs3 *self);
 
 /* volume.c */
 bool pfs3_describe(struct fs *fs, struct fs_info *info, struct error *err);
@@ -137,8 +136,7 @@ bool pfs3_prepare(struct fs *fs, struct error *err);
 bool pfs3_set_label(struct fs *fs, const char *label, struct error *err);
 bool pfs3_set_name_max(struct fs *fs, uint32_t length, struct error *err);
 bool pfs3_flush(struct fs *fs, struct error *err);
-/* Bring the root's counter up to date, and return it. */
-uint32_t pfs3_blocks_free(struct pfs3 *self);
+/* Brings the root's counter up to date, and returns it. */
 uint32_t pfs3_reserved_free(struct pfs3 *self);
 bool pfs3_take_blocks(struct pfs3 *self, uint64_t count, extent_list *blocks, struct error *err);
 
