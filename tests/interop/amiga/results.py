@@ -1,11 +1,13 @@
 """Turns what the agent recorded into a manifest and a list of problems."""
+import argparse
 import datetime
 import hashlib
 import os
 import struct
 import sys
+from collections.abc import Iterator
 
-from .program import longs
+from .program import Program, longs
 
 EPOCH = datetime.datetime(1978, 1, 1)
 TYPES = {2: "dir", -3: "file", 3: "softlink", 4: "hardlink-dir", -4: "hardlink-file",
@@ -21,22 +23,22 @@ ERRORS = {103: "out of memory", 115: "bad number", 202: "object in use", 203: "o
 ACTIONS = {8: "lock", 23: "examine", 82: "read", 1005: "open", 1024: "read link"}
 
 
-def write_file(path, data):
+def write_file(path: str, data: bytes) -> None:
     with open(path, "wb") as f:
         f.write(data)
 
 
-def escape(text):
+def escape(text: str) -> str:
     return "".join("\\x%02x" % ord(c) if c < " " or c == "\\" or "\x7f" <= c < "\xa0" else c
                    for c in text)
 
 
-def explain(code):
+def explain(code: int) -> str:
     return "error %d (%s)" % (code, ERRORS.get(code, "?"))
 
 
 class Entry:
-    def __init__(self, fib, parents):
+    def __init__(self, fib: bytes, parents: list[str]) -> None:
         self.name = fib[9:9 + min(fib[8], 107)].decode("latin-1")
         self.parts = parents + [self.name]
         self.type, = struct.unpack_from(">i", fib, 4)
@@ -49,21 +51,21 @@ class Entry:
         self.comment = fib[145:145 + min(fib[144], 79)].decode("latin-1")
         self.hash, self.length, self.target, self.broken = hashlib.sha256(), 0, "", False
 
-    def path(self):
+    def path(self) -> str:
         return escape("/".join(self.parts))
 
-    def host_path(self, root):
+    def host_path(self, root: str) -> str:
         safe = [escape(p).replace("/", "\\x2f") for p in self.parts]
         return os.path.join(root, *("\\" + p if p in ("", ".", "..") else p for p in safe))
 
-    def row(self):
+    def row(self) -> str:
         digest = self.hash.hexdigest() if self.type < 0 and not self.broken else "-"
         return "\t".join([self.path(), TYPES.get(self.type, str(self.type)), str(self.size), digest,
                           "%08x" % self.protection, self.date, escape(self.comment),
                           escape(self.target)])
 
 
-def records(path):
+def records(path: str) -> Iterator[tuple[str, int, int, bytes]]:
     if not os.path.exists(path):
         return
     with open(path, "rb") as f:
@@ -73,13 +75,13 @@ def records(path):
                 yield chr(kind), a, b, data
 
 
-def report(results, program, options):
+def report(results: str, program: Program, options: argparse.Namespace) -> tuple[list[str], bool]:
     """Print what the agent recorded. Returns (problems, whether it reached its end)."""
     problems, failed, entries, parents, finished = [], set(), [], [], False
     dest = options.argument if options.command == "extract" else None
     entry, doing = None, "boot"
 
-    def end_listing():
+    def end_listing() -> None:
         for e in sorted(entries, key=lambda e: e.parts):
             print(e.row())
             if e.type < 0 and e.length != e.size and not e.broken:
