@@ -268,6 +268,14 @@ assert_blames() {
     mends file-table
 }
 
+@test "file-size: within the last block, the padding or a checksum says which size is right" {
+    sample dos0
+    set_field "$(header file_1a)" $SIZE 1990
+    set_field "$(header big)" $SIZE 100010
+    poke_be32 a.adf "$(header inner) * 512 + $SIZE" 2001
+    mends file-size
+}
+
 @test "file-size" {
     sample dos0
     set_field "$(header big)" $SIZE 10

@@ -95,6 +95,27 @@ static bool any_is_free(const struct affs *vol, const extent_list *blocks)
     return false;
 }
 
+/*
+ * A size that differs only within the last block may be the fault of that block. It is the header's
+ * if its checksum was wrong, or if the zeros that pad the block speak for the block's own length.
+ */
+static bool last_block_wins(const struct checker *checker, const struct block *header,
+                            const extent_list *chain, bool *wins, struct error *err)
+{
+    const struct affs *vol = checker->vol;
+    struct block last;
+    TRY(affs_read(vol, (uint32_t)(VEC_LAST(chain).first + VEC_LAST(chain).count - 1), &last, err));
+    const uint32_t own = block_get(&last, DATA_LENGTH);
+    const uint32_t stated =
+        affs_data_length(vol, block_get(header, AT_SIZE), block_get(&last, DATA_POSITION) - 1);
+    uint32_t filled = affs_payload(vol);
+    while (filled > 0 && last.bytes[AT_BODY + filled - 1] == 0)
+        filled--;
+    *wins = map_get(&checker->wounds, pair_of(affs_owner(header), affs_slot(vol, header)), NULL) ||
+            (own < affs_payload(vol) && (own == filled || (stated < filled && filled < own)));
+    return true;
+}
+
 /* Where the OFS data blocks tell a whole and sound story, they outvote the header. */
 static bool consult_data(struct checker *checker, struct block *header,
                          struct inspection *inspection, struct error *err)
@@ -113,8 +134,10 @@ static bool consult_data(struct checker *checker, struct block *header,
     const bool agree = same_extents(&chain, listed);
     inspection->data_sound = agree && (whole ? size == stated : stated == 0);
 
-    /* A difference within the last block is as likely to be the fault of that block. */
-    if (agree && whole && affs_data_count(vol, size) != affs_data_count(vol, stated)) {
+    bool resize = agree && whole && size != stated;
+    if (resize && affs_data_count(vol, size) == affs_data_count(vol, stated))
+        TRY(last_block_wins(checker, header, &chain, &resize, err));
+    if (resize) {
         if (REPORT(checker, AFFS_FILE_SIZE, header->number,
                    "its size is given as %" PRIu32 ", but its blocks hold %" PRIu32 " bytes",
                    stated, size))
