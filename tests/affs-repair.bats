@@ -505,3 +505,9 @@ assert_blames() {
         grep -q "^\*$id\*" "$TESTS_DIR/../man/platter-affs.5.scd" || fail "$id is not in the manual"
     done
 }
+
+@test "an image that is one block longer than its volume is clean" {
+    platter mkfs -t dos3 -s 2M --from "$SAMPLE" padded.hdf
+    truncate -s +512 padded.hdf
+    assert_clean padded.hdf
+}

@@ -276,6 +276,15 @@ static bool choose_leak_problem(const struct checker *checker, const struct prob
     return true;
 }
 
+/* An odd volume whose root is one block low may as well be an even one in a padded image. */
+static void excuse_last_block(struct checker *checker)
+{
+    const struct affs *vol = checker->vol;
+    const uint32_t last = vol->blocks - 1;
+    if (vol->root < ((uint64_t)last + vol->reserved) / 2 && affs_is_leaked(checker, last))
+        claim_contents(checker->claims, last, 1);
+}
+
 static bool check_space(struct checker *checker, struct error *err)
 {
     const struct affs *vol = checker->vol;
@@ -287,6 +296,7 @@ static bool check_space(struct checker *checker, struct error *err)
     if (!usable)
         return true;
     TRY(choose_leak_problem(checker, &leak, err));
+    excuse_last_block(checker);
     TRY(check_bitmap(checker->check, checker->claims, leak, &free_count, err));
     if (vol->fs.unvalidated &&
         REPORT(checker, AFFS_BITMAP_FLAG, vol->root, "the bitmap is flagged invalid"))
