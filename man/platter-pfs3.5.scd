@@ -298,6 +298,9 @@ come to light only once another is repaired.
 *name-limit*
 	A name is longer than the volume's limit, which is raised.
 
+*entry-type*
+	An entry says directory, but has the size and the blocks of a file.
+
 *link-list*
 	An object's list does not hold exactly the hard links that name it.
 

@@ -326,6 +326,11 @@ postpone() {
     repairs dangling-link
 }
 
+@test "entry-type" {
+    poke image "$(entry file-151) + 1" 02
+    repairs entry-type -p
+}
+
 @test "name-limit" {
     poke image "$(extension) + 0x38" 0020
     repairs name-limit -p

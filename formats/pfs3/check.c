@@ -21,6 +21,7 @@ const struct problem pfs3_problems[P_COUNT + 1] = {
     [P_DIR_BLOCK] = {"dir-block", PROBLEM_LOSSY, "a directory block is damaged"},
     [P_PARENT] = {"wrong-parent", PROBLEM_SAFE, "a directory names the wrong parent"},
     [P_ENTRY] = {"bad-entry", PROBLEM_LOSSY, "a directory or link has no anode of its own"},
+    [P_TYPE] = {"entry-type", PROBLEM_SAFE, "the entry of a file calls it a directory"},
     [P_NAME] = {"bad-name", PROBLEM_SAFE, "a name cannot be used on an Amiga"},
     [P_DUPLICATE] = {"duplicate-name", PROBLEM_SAFE, "a directory has a name twice"},
     [P_NAME_LIMIT] = {"name-limit", PROBLEM_WASTE, "a name is longer than the volume allows"},

@@ -2,6 +2,8 @@
 #include "core/base/units.h"
 #include "formats/pfs3/checker.h"
 
+#include <inttypes.h>
+
 static bool check_boot(struct checker *self, struct error *err)
 {
     if (!self->fs->lost.boot || !REPORT(self, P_BOOT, 0, "the boot block does not say PFS"))
@@ -53,8 +55,9 @@ static bool check_size(struct checker *self, struct error *err)
     TRY(made_for_device(fs, &misstated, err));
     const enum pfs3_problem problem = stated > present ? P_TRUNCATED : P_PADDED;
     REPORT(self, misstated ? P_DISK_SIZE : problem, ROOT_BLOCK,
-           "the root says %s where there are %s, so the handler will not mount the volume",
-           SIZE_TEXT(stated), SIZE_TEXT(present));
+           "the root says %" PRIu64 " sectors where there are %" PRIu64
+           ", so the handler will not mount the volume",
+           stated / fs->sector_size, present / fs->sector_size);
     if (!misstated)
         return true;
     put_be32(fs->root + ROOT_DISK_SIZE, (uint32_t)(present / fs->sector_size));

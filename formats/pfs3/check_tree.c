@@ -145,13 +145,25 @@ static bool claim_entry(struct checker *self, const struct dir_entry *entry, con
     return false;
 }
 
+/* A directory has no size, and no data blocks to match one. Rebuilding it would lose them. */
+static bool claim_mistyped_file(struct checker *self, const struct dir_entry *entry)
+{
+    TRY(entry->type == TYPE_DIR && entry->size > 0);
+    struct dir_entry file = *entry;
+    file.type = TYPE_FILE;
+    TRY(checker_claim_file(self, &file));
+    if (REPORT_DAMAGE(self, P_TYPE, file.block, "is a file, but its entry says directory"))
+        VEC_PUSH(&self->edits, (struct edit){file, EDIT_UPDATE});
+    return true;
+}
+
 static void check_entry(struct checker *self, const struct visit *visit,
                         const struct dir_entry *entry)
 {
     char name[NAME_SIZE];
     latin1_to_utf8(entry->name, entry->name_length, name, sizeof name);
     check_at_entry(self->check, name);
-    if (!claim_entry(self, entry, name))
+    if ((!visit->unsound && claim_mistyped_file(self, entry)) || !claim_entry(self, entry, name))
         return;
     note_entry(self, entry);
     if (!visit->unsound)

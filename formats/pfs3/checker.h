@@ -24,6 +24,7 @@ enum pfs3_problem {
     P_DIR_BLOCK,
     P_PARENT,
     P_ENTRY,
+    P_TYPE,
     P_NAME,
     P_DUPLICATE,
     P_NAME_LIMIT,
