@@ -379,6 +379,16 @@ EOF
     assert_holds f.img tree
 }
 
+@test "bad-name: one that is not UTF-8" {
+    sample
+    local at
+    for at in $(LC_ALL=C grep -abo small f.img | cut -d : -f 1); do
+        poke f.img "$at + 1" e4
+    done
+    assert_repairs f.img bad-name
+    platter cat 'f.img::s?all*' | cmp - tree/small
+}
+
 @test "bad-acl: the file can be read meanwhile" {
     sample
     poke f.img "$ONE + 0x2A" '2000 ffffffff'

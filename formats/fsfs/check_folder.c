@@ -76,7 +76,7 @@ static bool check_way_back(struct checker *checker, const struct node *node, uin
 static bool check_name(struct checker *checker, struct node *node)
 {
     bool rename = false;
-    if (strchr(node->name, '/') || path_has_dots(node->name))
+    if (strchr(node->name, '/') || path_has_dots(node->name) || !utf8_valid(node->name))
         rename = REPORT(checker, BAD_NAME, node->id, "the name is not a valid one");
     else if (check_name_repeats(checker->check, node->name))
         rename = REPORT(checker, DUPLICATE_NAME, node->id, "another entry has the same name");
