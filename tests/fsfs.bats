@@ -382,9 +382,10 @@ EOF
 @test "bad-name: one that is not UTF-8" {
     sample
     local at
-    for at in $(LC_ALL=C grep -abo small f.img | cut -d : -f 1); do
+    LC_ALL=C grep -abo small f.img >places
+    while IFS=: read -r at _; do
         poke f.img "$at + 1" e4
-    done
+    done <places
     assert_repairs f.img bad-name
     platter cat 'f.img::s?all*' | cmp - tree/small
 }
