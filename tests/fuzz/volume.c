@@ -128,7 +128,10 @@ static bool read_all(const struct driver *driver, struct dev *dev)
     free(info.facts.items);
 
     AUTO(walk_release) struct walk *walk = walk_open(volume, &volume->root, "", false);
-    for (const struct walk_step *step; walk_next(walk, &step, &missed) && step;) {
+    for (const struct walk_step *step;;) {
+        TRY(walk_next(walk, &step, ERR));
+        if (!step)
+            break;
         struct node found = step->node;
         if (!read_file(volume, &step->node) || !volume_refresh(volume, &found, ERR))
             error_set(&missed, ERR_DAMAGED, "%s: %s", step->path, ERR->message);
