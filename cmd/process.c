@@ -4,6 +4,7 @@
 
 #include <fcntl.h>
 #include <stdio.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 /* The only mutable globals: a signal handler and the allocator have no other way to reach us. */
@@ -23,15 +24,15 @@ void out_of_memory(void)
 
 static void nudge(int number)
 {
-    alarm(1);
 }
 
 /* A signal that comes just before a call blocks does not end that call, so alarms follow it. */
 static void note_signal(int number)
 {
+    const struct timeval soon = {.tv_usec = 50 * 1000L};
     caught_signal = number;
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = nudge}, NULL);
-    alarm(1);
+    setitimer(ITIMER_REAL, &(struct itimerval){soon, soon}, NULL);
 }
 
 const volatile sig_atomic_t *process_catch_signals(void)
