@@ -266,8 +266,8 @@ come to light only once another is repaired.
 	The extension is rebuilt. Without an old copy, the longest name becomes 106.
 
 *root-field*
-	A hint, the label's length or a setting is out of range, or the root's id
-	does not allow its options.
+	A hint, the label's length or a setting is out of range, the end of the
+	reserved area is wrong, or the root's id does not allow its options.
 
 *disk-size*
 	The root gives another size than the device, for which the bitmap or the

@@ -138,6 +138,16 @@ postpone() {
     done
 }
 
+@test "root-field: a wrong end of the reserved area costs no file" {
+    local last wrong
+    last=$(peek_be32 image ROOT+0x34)
+    for wrong in 20 $((last - 64)) $((last + 64)); do
+        poke_be32 image ROOT+0x34 "$wrong"
+        repairs root-field -p
+        assert_equal "$(peek_be32 image ROOT+0x34)" "$last"
+    done
+}
+
 @test "disk-size" {
     poke_be32 image ROOT+0x54 400000
     repairs disk-size -p

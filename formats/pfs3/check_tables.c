@@ -137,6 +137,9 @@ bool check_pfs3_root(struct checker *self, struct error *err)
     else if (fs->lost.extension_pointer)
         REPORT(self, P_POINTER, ROOT_BLOCK, "the root's extension is really in block %u",
                fs->extension_block);
+    if (fs->lost.boundary)
+        REPORT(self, P_FIELD, ROOT_BLOCK, "the reserved area really ends at block %u",
+               fs->data_start - 1);
     if (fs->lost.extension)
         REPORT(self, P_EXTENSION, get_be32(fs->root + ROOT_EXTENSION),
                "the root's extension is destroyed");

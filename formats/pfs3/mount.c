@@ -83,10 +83,38 @@ enum confidence pfs3_probe(struct dev *dev, const struct geometry *geometry)
     return rooted || is_pfs_id(boot) ? MATCH_WEAK : MATCH_NONE;
 }
 
+/*
+ * With a wrong end of the reserved area, a repair would drop all that lies between it and the real
+ * one. The reserved bitmap's last free bit shows the real one, and `always_free` confirms it.
+ */
+static bool verify_boundary(struct pfs3 *self, struct error *err)
+{
+    const uint32_t always_free = get_be32(self->root + ROOT_ALWAYS_FREE);
+    if ((self->block_count - self->data_start) / ALWAYS_FREE_SHARE == always_free)
+        return true;
+    size_t length =
+        get_be16(self->root + ROOT_CLUSTER) * self->fs.block_size - ROOT_SIZE - HEADER_SIZE;
+    AUTO_FREE uint8_t *bits = xmalloc(length);
+    if (!dev_read(self->fs.dev, pfs3_offset(self, ROOT_BLOCK) + ROOT_SIZE + HEADER_SIZE, bits,
+                  length, err))
+        return err->code == ERR_DAMAGED;
+    while (length > 0 && bits[length - 1] == 0)
+        length--;
+    const uint64_t start = ROOT_BLOCK + round_up(length * 8, WORD_BITS) * self->blocks_per_reserved;
+    if (length == 0 || start >= self->block_count ||
+        (self->block_count - start) / ALWAYS_FREE_SHARE != always_free)
+        return true;
+    if (self->fs.purpose == MOUNT_WRITE)
+        return fail(err, ERR_DAMAGED, "the root gives a wrong end for the reserved area");
+    put_be32(self->root + ROOT_LAST_RESERVED, (uint32_t)start - 1);
+    self->lost.boundary = true;
+    return pfs3_take_layout(self) || fail(err, ERR_DAMAGED, "the root block is damaged");
+}
+
 static bool load_root(struct pfs3 *self, const struct mount_request *request, struct error *err)
 {
     if (find_root(self, &request->geometry, err))
-        return true;
+        return verify_boundary(self, err);
     if (err->code != ERR_DAMAGED || request->purpose == MOUNT_WRITE)
         return false;
     self->lost.root = true;

@@ -79,7 +79,7 @@ struct pfs3 {
 
     /* What mounting had to do without. */
     struct {
-        bool boot, root, reserved_bitmap, extension, extension_pointer;
+        bool boot, root, boundary, reserved_bitmap, extension, extension_pointer;
     } lost;
 
     struct map places;  /* table and sequence number -> block; outranks the pointers */
