@@ -343,7 +343,7 @@ EOF
     assert_refused 1 'is a directory' i.adf platter export i.adf:: out
     echo old >out/all.tar
     assert_refused 1 'File too large' out/all.tar \
-        bash -c 'trap "" XFSZ; ulimit -f 100; platter export i.adf:: out/all.tar'
+        with_file_limit 100 platter export i.adf:: out/all.tar
     assert_equal "$(ls -A out)" all.tar
     platter export i.adf:: out/all.tar
     platter export i.adf:: /dev/stdout | cmp - out/all.tar

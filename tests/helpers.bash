@@ -140,6 +140,12 @@ make_file() {
     seq -f "$mark %.0f" 0 $((($2) / 4)) 2>/dev/null | head -c $(($2)) >"$1"
 }
 
+# with_file_limit KIB COMMAND...: as on a full disk. A coverage profile would not fit either.
+with_file_limit() (
+    ulimit -f "$1"
+    LLVM_PROFILE_FILE=/dev/null exec "${@:2}"
+)
+
 # remember FILE, and later: assert_unchanged FILE
 remember() {
     cp --sparse=always "$1" "$BATS_TEST_TMPDIR/remembered-${1//\//_}"

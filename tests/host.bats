@@ -41,7 +41,7 @@ load trees
     make_file in/m-small 5000
     make_file in/z-large 200000
     new_image i.adf --from in
-    run -1 bash -c 'trap "" XFSZ; ulimit -f 4; platter cp -r i.adf::/. out'
+    run -1 with_file_limit 4 platter cp -r i.adf::/. out
     assert_line --partial 'out/m-small: File too large'
     assert_line --partial 'out/z-large: File too large'
     rm in/m-small in/z-large

@@ -112,3 +112,16 @@ size_of() {
     run -0 platter mkfs -v -t ffs said.adf
     assert_output "formatted said.adf:: as ffs, 880 KiB"
 }
+
+@test "a host disk that fills while a large image or file is written leaves no file" {
+    head -c 20M /dev/urandom >big
+    platter mkfs -s 24M full.hdf
+    platter cp big full.hdf::
+    run -1 with_file_limit 18000 platter cp full.hdf::big out
+    assert_output --partial "File too large"
+    run -1 with_file_limit 18000 platter mkfs -s 24M new.hdf --from full.hdf::
+    assert_output --partial "File too large"
+    assert_equal "$(ls -A)" $'big\nfull.hdf'
+    platter cp full.hdf::big out
+    cmp big out
+}

@@ -284,7 +284,7 @@ file_systems=(ofs ffs+dircache pfs3 mothfs fsfs mcfs)
 
 @test "a limit on file size ends in the old state" {
     remember a.adf
-    run -1 bash -c 'ulimit -f 20 && exec platter cp new a.adf::'
+    run -1 with_file_limit 20 platter cp new a.adf::
     assert_output --partial "File too large"
     assert_unchanged a.adf
 }
