@@ -108,6 +108,8 @@ bool write_queue_drain(struct write_queue *queue)
 bool write_queue_settle(struct write_queue *queue, uint64_t offset, uint64_t length)
 {
     uint64_t later = 0;
+    if (!queue->jobs)
+        return true;
     for (; later < LESSER(queue->submitted, JOB_COUNT); later++) {
         const struct job *job = &queue->jobs[(queue->submitted - 1 - later) % JOB_COUNT];
         if (job->offset < offset + length && offset < job->offset + job->length)
