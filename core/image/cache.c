@@ -11,6 +11,8 @@
 
 enum {
     MOST_SLOTS = 4 * MIB / SECTOR_SIZE,
+    /* Until something is written, fresh memory costs more than the second reads that it saves. */
+    READING_SLOTS = 256 * KIB / SECTOR_SIZE,
     WINDOW_SECTORS = 256 * KIB / SECTOR_SIZE,
     AHEAD_SECTORS = 128 * KIB / SECTOR_SIZE,
     SMALL_SECTORS = 4 * KIB / SECTOR_SIZE,  /* a transfer up to this is worth keeping */
@@ -86,7 +88,7 @@ static bool keep_in_slot(struct cache *self, uint64_t sector, const uint8_t *byt
     if (!self->slots)
         self->slots = xmalloc(bytes_in(LESSER(self->sectors, MOST_SLOTS)));
     size_t slot = self->sector_in.count;
-    if (slot < MOST_SLOTS) {
+    if (slot < (self->window ? MOST_SLOTS : READING_SLOTS)) {
         VEC_PUSH(&self->sector_in, sector);
     } else {
         slot = self->oldest;
@@ -95,7 +97,7 @@ static bool keep_in_slot(struct cache *self, uint64_t sector, const uint8_t *byt
         map_remove(&self->slot_of, leaving);
         bitset_assign(&self->slotted, leaving, 1, false);
         self->sector_in.items[slot] = sector;
-        self->oldest = (slot + 1) % MOST_SLOTS;
+        self->oldest = (slot + 1) % self->sector_in.count;
     }
     map_put(&self->slot_of, sector, slot);
     bitset_assign(&self->slotted, sector, 1, true);

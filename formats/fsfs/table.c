@@ -117,7 +117,8 @@ void fsfs_table_put_summary(uint8_t *head)
     size_t used = 0;
     size_t first_blank = end;
     for (size_t at = 0; at < end; at += step) {
-        if (all_zero(head + FILE_TABLE + at, step))
+        if (get_le32(head + FILE_TABLE + at) == 0 &&
+            get_le32(head + FILE_TABLE + at + step - sizeof(uint32_t)) == 0)
             first_blank = LESSER(first_blank, at);
         else
             used++;
