@@ -16,6 +16,7 @@ unset PLATTER_IMAGE SOURCE_DATE_EPOCH NO_COLOR
 common_setup() {
     local options=log_path=$BATS_TEST_TMPDIR/sanitizer:exitcode=99
     export ASAN_OPTIONS=$options UBSAN_OPTIONS=$options:halt_on_error=1:print_stacktrace=1
+    export XDG_STATE_HOME=$BATS_TEST_TMPDIR/state XDG_CACHE_HOME=$BATS_TEST_TMPDIR/cache
     mkdir "$BATS_TEST_TMPDIR/work"
     cd "$BATS_TEST_TMPDIR/work" || return
 }
