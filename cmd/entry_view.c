@@ -95,17 +95,28 @@ enum colour entry_colour(const struct node *node)
     return node->type == NODE_DIR ? BLUE : PLAIN;
 }
 
+/* As in ls(1), a set-ID or sticky bit takes the place of an x, in capitals if that is clear. */
+static void print_mode(uint32_t mode)
+{
+    enum { CLASSES = 3, BITS_IN_CLASS = 3, SET_USER_ID = 04000 };
+    static const char *const last_letters[CLASSES] = {"-xSs", "-xSs", "-xTt"};
+    for (unsigned i = 0; i < CLASSES; i++) {
+        const uint32_t rights = mode >> (CLASSES - 1 - i) * BITS_IN_CLASS;
+        const bool special = (mode & SET_USER_ID >> i) != 0;
+        printf("%c%c%c", rights & 4 ? 'r' : '-', rights & 2 ? 'w' : '-',
+               last_letters[i][2 * special + (rights & 1)]);
+    }
+}
+
 static void print_permissions(const struct volume *volume, const struct node *node)
 {
-    static const char letters[] = "rwxrwxrwx";
-    enum { MODE_BITS = sizeof letters - 1 };
     const unsigned supported = volume->fs->limits.attributes;
     const uint32_t mode = attrs_host_mode(&node->attrs, node->type == NODE_DIR);
     putchar(node->type == NODE_DIR ? 'd' : node->type == NODE_SYMLINK ? 'l' : '-');
     if (supported & ATTR_PROTECTION)
         printf(" %s", protection_text(node->attrs.protection).text);
-    for (unsigned i = 0; supported & ATTR_MODE && i < MODE_BITS; i++)
-        putchar(mode >> (MODE_BITS - 1 - i) & 1 ? letters[i] : '-');
+    if (supported & ATTR_MODE)
+        print_mode(mode);
     if (supported & ATTR_ACL)
         printf("%c %5" PRIu32 " %5" PRIu32, node->attrs.present & ATTR_ACL ? '+' : ' ',
                node->attrs.uid, node->attrs.gid);

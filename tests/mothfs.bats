@@ -405,3 +405,12 @@ fragmented() {
     assert_repairs m.img used-but-free -p
     assert_holds m.img tree
 }
+
+@test "set-ID and sticky bits are listed" {
+    touch a b
+    chmod 4751 a
+    chmod 3641 b
+    platter mkfs -t mothfs -s 1M m.img
+    platter cp a b m.img::
+    assert_equal "$(platter ls -l m.img | cut -c1-10 | xargs)" '-rwsr-x--x -rw-r-S--t'
+}
