@@ -63,6 +63,16 @@ struct mount_request disk_mount_request(const struct disk *disk, const struct di
 bool disk_mount(const struct disk *disk, const struct disk_volume *volume,
                 enum mount_purpose purpose, const char *place, struct volume **mounted,
                 struct error *err);
+struct earlier_checks {
+    /* Whether the volume was sound when a command last left it, and cannot have changed since. */
+    bool (*cover)(const struct earlier_checks *earlier, const struct disk_volume *volume,
+                  struct volume *mounted);
+};
+/* As disk_mount, but MOUNT_WRITE does not repeat a check that `earlier`, if not NULL, covers. */
+bool disk_mount_remembered(const struct disk *disk, const struct disk_volume *volume,
+                           enum mount_purpose purpose, const char *place,
+                           const struct earlier_checks *earlier, struct volume **mounted,
+                           struct error *err);
 /* Whether writing inside the volume's bounds is safe for the rest of the disk. */
 bool disk_check_writable(const struct disk *disk, const struct disk_volume *volume,
                          struct error *err);

@@ -4,9 +4,6 @@
 #include "core/check/run.h"
 #include "core/disk/disk.h"
 
-/* A wrong bitmap makes any write destructive, and up to this size a check costs next to nothing. */
-#define CHECKED_BEFORE_WRITING GIB
-
 const char *disk_foreign_name(const struct disk *disk, const struct disk_volume *volume)
 {
     const struct registry *registry = disk->context->registry;
@@ -54,6 +51,14 @@ bool disk_mount(const struct disk *disk, const struct disk_volume *volume,
                 enum mount_purpose purpose, const char *place, struct volume **mounted,
                 struct error *err)
 {
+    return disk_mount_remembered(disk, volume, purpose, place, NULL, mounted, err);
+}
+
+bool disk_mount_remembered(const struct disk *disk, const struct disk_volume *volume,
+                           enum mount_purpose purpose, const char *place,
+                           const struct earlier_checks *earlier, struct volume **mounted,
+                           struct error *err)
+{
     const struct mount_request request = disk_mount_request(disk, volume, purpose);
     const struct driver *driver = NULL;
     AUTO(volume_release) struct volume *self = NULL;
@@ -65,7 +70,8 @@ bool disk_mount(const struct disk *disk, const struct disk_volume *volume,
         volume_release(&self);
         TRY(check_before_writing(driver, &request, true, err));
         TRY(volume_mount(driver, &request, place, &self, err));
-    } else if (purpose == MOUNT_WRITE && volume->dev->size <= CHECKED_BEFORE_WRITING) {
+    } else if (purpose == MOUNT_WRITE && !(earlier && earlier->cover(earlier, volume, self))) {
+        /* A wrong bitmap makes any write destructive. */
         TRY(check_before_writing(driver, &request, false, err));
     }
     self->present_size = volume->present_size;
