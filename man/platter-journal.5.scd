@@ -84,6 +84,17 @@ repair is committed. *fsck --restore* _FILE_ puts the old sectors back, unless
 the image has changed since the repair. Up to 4 GiB all of the image is checked
 for that; beyond, the samples and all the metadata that fsck read.
 
+Without *--undo*, a repair that changes anything saves such a file by itself, as
+*repair-*_TIME_*-*_IMAGE_*.undo* in _$XDG_STATE_HOME/platter_. If that fails,
+the file goes to _$TMPDIR/platter-undo-UID_. Only its owner can read it.
+
+Before a run saves its first file in one of these folders, it prunes the files
+of earlier runs there. It keeps the newest 100, or as many of them as fit in
+1 GiB, and always the very newest. It never removes its own files, however many
+there are, nor a file with another kind of name, and it prunes nothing while
+another run that has saved a file there is still going. To keep an undo file for
+good, move or rename it.
+
 # FORMAT
 
 Numbers are big-endian. The header and each record are followed by 8 bytes:

@@ -21,6 +21,8 @@ struct store {
     } kind;
     bool has_own_cache; /* and wants nothing read ahead. Needed for `dev` to report flaws */
     bool rehearses;     /* `commit` has guards of its own, and so is called in a dry run too */
+    struct image_medium medium;   /* may be left {0} */
+    const char *rejected_journal; /* see image_rejected_journal; the store owns it */
     /* Set for the commit: sectors of which the command read a few at a time, so its metadata. */
     const struct bitset *consulted;
 };
@@ -34,6 +36,8 @@ struct store_ops {
     bool (*is_file)(const struct store *store, const struct stat *file);
     /* Closes `dev` too. Without a commit, it leaves the old state. */
     void (*close)(struct store *store);
+    /* Optional. Follows a commit that changed the partition table. */
+    void (*reread_table)(struct store *store, bool has_partitions);
 };
 
 /* Both ends of a file; zeros stand for what a short one lacks. */

@@ -6,8 +6,10 @@
 #include "core/base/text.h"
 #include "core/base/write_queue.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <limits.h>
 #include <unistd.h>
@@ -133,6 +135,32 @@ char *file_folder(const char *path)
 {
     const char *slash = strrchr(path, '/');
     return slash ? xstrndup(path, GREATER((size_t)(slash - path), 1)) : xstrdup(".");
+}
+
+bool file_make_private_folder(const struct context *context, const char *folder, struct error *err)
+{
+    AUTO_FREE char *parent = file_folder(folder);
+    struct stat status;
+    if (lstat(folder, &status) == 0 || strcmp(parent, folder) == 0)
+        return true;
+    TRY(file_make_private_folder(context, parent, err));
+    if (mkdir(folder, S_IRWXU) != 0 && errno != EEXIST)
+        return fail_errno(err, "cannot make %s", folder);
+    return file_sync_name(context, folder, err);
+}
+
+bool file_list(const char *folder, const char *pattern, string_list *paths, struct error *err)
+{
+    DIR *listing = opendir(folder);
+    if (!listing)
+        return errno == ENOENT || errno == ENOTDIR || fail_errno(err, "cannot list %s", folder);
+    for (const struct dirent *entry = NULL; errno = 0, (entry = readdir(listing));)
+        if (fnmatch(pattern, entry->d_name, 0) == 0)
+            VEC_PUSH(paths, path_join(folder, entry->d_name));
+    const bool whole = errno == 0 || fail_errno(err, "cannot list %s", folder);
+    closedir(listing);
+    string_list_sort(paths);
+    return whole;
 }
 
 bool file_real_path(const char *path, char **real, struct error *err)

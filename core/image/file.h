@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/base/context.h"
+#include "core/base/memory.h"
 #include "core/dev/dev.h"
 
 #include <sys/stat.h>
@@ -22,6 +23,10 @@ void file_sync_name_or_warn(const struct context *context, const char *path);
 
 /* The folder that holds `path`. */
 char *file_folder(const char *path);
+/* Makes it and its parents if they are missing, for the user alone. */
+bool file_make_private_folder(const struct context *context, const char *folder, struct error *err);
+/* The sorted paths of the names in `folder` that fit an fnmatch(3) pattern. It need not exist. */
+bool file_list(const char *folder, const char *pattern, string_list *paths, struct error *err);
 /* An absolute path without links. The last name, or the target of a link, need not exist. */
 bool file_real_path(const char *path, char **real, struct error *err);
 

@@ -4,6 +4,7 @@
 
 #include "core/base/bitset.h"
 #include "core/dev/overlay.h"
+#include "core/image/automatic_undo.h"
 #include "core/image/cache.h"
 #include "core/image/stores.h"
 #include "core/image/undo.h"
@@ -13,6 +14,7 @@ enum { LARGEST_METADATA_READ = 4 * KIB };
 struct image {
     struct dev dev;
     const struct context *context;
+    char *path;
     struct store *store;
     struct dev *cache, *overlay;
     bool needs_commit;
@@ -24,6 +26,10 @@ struct image {
 
     struct bitset consulted;
     struct staged_file *undo;
+    struct automatic_undo *automatic_undo;
+    bool undo_is_optional;
+
+    bool table_changed, has_partitions;
 };
 
 static bool image_read(struct dev *dev, uint64_t offset, void *buffer, size_t length,
@@ -105,6 +111,7 @@ bool image_open(const struct context *context, const struct image_request *reque
     *self = (struct image){
         .dev = {request->access == IMAGE_READ ? &for_reading : &for_writing, store->dev->size},
         .context = context,
+        .path = xstrdup(request->path),
         .store = store,
         .cache = store->has_own_cache ? dev_slice(store->dev, 0, store->dev->size)
                                       : cache_open(store->dev),
@@ -126,6 +133,7 @@ void image_close(struct image *image)
     staged_close(image->undo);
     bitset_free(&image->allocated);
     bitset_free(&image->consulted);
+    free(image->path);
     free(image);
 }
 
@@ -139,6 +147,23 @@ const char *image_container_name(const struct image *image)
     return image->store->name;
 }
 
+struct image_medium image_medium(const struct image *image)
+{
+    return image->store->medium.is_device ? image->store->medium
+                                          : (struct image_medium){.sector_size = SECTOR_SIZE};
+}
+
+void image_reread_table_at_commit(struct image *image, bool has_partitions)
+{
+    image->table_changed = true;
+    image->has_partitions = has_partitions;
+}
+
+const char *image_rejected_journal(const struct image *image)
+{
+    return image->store->rejected_journal;
+}
+
 bool image_is_file(const struct image *image, const struct stat *file)
 {
     return image->store->ops->is_file(image->store, file);
@@ -146,8 +171,8 @@ bool image_is_file(const struct image *image, const struct stat *file)
 
 bool image_write_free_space_directly(struct image *image)
 {
-    image->free_direct =
-        image->store->kind == STORE_IN_PLACE && !image->context->dry_run && !image->undo;
+    image->free_direct = image->store->kind == STORE_IN_PLACE && !image->context->dry_run &&
+                         !image->undo && !image->automatic_undo;
     return image->free_direct;
 }
 
@@ -162,9 +187,36 @@ bool image_keep_undo(struct image *image, const char *path, struct error *err)
     return image->context->dry_run || undo_begin(path, &image->undo, err);
 }
 
+bool image_keep_automatic_undo(struct image *image, struct automatic_undo *run, struct error *err)
+{
+    TRY(image->context->dry_run || automatic_undo_check(image->context, err));
+    image->all_direct = image->free_direct = false;
+    image->automatic_undo = run;
+    return true;
+}
+
+void image_make_undo_optional(struct image *image)
+{
+    image->undo_is_optional = true;
+}
+
 bool image_restore(struct image *image, const char *path, struct error *err)
 {
     return undo_restore(image->context, path, &image->dev, err);
+}
+
+static bool save_undo(struct image *image, struct error *err)
+{
+    const struct journal_plan plan = {JOURNAL_FOR_UNDO, 0, image->cache, image->overlay,
+                                      &image->consulted};
+    if (image->undo)
+        return undo_save(image->context, image->undo, &plan, err);
+    if (!image->automatic_undo ||
+        automatic_undo_save(image->context, image->automatic_undo, image->path, &plan, err))
+        return true;
+    TRY(image->undo_is_optional && err->code != ERR_INTERRUPTED);
+    notify(image->context, NOTICE_WARNING, "%s: %s", image->path, err->message);
+    return true;
 }
 
 static bool commit(struct image *image, struct error *err)
@@ -175,23 +227,26 @@ static bool commit(struct image *image, struct error *err)
     if (image->context->dry_run)
         return !store->rehearses || store->ops->commit(store, image->overlay, err);
     TRY(progress(image->context, 0, err));
-    if (image->undo) {
-        const struct journal_plan plan = {JOURNAL_FOR_UNDO, 0, image->cache, image->overlay,
-                                          &image->consulted};
-        TRY(undo_save(image->context, image->undo, &plan, err));
-    }
+    TRY(save_undo(image, err));
     if (store->kind == STORE_PRIVATE)
         TRY(overlay_apply(image->overlay, err));
     TRY(store->has_own_cache || cache_flush(image->cache, err));
     store->consulted = &image->consulted;
-    return store->ops->commit(store, image->overlay, err);
+    TRY(store->ops->commit(store, image->overlay, err));
+    if (image->table_changed && store->ops->reread_table)
+        store->ops->reread_table(store, image->has_partitions);
+    return true;
 }
 
 bool image_commit(struct image *image, struct error *err)
 {
+    struct automatic_undo *run = image->automatic_undo;
+    const size_t saved_before = run ? run->saved.count : 0;
     if (commit(image, err))
         return true;
     if (image->undo)
         staged_withdraw(image->undo);
+    if (run && run->saved.count > saved_before)
+        automatic_undo_withdraw(run);
     return false;
 }

@@ -9,6 +9,7 @@
 
 #include <sys/stat.h>
 
+struct automatic_undo;
 struct image;
 
 #define MAX_NEW_IMAGE_SIZE (UINT64_C(64) << 40)
@@ -47,6 +48,27 @@ void image_close(struct image *image);
 struct dev *image_dev(struct image *image);
 /* "raw", "gzip", "block device" and so on. */
 const char *image_container_name(const struct image *image);
+
+/* What a block device says of itself. A file has 512-byte sectors, and starts at 0. */
+struct image_medium {
+    bool is_device;
+    bool is_partition; /* the device node of one, such as /dev/sdb1 */
+    uint32_t sector_size;
+    uint64_t start; /* of that partition on its disk, in bytes */
+};
+
+struct image_medium image_medium(const struct image *image);
+/*
+ * Says that this command changes the partition table. If the image is a whole block device, the
+ * commit then has the kernel re-read the table, or tells the user that it could not.
+ */
+void image_reread_table_at_commit(struct image *image, bool has_partitions);
+
+/*
+ * Why a journal that was left over could not be applied, so that the image is read as it stands and
+ * may be half changed; or NULL. Opening such an image for writing fails instead.
+ */
+const char *image_rejected_journal(const struct image *image);
 /* Whether a host file is this image, or one of its parts. */
 bool image_is_file(const struct image *image, const struct stat *file);
 
@@ -63,6 +85,13 @@ bool image_free_space_changed(const struct image *image);
  * a new file at `path`.
  */
 bool image_keep_undo(struct image *image, const char *path, struct error *err);
+/*
+ * The same without a name: if the commit changes a byte, it adds the file's path to `run->saved`.
+ * Fails if no place can be written, and the image can then be used as if this was never called.
+ */
+bool image_keep_automatic_undo(struct image *image, struct automatic_undo *run, struct error *err);
+/* If that file cannot be saved after all, the commit warns and goes on. Otherwise it fails. */
+void image_make_undo_optional(struct image *image);
 /* Takes those changes back, for the caller to commit. Refuses if the image has changed since. */
 bool image_restore(struct image *image, const char *path, struct error *err);
 

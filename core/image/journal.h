@@ -18,7 +18,9 @@ struct journal_plan {
     const struct bitset *consulted; /* sectors on which the changes rest; may be NULL */
 };
 
-/* `differs` is whether the overlay changes any byte. */
+/* Whether the overlay changes any byte. */
+bool journal_plan_differs(const struct journal_plan *plan, bool *differs, struct error *err);
+/* `differs` is the same. */
 bool journal_write(const struct context *context, const struct journal_plan *plan, int fd,
                    bool *differs, struct error *err);
 

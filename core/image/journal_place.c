@@ -13,7 +13,7 @@
 #include <string.h>
 #include <unistd.h>
 
-static char *state_folder(void)
+char *state_folder(void)
 {
     const char *state = getenv("XDG_STATE_HOME");
     const char *home = getenv("HOME");
@@ -58,17 +58,6 @@ const char *journal_find(const struct journal_place *place)
     return is_plain_file(place->in_state) ? place->in_state : NULL;
 }
 
-static bool make_folder_for(const struct context *context, const char *path, struct error *err)
-{
-    AUTO_FREE char *folder = file_folder(path);
-    if (exists(folder) || strcmp(folder, path) == 0)
-        return true;
-    TRY(make_folder_for(context, folder, err));
-    if (mkdir(folder, S_IRWXU) != 0 && errno != EEXIST)
-        return fail_errno(err, "cannot make %s", folder);
-    return file_sync_name(context, folder, err);
-}
-
 static bool can_make(const char *path)
 {
     AUTO_FREE char *folder = file_folder(path);
@@ -82,7 +71,8 @@ bool journal_stage(const struct context *context, const struct journal_place *pl
         return staged_open_companion(place->beside, image, file, err);
     if (!place->in_state)
         return fail(err, ERR_IO, "there is no folder to keep it in; set XDG_STATE_HOME");
-    return (make_folder_for(context, place->in_state, err) &&
+    AUTO_FREE char *folder = file_folder(place->in_state);
+    return (file_make_private_folder(context, folder, err) &&
             staged_open_companion(place->in_state, image, file, err)) ||
            fail_hint(err, "set XDG_STATE_HOME");
 }

@@ -8,6 +8,9 @@ struct journal_place {
     char *in_state; /* NULL for a user without a home */
 };
 
+/* $XDG_STATE_HOME/platter, which need not exist; NULL for a user without a home. */
+char *state_folder(void);
+
 struct journal_place journal_place_of(const char *real_path, bool is_device);
 void journal_place_free(struct journal_place *place);
 

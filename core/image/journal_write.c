@@ -152,6 +152,19 @@ static bool put_witnesses(struct writer *self, uint64_t sectors, struct error *e
     return true;
 }
 
+bool journal_plan_differs(const struct journal_plan *plan, bool *differs, struct error *err)
+{
+    AUTO_FREE uint8_t *old = xmalloc(LONGEST_SPAN);
+    AUTO_FREE uint8_t *new = xmalloc(LONGEST_SPAN);
+    *differs = false;
+    for (struct span span = {0}; !*differs && overlay_next(plan->changes, LONGEST_SPAN, &span);) {
+        TRY(dev_read(plan->before, span.offset, old, (size_t)span.length, err));
+        TRY(dev_read(plan->changes, span.offset, new, (size_t)span.length, err));
+        *differs = memcmp(old, new, (size_t)span.length) != 0;
+    }
+    return true;
+}
+
 bool journal_write(const struct context *context, const struct journal_plan *plan, int fd,
                    bool *differs, struct error *err)
 {

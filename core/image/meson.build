@@ -1,4 +1,5 @@
 sources += files(
+  'automatic_undo.c',
   'cache.c',
   'checksum.c',
   'commit.c',

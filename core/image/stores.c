@@ -21,6 +21,7 @@ struct file_store {
     struct locked_file old; /* its descriptor is -1 if there is no such file */
     struct dev *view;       /* of `old`, rolled back without writing */
     int device_claim;
+    char *rejection;
 
     /* An image that is new or packed is built in `copy`, and gets its name at the commit. */
     const struct container *packer;
@@ -74,6 +75,13 @@ static bool is_file(const struct store *store, const struct stat *file)
             same_file(&staged, file));
 }
 
+static void reread_table(struct store *store, bool has_partitions)
+{
+    const struct file_store *self = (struct file_store *)store;
+    if (store->medium.is_device && !store->medium.is_partition)
+        device_reread_table(self->context, self->name, self->device_claim, has_partitions);
+}
+
 static void close_store(struct store *store)
 {
     struct file_store *self = (struct file_store *)store;
@@ -86,6 +94,7 @@ static void close_store(struct store *store)
     fd_close(&self->device_claim);
     fd_close(&self->old.fd);
     journal_place_free(&self->old.place);
+    free(self->rejection);
     free(self->real_path);
     free(self->name);
     free(self);
@@ -118,7 +127,7 @@ static bool lock_old(struct file_store *self, enum image_access access, struct e
     uint64_t size = (uint64_t)old->status.st_size;
     if (is_device) {
         self->store.name = "block device";
-        TRY(device_size(old->fd, &size, err));
+        TRY(device_measure(old->fd, &size, &self->store.medium, err));
         TRY(!writing || device_claim(self->name, &self->device_claim, err));
     }
     old->dev = file_dev(old->fd, size);
@@ -140,6 +149,7 @@ static bool recover(struct file_store *self, const struct image_request *request
     if (request->access == IMAGE_CREATE)
         return !S_ISBLK(self->old.status.st_mode); /* a file is about to be replaced whole */
     notify(self->context, NOTICE_WARNING, "%s: read as it stands: %s", self->name, err->message);
+    self->store.rejected_journal = self->rejection = xstrdup(err->message);
     return true;
 }
 
@@ -253,7 +263,7 @@ bool store_open(const struct context *context, const struct image_request *reque
                          : fail(err, ERR_WRONG_TYPE, "is a folder, not a disk image");
     }
 
-    static const struct store_ops ops = {commit, is_file, close_store};
+    static const struct store_ops ops = {commit, is_file, close_store, reread_table};
     struct file_store *self = xmalloc(sizeof *self);
     *self = (struct file_store){
         .store = {.ops = &ops, .name = "raw", .kind = STORE_IN_PLACE},
