@@ -38,6 +38,8 @@ struct store_ops {
     void (*close)(struct store *store);
     /* Optional. Follows a commit that changed the partition table. */
     void (*reread_table)(struct store *store, bool has_partitions);
+    /* Optional: see image_host_file. */
+    int (*host_file)(const struct store *store, struct stat *when_locked);
 };
 
 /* Both ends of a file; zeros stand for what a short one lacks. */

@@ -18,6 +18,7 @@ struct image {
     struct store *store;
     struct dev *cache, *overlay;
     bool needs_commit;
+    uint64_t written_first, written_end;
     bool all_direct; /* the store is a private copy */
 
     bool free_direct;
@@ -63,6 +64,8 @@ static bool image_write(struct dev *dev, uint64_t offset, const void *buffer, si
 {
     struct image *self = (struct image *)dev;
     self->needs_commit = true;
+    self->written_first = self->written_end ? LESSER(self->written_first, offset) : offset;
+    self->written_end = GREATER(self->written_end, offset + length);
     if (self->all_direct)
         return dev_write(self->cache, offset, buffer, length, err);
     for (size_t done = 0, step = 0; done < length; done += step) {
@@ -167,6 +170,18 @@ const char *image_rejected_journal(const struct image *image)
 bool image_is_file(const struct image *image, const struct stat *file)
 {
     return image->store->ops->is_file(image->store, file);
+}
+
+int image_host_file(const struct image *image, struct stat *when_locked)
+{
+    const struct store *store = image->store;
+    return store->ops->host_file ? store->ops->host_file(store, when_locked) : -1;
+}
+
+void image_written_range(const struct image *image, uint64_t *first, uint64_t *end)
+{
+    *first = image->written_first;
+    *end = image->written_end;
 }
 
 bool image_write_free_space_directly(struct image *image)

@@ -22,6 +22,7 @@ struct file_store {
     struct dev *view;       /* of `old`, rolled back without writing */
     int device_claim;
     char *rejection;
+    bool had_journal;
 
     /* An image that is new or packed is built in `copy`, and gets its name at the commit. */
     const struct container *packer;
@@ -82,6 +83,14 @@ static void reread_table(struct store *store, bool has_partitions)
         device_reread_table(self->context, self->name, self->device_claim, has_partitions);
 }
 
+static int host_file(const struct store *store, struct stat *when_locked)
+{
+    const struct file_store *self = (const struct file_store *)store;
+    *when_locked = self->old.status;
+    const bool in_place = store->kind == STORE_IN_PLACE && S_ISREG(when_locked->st_mode);
+    return in_place && !self->had_journal ? self->old.fd : -1;
+}
+
 static void close_store(struct store *store)
 {
     struct file_store *self = (struct file_store *)store;
@@ -136,9 +145,10 @@ static bool lock_old(struct file_store *self, enum image_access access, struct e
 
 static bool recover(struct file_store *self, const struct image_request *request, struct error *err)
 {
+    self->had_journal = journal_find(&self->old.place) != NULL;
     if (request->discard_journal)
         return journal_set_aside(self->context, &self->old.place, true, err);
-    if (!journal_find(&self->old.place))
+    if (!self->had_journal)
         return true;
     if (request->access == IMAGE_READ || self->context->dry_run)
         self->view = overlay_open(self->old.dev);
@@ -263,7 +273,7 @@ bool store_open(const struct context *context, const struct image_request *reque
                          : fail(err, ERR_WRONG_TYPE, "is a folder, not a disk image");
     }
 
-    static const struct store_ops ops = {commit, is_file, close_store, reread_table};
+    static const struct store_ops ops = {commit, is_file, close_store, reread_table, host_file};
     struct file_store *self = xmalloc(sizeof *self);
     *self = (struct file_store){
         .store = {.ops = &ops, .name = "raw", .kind = STORE_IN_PLACE},
