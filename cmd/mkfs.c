@@ -4,6 +4,7 @@
 #include "core/base/bytes.h"
 #include "core/base/units.h"
 #include "core/copy/fill.h"
+#include "core/disk/contents.h"
 #include "core/disk/edit.h"
 
 #include <string.h>
@@ -93,6 +94,7 @@ static bool make_image(struct making *self, const struct site *site, struct erro
     struct image_request request = {self->location.image, IMAGE_CREATE, .replace = site->exists};
     struct open_image *image = NULL;
     TRY(start_plan(self, self->by_suffix, err));
+    self->plan.replaces_data = self->force && !site->blank;
     TRY(volume_plan_open_source(&self->plan, wants_fitted_size(self, site), err));
     TRY(choose_size(self, site, &request.size, err));
     TRY(session_open_image(self->session, &request, &image, err));
@@ -110,36 +112,18 @@ static bool check_source_is_elsewhere(const struct making *self, const struct op
     return true;
 }
 
-/* Without a table, a file system may fill only the start of its image. */
-static uint64_t occupied_size(const struct disk *disk, const struct disk_volume *where)
+/* Under --force, only a source that may turn out unreadable makes the answer matter. */
+static bool check_blank(struct making *self, struct dev *whole, const struct partition *area,
+                        struct error *err)
 {
-    struct error unknown;
-    if (!disk_recognise(disk->context, where->dev, &where->partition.geometry))
-        return 0;
-    AUTO(volume_release) struct volume *volume = NULL;
-    struct fs_info info = {0};
-    const bool measured = !where->partitioned &&
-                          disk_mount(disk, where, MOUNT_READ, "", &volume, &unknown) &&
-                          volume_describe(volume, &info, &unknown);
-    free(info.facts.items);
-    return measured ? info.total_bytes : where->partition.size;
-}
-
-/* Zeros at an offset may be a volume's free blocks, or the contents of one of its files. */
-static bool check_outside_volumes(const struct context *context, struct dev *whole,
-                                  const struct partition *area, struct error *err)
-{
-    const struct context muted = context_muted(context);
-    AUTO(disk_free) struct disk disk = {0};
-    TRY(disk_scan(&muted, whole, &disk, err) || err->code != ERR_INTERRUPTED);
-    for (size_t i = 0; i < disk.volumes.count; i++) {
-        const struct disk_volume *where = &disk.volumes.items[i];
-        const uint64_t start = where->partition.offset;
-        const uint64_t size = occupied_size(&disk, where);
-        if (size > 0 && start < area->offset + area->size && area->offset < start + size)
-            return fail(err, ERR_REFUSED, "overlaps the file system at byte %ju", (uintmax_t)start);
-    }
-    return true;
+    if ((self->force && !args_flag(&self->session->args, "from")) ||
+        disk_check_blank(&self->session->context, whole, area, err))
+        return true;
+    self->plan.replaces_data = true;
+    if (self->force && err->code != ERR_INTERRUPTED)
+        return true;
+    error_prefix(err, "%s", self->place);
+    return err->code == ERR_REFUSED && fail_hint(err, "--force replaces it");
 }
 
 /* Formats a partition, a block device, or what begins at an offset. */
@@ -170,12 +154,7 @@ static bool format_in_place(struct making *self, struct error *err)
     const struct fs_type *listed = format_type_with_id(context, area.geometry.dos_type);
     AUTO(dev_release) struct dev *dev = dev_slice(whole, area.offset, area.size);
     TRY(start_plan(self, listed ? listed : self->by_suffix, err));
-    if (!self->force &&
-        !(disk_check_blank(context, dev, &area.geometry, err) &&
-          (!location->has_offset || check_outside_volumes(context, whole, &area, err)))) {
-        error_prefix(err, "%s", self->place);
-        return err->code == ERR_REFUSED && fail_hint(err, "--force replaces it");
-    }
+    TRY(check_blank(self, whole, &area, err));
     TRY(volume_plan_open_source(&self->plan, false, err));
     TRY(check_source_is_elsewhere(self, image, area.offset, area.size, err));
     TRY(carry_out(self, dev, &area.geometry, NULL, err));
@@ -185,16 +164,16 @@ static bool format_in_place(struct making *self, struct error *err)
 }
 
 /* "IMAGE::" is then one of them, and never the whole disk. */
-static bool has_partitions(struct making *self)
+static bool has_partitions(struct making *self, bool is_folder, bool *found, struct error *err)
 {
     struct open_image *image = NULL;
     const struct disk *disk = NULL;
-    struct error unreadable;
-    const bool found =
-        session_open_disk(self->session, &self->location, IMAGE_READ, &image, &disk, &unreadable) &&
-        disk->tables.count > 0;
+    const bool opened =
+        session_open_disk(self->session, &self->location, IMAGE_READ, &image, &disk, err);
+    *found = opened && disk->tables.count > 0;
     session_close_images(self->session);
-    return found;
+    /* A folder is never replaced, and may have no volume yet. */
+    return opened || is_folder || err->code == ERR_NO_FS;
 }
 
 static bool run(struct session *session, struct error *err)
@@ -210,9 +189,12 @@ static bool run(struct session *session, struct error *err)
 
     struct stat status;
     const bool exists = stat(location->image, &status) == 0;
-    if (location->volume || location->has_offset ||
-        (exists && (S_ISBLK(status.st_mode) || (is_location(operand) && status.st_size > 0 &&
-                                                (!self.size || has_partitions(&self))))))
+    bool in_place = location->volume || location->has_offset || (exists && S_ISBLK(status.st_mode));
+    if (!in_place && exists && is_location(operand) && status.st_size > 0) {
+        in_place = true;
+        TRY(!self.size || has_partitions(&self, S_ISDIR(status.st_mode), &in_place, err));
+    }
+    if (in_place)
         return format_in_place(&self, err);
     struct site site;
     return site_inspect(session, location->image, self.force, &site, err) &&

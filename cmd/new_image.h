@@ -7,8 +7,12 @@ struct site {
     bool exists;
     bool regular;  /* else a block device or a folder, which are changed in place */
     uint64_t size; /* of the image that it holds; or 0 */
+    bool blank;    /* nothing is lost by replacing it */
 };
 
-/* Refuses, unless `force`, a regular file that holds anything but zeros. */
+/*
+ * Refuses, unless `force`, a regular file that holds anything but zeros. One that cannot be locked
+ * or read is refused in any case.
+ */
 bool site_inspect(const struct session *session, const char *path, bool force, struct site *site,
                   struct error *err);

@@ -55,7 +55,9 @@ static bool open_for_init(struct part *part, struct dev **dev, struct error *err
         return fail(err, ERR_REFUSED, "%s: has %s, and init will not %s it; leave out -s",
                     location->disk_name, SIZE_TEXT(present), size < present ? "shrink" : "grow");
     *dev = dev_slice(whole, location->offset, present);
-    if (force || site.regular || table_check_blank(&session->context, *dev, err))
+    if (force || site.regular ||
+        table_check_blank(&session->context, whole, (struct extent){location->offset, present},
+                          err))
         return true;
     if (err->code == ERR_REFUSED)
         error_append(err, "--force overwrites it");
@@ -182,6 +184,8 @@ static bool format_partition(struct part *part, const struct addition *add, stru
     AUTO(volume_plan_free) struct volume_plan plan = {0};
     TRY(volume_plan_start(session, type->name, &plan, err) &&
         volume_plan_open_source(&plan, false, err));
+    if (add->request.force && args_flag(&session->args, "from"))
+        plan.replaces_data = !addition_check_vacant(add, err);
     const char **label = &plan.format.request.label;
     plan.format.request.label_implied = !*label;
     if (!*label && !partition->name[0] && part->operand_count > 0)

@@ -63,6 +63,11 @@ bool volume_plan_carry_out(struct volume_plan *plan, struct dev *dev,
         return fail_at(err, "%s", place);
     job->destination = place;
     TRY(fill_volume(job, &(struct fill_target){volume, "", *geometry, image}, err));
+    if (plan->replaces_data && plan->contents.session->console.missed)
+        return fail(err, ERR_REFUSED,
+                    "%s: not replaced, since part of the source could not be copied; "
+                    "a new image takes what can be",
+                    place);
     return volume_flush(volume, err) || fail_at(err, "%s", place);
 }
 

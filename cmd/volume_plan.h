@@ -10,6 +10,7 @@ struct volume_plan {
     struct format_plan format;
     uint8_t *boot_code;
     struct transfer contents; /* has no origins without --from */
+    bool replaces_data;       /* and so must not go through with only part of its source */
 };
 
 /* Takes -L, -O, --boot and --from. Free the plan after a failure too. */

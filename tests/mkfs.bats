@@ -125,3 +125,55 @@ size_of() {
     platter cp full.hdf::big out
     cmp big out
 }
+
+@test "a damaged file system is not formatted over, wherever its remains lie" {
+    platter part hd.hdf init -s 12M
+    platter part hd.hdf add A -s 5M
+    platter part hd.hdf add B -s 5M
+    make_file file 20000
+    platter cp file hd.hdf::B:
+    zero_sectors hd.hdf '256 * 2'
+    assert_refused 1 "formatted already (affs, damaged)" hd.hdf platter mkfs hd.hdf::A:
+    assert_refused 1 "overlaps the file system" hd.hdf platter mkfs -t ffs -s 100K hd.hdf@@1M
+    zero_sectors hd.hdf '256 * 2 + 10240' 5121
+    assert_refused 1 "does not recognise" hd.hdf platter mkfs hd.hdf::B:
+    platter part hd.hdf rm B
+    platter part hd.hdf init --force
+    assert_refused 1 "does not recognise" hd.hdf platter part hd.hdf add --start 5M
+
+    platter mkfs -s 8M bare.hdf
+    zero_sectors bare.hdf 0
+    assert_refused 1 "overlaps the file system" bare.hdf platter mkfs -t ffs -s 1M bare.hdf@@1M
+    platter mkfs -t fsfs -s 8M --force bare.hdf
+    assert_refused 1 "overlaps the file system" bare.hdf platter part bare.hdf@@6M init
+}
+
+@test "an image that cannot be examined is not replaced" {
+    platter part hd.hdf init -s 2M
+    platter part hd.hdf add
+    gzip <hd.hdf >packed.hdf
+    TMPDIR=$PWD/absent assert_refused 1 "" packed.hdf platter mkfs --force -s 1M packed.hdf::
+    TMPDIR=$PWD/absent assert_refused 1 "" packed.hdf platter part packed.hdf init --force -s 1M
+}
+
+@test "nothing is replaced by a volume that lacks part of its source" {
+    make_file tree/file 100
+    ln -s absent tree/link
+    local from=(--from tree --dereference) command
+    platter mkfs old.adf
+    platter part hd.hdf init -s 3M
+    platter part hd.hdf add A -s 1M
+    platter part hd.hdf add B
+    platter part hd.hdf rm B
+    remember old.adf
+    remember hd.hdf
+    for command in "mkfs old.adf" "mkfs old.adf::" "mkfs hd.hdf::A:" "part hd.hdf add"; do
+        # shellcheck disable=SC2086
+        run -1 platter $command --force "${from[@]}"
+        assert_output --partial "not replaced"
+    done
+    assert_unchanged old.adf
+    assert_unchanged hd.hdf
+    run -1 platter mkfs --force new.adf "${from[@]}"
+    assert_equal "$(platter ls new.adf)" file
+}

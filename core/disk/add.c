@@ -1,6 +1,7 @@
 /* Adding a partition: the entry, and then what goes into it. */
 #include "core/base/units.h"
 #include "core/check/run.h"
+#include "core/disk/contents.h"
 #include "core/disk/edit.h"
 
 static bool check_request(const struct table_driver *driver,
@@ -13,15 +14,20 @@ static bool check_request(const struct table_driver *driver,
     return table_check_settings(driver, &request->changes, err);
 }
 
-static bool check_vacant(const struct addition *add, struct error *err)
+bool addition_check_vacant(const struct addition *add, struct error *err)
 {
-    if (disk_check_blank(add->context, add->dev, &add->geometry, err)) {
+    const struct disk_table *table = add->entry.table;
+    struct partition added = add->entry.partition;
+    added.offset -= table->offset;
+    added.geometry = add->geometry;
+    if (disk_check_vacant(add->context, table->dev, &added, err)) {
         if (!add->placed.covers_data)
             return true;
         error_set(err, ERR_REFUSED, "holds part of a partition that was removed");
     }
     error_prefix(err, "the space at %s", SIZE_TEXT(add->entry.partition.offset));
-    return fail_hint(err, "--no-format brings a partition back, and --force overwrites it");
+    return err->code == ERR_REFUSED &&
+           fail_hint(err, "--no-format brings a partition back, and --force overwrites it");
 }
 
 /* Fills in what the volume says of itself, where the user has not spoken. */
@@ -103,7 +109,7 @@ bool addition_begin(const struct context *context, const struct disk_table *tabl
     if (partition->holds_table && request->changes.contents)
         return fail(err, ERR_USAGE, "a partition of type %s holds a table, not a file system",
                     partition->type);
-    TRY(request->force || check_vacant(add, err));
+    TRY(request->force || addition_check_vacant(add, err));
     const struct table_driver *nested = NULL;
     return !partition->holds_table ||
            (table_driver_named(context, table->driver->nested, &nested, err) &&

@@ -80,6 +80,3 @@ bool disk_check_writable(const struct disk *disk, const struct disk_volume *volu
 /* The name of the file system or partition table that is surely on a device; or NULL. */
 const char *disk_recognise(const struct context *context, struct dev *dev,
                            const struct geometry *geometry);
-/* ERR_REFUSED, saying what is there, unless the device shows no sign of holding anything. */
-bool disk_check_blank(const struct context *context, struct dev *dev,
-                      const struct geometry *geometry, struct error *err);

@@ -3,6 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
+#include "core/disk/contents.h"
 #include "core/disk/layout.h"
 
 #include <strings.h>
@@ -36,10 +37,13 @@ static bool check_zeros(const struct context *context, struct dev *dev, uint64_t
     return true;
 }
 
-bool table_check_blank(const struct context *context, struct dev *dev, struct error *err)
+bool table_check_blank(const struct context *context, struct dev *disk, struct extent range,
+                       struct error *err)
 {
-    const uint64_t size = dev->size;
-    TRY(disk_check_blank(context, dev, &(struct geometry){0}, err));
+    const uint64_t size = range.count;
+    TRY(disk_check_blank(context, disk, &(struct partition){.offset = range.first, .size = size},
+                         err));
+    AUTO(dev_release) struct dev *dev = dev_slice(disk, range.first, size);
     if (size <= 3 * SAMPLE)
         return check_zeros(context, dev, 0, size, err);
     const uint64_t starts[] = {0, (size - SAMPLE) / 2, size - SAMPLE};

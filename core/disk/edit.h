@@ -8,8 +8,9 @@
 bool table_driver_named(const struct context *context, const char *name,
                         const struct table_driver **driver, struct error *err);
 
-/* ERR_REFUSED unless the device is zeros. A large one is judged by samples. */
-bool table_check_blank(const struct context *context, struct dev *dev, struct error *err);
+/* As disk_check_blank, for a range that is to take a table: what is read of it must be zeros. */
+bool table_check_blank(const struct context *context, struct dev *disk, struct extent range,
+                       struct error *err);
 
 /* One entry of one of a disk's tables. */
 struct table_entry {
@@ -44,6 +45,8 @@ struct addition {
 bool addition_begin(const struct context *context, const struct disk_table *table,
                     const struct partition_request *request, struct addition *add,
                     struct error *err);
+/* That refusal, which addition_begin leaves out under `force`. */
+bool addition_check_vacant(const struct addition *add, struct error *err);
 /* Makes the entry's type and block size those of what is in the partition now. */
 bool addition_finish(struct addition *add, struct error *err);
 void addition_free(struct addition *add);

@@ -14,6 +14,11 @@ static inline bool extents_overlap(struct extent a, struct extent b)
     return a.first < extent_end(b) && b.first < extent_end(a);
 }
 
+static inline bool extents_equal(struct extent a, struct extent b)
+{
+    return a.first == b.first && a.count == b.count;
+}
+
 static inline struct extent partition_extent(const struct partition *partition)
 {
     return (struct extent){partition->offset, partition->size};

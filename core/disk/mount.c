@@ -79,32 +79,3 @@ bool disk_mount_remembered(const struct disk *disk, const struct disk_volume *vo
     self = NULL;
     return true;
 }
-
-const char *disk_recognise(const struct context *context, struct dev *dev,
-                           const struct geometry *geometry)
-{
-    const struct registry *registry = context->registry;
-    for (const struct driver *const *driver = registry->drivers; *driver; driver++)
-        if ((*driver)->probe(dev, geometry) > MATCH_WEAK)
-            return (*driver)->name;
-    for (const struct table_driver *const *table = registry->tables; *table; table++)
-        if ((*table)->probe(dev) > MATCH_WEAK)
-            return (*table)->name;
-    return registry->name_foreign ? registry->name_foreign(dev) : NULL;
-}
-
-bool disk_check_blank(const struct context *context, struct dev *dev,
-                      const struct geometry *geometry, struct error *err)
-{
-    const char *found = disk_recognise(context, dev, geometry);
-    if (found)
-        return fail(err, ERR_REFUSED, "is formatted already (%s)", found);
-
-    /* Partitioning tools leave a bare DOS type at the start of a partition that is still empty. */
-    const size_t mark = geometry->dos_type ? sizeof geometry->dos_type : 0;
-    const size_t length = (size_t)LESSER(dev->size, MIB);
-    AUTO_FREE uint8_t *start = xmalloc(length);
-    TRY(dev_read(dev, 0, start, length, err));
-    return length <= mark || all_zero(start + mark, length - mark) ||
-           fail(err, ERR_REFUSED, "holds data that platter does not recognise");
-}

@@ -16,6 +16,7 @@ struct partition {
     bool bootable;
     bool holds_table;    /* not a volume, but a disk of its own */
     bool covers_table;   /* writing to it could destroy the table that lists it */
+    bool hides_table;    /* it stands in for a table that we do not read */
     const char *warning; /* why a real machine could not use it; or NULL */
     const char *note;    /* why some could not; or NULL */
 };
@@ -92,6 +93,10 @@ struct table_driver {
     bool (*list)(struct dev *dev, partition_list *partitions, struct error *err);
     /* What an entry says besides the fields of `struct partition`. Optional. */
     bool (*describe)(struct dev *dev, size_t index, fact_list *facts, struct error *err);
+    /* Whether an entry's type is one that this file system gets. If NULL, every entry's is. */
+    bool (*type_suits)(const struct partition *partition, const struct fs_type *type);
+    /* The table's own blocks, and `with_spare` what it sets aside for later. Optional. */
+    bool (*own_space)(struct dev *dev, bool with_spare, extent_list *space, struct error *err);
     /* One pass, as for a file system; only check_report and check_found_errors apply. */
     bool (*check)(const struct context *context, struct dev *dev, struct check *check,
                   struct error *err);

@@ -102,8 +102,6 @@ bool format_option_integer(const struct format_request *request, const struct fs
 
 bool format_volume(const struct format_plan *plan, struct dev *dev, struct error *err)
 {
-    /* Every format and table that we know is recognised by something in here. */
-    const uint64_t signature_area = 16 * KIB;
-    TRY(dev_zero(dev, 0, LESSER(dev->size, signature_area), err));
+    TRY(dev_zero(dev, 0, LESSER(dev->size, SIGNATURE_AREA), err));
     return plan->driver->format(dev, &plan->request, err);
 }

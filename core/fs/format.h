@@ -20,6 +20,9 @@ const struct fs_type *format_type_with_id(const struct context *context, uint32_
 bool format_plan_options(struct format_plan *plan, const char *text, struct error *err);
 void format_plan_free(struct format_plan *plan);
 
+/* Every format and table that we know is recognised by something in so many bytes at its start. */
+enum { SIGNATURE_AREA = 16 * 1024 };
+
 /* Formats, and makes sure that no trace of an earlier format can be mistaken for the new one. */
 bool format_volume(const struct format_plan *plan, struct dev *dev, struct error *err);
 

@@ -13,6 +13,12 @@ static const struct problem problems[] = {
     {NULL},
 };
 
+static void list_records(const struct mbr *mbr, extent_list *structures)
+{
+    for (size_t i = 0; i < mbr->records.count; i++)
+        extents_add(structures, mbr->records.items[i].sector * SECTOR_SIZE, SECTOR_SIZE);
+}
+
 static void list_loaded(const struct mbr *mbr, partition_list *partitions, extent_list *structures)
 {
     for (size_t i = 0; i < mbr->partitions.count; i++) {
@@ -24,13 +30,13 @@ static void list_loaded(const struct mbr *mbr, partition_list *partitions, exten
             .geometry = {.disk_offset = range.first, .sector_size = SECTOR_SIZE},
             .bootable = slot[SLOT_STATUS] & STATUS_ACTIVE,
             .holds_table = slot[SLOT_TYPE] == TYPE_AMIGA_DISK,
+            .hides_table = slot[SLOT_TYPE] == TYPE_GPT,
             .note = slot[SLOT_TYPE] == TYPE_GPT ? "stands for a GPT, which is not read" : NULL,
         };
         snprintf(partition.type, sizeof partition.type, "0x%02x", slot[SLOT_TYPE]);
         VEC_PUSH(partitions, partition);
     }
-    for (size_t i = 0; i < mbr->records.count; i++)
-        extents_add(structures, mbr->records.items[i].sector * SECTOR_SIZE, SECTOR_SIZE);
+    list_records(mbr, structures);
     layout_mark_covering(partitions, structures);
 }
 
@@ -48,6 +54,22 @@ static bool describe(struct dev *dev, size_t index, fact_list *facts, struct err
     AUTO(mbr_free) struct mbr mbr = {.dev = dev};
     TRY(mbr_load(&mbr, err));
     facts_flag(facts, "logical", mbr.partitions.items[index].record != 0);
+    return true;
+}
+
+static bool type_suits(const struct partition *partition, const struct fs_type *type)
+{
+    return strtoul(partition->type, NULL, 0) == TYPE_OTHER;
+}
+
+static bool own_space(struct dev *dev, bool with_spare, extent_list *space, struct error *err)
+{
+    AUTO(mbr_free) struct mbr mbr = {.dev = dev};
+    TRY(mbr_load(&mbr, err));
+    list_records(&mbr, space);
+    const uint8_t *extended = record_link(&mbr.records.items[0]);
+    if (with_spare && extended)
+        VEC_PUSH(space, slot_extent(extended, 0));
     return true;
 }
 
@@ -123,6 +145,8 @@ const struct table_driver mbr_table = {
     .probe = mbr_probe,
     .list = list,
     .describe = describe,
+    .type_suits = type_suits,
+    .own_space = own_space,
     .check = check_mbr,
     .init = mbr_init,
     .add = mbr_add,

@@ -68,8 +68,7 @@ bool rdb_write(struct rdb *rdb, struct rdb_block block, struct error *err)
     return dev_write(rdb->dev, offset_of(rdb, block.sector), block.bytes, rdb->sector_size, err);
 }
 
-/* The sector after the last that the table may use. */
-static uint64_t area_end(const struct rdb *rdb)
+uint64_t rdb_area_end(const struct rdb *rdb)
 {
     const uint64_t declared = rdb_get(rdb->header, RDSK_AREA_LAST) + UINT64_C(1);
     const uint64_t unpartitionable = (uint64_t)rdb_get(rdb->header, RDSK_LOW_CYLINDER) *
@@ -83,7 +82,7 @@ static uint64_t area_end(const struct rdb *rdb)
 
 bool rdb_strays(struct rdb *rdb, uint32_t id, rdb_chain *strays, struct error *err)
 {
-    const uint64_t end = LESSER(area_end(rdb), STRAY_SECTORS);
+    const uint64_t end = LESSER(rdb_area_end(rdb), STRAY_SECTORS);
     for (uint32_t sector = 0; sector < end && strays->count < MAX_STRAYS; sector++) {
         struct rdb_block block;
         if (map_get(&rdb->used, sector, NULL))
@@ -100,7 +99,7 @@ bool rdb_allocate(struct rdb *rdb, size_t count, uint32_t *sectors, struct error
 {
     AUTO_FREE uint8_t *bytes = xmalloc(rdb->sector_size);
     const uint64_t first = GREATER(rdb->header.sector + 1, rdb_get(rdb->header, RDSK_AREA_FIRST));
-    const uint64_t end = area_end(rdb);
+    const uint64_t end = rdb_area_end(rdb);
     uint32_t highest = rdb_get(rdb->header, RDSK_HIGHEST_USED);
     size_t found = 0;
     for (int blank_only = 1; blank_only >= 0; blank_only--) {

@@ -54,7 +54,7 @@ bool dos_type_parse(const char *text, uint32_t *dos_type, struct error *err)
                 "'%s' is not a DOS type; write it like DOS3, 'PFS\\3' or 0x444F5303", text);
 }
 
-static uint32_t dos_type_for(const struct fs_type *contents)
+uint32_t dos_type_for(const struct fs_type *contents)
 {
     if (contents->dos_type)
         return contents->dos_type;

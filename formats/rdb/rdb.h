@@ -132,6 +132,8 @@ bool rdb_read(struct rdb *rdb, uint32_t sector, uint32_t id, struct rdb_block *b
 bool rdb_sealed(const uint8_t *bytes, size_t size);
 /* Sets the checksum, and writes. */
 bool rdb_write(struct rdb *rdb, struct rdb_block block, struct error *err);
+/* The sector after the last that the table may use. */
+uint64_t rdb_area_end(const struct rdb *rdb);
 /* The sound blocks with this id that no list holds. */
 bool rdb_strays(struct rdb *rdb, uint32_t id, rdb_chain *strays, struct error *err);
 /* Finds `count` unused sectors in the table's area. */
@@ -166,6 +168,7 @@ struct dos_type_text {
 struct dos_type_text dos_type_text(uint32_t dos_type);
 /* "DOS\3", "DOS3" or "0x444F5303". */
 bool dos_type_parse(const char *text, uint32_t *dos_type, struct error *err);
+uint32_t dos_type_for(const struct fs_type *contents);
 /* Whether a handler for `present` would serve a volume whose usual type is `wanted`. */
 bool dos_type_serves(uint32_t present, uint32_t wanted);
 

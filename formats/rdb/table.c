@@ -15,15 +15,20 @@ static const struct problem problems[] = {
     {NULL},
 };
 
-static void list_loaded(const struct rdb *rdb, partition_list *partitions, extent_list *structures)
+static void list_blocks(const struct rdb *rdb, extent_list *structures)
 {
-    for (size_t i = 0; i < rdb->partitions.count; i++)
-        VEC_PUSH(partitions, entry_partition(rdb, rdb->partitions.items[i]));
     for (size_t i = 0; i < rdb->blocks.count; i++) {
         const uint64_t sector = rdb->blocks.items[i].sector;
         if (map_get(&rdb->used, sector, NULL))
             extents_add(structures, sector * rdb->sector_size, rdb->sector_size);
     }
+}
+
+static void list_loaded(const struct rdb *rdb, partition_list *partitions, extent_list *structures)
+{
+    for (size_t i = 0; i < rdb->partitions.count; i++)
+        VEC_PUSH(partitions, entry_partition(rdb, rdb->partitions.items[i]));
+    list_blocks(rdb, structures);
     layout_mark_covering(partitions, structures);
 }
 
@@ -54,6 +59,22 @@ static bool describe(struct dev *dev, size_t index, fact_list *facts, struct err
     facts_number(facts, "high_cylinder", rdb_get(entry, PART_HIGH_CYLINDER));
     facts_number(facts, "heads", rdb_get(entry, PART_SURFACES));
     facts_number(facts, "sectors_per_track", rdb_get(entry, PART_TRACK_SECTORS));
+    return true;
+}
+
+static bool type_suits(const struct partition *partition, const struct fs_type *type)
+{
+    const uint32_t present = partition->geometry.dos_type, usual = dos_type_for(type);
+    return present == usual || dos_type_serves(present, usual);
+}
+
+static bool own_space(struct dev *dev, bool with_spare, extent_list *space, struct error *err)
+{
+    AUTO(rdb_free) struct rdb rdb = {.dev = dev};
+    TRY(rdb_load_partitions(&rdb, err) && rdb_load_rest(&rdb, err));
+    list_blocks(&rdb, space);
+    if (with_spare)
+        VEC_PUSH(space, (struct extent){0, rdb_area_end(&rdb) * rdb.sector_size});
     return true;
 }
 
@@ -107,6 +128,8 @@ const struct table_driver rdb_table = {
     .probe = rdb_probe,
     .list = list,
     .describe = describe,
+    .type_suits = type_suits,
+    .own_space = own_space,
     .check = check_rdb,
     .init = rdb_init,
     .add = rdb_add,

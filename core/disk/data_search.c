@@ -1,0 +1,123 @@
+#include "core/disk/data_search.h"
+
+#include "core/dev/overlay.h"
+#include "core/disk/layout.h"
+#include "core/fs/format.h"
+#include "core/fs/volume.h"
+
+enum { SPREAD_SAMPLE = 64 * 1024, MOST_FORMER_STARTS = 16 };
+
+/* A volume from before the disk was divided. */
+struct former {
+    uint64_t start;
+    struct dev *slice, *dev;
+    struct volume *volume; /* NULL if there was none */
+};
+
+struct searcher {
+    const struct data_search *search;
+    struct context muted;
+    uint8_t *buffer;
+    VEC(struct former) formers;
+    bool found;
+};
+
+static void searcher_free(struct searcher *self)
+{
+    for (size_t i = 0; i < self->formers.count; i++) {
+        volume_unmount(self->formers.items[i].volume);
+        dev_close(self->formers.items[i].dev);
+        dev_close(self->formers.items[i].slice);
+    }
+    free(self->formers.items);
+    free(self->buffer);
+}
+
+/* What is at its start now belongs to the new layout, and is hidden from the probes. */
+static struct former open_former(const struct searcher *self, uint64_t start)
+{
+    struct dev *disk = self->search->disk;
+    struct former former = {start, dev_slice(disk, start, disk->size - start)};
+    former.dev = overlay_open(former.slice);
+    const struct mount_request request = {&self->muted, former.dev, {0}, MOUNT_READ};
+    const struct driver *driver = NULL;
+    enum confidence confidence = MATCH_NONE;
+    struct error none;
+    if (dev_zero(former.dev, 0, LESSER(former.dev->size, SIGNATURE_AREA), &none) &&
+        volume_probe(&self->muted, former.dev, &request.geometry, &driver, &confidence, &none) &&
+        driver)
+        volume_mount(driver, &request, "", &former.volume, &none);
+    return former;
+}
+
+static bool former_uses(const struct former *former, uint64_t offset)
+{
+    struct bitmap *bitmap = former->volume ? former->volume->fs->bitmap : NULL;
+    if (!bitmap)
+        return false;
+    const struct bitmap_layout *layout = bitmap_layout(bitmap);
+    const uint64_t block = (offset - former->start - layout->origin) / layout->block_size;
+    uint64_t free_count = 0;
+    struct error unreadable;
+    return block - layout->first < layout->count &&
+           bitmap_count_free(bitmap, block, 1, &free_count, &unreadable) && free_count == 0;
+}
+
+static bool is_left_over(struct searcher *self, uint64_t offset)
+{
+    const offset_list *starts = self->search->former_starts;
+    for (size_t i = 0; starts && i < LESSER(starts->count, MOST_FORMER_STARTS); i++) {
+        if (i == self->formers.count)
+            VEC_PUSH(&self->formers, open_former(self, starts->items[i]));
+        if (former_uses(&self->formers.items[i], offset))
+            return true;
+    }
+    return false;
+}
+
+static bool is_filler(const uint8_t *bytes, size_t length)
+{
+    static const uint8_t fillers[] = {0x00, 0xFF, 0xE5, 0xF6, 0x6C};
+    return memchr(fillers, bytes[0], sizeof fillers) && memcmp(bytes, bytes + 1, length - 1) == 0;
+}
+
+/* `at` counts from the start of the range. */
+static bool search_piece(struct searcher *self, uint64_t at, uint64_t size, struct error *err)
+{
+    const struct data_search *search = self->search;
+    at -= at % SECTOR_SIZE;
+    const uint64_t present = search->disk->size - LESSER(search->range.first, search->disk->size);
+    const uint64_t end = LESSER(at + size, LESSER(search->range.count, present));
+    for (; at < end && !self->found; at += TRANSFER_SIZE) {
+        const size_t length = (size_t)LESSER(end - at, TRANSFER_SIZE);
+        const uint64_t offset = search->range.first + at;
+        TRY(progress(search->context, 0, err) &&
+            dev_read(search->disk, offset, self->buffer, length, err));
+        if (at == 0 && length > search->mark_size)
+            memset(self->buffer, self->buffer[search->mark_size], search->mark_size);
+        for (size_t i = 0; i < length && !self->found; i += SECTOR_SIZE)
+            self->found = !is_filler(self->buffer + i, LESSER(length - i, SECTOR_SIZE)) &&
+                          !is_left_over(self, offset + i);
+    }
+    return true;
+}
+
+bool data_search_run(const struct data_search *search, bool *found, struct error *err)
+{
+    AUTO(searcher_free)
+    struct searcher self = {search, context_muted(search->context), xmalloc(TRANSFER_SIZE)};
+    const uint64_t size = search->range.count, reach = search->reach;
+    if (size <= 4 * reach) {
+        TRY(search_piece(&self, 0, size, err));
+    } else {
+        /* File systems begin to fill at the start or in the middle. */
+        TRY(search_piece(&self, 0, reach, err) &&
+            search_piece(&self, (size - reach) / 2, reach, err) &&
+            search_piece(&self, size - reach, reach + SECTOR_SIZE, err));
+        const uint64_t samples = reach / SPREAD_SAMPLE;
+        for (uint64_t i = 1; i < samples; i++)
+            TRY(search_piece(&self, size / samples * i, SPREAD_SAMPLE, err));
+    }
+    *found = self.found;
+    return true;
+}

@@ -1,0 +1,43 @@
+/* Telling whether a host file is a disk image. */
+#include "core/base/fd.h"
+#include "core/disk/contents.h"
+#include "core/image/file.h"
+#include "core/image/image.h"
+#include "core/image/unpack.h"
+
+#include <fcntl.h>
+
+/* A packing that we only read is an archive, which may hold anything. */
+static bool is_archive(const struct context *context, const char *path)
+{
+    struct stat status;
+    AUTO(fd_close) int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0 || fstat(fd, &status) != 0)
+        return false;
+    AUTO(dev_release) struct dev *file = file_dev(fd, (uint64_t)status.st_size);
+    const struct container *container = NULL;
+    struct file_sample sample;
+    struct error unreadable;
+    return container_of_file(context, file, &sample, &container, &unreadable) && container &&
+           container->unpack && !container->pack;
+}
+
+bool disk_file_is_image(const struct context *context, const char *path, bool *is_image,
+                        struct error *err)
+{
+    const struct context muted = context_muted(context);
+    struct image *image = NULL;
+    *is_image = false;
+    if (!image_open(&muted, &(struct image_request){.path = path, .access = IMAGE_READ}, &image,
+                    err))
+        return err->code == ERR_NO_FS ||
+               (err->code == ERR_UNSUPPORTED && is_archive(context, path));
+
+    /* A probe cannot tell us that it failed to read. */
+    struct dev *dev = image_dev(image);
+    uint8_t first = 0;
+    const bool readable = dev->size == 0 || dev_read(dev, 0, &first, 1, err);
+    *is_image = disk_recognise_remains(&muted, dev, &(struct geometry){0}) != NULL;
+    image_close(image);
+    return readable;
+}
