@@ -8,4 +8,5 @@ sources += files(
   'layout.c',
   'mount.c',
   'select.c',
+  'sound_record.c',
 )
