@@ -79,6 +79,18 @@ uint64_t bitset_find(const struct bitset *set, uint64_t from, uint64_t end, bool
     return end;
 }
 
+void bitset_add_noting_repeats(struct bitset *set, uint64_t first, uint64_t count,
+                               struct bitset *repeats)
+{
+    const uint64_t end = first + count;
+    for (uint64_t at = first; (at = bitset_find(set, at, end, true)) < end;) {
+        const uint64_t stop = bitset_find(set, at, end, false);
+        bitset_assign(repeats, at, stop - at, true);
+        at = stop;
+    }
+    bitset_assign(set, first, count, true);
+}
+
 void bitset_free(struct bitset *set)
 {
     for (size_t i = 0; i < set->chunks.count; i++)

@@ -13,6 +13,9 @@ struct bitset {
 
 bool bitset_has(const struct bitset *set, uint64_t bit);
 void bitset_assign(struct bitset *set, uint64_t first, uint64_t count, bool member);
+/* Adds a range, and adds to `repeats` those of its numbers that were members already. */
+void bitset_add_noting_repeats(struct bitset *set, uint64_t first, uint64_t count,
+                               struct bitset *repeats);
 /* The first number from `from` on whose membership is `member`, or `end` if none is below it. */
 uint64_t bitset_find(const struct bitset *set, uint64_t from, uint64_t end, bool member);
 /* Word `index` holds the numbers from 32 * index on, the lowest in its least significant bit. */

@@ -22,6 +22,7 @@ struct problem {
     const char *id; /* stable: scripts rely on it */
     enum problem_kind kind;
     const char *summary;
+    bool cuts_nothing_off; /* a wrong counter or flag, say: it cannot explain a leaked block */
 };
 
 #define NO_BLOCK UINT64_MAX

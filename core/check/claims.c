@@ -27,13 +27,7 @@ static struct extent bits_of(const struct claims *claims, uint64_t first, uint64
 
 static void own(struct claims *claims, struct extent bits)
 {
-    const uint64_t end = bits.first + bits.count;
-    for (uint64_t at = bits.first; (at = bitset_find(&claims->owned, at, end, true)) < end;) {
-        const uint64_t stop = bitset_find(&claims->owned, at, end, false);
-        bitset_assign(&claims->shared, at, stop - at, true);
-        at = stop;
-    }
-    bitset_assign(&claims->owned, bits.first, bits.count, true);
+    bitset_add_noting_repeats(&claims->owned, bits.first, bits.count, &claims->shared);
 }
 
 bool claim_structure(struct claims *claims, uint64_t first, uint64_t count)

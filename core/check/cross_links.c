@@ -19,7 +19,7 @@ static struct extent shared_blocks(struct volume *volume, const struct claims *c
     volume->fs->driver->map(volume->fs, node, &bytes, &ignored);
     for (size_t i = 0; i < bytes.count; i++) {
         const struct extent run = bytes.items[i];
-        if (run.first < start)
+        if (run.first < start || run.first == EXTENT_HOLE)
             continue;
         const uint64_t end = divide_up(run.first + run.count - start, layout->block_size);
         uint64_t bit = (run.first - start) / layout->block_size;

@@ -29,6 +29,7 @@ struct node {
     bool linked;         /* the object has more than one name */
     bool hard_link;      /* and this is not the original one */
     bool deleted;        /* from list_deleted */
+    bool suspect;        /* the entry fails its checksum, so it may lead to wrong contents */
     uint64_t size;       /* 0 for a directory; for a symbolic link, of its target as stored */
     char name[NAME_SIZE];
     struct attrs attrs;
@@ -125,6 +126,8 @@ struct format_request {
     const uint8_t *boot_code; /* from --boot; or NULL */
     size_t boot_code_size;
     bool bootable; /* --bootable: the driver's own boot code, or ERR_UNSUPPORTED */
+    /* Bytes that the former volume listed as bad. Set only for a driver with `find_bad_blocks`. */
+    extent_list former_bad_blocks;
 };
 
 struct deleted_file {
@@ -151,6 +154,8 @@ struct driver {
     enum confidence (*probe)(struct dev *dev, const struct geometry *geometry);
     /* Optional: a costly search for a weak match, skipped once a driver has a better one. */
     bool (*finds_remains)(struct dev *dev, const struct geometry *geometry);
+    /* Optional, and pure: appends the bytes that a volume on the device lists as bad, if any. */
+    void (*find_bad_blocks)(struct dev *dev, extent_list *bytes);
     /* The device holds old bytes, not zeros. One that is too small is ERR_NO_SPACE. */
     bool (*format)(struct dev *dev, const struct format_request *request, struct error *err);
     /* Writes nothing. ERR_NO_FS if a closer look finds no file system. */
@@ -158,6 +163,11 @@ struct driver {
     /* Optional. Frees what the driver holds, also after a failed mount; writes nothing. */
     void (*unmount)(struct fs *fs);
     bool (*describe)(struct fs *fs, struct fs_info *info, struct error *err);
+    /*
+     * Optional: the boot code, in the form that `format` takes, for the caller to free; NULL if
+     * there is none. ERR_DAMAGED for code that a machine would not run.
+     */
+    bool (*read_boot_code)(struct fs *fs, uint8_t **code, size_t *size, struct error *err);
 
     /* Reading. The nodes to fill arrive zeroed. */
     bool (*root)(struct fs *fs, struct node *root, struct error *err);
@@ -170,6 +180,7 @@ struct driver {
     /*
      * Appends the byte ranges that hold a file's contents or a symbolic link's target; whole
      * blocks if there is a `data_header` and this is a file. They may hold more than the size.
+     * Where blocks cannot be found, extents_add_hole keeps those after them in place.
      */
     bool (*map)(struct fs *fs, const struct node *node, extent_list *bytes, struct error *err);
     /* With a `data_header`: whether block number `index` of the file, from 0, looks right. */

@@ -2,14 +2,25 @@
 
 #include "core/base/bytes.h"
 
+/* A hole has no positions: it goes on as a hole. */
+static uint64_t position_in(struct extent extent, uint64_t distance)
+{
+    return extent.first == EXTENT_HOLE ? EXTENT_HOLE : extent.first + distance;
+}
+
 void extents_add(extent_list *list, uint64_t first, uint64_t count)
 {
     if (count == 0)
         return;
-    if (list->count > 0 && VEC_LAST(list).first + VEC_LAST(list).count == first)
+    if (list->count > 0 && position_in(VEC_LAST(list), VEC_LAST(list).count) == first)
         VEC_LAST(list).count += count;
     else
         VEC_PUSH(list, (struct extent){first, count});
+}
+
+void extents_add_hole(extent_list *list, uint64_t count)
+{
+    extents_add(list, EXTENT_HOLE, count);
 }
 
 uint64_t extents_total(const extent_list *list)
@@ -35,7 +46,7 @@ struct extent extents_next(struct extent_cursor *cursor, uint64_t most)
     if (cursor->index == cursor->list->count)
         return (struct extent){0};
     const struct extent whole = cursor->list->items[cursor->index];
-    const struct extent part = {whole.first + cursor->used,
+    const struct extent part = {position_in(whole, cursor->used),
                                 LESSER(most, whole.count - cursor->used)};
     cursor->used += part.count;
     if (cursor->used == whole.count) {

@@ -14,6 +14,11 @@ typedef VEC(struct extent) extent_list;
 
 /* Merges with the last extent if it follows on; ignores an empty one. */
 void extents_add(extent_list *list, uint64_t first, uint64_t count);
+
+/* The start of an extent that stands for a part of a file whose place is unknown. */
+#define EXTENT_HOLE UINT64_MAX
+void extents_add_hole(extent_list *list, uint64_t count);
+
 uint64_t extents_total(const extent_list *list);
 /* Cuts the list down to a total of at most `count`. */
 void extents_keep_first(extent_list *list, uint64_t count);

@@ -13,6 +13,7 @@ sources += files(
   'path.c',
   'pattern.c',
   'remove_tree.c',
+  'shared_blocks.c',
   'volume.c',
   'volume_read.c',
   'volume_write.c',

@@ -73,6 +73,7 @@ void volume_unmount(struct volume *volume)
     map_free(&volume->dated_dirs);
     map_free(&volume->originals);
     string_list_free(&volume->original_paths);
+    shared_blocks_free(&volume->shared);
     free(volume->fs);
     free(volume->place);
     free(volume);

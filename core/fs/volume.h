@@ -7,6 +7,7 @@
 #include "core/base/map.h"
 #include "core/fs/driver.h"
 #include "core/fs/name_index.h"
+#include "core/fs/shared_blocks.h"
 
 struct volume {
     struct fs *fs;
@@ -22,6 +23,7 @@ struct volume {
     struct map originals;  /* id of a linked object -> position in `original_paths` */
     string_list original_paths;
     bool originals_known;
+    struct shared_blocks shared;
 };
 
 /* The best match among the registry's drivers; NULL if there is none. A tie is an error. */
@@ -51,7 +53,13 @@ bool volume_lookup(struct volume *volume, uint64_t dir, const char *name, struct
                    struct error *err);
 /* Reads a node again that other changes may have outdated. */
 bool volume_refresh(struct volume *volume, struct node *node, struct error *err);
-/* Fails at once, not part-way, if the file's blocks cannot all be found. `path` is for warnings. */
+/* The driver's map, cut to what the size needs. After a failure it holds what was found. */
+bool volume_map(struct volume *volume, const struct node *file, extent_list *bytes,
+                struct error *err);
+/*
+ * Fails at once, not part-way, if the file cannot be mapped. Contents that are suspect are
+ * delivered, with zeros for holes, and the file is named as missed, by `path`.
+ */
 bool volume_read(struct volume *volume, const struct node *file, const char *path,
                  struct reader **data, struct error *err);
 /* A symbolic link's target in POSIX form; the caller frees it. */

@@ -18,8 +18,8 @@ struct contents {
     /* Only where each block has a header: a batch of whole blocks, and how far we are in it. */
     struct node *file;
     uint8_t *batch;
-    size_t batch_length, batch_used;
-    uint64_t blocks_left, block_index;
+    size_t batch_size, batch_length, batch_used;
+    uint64_t block_index;
     bool warned;
 };
 
@@ -35,15 +35,24 @@ static bool report_flaw(struct contents *self, struct extent run, struct error *
     return true;
 }
 
+static bool read_run(struct contents *self, struct extent run, uint8_t *out, struct error *err)
+{
+    if (run.count == 0)
+        return fail(err, ERR_DAMAGED, "the contents end early");
+    if (run.first == EXTENT_HOLE) {
+        memset(out, 0, (size_t)run.count);
+        return true;
+    }
+    TRY(dev_read(self->volume->fs->dev, run.first, out, (size_t)run.count, err));
+    return self->flawed || report_flaw(self, run, err);
+}
+
 static bool read_plain(struct reader *reader, void *buffer, size_t length, struct error *err)
 {
     struct contents *self = (struct contents *)reader;
     for (uint8_t *out = buffer; length > 0;) {
         const struct extent run = extents_next(&self->cursor, length);
-        if (run.count == 0)
-            return fail(err, ERR_DAMAGED, "the contents end early");
-        TRY(dev_read(self->volume->fs->dev, run.first, out, (size_t)run.count, err));
-        TRY(self->flawed || report_flaw(self, run, err));
+        TRY(read_run(self, run, out, err));
         out += run.count;
         length -= (size_t)run.count;
     }
@@ -53,23 +62,24 @@ static bool read_plain(struct reader *reader, void *buffer, size_t length, struc
 static bool next_batch(struct contents *self, struct error *err)
 {
     struct fs *fs = self->volume->fs;
-    const size_t blocks =
-        (size_t)LESSER(self->blocks_left, divide_up(TRANSFER_SIZE, fs->block_size));
-    if (blocks == 0)
-        return fail(err, ERR_DAMAGED, "the contents end early");
-    self->batch_length = blocks * fs->block_size;
+    if (!self->batch) {
+        self->batch_size =
+            (size_t)LESSER(extents_total(&self->bytes), round_up(TRANSFER_SIZE, fs->block_size));
+        self->batch = xmalloc(self->batch_size);
+    }
+    const struct extent run = extents_next(&self->cursor, self->batch_size);
+    TRY(read_run(self, run, self->batch, err));
+    self->batch_length = (size_t)run.count;
     self->batch_used = 0;
-    self->blocks_left -= blocks;
-    if (!self->batch)
-        self->batch = xmalloc(self->batch_length);
-    TRY(read_plain(&self->reader, self->batch, self->batch_length, err));
-    for (size_t i = 0; i < blocks && !self->warned; i++, self->block_index++) {
-        if (fs->driver->data_block_sound(fs, self->file, self->block_index,
-                                         self->batch + i * fs->block_size))
+    for (size_t at = 0; at < run.count && !self->warned; at += fs->block_size) {
+        const uint64_t index = self->block_index++;
+        if (run.first == EXTENT_HOLE ||
+            fs->driver->data_block_sound(fs, self->file, index, self->batch + at))
             continue;
-        notify(self->volume->context, NOTICE_WARNING,
-               "%s%s: data block %" PRIu64 " has a bad header; the contents may be wrong",
-               self->volume->place, self->path, self->block_index + 1);
+        notify(self->volume->context, NOTICE_MISSED,
+               "%s%s: data block %" PRIu64 " has a bad header or checksum; the contents may be "
+               "wrong, see 'platter fsck'",
+               self->volume->place, self->path, (run.first + at) / fs->block_size);
         self->warned = true;
     }
     return true;
@@ -114,12 +124,52 @@ static bool check_present(const struct volume *volume, const extent_list *bytes,
         const struct extent run = extents_next(&cursor, needed);
         if (run.count == 0)
             return fail(err, ERR_DAMAGED, "its last %s are in no block", SIZE_TEXT(needed));
-        if (!range_fits(run.first, run.count, volume->present_size))
+        if (run.first != EXTENT_HOLE && !range_fits(run.first, run.count, volume->present_size))
             return fail(err, ERR_DAMAGED,
                         "its contents lie past the end, so the image is probably truncated");
         needed -= run.count;
     }
     return true;
+}
+
+static bool is_framed(const struct fs *fs, const struct node *file)
+{
+    return fs->data_header > 0 && file->type == NODE_FILE;
+}
+
+static uint64_t bytes_on_disk(const struct fs *fs, const struct node *file)
+{
+    return is_framed(fs, file)
+               ? divide_up(file->size, fs->block_size - fs->data_header) * fs->block_size
+               : file->size;
+}
+
+bool volume_map(struct volume *volume, const struct node *file, extent_list *bytes,
+                struct error *err)
+{
+    const bool mapped = volume->fs->driver->map(volume->fs, file, bytes, err);
+    extents_keep_first(bytes, bytes_on_disk(volume->fs, file));
+    return mapped;
+}
+
+/* Why the contents may not be the file's own; or NULL. The caller frees it. */
+static char *find_doubt(struct volume *volume, const struct node *file, const extent_list *bytes)
+{
+    const struct fs *fs = volume->fs;
+    uint64_t missing = 0;
+    uint64_t shared = 0;
+    for (size_t i = 0; i < bytes->count; i++)
+        missing += bytes->items[i].first == EXTENT_HOLE ? bytes->items[i].count : 0;
+    if (missing > 0)
+        return xasprintf("%s of its blocks cannot be found, and are read as zeros",
+                         SIZE_TEXT(missing));
+    if (file->suspect)
+        return xstrdup("its entry fails its checksum, so the contents may be wrong");
+    if (fs->purpose == MOUNT_READ && shared_blocks_find(volume, file, bytes, &shared))
+        return xasprintf("block %" PRIu64 " is claimed twice, so the contents of this file or of "
+                         "another are wrong",
+                         shared / fs->block_size);
+    return NULL;
 }
 
 bool volume_read(struct volume *volume, const struct node *file, const char *path,
@@ -133,18 +183,19 @@ bool volume_read(struct volume *volume, const struct node *file, const char *pat
     self->volume = volume;
     self->path = xstrdup(path);
     self->cursor.list = &self->bytes;
-    uint64_t needed = file->size;
-    if (fs->data_header > 0 && file->type == NODE_FILE) {
+    if (is_framed(fs, file)) {
         self->reader.read = read_framed;
         self->file = xmemdup(file, sizeof *file);
-        self->blocks_left = divide_up(file->size, fs->block_size - fs->data_header);
-        needed = self->blocks_left * fs->block_size;
     }
-    if (!fs->driver->map(fs, file, &self->bytes, err) ||
-        !check_present(volume, &self->bytes, needed, err)) {
+    if (!volume_map(volume, file, &self->bytes, err) ||
+        !check_present(volume, &self->bytes, bytes_on_disk(fs, file), err)) {
         close_contents(&self->reader);
         return false;
     }
+    AUTO_FREE char *doubt = find_doubt(volume, file, &self->bytes);
+    if (doubt)
+        notify(volume->context, NOTICE_MISSED, "%s%s: %s; see 'platter fsck'", volume->place, path,
+               doubt);
     if (file->attrs.encoding != 0)
         notify(volume->context, NOTICE_WARNING, "%s%s: marked as %s; delivered as it is stored",
                volume->place, path,
