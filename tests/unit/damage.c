@@ -3,7 +3,6 @@
  * ends, one repair ends clean, and few files are lost. Select with `damage pfs3`; PLATTER_SEED and
  * PLATTER_TRIALS vary the run.
  */
-#include "core/base/bitset.h"
 #include "core/base/bytes.h"
 #include "core/base/text.h"
 #include "core/dev/overlay.h"
@@ -36,7 +35,7 @@ static void sample_free(struct sample *sample)
         free(sample->paths[i]);
 }
 
-static void populate(struct sample *sample, struct bitset *contents)
+static void populate(struct sample *sample)
 {
     struct scratch *scratch = &sample->scratch;
     struct node dirs[DIRS] = {scratch->volume->root};
@@ -52,37 +51,22 @@ static void populate(struct sample *sample, struct bitset *contents)
     for (size_t i = 0; i < FILES; i++) {
         const uint64_t size = 1 + i * (i % 30 == 29 ? 811 : 23);
         snprintf(name, sizeof name, "FILE%zu.DAT", i);
-        const struct node file = scratch_add_file(scratch, &dirs[i % DIRS], name, size, size);
+        scratch_add_file(scratch, &dirs[i % DIRS], name, size, size);
         sample->paths[i] = path_join(dir_paths.items[i % DIRS], name);
         map_put(&sample->numbers, size, i);
-
-        /* A sector that begins with a header counts as metadata, whatever follows. */
-        AUTO_FREE extent_list pieces = {0};
-        ASSERT_OK(scratch->driver->map(scratch->volume->fs, &file, &pieces, ERR));
-        for (size_t n = 0; n < pieces.count; n++) {
-            const uint64_t first = divide_up(pieces.items[n].first, SECTOR_SIZE);
-            const uint64_t end =
-                divide_up(pieces.items[n].first + pieces.items[n].count, SECTOR_SIZE);
-            bitset_assign(contents, first, end - first, true);
-        }
     }
 }
 
 static struct sample make_sample(const struct flavour *flavour)
 {
     struct sample sample = {flavour_volume(flavour, 3 * FILES, 600 * KIB)};
-    AUTO(bitset_free) struct bitset contents = {0};
-    populate(&sample, &contents);
+    populate(&sample);
     scratch_assert_clean(&sample.scratch);
+    AUTO_FREE extent_list sectors = scratch_metadata(&sample.scratch);
+    struct extent_cursor cursor = {.list = &sectors};
+    for (struct extent one; (one = extents_next(&cursor, 1)).count > 0;)
+        VEC_PUSH(&sample.metadata, one.first);
     scratch_unmount(&sample.scratch);
-    for (uint64_t sector = 0; sector < sample.scratch.dev->size / SECTOR_SIZE; sector++) {
-        uint8_t bytes[SECTOR_SIZE];
-        if (bitset_has(&contents, sector))
-            continue;
-        ASSERT_OK(dev_read(sample.scratch.dev, sector * SECTOR_SIZE, bytes, sizeof bytes, ERR));
-        if (!all_zero(bytes, sizeof bytes))
-            VEC_PUSH(&sample.metadata, sector);
-    }
     return sample;
 }
 

@@ -3,6 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/dev/overlay.h"
 #include "core/fs/format.h"
+#include "core/fs/walk.h"
 
 #include <inttypes.h>
 
@@ -132,6 +133,57 @@ uint64_t scratch_free_bytes(struct scratch *scratch)
     ASSERT_OK(volume_describe(scratch->volume, &info, ERR));
     free(info.facts.items);
     return info.free_bytes;
+}
+
+/* A sector that begins with a header counts as metadata, whatever follows. */
+static void find_contents(struct volume *volume, struct bitset *contents)
+{
+    AUTO(walk_release) struct walk *walk = walk_open(volume, &volume->root, "", false);
+    for (const struct walk_step *step; walk_next(walk, &step, ERR) && step;) {
+        AUTO_FREE extent_list pieces = {0};
+        if (step->node.type == NODE_FILE)
+            ASSERT_OK(volume->fs->driver->map(volume->fs, &step->node, &pieces, ERR));
+        for (size_t i = 0; i < pieces.count; i++) {
+            const struct extent piece = pieces.items[i];
+            const uint64_t first = divide_up(piece.first, SECTOR_SIZE);
+            bitset_assign(contents, first,
+                          divide_up(piece.first + piece.count, SECTOR_SIZE) - first, true);
+        }
+    }
+}
+
+extent_list scratch_metadata(struct scratch *scratch)
+{
+    extent_list sectors = {0};
+    AUTO(bitset_free) struct bitset contents = {0};
+    flush(scratch);
+    find_contents(scratch->volume, &contents);
+    for (uint64_t sector = 0; sector < scratch->dev->size / SECTOR_SIZE; sector++) {
+        uint8_t bytes[SECTOR_SIZE];
+        if (bitset_has(&contents, sector))
+            continue;
+        ASSERT_OK(dev_read(scratch->dev, sector * SECTOR_SIZE, bytes, sizeof bytes, ERR));
+        if (!all_zero(bytes, sizeof bytes))
+            extents_add(&sectors, sector, 1);
+    }
+    return sectors;
+}
+
+void scratch_flip(struct dev *dev, uint64_t offset, unsigned bit)
+{
+    uint8_t byte = 0;
+    ASSERT_OK(dev_read(dev, offset, &byte, 1, ERR));
+    byte ^= (uint8_t)(1U << bit);
+    ASSERT_OK(dev_write(dev, offset, &byte, 1, ERR));
+}
+
+const struct driver *scratch_probe(struct dev *dev)
+{
+    const struct driver *driver = NULL;
+    enum confidence confidence = MATCH_NONE;
+    return volume_probe(unit_context(), dev, &(struct geometry){0}, &driver, &confidence, ERR)
+               ? driver
+               : NULL;
 }
 
 void assert_no_errors(const struct check_result *result)

@@ -36,6 +36,12 @@ bool file_matches_seed(struct volume *volume, const struct node *file, uint64_t 
 
 uint64_t scratch_free_bytes(struct scratch *scratch);
 
+/* The sectors of a mounted volume that are neither blank nor only contents. */
+extent_list scratch_metadata(struct scratch *scratch);
+void scratch_flip(struct dev *dev, uint64_t offset, unsigned bit);
+/* The driver that a device would be opened with; or NULL. */
+const struct driver *scratch_probe(struct dev *dev);
+
 /* Fails the test, showing the findings, if errors remain. */
 void assert_no_errors(const struct check_result *result);
 /* Flushes, and fails the test if the checker finds an error. */
