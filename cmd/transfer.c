@@ -65,6 +65,7 @@ void transfer_add(struct transfer *transfer, const struct origin *origin)
     struct origin copy = *origin;
     copy.path = keep(transfer, xstrdup(origin->path));
     copy.as = keep(transfer, xstrdup(origin->as));
+    copy.layer = transfer->layer;
     VEC_PUSH(&transfer->job.origins, copy);
 }
 

@@ -9,6 +9,7 @@ struct transfer {
     struct copy_job job;
     string_list strings; /* what the job points to */
     VEC(int) descriptors;
+    unsigned layer; /* given to the origins that are added: see struct origin */
 };
 
 /* Free the transfer after a failure too. */

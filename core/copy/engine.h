@@ -14,6 +14,11 @@ struct origin {
     bool follow;           /* FROM_HOST: through a link at `path` */
     bool single_file;      /* and then `size` is known */
     uint64_t size;
+    /*
+     * Origins of one layer must not land on one name. A later layer, such as a second --from,
+     * replaces an earlier one's files as a later command would, and says so.
+     */
+    unsigned layer;
 };
 
 typedef VEC(struct origin) origin_list;

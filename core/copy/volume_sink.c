@@ -33,6 +33,15 @@ struct volume_sink {
     uint64_t dropped_from, clamped, links_copied;
 };
 
+/* A host's directories often inherit set-GID, which is no news on a volume without modes. */
+static bool drops_special_mode(const struct limits *limits, const struct entry *entry)
+{
+    const uint32_t special = entry->attrs.mode & (S_ISUID | S_ISGID | S_ISVTX);
+    if (limits->attributes & ATTR_MODE)
+        return (special & ~limits->mode_mask) != 0;
+    return special != 0 && entry->type != ENTRY_DIR;
+}
+
 static struct attrs attrs_for(struct volume_sink *self, const struct entry *entry)
 {
     const struct limits *limits = &self->volume->fs->limits;
@@ -42,11 +51,11 @@ static struct attrs attrs_for(struct volume_sink *self, const struct entry *entr
         attrs_keep(&attrs, ~(entry->incidental & ATTR_OWNER));
 
     unsigned lost = volume_cannot_hold(self->volume, &attrs);
-    if (limits->attributes & ATTR_MODE && attrs.mode & ~limits->mode_mask)
-        lost |= ATTR_MODE;
     lost &= attrs_notable(&attrs, entry->type == ENTRY_DIR) & ~entry->incidental;
     if (entry->type == ENTRY_SYMLINK)
         lost &= ~(unsigned)ATTR_MODE;
+    else if (drops_special_mode(limits, entry))
+        lost |= ATTR_SPECIAL_MODE;
     self->dropped |= lost;
     self->dropped_from += lost != 0;
     if (attrs.present & limits->attributes & ATTR_MTIME)

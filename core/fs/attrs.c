@@ -49,7 +49,7 @@ void attrs_keep(struct attrs *attrs, unsigned kept)
 
 unsigned attrs_notable(const struct attrs *attrs, bool directory)
 {
-    unsigned notable = ATTR_MTIME | ATTR_ACL;
+    unsigned notable = ATTR_MTIME | ATTR_ACL | ATTR_DEFAULT_ACL;
     if (stamp_compare(attrs->atime, attrs->mtime) != 0)
         notable |= ATTR_ATIME;
     if (stamp_compare(attrs->birth, attrs->mtime) != 0)
@@ -80,9 +80,17 @@ uint32_t attrs_host_mode(const struct attrs *attrs, bool directory)
 char *attrs_names(unsigned set)
 {
     static const char *const names[] = {
-        "dates",           "access times", "creation times",
-        "protection bits", "comments",     "modes",
-        "owners",          "ACLs",         "encryption and compression marks",
+        "dates",
+        "access times",
+        "creation times",
+        "protection bits",
+        "comments",
+        "modes",
+        "owners",
+        "ACLs",
+        "encryption and compression marks",
+        "default ACLs",
+        "set-ID and sticky bits",
     };
     char *text = NULL;
     for (size_t i = 0; i < COUNT_OF(names); i++)

@@ -14,6 +14,9 @@ enum attr {
     ATTR_OWNER = 1 << 6,
     ATTR_ACL = 1 << 7, /* present only for a list that says more than the mode */
     ATTR_ENCODING = 1 << 8,
+    /* These two have no field of their own, and serve to name what a destination drops. */
+    ATTR_DEFAULT_ACL = 1 << 9,
+    ATTR_SPECIAL_MODE = 1 << 10, /* set-ID and sticky bits */
 };
 
 /* The low byte is hsparwed. A set bit among rwed denies. */
