@@ -122,7 +122,10 @@ struct dev *dev_slice(struct dev *parent, uint64_t offset, uint64_t size)
                                        .find_flaw = slice_find_flaw,
                                        .close = free_dev};
     struct slice *slice = xmalloc(sizeof *slice);
-    *slice = (struct slice){{&ops, LESSER(size, UINT64_MAX - offset)}, parent, offset};
+    *slice = (struct slice){
+        {&ops, LESSER(size, UINT64_MAX - offset), parent->sector_size, parent->start + offset},
+        parent,
+        offset};
     return &slice->dev;
 }
 

@@ -9,6 +9,8 @@
 struct dev {
     const struct dev_ops *ops;
     uint64_t size;
+    uint32_t sector_size; /* of a block device, and 0 for a file. Layers pass it on */
+    uint64_t start;       /* where its first byte lies on the disk */
 };
 
 /* Bytes that a device has lost, and for which it gives zeros or what it knows they must be. */

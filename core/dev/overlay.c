@@ -219,7 +219,9 @@ struct dev *overlay_open(struct dev *parent)
                                        .find_flaw = overlay_find_flaw,
                                        .close = overlay_close};
     struct overlay *self = xmalloc(sizeof *self);
-    *self = (struct overlay){.dev = {&ops, parent->size}, .parent = parent, .scratch = -1};
+    *self = (struct overlay){.dev = {&ops, parent->size, parent->sector_size, parent->start},
+                             .parent = parent,
+                             .scratch = -1};
     return &self->dev;
 }
 

@@ -18,7 +18,7 @@ enum { MOST_FILES_KEPT = 100, LONGEST_IMAGE_NAME = 64 };
 #define MOST_BYTES_KEPT GIB
 
 /* "repair-DATE-TIME.NANOS-IMAGE.undo": so the names sort by age, and tell our files from others. */
-#define NAME_PATTERN "repair-????????-??????.?????????-*.undo"
+#define NAME_PATTERN "repair-[0-9]*-[0-9]*.[0-9]*-*.undo"
 
 static bool find_state_folder(const struct context *context, char **folder, struct error *err)
 {

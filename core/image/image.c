@@ -112,7 +112,8 @@ bool image_open(const struct context *context, const struct image_request *reque
     TRY(store_open(context, request, &store, err));
     struct image *self = xmalloc(sizeof *self);
     *self = (struct image){
-        .dev = {request->access == IMAGE_READ ? &for_reading : &for_writing, store->dev->size},
+        .dev = {request->access == IMAGE_READ ? &for_reading : &for_writing, store->dev->size,
+                store->medium.sector_size, store->medium.start},
         .context = context,
         .path = xstrdup(request->path),
         .store = store,

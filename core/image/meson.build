@@ -5,6 +5,7 @@ sources += files(
   'commit.c',
   'device.c',
   'file.c',
+  'file_state.c',
   'image.c',
   'journal_place.c',
   'journal_read.c',
