@@ -48,6 +48,10 @@ be read becomes zeros, and the file is named. Block 11 and the blocks of the lis
 cannot move, so a list that names one of them is refused. The status is 1 if any
 block was new, and has 4 added if contents were lost.
 
+Formatting a volume as FSFS again keeps its list, and says so. *-O badblocks*
+replaces the list, and *-O badblocks=/dev/null* empties it. A warning counts the
+blocks that drop out, also if the new volume is smaller or of another type.
+
 # LAYOUT
 
 Numbers are little-endian, and unused bytes are 0 *(ours)*. Blocks 0 to 10 are

@@ -1,5 +1,6 @@
 /* The list of bad blocks: on the volume, and in a host file. */
 #include "core/base/fd.h"
+#include "core/base/text.h"
 #include "formats/fsfs/internal.h"
 
 #include <inttypes.h>
@@ -107,6 +108,43 @@ bool fsfs_bad_list_import(const struct fsfs *self, const char *path, struct bad_
     if (fixed < list->end)
         return fail(err, ERR_REFUSED, "%s: block %" PRIu64 " is bad, and the %s cannot be moved",
                     path, fixed, fixed == VOLUME_BLOCK ? "volume block" : "bad-block list");
+    return true;
+}
+
+void fsfs_find_bad_blocks(struct dev *dev, extent_list *bytes)
+{
+    const uint32_t total = (uint32_t)LESSER(dev->size / BLOCK_BYTES, UINT32_MAX);
+    const struct fsfs former = {.fs.dev = dev, .volume.total = total};
+    AUTO(fsfs_bad_list_free) struct bad_list list = {0};
+    struct error ignored; /* what can be read of a damaged list is still worth keeping */
+    fsfs_bad_list_read(&former, &list, &ignored);
+    for (uint64_t block = 0; (block = bitset_find(&list.blocks, block, total, true)) < total;)
+        extents_add(bytes, block++ * BLOCK_BYTES, BLOCK_BYTES);
+}
+
+bool fsfs_bad_list_start(const struct fsfs *self, const char *path, const extent_list *former,
+                         struct bad_list *list, struct error *err)
+{
+    const uint64_t former_count = extents_total(former) / BLOCK_BYTES;
+    struct extent_cursor cursor = {.list = former};
+    uint64_t kept = 0;
+    TRY(!path || fsfs_bad_list_import(self, path, list, err));
+    for (uint64_t i = 0; i < former_count; i++) {
+        const uint64_t block = extents_next(&cursor, BLOCK_BYTES).first / BLOCK_BYTES;
+        if (!path && block < self->volume.total &&
+            (block < VOLUME_BLOCK || block >= end_for(former_count)))
+            add(list, block);
+        kept += bitset_has(&list->blocks, block);
+    }
+    list->end = end_for(list->count);
+    if (kept < former_count)
+        notify(self->fs.context, NOTICE_WARNING,
+               "the former volume lists %" PRIu64
+               " bad block%s, of which the new one drops %" PRIu64,
+               former_count, plural(former_count), former_count - kept);
+    else if (kept > 0 && !path)
+        notify(self->fs.context, NOTICE_INFO,
+               "keeping the former volume's list of %" PRIu64 " bad block%s", kept, plural(kept));
     return true;
 }
 

@@ -210,6 +210,11 @@ bool fsfs_bad_list_read(const struct fsfs *self, struct bad_list *list, struct e
 /* Adds those in a host file, which is in the form that badblocks(8) prints. */
 bool fsfs_bad_list_import(const struct fsfs *self, const char *path, struct bad_list *list,
                           struct error *err);
+/* The driver's operation of that name. */
+void fsfs_find_bad_blocks(struct dev *dev, extent_list *bytes);
+/* For a new volume: the list in the host file at `path`, or with NULL, the former volume's. */
+bool fsfs_bad_list_start(const struct fsfs *self, const char *path, const extent_list *former,
+                         struct bad_list *list, struct error *err);
 bool fsfs_bad_list_write(struct fsfs *self, const struct bad_list *list, struct error *err);
 /* Marks them used, and the blocks up to the list's end. */
 bool fsfs_bad_list_mark(struct fsfs *self, const struct bad_list *list, struct error *err);

@@ -283,7 +283,7 @@ static bool lay_out(struct fsfs *self, const struct bad_list *bad, struct error 
 static bool format(struct dev *dev, const struct format_request *request, struct error *err)
 {
     struct fsfs self = {.fs = {.context = request->context, .dev = dev}, .volume = sized_for(dev)};
-    AUTO(fsfs_bad_list_free) struct bad_list bad = {.end = BAD_LIST_BLOCK + 1};
+    AUTO(fsfs_bad_list_free) struct bad_list bad = {0};
     if (dev->size > 4 * TIB)
         return fail(err, ERR_LIMIT, "too large: an FSFS volume can have no more than 4 TiB");
     if (request->bootable && !request->boot_code)
@@ -292,7 +292,7 @@ static bool format(struct dev *dev, const struct format_request *request, struct
         return fail(err, ERR_LIMIT, "the boot code is too large: %zu bytes, where the limit is %d",
                     request->boot_code_size, BOOT_AREA_SIZE);
     TRY(label_prepare(&limits, request->label ? request->label : "", self.volume.label, err));
-    TRY(!request->options[0] || fsfs_bad_list_import(&self, request->options[0], &bad, err));
+    TRY(fsfs_bad_list_start(&self, request->options[0], &request->former_bad_blocks, &bad, err));
     self.volume.created = request->context->now.seconds;
     const bool done = lay_out(&self, &bad, err);
     bitmap_close(self.fs.bitmap);
@@ -336,6 +336,15 @@ static bool describe(struct fs *fs, struct fs_info *info, struct error *err)
     return true;
 }
 
+static bool read_boot_code(struct fs *fs, uint8_t **code, size_t *size, struct error *err)
+{
+    uint8_t area[BOOT_AREA_SIZE];
+    TRY(dev_read(fs->dev, 0, area, sizeof area, err));
+    *size = all_zero(area, sizeof area) ? 0 : sizeof area;
+    *code = *size ? xmemdup(area, *size) : NULL;
+    return true;
+}
+
 /* Whatever the bitmap says, a bad block is never handed out. */
 static bool prepare(struct fs *fs, struct error *err)
 {
@@ -364,10 +373,12 @@ const struct driver fsfs_driver = {
     .problems = fsfs_problems,
     .size_step = BLOCK_BYTES,
     .probe = probe,
+    .find_bad_blocks = fsfs_find_bad_blocks,
     .format = format,
     .mount = mount,
     .unmount = unmount,
     .describe = describe,
+    .read_boot_code = read_boot_code,
     .root = fsfs_root,
     .list = fsfs_list,
     .get = fsfs_get,

@@ -282,6 +282,20 @@ static bool describe(struct fs *fs, struct fs_info *info, struct error *err)
     return true;
 }
 
+/* The first sectors, whole: `format` writes its own fields over those of this header. */
+static bool read_boot_code(struct fs *fs, uint8_t **code, size_t *size, struct error *err)
+{
+    const uint8_t *header = mothfs_of(fs)->header;
+    const size_t length = (1 + (size_t)header[HEADER_RESERVED]) * SECTOR_SIZE;
+    AUTO_FREE uint8_t *area = xmalloc(length);
+    TRY(dev_read(fs->dev, 0, area, length, err));
+    memcpy(area, header, SECTOR_SIZE);
+    const bool blank = length == SECTOR_SIZE && all_zero(header + HEADER_BOOT_CODE, BOOT_CODE_SIZE);
+    *size = blank ? 0 : length;
+    *code = blank ? NULL : xmemdup(area, length);
+    return true;
+}
+
 static bool set_label(struct fs *fs, const char *label, struct error *err)
 {
     put_label(mothfs_of(fs)->header, label);
@@ -315,6 +329,7 @@ const struct driver mothfs_driver = {
     .mount = mount,
     .unmount = unmount,
     .describe = describe,
+    .read_boot_code = read_boot_code,
     .root = mothfs_root,
     .list = mothfs_list,
     .get = mothfs_get,
