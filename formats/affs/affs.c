@@ -163,6 +163,7 @@ const struct driver affs_driver = {
     .mount = mount,
     .unmount = unmount,
     .describe = describe,
+    .read_boot_code = affs_read_boot_code,
 
     .root = affs_root,
     .list = affs_list,

@@ -91,3 +91,21 @@ bool affs_read_boot(const struct affs *vol, bool *bootable, enum boot_code *code
     *bootable = *code != BOOT_NO_CODE && !vol->type_guessed && boot_sum(boot) == UINT32_MAX;
     return true;
 }
+
+bool affs_read_boot_code(struct fs *fs, uint8_t **code, size_t *size, struct error *err)
+{
+    uint8_t boot[BOOT_SIZE];
+    bool bootable = false;
+    enum boot_code kind = BOOT_NO_CODE;
+    *code = NULL;
+    TRY(affs_read_boot(affs_of(fs), &bootable, &kind, err));
+    if (kind == BOOT_NO_CODE)
+        return true;
+    /* Formatting would give it a right checksum, and an Amiga would then run it. */
+    if (!bootable)
+        return fail(err, ERR_DAMAGED, "the boot block has a wrong checksum, and does not boot");
+    TRY(dev_read(fs->dev, 0, boot, sizeof boot, err));
+    *code = xmemdup(boot, sizeof boot);
+    *size = sizeof boot;
+    return true;
+}

@@ -50,7 +50,7 @@ static bool choose_block_size(const struct format_request *request, uint32_t *bl
                               struct error *err)
 {
     const uint32_t given = request->geometry.block_size;
-    int64_t size = given != 0 ? given : MIN_BLOCK_SIZE;
+    int64_t size = given != 0 ? given : GREATER(request->geometry.sector_size, MIN_BLOCK_SIZE);
     TRY(format_option_integer(request, affs_options, OPTION_BLOCK_SIZE, MIN_BLOCK_SIZE,
                               MAX_BLOCK_SIZE, &size, err));
     if (!affs_is_block_size((uint64_t)size))

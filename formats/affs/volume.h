@@ -176,6 +176,7 @@ bool affs_write_boot(const struct affs *vol, const struct format_request *reques
                      struct error *err);
 bool affs_read_boot(const struct affs *vol, bool *bootable, enum boot_code *code,
                     struct error *err);
+bool affs_read_boot_code(struct fs *fs, uint8_t **code, size_t *size, struct error *err);
 
 /* format.c */
 
