@@ -79,10 +79,9 @@ static bool choose_size(struct making *self, const struct site *site, uint64_t *
     return true;
 }
 
-static bool carry_out(struct making *self, struct dev *dev, const struct geometry *geometry,
-                      struct image *image, struct error *err)
+static bool carry_out(struct making *self, struct dev *dev, struct image *image, struct error *err)
 {
-    TRY(volume_plan_carry_out(&self->plan, dev, geometry, image, self->place, err));
+    TRY(volume_plan_carry_out(&self->plan, dev, image, self->place, err));
     if (self->session->verbose)
         notify(&self->session->context, NOTICE_STEP, "formatted %s as %s, %s", self->place,
                self->plan.format.request.type->name, SIZE_TEXT(dev->size));
@@ -95,10 +94,12 @@ static bool make_image(struct making *self, const struct site *site, struct erro
     struct open_image *image = NULL;
     TRY(start_plan(self, self->by_suffix, err));
     self->plan.replaces_data = self->force && !site->blank;
+    if (site->regular && !site->blank)
+        site_pass_on_bad_blocks(self->session, request.path, &self->plan.format, self->place);
     TRY(volume_plan_open_source(&self->plan, wants_fitted_size(self, site), err));
     TRY(choose_size(self, site, &request.size, err));
     TRY(session_open_image(self->session, &request, &image, err));
-    return carry_out(self, image_dev(image->image), &(struct geometry){0}, image->image, err);
+    return carry_out(self, image_dev(image->image), image->image, err);
 }
 
 static bool check_source_is_elsewhere(const struct making *self, const struct open_image *image,
@@ -155,9 +156,10 @@ static bool format_in_place(struct making *self, struct error *err)
     AUTO(dev_release) struct dev *dev = dev_slice(whole, area.offset, area.size);
     TRY(start_plan(self, listed ? listed : self->by_suffix, err));
     TRY(check_blank(self, whole, &area, err));
+    self->plan.format.request.geometry = area.geometry;
     TRY(volume_plan_open_source(&self->plan, false, err));
     TRY(check_source_is_elsewhere(self, image, area.offset, area.size, err));
-    TRY(carry_out(self, dev, &area.geometry, NULL, err));
+    TRY(carry_out(self, dev, NULL, err));
     return partition_follow_format(context, whole, (struct extent){area.offset, area.size},
                                    self->plan.format.request.type, err) ||
            fail_at(err, "%s", self->place);

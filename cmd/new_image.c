@@ -1,6 +1,7 @@
 #include "cmd/new_image.h"
 
 #include "core/base/fd.h"
+#include "core/disk/bad_blocks.h"
 #include "core/disk/contents.h"
 
 #include <errno.h>
@@ -47,4 +48,16 @@ bool site_inspect(const struct session *session, const char *path, bool force, s
     return fail(err, ERR_REFUSED,
                 "%s: exists, and holds data that platter does not recognise; --force replaces it",
                 path);
+}
+
+void site_pass_on_bad_blocks(const struct session *session, const char *path,
+                             struct format_plan *plan, const char *place)
+{
+    const struct context muted = context_muted(&session->context);
+    struct image *former = NULL;
+    struct error no_image;
+    if (image_open(&muted, &(struct image_request){.path = path, .access = IMAGE_READ}, &former,
+                   &no_image))
+        bad_blocks_pass_on(&session->context, image_dev(former), plan, place);
+    image_close(former);
 }

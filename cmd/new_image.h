@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cmd/session.h"
+#include "core/fs/format.h"
 
 struct site {
     bool exists;
@@ -16,3 +17,6 @@ struct site {
  */
 bool site_inspect(const struct session *session, const char *path, bool force, struct site *site,
                   struct error *err);
+/* bad_blocks_pass_on for the file that a new image, which starts blank, is about to replace. */
+void site_pass_on_bad_blocks(const struct session *session, const char *path,
+                             struct format_plan *plan, const char *place);

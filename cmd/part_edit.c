@@ -4,6 +4,7 @@
 #include "cmd/volume_plan.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
+#include "core/disk/bad_blocks.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -17,13 +18,15 @@ static bool size_option(const struct args *args, const char *name, uint64_t *siz
     return !text || *size > 0 || fail(err, ERR_USAGE, "--%s cannot be 0", name);
 }
 
-static bool create_disk(struct part *part, uint64_t size, bool replace, struct dev **dev,
+static bool create_disk(struct part *part, uint64_t size, const struct site *site, struct dev **dev,
                         struct error *err)
 {
-    const struct image_request request = {part->location.image, IMAGE_CREATE, size, replace};
+    const struct image_request request = {part->location.image, IMAGE_CREATE, size, site->exists};
     struct open_image *image = NULL;
     if (size == 0)
         return fail(err, ERR_USAGE, "%s: a new image needs a size, as in -s 500M", request.path);
+    if (!site->blank)
+        site_pass_on_bad_blocks(part->session, request.path, NULL, request.path);
     TRY(session_open_image(part->session, &request, &image, err));
     *dev = dev_slice(image_dev(image->image), 0, size);
     return true;
@@ -43,7 +46,7 @@ static bool open_for_init(struct part *part, struct dev **dev, struct error *err
     if (location->offset == 0)
         TRY(site_inspect(session, location->image, force, &site, err));
     if (site.regular && (site.size == 0 || size > site.size))
-        return create_disk(part, size, site.exists, dev, err);
+        return create_disk(part, size, &site, dev, err);
 
     struct open_image *image = NULL;
     TRY(session_open_image(session, &(struct image_request){location->image, IMAGE_WRITE}, &image,
@@ -71,6 +74,7 @@ bool part_init(struct part *part, struct error *err)
     AUTO(dev_release) struct dev *dev = NULL;
     TRY(table_driver_named(context, args_value(&part->session->args, "table"), &driver, err));
     TRY(open_for_init(part, &dev, err));
+    bad_blocks_pass_on(context, dev, NULL, part->location.disk_name);
     TRY(driver->init(context, dev, err) || part_failed(part, err));
     if (part->session->verbose)
         notify(context, NOTICE_STEP, "%s: made an %s for %s", part->location.disk_name,
@@ -182,14 +186,15 @@ static bool format_partition(struct part *part, const struct addition *add, stru
                     partition->type);
 
     AUTO(volume_plan_free) struct volume_plan plan = {0};
-    TRY(volume_plan_start(session, type->name, &plan, err) &&
-        volume_plan_open_source(&plan, false, err));
+    TRY(volume_plan_start(session, type->name, &plan, err));
     if (add->request.force && args_flag(&session->args, "from"))
         plan.replaces_data = !addition_check_vacant(add, err);
     const char **label = &plan.format.request.label;
     plan.format.request.label_implied = !*label;
+    plan.format.request.geometry = add->geometry;
     if (!*label && !partition->name[0] && part->operand_count > 0)
         *label = part->operands[0];
+    TRY(volume_plan_open_source(&plan, false, err));
     if (!*label && partition->name[0] && type->dos_type &&
         utf8_count(partition->name) <= AMIGA_LABEL_MAX)
         *label = partition->name;
@@ -197,7 +202,7 @@ static bool format_partition(struct part *part, const struct addition *add, stru
     /* With --force, the free blocks may hold something that a failure should leave as it was. */
     struct image *image = add->request.force ? NULL : part->image->image;
     AUTO_FREE char *place = xasprintf("%s@@%" PRIu64 "::", part->location.image, partition->offset);
-    return volume_plan_carry_out(&plan, add->dev, &add->geometry, image, place, err);
+    return volume_plan_carry_out(&plan, add->dev, image, place, err);
 }
 
 bool part_add(struct part *part, struct error *err)

@@ -265,3 +265,21 @@ load part
     run -0 platter info --json work.adf
     assert_equal "$(jq .offset <<<"$output")" 0
 }
+
+@test "a new RDB lets the controller look for further drives" {
+    platter part hd.hdf init -s 1M
+    assert_equal $(($(rdb_get 0 0x14) & 5)) 0
+}
+
+@test "a list of bad blocks is not dropped without a word" {
+    three_in_rdb
+    poke hd.hdf '4 * 512' '42414442 00000008 00000000 00000007 ffffffff 00000000 00001000 00000005'
+    rdb_put 4 0x0C 7
+    rdb_put 0 0x18 4
+    local command
+    for command in "mkfs hd.hdf" "part hd.hdf init" "part hd.hdf init -s 9M"; do
+        # shellcheck disable=SC2086
+        run -0 platter $command --force --dry-run
+        assert_output --partial "the former rdb lists 512 bytes"
+    done
+}

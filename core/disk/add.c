@@ -1,6 +1,7 @@
 /* Adding a partition: the entry, and then what goes into it. */
 #include "core/base/units.h"
 #include "core/check/run.h"
+#include "core/disk/bad_blocks.h"
 #include "core/disk/contents.h"
 #include "core/disk/edit.h"
 
@@ -111,9 +112,11 @@ bool addition_begin(const struct context *context, const struct disk_table *tabl
                     partition->type);
     TRY(request->force || addition_check_vacant(add, err));
     const struct table_driver *nested = NULL;
-    return !partition->holds_table ||
-           (table_driver_named(context, table->driver->nested, &nested, err) &&
-            nested->init(context, add->dev, err));
+    if (!partition->holds_table)
+        return true;
+    bad_blocks_pass_on(context, add->dev, NULL, "the new partition");
+    return table_driver_named(context, table->driver->nested, &nested, err) &&
+           nested->init(context, add->dev, err);
 }
 
 void addition_free(struct addition *add)

@@ -1,4 +1,5 @@
 /* Telling whether a host file is a disk image. */
+#include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/disk/contents.h"
 #include "core/image/file.h"
@@ -22,6 +23,13 @@ static bool is_archive(const struct context *context, const char *path)
            container->unpack && !container->pack;
 }
 
+/* A tar's first name, or an image among its members, can look like a damaged volume. */
+static bool is_tar_header(const uint8_t *sector)
+{
+    enum { AT_MAGIC = 257 };
+    return memcmp(sector + AT_MAGIC, "ustar", strlen("ustar")) == 0;
+}
+
 bool disk_file_is_image(const struct context *context, const char *path, bool *is_image,
                         struct error *err)
 {
@@ -35,9 +43,9 @@ bool disk_file_is_image(const struct context *context, const char *path, bool *i
 
     /* A probe cannot tell us that it failed to read. */
     struct dev *dev = image_dev(image);
-    uint8_t first = 0;
-    const bool readable = dev->size == 0 || dev_read(dev, 0, &first, 1, err);
-    *is_image = disk_recognise_remains(&muted, dev, &(struct geometry){0}) != NULL;
+    uint8_t first[SECTOR_SIZE] = {0};
+    const bool readable = dev_read(dev, 0, first, (size_t)LESSER(dev->size, sizeof first), err);
+    *is_image = !is_tar_header(first) && disk_recognise_remains(&muted, dev, &(struct geometry){0});
     image_close(image);
     return readable;
 }

@@ -1,5 +1,6 @@
 sources += files(
   'add.c',
+  'bad_blocks.c',
   'contents.c',
   'data_search.c',
   'disk.c',

@@ -97,6 +97,8 @@ struct table_driver {
     bool (*type_suits)(const struct partition *partition, const struct fs_type *type);
     /* The table's own blocks, and `with_spare` what it sets aside for later. Optional. */
     bool (*own_space)(struct dev *dev, bool with_spare, extent_list *space, struct error *err);
+    /* How many bytes of the disk the table lists as bad. Optional. */
+    uint64_t (*measure_bad_blocks)(struct dev *dev);
     /* One pass, as for a file system; only check_report and check_found_errors apply. */
     bool (*check)(const struct context *context, struct dev *dev, struct check *check,
                   struct error *err);

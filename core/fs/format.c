@@ -3,6 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
+#include "core/dev/overlay.h"
 
 #include <string.h>
 #include <strings.h>
@@ -89,6 +90,7 @@ bool format_plan_options(struct format_plan *plan, const char *text, struct erro
 
 void format_plan_free(struct format_plan *plan)
 {
+    free(plan->request.former_bad_blocks.items);
     string_list_free(&plan->option_text);
 }
 
@@ -104,4 +106,16 @@ bool format_volume(const struct format_plan *plan, struct dev *dev, struct error
 {
     TRY(dev_zero(dev, 0, LESSER(dev->size, SIGNATURE_AREA), err));
     return plan->driver->format(dev, &plan->request, err);
+}
+
+bool format_rehearse(const struct format_plan *plan, struct error *err)
+{
+    const struct context muted = context_muted(plan->request.context);
+    struct format_request request = plan->request;
+    request.context = &muted;
+    request.former_bad_blocks = (extent_list){0};
+    memset(request.options, 0, sizeof request.options);
+    AUTO(dev_release) struct dev *blank = dev_blank(8 * MIB);
+    AUTO(dev_release) struct dev *scratch = overlay_open(blank);
+    return plan->driver->format(scratch, &request, err);
 }

@@ -9,7 +9,8 @@ enum {
     MAX_TRACK_SECTORS = 255,
     LEAST_TRACK_SECTORS = 32,
     LARGE_SECTOR_SIZE = 4096,
-    FLAGS_LAST_OF_ALL_AND_NAMED = 0x17,
+    /* Not "last disk" or "last target", at which a controller stops looking for other drives. */
+    FLAGS_LAST_LUN_AND_NAMED = 0x12,
     USUAL_STEP_RATE = 3,
 };
 
@@ -88,7 +89,7 @@ static void make_header(struct rdb *rdb, uint32_t sector, struct shape shape)
     const uint32_t cylinders = (uint32_t)shape.cylinders;
     const uint32_t cylinder_sectors = (uint32_t)(shape.heads * shape.track_sectors);
     rdb_put(header, RDSK_SECTOR_SIZE, rdb->sector_size);
-    rdb_put(header, RDSK_FLAGS, FLAGS_LAST_OF_ALL_AND_NAMED);
+    rdb_put(header, RDSK_FLAGS, FLAGS_LAST_LUN_AND_NAMED);
     for (size_t field = RDSK_BAD_BLOCKS; field < RDSK_CYLINDERS; field += LONG_SIZE)
         rdb_put(header, field, END_OF_LIST);
     rdb_put(header, RDSK_CYLINDERS, cylinders);

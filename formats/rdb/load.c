@@ -127,6 +127,7 @@ static void load_bad_blocks(struct rdb *rdb, struct rdb_block block)
     const size_t end = LESSER((size_t)rdb_get(block, AT_LONGS) * LONG_SIZE, rdb->sector_size);
     for (size_t at = BADB_PAIRS; at + LONG_SIZE <= end; at += LONG_SIZE)
         map_add(&rdb->remapped, rdb_get(block, at));
+    rdb->bad_sectors += (GREATER(end, BADB_PAIRS) - BADB_PAIRS) / BADB_PAIR_SIZE;
 }
 
 /* Takes a block that is of no use out of its list. */

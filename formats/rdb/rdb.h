@@ -82,6 +82,7 @@ enum {
     FSHD_GLOBAL_VECTOR = 0x4C,
     LSEG_CODE = 0x14,
     BADB_PAIRS = 0x18,
+    BADB_PAIR_SIZE = 8,
 };
 
 enum {
@@ -106,9 +107,10 @@ struct rdb {
     uint32_t sector_size;
     struct rdb_block header;
     rdb_chain partitions, handlers;
-    rdb_chain blocks; /* all that were read or made */
-    struct map used;  /* the sectors that belong to the table */
-    struct map remapped;
+    rdb_chain blocks;    /* all that were read or made */
+    struct map used;     /* the sectors that belong to the table */
+    struct map remapped; /* bad sectors, and those that stand in for them */
+    uint64_t bad_sectors;
     struct table_faults faults;
 };
 

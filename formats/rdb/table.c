@@ -78,6 +78,15 @@ static bool own_space(struct dev *dev, bool with_spare, extent_list *space, stru
     return true;
 }
 
+static uint64_t measure_bad_blocks(struct dev *dev)
+{
+    AUTO(rdb_free) struct rdb rdb = {.dev = dev};
+    struct error unreadable;
+    return rdb_load_partitions(&rdb, &unreadable) && rdb_load_rest(&rdb, &unreadable)
+               ? rdb.bad_sectors * rdb.sector_size
+               : 0;
+}
+
 static uint64_t unit_of(void *owner, size_t index)
 {
     const struct rdb *rdb = owner;
@@ -130,6 +139,7 @@ const struct table_driver rdb_table = {
     .describe = describe,
     .type_suits = type_suits,
     .own_space = own_space,
+    .measure_bad_blocks = measure_bad_blocks,
     .check = check_rdb,
     .init = rdb_init,
     .add = rdb_add,
