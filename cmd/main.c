@@ -2,6 +2,7 @@
 #include "cmd/command.h"
 #include "cmd/complete.h"
 #include "cmd/process.h"
+#include "core/base/losses.h"
 #include "core/base/text.h"
 
 #include <string.h>
@@ -58,8 +59,8 @@ static bool check_operands(const struct command *command, const struct args *arg
                 command->name, (int)strcspn(command->synopsis, "\n"), command->synopsis);
 }
 
-static bool execute(const struct command *command, struct session *session, int argc, char **argv,
-                    struct error *err)
+static bool execute(const struct command *command, struct session *session, struct loss_log *losses,
+                    int argc, char **argv, struct error *err)
 {
     AUTO_FREE option_list specs = options_flatten(command->options);
     if (!args_parse(&specs, argc, argv, &session->args, err))
@@ -71,6 +72,7 @@ static bool execute(const struct command *command, struct session *session, int 
     }
     TRY(check_operands(command, &session->args, err));
     TRY(session_start(session, err));
+    session->context.losses = losses;
     return command->run(session, err) && flush_output(err) && session_commit(session, err);
 }
 
@@ -81,7 +83,8 @@ static int run_command(const struct command *command, const char *called_type, i
     struct error err = {ERR_NONE};
     const int failure = command->failure_status ? command->failure_status : STATUS_FAILURE;
     process_set_failure_status(failure);
-    const bool done = execute(command, &session, argc, argv, &err);
+    struct loss_log losses = {0};
+    const bool done = execute(command, &session, &losses, argc, argv, &err);
     if (!done) {
         session_report_failure(&session, &err);
         session.status |= err.code != ERR_USAGE   ? failure

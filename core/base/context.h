@@ -47,6 +47,7 @@ struct context {
     /* `done` more bytes were moved, and `expected` more are known to be coming. */
     void (*on_progress)(void *listener, uint64_t done, uint64_t expected);
     void *listener;
+    struct loss_log *losses; /* see losses.h; may be NULL */
 };
 
 void notify(const struct context *context, enum notice kind, const char *format, ...)

@@ -5,6 +5,7 @@ sources += files(
   'error.c',
   'fd.c',
   'library.c',
+  'losses.c',
   'map.c',
   'memory.c',
   'stamp.c',

@@ -1,6 +1,7 @@
 /* The volumes of a world as a device. It is only read: changes reach the world at the commit. */
 #include "formats/anvil/store.h"
 
+#include "core/base/losses.h"
 #include "core/base/text.h"
 
 #include <inttypes.h>
@@ -69,6 +70,35 @@ static bool fetch(struct world_store *self, const struct site *site, uint64_t of
     return true;
 }
 
+/* `out` holds `length` bytes that lie in one cluster. */
+static bool note_loss(struct world_store *self, const struct site *site, uint64_t offset,
+                      const uint8_t *out, size_t length, struct error *err)
+{
+    const struct context *context = self->world.context;
+    const struct cached_cluster *cluster = NULL;
+    TRY(fetch(self, site, offset, &cluster, err));
+    if (cluster->fault) {
+        losses_note(context, out, length, cluster->fault);
+        return true;
+    }
+    const size_t skip = offset % CLUSTER_BYTES;
+    size_t block = 2 * skip;
+    while (block < 2 * (skip + length) && cluster->kinds[block] < KIND_AIR)
+        block++;
+    if (block == 2 * (skip + length))
+        return true;
+    const struct position chunk = chunk_at(site, offset);
+    TRY(world_load(&self->world, chunk, err));
+    AUTO_FREE char *place = block_coordinates(site, chunk, block);
+    AUTO_FREE char *name =
+        chunk_block_name(&self->world.chunk, site_bottom(site) + (int32_t)(block / LAYER_BLOCKS),
+                         block % LAYER_BLOCKS);
+    AUTO_FREE char *text = xasprintf("the wool at %s (chunk %" PRId32 ",%" PRId32 ") has become %s",
+                                     place, chunk.x, chunk.z, name);
+    losses_note(context, out + block / 2 - skip, 1, text);
+    return true;
+}
+
 static bool read_volumes(struct dev *dev, uint64_t offset, void *buffer, size_t length,
                          struct error *err)
 {
@@ -81,13 +111,18 @@ static bool read_volumes(struct dev *dev, uint64_t offset, void *buffer, size_t 
         step = LESSER(length, CLUSTER_BYTES - skip);
         if (!site) {
             memcpy(out, self->index.items + offset, step);
-        } else if (offset - site->offset < ANCHOR_BYTES) {
+            continue;
+        }
+        if (offset - site->offset < ANCHOR_BYTES) {
             step = LESSER(step, ANCHOR_BYTES - skip);
             memcpy(out, site->anchor + skip, step);
         } else {
             TRY(fetch(self, site, offset, &cluster, err));
             bytes_of_blocks(cluster->kinds + 2 * skip, step, out);
         }
+        if (losses_are_wanted(self->world.context) &&
+            !bitset_has(&self->sound, offset / CLUSTER_BYTES))
+            TRY(note_loss(self, site, offset, out, step, err));
     }
     return true;
 }
@@ -139,13 +174,7 @@ static bool read_unbuilt(struct dev *dev, uint64_t offset, void *buffer, size_t 
                          struct error *err)
 {
     memset(buffer, 0, length);
-    return true;
-}
-
-static bool find_unbuilt(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
-                         struct error *err)
-{
-    *flaw = (struct flaw){offset, length, "nothing has been built there"};
+    losses_note(store_of(dev)->world.context, buffer, length, "nothing has been built there");
     return true;
 }
 
@@ -179,8 +208,7 @@ static bool open_folder(const struct context *context, const struct image_reques
     static const struct store_ops ops = {world_commit, is_file, close_store};
     static const struct dev_ops volumes = {
         .read = read_volumes, .find_flaw = find_flaw, .close = leave_to_store};
-    static const struct dev_ops unbuilt = {
-        .read = read_unbuilt, .find_flaw = find_unbuilt, .close = leave_to_store};
+    static const struct dev_ops unbuilt = {.read = read_unbuilt, .close = leave_to_store};
     const bool creating = request->access == IMAGE_CREATE;
     struct world_store *self = xcalloc(1, sizeof *self);
     self->store = (struct store){.ops = &ops,
@@ -189,6 +217,7 @@ static bool open_folder(const struct context *context, const struct image_reques
                                  .kind = STORE_DEFERRED,
                                  .has_own_cache = true,
                                  .rehearses = true};
+    losses_announce(context);
     self->request = *request;
     self->request.path = self->name = xstrdup(request->path);
     if (!world_open(context, request, &self->world, err) ||

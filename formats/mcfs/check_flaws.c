@@ -14,7 +14,7 @@ struct inspection {
     extent_list to_rewrite;
 };
 
-static bool report(struct inspection *self, const struct flaw *flaw, uint64_t byte)
+static bool report(struct inspection *self, const struct broken_run *flaw, uint64_t byte)
 {
     const char *part = !self->owner         ? "the format region and FAT"
                        : self->owner->place ? "the file"
@@ -30,9 +30,9 @@ static bool report(struct inspection *self, const struct flaw *flaw, uint64_t by
 static bool inspect(struct inspection *self, uint64_t start, uint64_t length, struct error *err)
 {
     const uint64_t end = start + length;
-    struct flaw flaw;
+    struct broken_run flaw;
     for (uint64_t at = start; at < end; at = flaw.offset + flaw.length) {
-        TRY(dev_find_flaw(self->checker->mcfs->fs.dev, at, end - at, &flaw, err));
+        TRY(broken_find(&self->checker->mcfs->fs, at, end - at, &flaw, err));
         if (flaw.length == 0)
             break;
         bool repair = self->to_rewrite.count > 0;

@@ -40,7 +40,7 @@ static bool list_entry(struct mcfs *self, uint64_t dir, uint64_t place, const st
 static bool report_flaw(struct mcfs *self, uint64_t place, bool *flawed, struct listing *listing,
                         struct error *err)
 {
-    struct flaw flaw;
+    struct broken_run flaw;
     TRY(entry_find_flaw(self, place, &flaw, err));
     *flawed = flaw.length > 0;
     if (!*flawed)
@@ -103,7 +103,7 @@ static bool map(struct fs *fs, const struct node *node, extent_list *bytes, stru
 {
     AUTO_FREE struct chain chain = {0};
     const bool whole = follow_node(mcfs_of(fs), node, &chain, err);
-    struct flaw flaw;
+    struct broken_run flaw;
     TRY(fat_find_flaw(mcfs_of(fs), &chain, &flaw, err));
     if (flaw.length > 0)
         notify(fs->context, NOTICE_MISSED, "%s: in its chain, %s; read as 0, see 'platter fsck'",

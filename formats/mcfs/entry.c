@@ -36,12 +36,12 @@ bool entry_write(struct mcfs *self, uint64_t place, const struct entry *entry, s
            dev_write(self->fs.dev, rest.first, entry->bytes + head, ENTRY_SIZE - head, err);
 }
 
-bool entry_find_flaw(struct mcfs *self, uint64_t place, struct flaw *flaw, struct error *err)
+bool entry_find_flaw(struct mcfs *self, uint64_t place, struct broken_run *flaw, struct error *err)
 {
     struct extent rest;
     TRY(find_rest(self, place, &rest, err));
-    TRY(dev_find_flaw(self->fs.dev, place, ENTRY_SIZE - rest.count, flaw, err));
-    return flaw->length > 0 || dev_find_flaw(self->fs.dev, rest.first, rest.count, flaw, err);
+    TRY(broken_find(&self->fs, place, ENTRY_SIZE - rest.count, flaw, err));
+    return flaw->length > 0 || broken_find(&self->fs, rest.first, rest.count, flaw, err);
 }
 
 bool entry_blank(struct mcfs *self, uint64_t place, uint8_t mark, struct error *err)

@@ -24,10 +24,10 @@ static bool load_page(void *owner, uint64_t page, uint8_t *bits, struct error *e
     const uint64_t first = page * PAGE_LINKS;
     const size_t count = (size_t)LESSER(self->clusters - first, PAGE_LINKS);
     uint32_t links[PAGE_LINKS];
-    struct flaw flaw = {0};
+    struct broken_run flaw = {0};
     TRY(fat_read(self, first, count, links, err));
     if (self->fs.purpose == MOUNT_WRITE)
-        TRY(dev_find_flaw(self->fs.dev, link_place(first), count * LINK_SIZE, &flaw, err));
+        TRY(broken_find(&self->fs, link_place(first), count * LINK_SIZE, &flaw, err));
     if (flaw.length > 0)
         return fail(err, ERR_DAMAGED, "in the FAT, %s", flaw.text);
     memset(bits, 0, PAGE_LINKS / 8);
@@ -79,13 +79,13 @@ bool fat_follow(struct mcfs *self, uint32_t first, uint64_t most, struct chain *
     return true;
 }
 
-bool fat_find_flaw(struct mcfs *self, const struct chain *chain, struct flaw *flaw,
+bool fat_find_flaw(struct mcfs *self, const struct chain *chain, struct broken_run *flaw,
                    struct error *err)
 {
     flaw->length = 0;
     for (size_t i = 0; i < chain->clusters.count && flaw->length == 0; i++) {
         const struct extent run = chain->clusters.items[i];
-        TRY(dev_find_flaw(self->fs.dev, link_place(run.first), run.count * LINK_SIZE, flaw, err));
+        TRY(broken_find(&self->fs, link_place(run.first), run.count * LINK_SIZE, flaw, err));
     }
     return true;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/base/bytes.h"
+#include "core/base/losses.h"
 #include "core/base/map.h"
 #include "core/check/check.h"
 #include "formats/mcfs/mcfs.h"
@@ -111,6 +112,18 @@ bool mcfs_format(struct dev *dev, const struct format_request *request, struct e
 bool mcfs_mount(struct fs *fs, const struct mount_request *request, struct error *err);
 bool mcfs_describe(struct fs *fs, struct fs_info *info, struct error *err);
 
+/* broken.c */
+struct broken_run {
+    uint64_t offset, length; /* the length is 0 if there is none */
+    char text[LOSS_TEXT_SIZE];
+};
+
+/* The first in a range. Writing to a sector ends those in it. */
+bool broken_find(const struct fs *fs, uint64_t offset, uint64_t length, struct broken_run *run,
+                 struct error *err);
+/* Like dev_zero, but what only reads as zeros because it is broken or unbuilt is written too. */
+bool blank_clusters(const struct fs *fs, uint64_t first, uint64_t count, struct error *err);
+
 /* fat.c */
 struct bitmap *fat_open_bitmap(struct mcfs *self);
 bool fat_read(struct mcfs *self, uint64_t first, size_t count, uint32_t *links, struct error *err);
@@ -119,7 +132,7 @@ bool fat_set(struct mcfs *self, uint64_t cluster, uint32_t link, struct error *e
 bool fat_follow(struct mcfs *self, uint32_t first, uint64_t most, struct chain *chain,
                 struct error *err);
 /* Among the chain's links. */
-bool fat_find_flaw(struct mcfs *self, const struct chain *chain, struct flaw *flaw,
+bool fat_find_flaw(struct mcfs *self, const struct chain *chain, struct broken_run *flaw,
                    struct error *err);
 /* Makes one chain of the clusters. */
 bool fat_link(struct mcfs *self, const extent_list *clusters, struct error *err);
@@ -134,7 +147,7 @@ struct entry {
 
 bool entry_read(struct mcfs *self, uint64_t place, struct entry *entry, struct error *err);
 bool entry_write(struct mcfs *self, uint64_t place, const struct entry *entry, struct error *err);
-bool entry_find_flaw(struct mcfs *self, uint64_t place, struct flaw *flaw, struct error *err);
+bool entry_find_flaw(struct mcfs *self, uint64_t place, struct broken_run *flaw, struct error *err);
 /* Blanks a slot but for its first byte, which is SLOT_EMPTY or SLOT_END. */
 bool entry_blank(struct mcfs *self, uint64_t place, uint8_t mark, struct error *err);
 

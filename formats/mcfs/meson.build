@@ -1,4 +1,5 @@
 sources += files(
+  'broken.c',
   'check.c',
   'check_flaws.c',
   'check_tables.c',

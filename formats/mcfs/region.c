@@ -216,7 +216,7 @@ static bool set_position(const struct format_request *request, uint8_t *region, 
 
 bool mcfs_format(struct dev *dev, const struct format_request *request, struct error *err)
 {
-    struct mcfs self = {.fs.dev = dev};
+    struct mcfs self = {.fs = {.context = request->context, .dev = dev}};
     if (request->label && *request->label && !request->label_implied)
         return fail(err, ERR_UNSUPPORTED, "mcfs has no label");
     if (request->boot_code || request->bootable)
@@ -231,7 +231,7 @@ bool mcfs_format(struct dev *dev, const struct format_request *request, struct e
 
     struct extent system = {0, self.root_cluster + 1};
     TRY(dev_allocate(dev, 0, cluster_place(system.count), err));
-    TRY(dev_zero(dev, 0, cluster_place(system.count), err));
+    TRY(blank_clusters(&self.fs, 0, system.count, err));
     TRY(dev_write(dev, 0, self.region, REGION_SIZE, err));
     TRY(fat_link(&self, &(extent_list){&system, 1, 1}, err));
     return dev_write(dev, link_place(self.clusters), &(uint8_t){SLOT_END}, 1, err);

@@ -41,8 +41,7 @@ static bool take_blank_cluster(struct mcfs *self, uint32_t *cluster, struct erro
     uint64_t taken = 0;
     TRY(bitmap_take_run(self->fs.bitmap, 1, &taken, err));
     *cluster = (uint32_t)taken;
-    return dev_zero(self->fs.dev, cluster_place(taken), CLUSTER_SIZE, err) &&
-           fat_set(self, taken, LINK_END, err);
+    return blank_clusters(&self->fs, taken, 1, err) && fat_set(self, taken, LINK_END, err);
 }
 
 bool table_create(struct mcfs *self, uint32_t *cluster, struct error *err)

@@ -4,6 +4,7 @@
  */
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
+#include "core/base/losses.h"
 #include "core/base/text.h"
 #include "core/fs/format.h"
 #include "core/image/checksum.h"
@@ -80,8 +81,10 @@ static char *make_folder(void)
 static bool open_world(struct image_request request, struct image **image)
 {
     static struct context context;
+    static struct loss_log losses;
     context = *unit_context();
     context.no_sync = false;
+    context.losses = &losses;
     request.path = "region";
     return image_open(&context, &request, image, ERR);
 }
