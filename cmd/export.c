@@ -1,4 +1,5 @@
 #include "cmd/command.h"
+#include "cmd/image_option.h"
 #include "cmd/transfer.h"
 #include "core/archive/archive.h"
 
@@ -14,6 +15,7 @@ static bool run(struct session *session, struct error *err)
     AUTO(sink_release) struct sink *sink = NULL;
     TRY(transfer_start(session, &transfer, err));
     TRY(transfer_add_location(&transfer, session->args.operands.items[0], err));
+    TRY(image_option_check(session, err));
     TRY(session->console.output_is_data || check_not_an_image(session, archive, err));
     TRY(archive_sink_open(&transfer.job.options, archive, &sink, err));
     copy_announce_size(&transfer.job);

@@ -15,6 +15,7 @@ platter = executable(
     'fsck.c',
     'fsck_report.c',
     'help.c',
+    'image_option.c',
     'import.c',
     'info.c',
     'json.c',

@@ -1,5 +1,6 @@
 #include "cmd/session.h"
 
+#include "cmd/image_option.h"
 #include "cmd/pipeline.h"
 #include "cmd/process.h"
 #include "core/base/units.h"
@@ -42,21 +43,23 @@ bool session_start(struct session *session, struct error *err)
         .on_progress = isatty(STDERR_FILENO) ? console_progress : NULL,
         .listener = &session->console,
     };
-    return set_clock(&session->context, err);
+    return set_clock(&session->context, err) && image_option_check_early(session, err);
 }
 
-bool session_parse(const struct session *session, const char *operand, enum bare_operand bare,
+bool session_parse(struct session *session, const char *operand, enum bare_operand bare,
                    struct location *location, struct error *err)
 {
     /* The variable serves only "::PATH": a plain word must not change its meaning unseen. */
     const char *image = args_value(&session->args, "image");
     if (!image && is_location(operand))
         image = from_environment("PLATTER_IMAGE");
+    session->image_option_used |=
+        is_location(operand) ? strncmp(operand, "::", 2) == 0 : bare != BARE_IS_IMAGE;
     return location_parse(operand, image, bare, location, err);
 }
 
-bool session_parse_image(const struct session *session, const char *operand,
-                         struct location *location, struct error *err)
+bool session_parse_image(struct session *session, const char *operand, struct location *location,
+                         struct error *err)
 {
     TRY(session_parse(session, operand, BARE_IS_IMAGE, location, err));
     if (!location->path[strspn(location->path, "/")])
@@ -159,9 +162,15 @@ bool session_mount(struct open_image *image, const struct disk *disk,
     for (size_t i = 0; i < image->mounts.count; i++) {
         *volume = image->mounts.items[i].volume;
         if (image->mounts.items[i].where->partition.offset == where->partition.offset)
-            return true;
+            return purpose != MOUNT_WRITE || (*volume)->fs->purpose == MOUNT_WRITE ||
+                   fail(err, ERR_REFUSED, "%s: is open for reading, and so cannot be written",
+                        place);
     }
-    if (!disk_mount(disk, where, purpose, place, volume, err))
+    if (purpose == MOUNT_WRITE && !image->sound)
+        image->sound = sound_record_open(disk->context, image->image);
+    if (!disk_mount_remembered(disk, where, purpose, place,
+                               image->sound ? sound_record_checks(image->sound) : NULL, volume,
+                               err))
         return fail_at(err, "%s", place);
     VEC_PUSH(&image->mounts, (struct mount){where, *volume});
     return true;
@@ -202,8 +211,34 @@ bool session_skip(struct session *session, struct error *err)
     return true;
 }
 
+/* NULL if there is none, or there are several. */
+static const struct mount *only_written_mount(const struct open_image *image)
+{
+    const struct mount *found = NULL;
+    for (size_t i = 0; i < image->mounts.count; i++) {
+        if (image->mounts.items[i].volume->fs->purpose != MOUNT_WRITE)
+            continue;
+        if (found)
+            return NULL;
+        found = &image->mounts.items[i];
+    }
+    return found;
+}
+
+static bool commit_image(struct open_image *image, struct error *err)
+{
+    const struct mount *written = image->sound ? only_written_mount(image) : NULL;
+    if (written)
+        sound_record_prepare(image->sound, written->where, written->volume);
+    TRY(image_commit(image->image, err));
+    if (written)
+        sound_record_save(image->sound);
+    return true;
+}
+
 bool session_commit(struct session *session, struct error *err)
 {
+    TRY(image_option_check(session, err));
     for (size_t i = 0; i < session->images.count; i++) {
         const struct open_image *image = session->images.items[i];
         for (size_t n = 0; n < image->mounts.count; n++)
@@ -214,7 +249,7 @@ bool session_commit(struct session *session, struct error *err)
     TRY(session->images.count == 0 || progress(&session->context, 0, err));
     for (size_t i = 0; i < session->images.count; i++) {
         struct open_image *image = session->images.items[i];
-        if (image->access != IMAGE_READ && !image_commit(image->image, err))
+        if (image->access != IMAGE_READ && !commit_image(image, err))
             return fail_at(err, "%s", image->path);
         image->committed = true;
     }
@@ -231,6 +266,8 @@ void session_forget_disks(struct open_image *image)
         free(image->views.items[i]);
     }
     image->mounts.count = image->views.count = 0;
+    sound_record_close(image->sound);
+    image->sound = NULL;
 }
 
 void session_close_images(struct session *session)

@@ -5,6 +5,7 @@
 #include "cmd/console.h"
 #include "cmd/location.h"
 #include "core/disk/disk.h"
+#include "core/disk/sound_record.h"
 #include "core/image/image.h"
 
 struct mount {
@@ -25,6 +26,7 @@ struct open_image {
     bool committed;
     VEC(struct disk_view *) views;
     VEC(struct mount) mounts;
+    struct sound_record *sound; /* NULL until a volume is mounted for writing */
 };
 
 struct session {
@@ -33,7 +35,8 @@ struct session {
     struct console console;
     struct context context;
     bool verbose;
-    int status; /* for a command that has more to say than success or failure */
+    bool image_option_used; /* by an operand that has been parsed */
+    int status;             /* for a command that has more to say than success or failure */
     VEC(struct open_image *) images;
 };
 
@@ -55,11 +58,11 @@ void session_close_images(struct session *session);
 void session_report_failure(struct session *session, struct error *err);
 void session_end(struct session *session);
 
-bool session_parse(const struct session *session, const char *operand, enum bare_operand bare,
+bool session_parse(struct session *session, const char *operand, enum bare_operand bare,
                    struct location *location, struct error *err);
 /* For an operand that is an image or one of its volumes, and so can have no path. */
-bool session_parse_image(const struct session *session, const char *operand,
-                         struct location *location, struct error *err);
+bool session_parse_image(struct session *session, const char *operand, struct location *location,
+                         struct error *err);
 
 /*
  * These return what is open already, if it is; so open what is written before what is read.

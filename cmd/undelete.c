@@ -1,5 +1,6 @@
 #include "cmd/command.h"
 #include "cmd/entry_view.h"
+#include "cmd/image_option.h"
 #include "cmd/transfer.h"
 #include "core/base/text.h"
 #include "core/copy/deleted_source.h"
@@ -201,6 +202,7 @@ static bool run(struct session *session, struct error *err)
     AUTO(rescue_free) struct rescue self = {session};
     TRY(transfer_start(session, &self.transfer, err));
     TRY(open_both(&self, err));
+    TRY(image_option_check(session, err));
     TRY(choose(&self, err));
     if (args_flag(args, "list")) {
         list(&self);

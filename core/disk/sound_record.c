@@ -9,8 +9,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-/* Up to here, the check costs no more than the record would. */
-#define ALWAYS_CHECKED (8 * MIB)
+/* An image up to this size costs next to nothing to check. */
+#define ALWAYS_CHECKED (16 * MIB)
 
 enum {
     SLOTS = 512, /* one image each; a newcomer takes its slot from whichever image had it */
