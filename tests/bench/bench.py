@@ -159,6 +159,19 @@ def small(bench: Bench) -> None:
         *["" if kind in UNTARGETED else against(add_to_full_volume(kind), 2) for kind in bench.types])
 
 
+def repeated(bench: Bench) -> None:
+    """Each volume is the smallest that holds the tree, about 1 GB. Only the first write checks it."""
+    make_tree("gigabyte", 40_000, 100, 48 * 1024)
+    Path("small").write_bytes(b"small\n" * 100)
+    shell("mkfs.fat -F 32 -s 8 -C gigabyte.fat 1075000 && mcopy -s -i gigabyte.fat gigabyte/* ::")
+    mcopy = Job("mcopy -i gigabyte.fat small ::SMALL", "mdel -i gigabyte.fat ::SMALL || true",
+                "mtype -i gigabyte.fat ::SMALL | cmp - small")
+    bench.open_table()
+    bench.compare("add a file to a full 1 GB of 40,000 files, again", "`mcopy`", 1.0, mcopy,
+                  lambda kind: add_small_file(filled(kind, "gigabyte", "auto")), 90)
+    shell("rm -r gigabyte gigabyte.*")
+
+
 def crowded(kind: str, source: str) -> Job:
     return pack(kind, source, ROOMY.get(kind, "640M"))
 
@@ -232,7 +245,8 @@ def world(bench: Bench) -> None:
         row(work, f"{16 / time:.0f}")
 
 
-SECTIONS = {section.__name__: section for section in (copying, small, scaling, memory, peers, synced, world)}
+SECTIONS = {section.__name__: section
+            for section in (copying, small, repeated, scaling, memory, peers, synced, world)}
 
 
 def main() -> None:
@@ -248,6 +262,7 @@ def main() -> None:
     bench = Bench(options.types.split(","), options.runs, options.disk.resolve())
     with tempfile.TemporaryDirectory(dir=options.dir, prefix="platter-bench-") as folder:
         os.chdir(folder)
+        os.environ["XDG_CACHE_HOME"] = f"{folder}/cache"
         for name in options.sections or SECTIONS:
             SECTIONS[name](bench)
 
