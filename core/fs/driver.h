@@ -73,6 +73,9 @@ struct fs {
     uint32_t block_size;
     uint32_t data_header; /* bytes at the start of each data block that are not contents */
     bool unvalidated;     /* the bitmap is flagged invalid: core repairs it before any change */
+
+    /* Where `remove` makes a hard link the original, it sets that one's parent, name and entry. */
+    struct node heir;
 };
 
 /* One more line for `info`; `key` is also its JSON key. */
