@@ -40,12 +40,24 @@ Every command unpacks the whole image into a sparse file in *$TMPDIR*, so a
 wrong CRC or a truncated file is an error before anything is delivered. The
 limit is 128 GiB unpacked, and 512 MiB of memory for an xz dictionary.
 
+An image that does not fit into *$TMPDIR* is refused before it has taken an
+eighth of the free space there; runs of zeros take none. One that needs more
+than that eighth is therefore unpacked twice, first to measure it. A sixteenth
+of the free space is always left to other programs, also by an image from a
+pipe.
+
 A changed image is packed at gzip's level 6 or xz's level 2, with no name or
 time in the header, so the same image gives the same file. The new file keeps
 the mode and, if the host allows, the owner. A symbolic link is followed; other
 hard links keep the old contents. The folder must be writable.
 
 A zip file must hold one file, or one of over 128 KiB beside smaller ones.
+
+## Block devices
+
+The device is asked for its sector size and, if it is a partition, for its start
+on the disk. *platter-journal*(5) describes how its journal is found, and how
+the nodes of one disk are kept in step.
 
 ## What is only recognised
 

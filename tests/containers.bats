@@ -186,3 +186,26 @@ setup() {
     assert_equal "$(stat -c %a:%s a.adf)" 604:1073741824
     (($(du -k a.adf | cut -f1) < 2000))
 }
+
+@test "a packed or piped image that cannot fit into TMPDIR is refused before it fills that" {
+    unshare --mount --map-root-user true || skip "no small file system can be mounted here"
+    in_small_tmpdir() {
+        # shellcheck disable=SC2016 # for the inner shell
+        TMPDIR=$PWD/small unshare --mount --map-root-user \
+            sh -c 'mount -t tmpfs -o size=4M none "$TMPDIR" && exec platter "$@"' sh "$@"
+    }
+    mkdir small
+    make_file part 2500000
+    platter mkfs -t ffs -s 20M a.hdf
+    platter cp part a.hdf::one
+    gzip -1 <a.hdf >fits.hdz
+    in_small_tmpdir cat fits.hdz::one | cmp - part
+    platter cp part a.hdf::two
+    gzip -1 <a.hdf >large.hdz
+    run -1 in_small_tmpdir ls large.hdz::
+    assert_output --partial "unpacking it needs more than"
+    run -1 in_small_tmpdir ls /dev/stdin:: < <(cat a.hdf)
+    assert_output --partial "pipe needs more than"
+    run -1 with_file_limit 1000 platter ls large.hdz::
+    assert_output --partial "see ulimit"
+}

@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 enum { AT_POSITION = -1 };
@@ -97,6 +98,24 @@ bool fd_open_scratch(int *fd, struct error *err)
         return fail_errno(err, "cannot make a temporary file in %s (set TMPDIR)", folder);
     unlink(path);
     return true;
+}
+
+uint64_t fd_scratch_room(int fd)
+{
+    enum { SPARED_PART = 16 };
+    struct statvfs host;
+    /* Some file systems state no size. */
+    if (fstatvfs(fd, &host) != 0 || host.f_blocks == 0)
+        return UINT64_MAX;
+    const uint64_t available = (uint64_t)host.f_bavail * host.f_frsize;
+    return available - available / SPARED_PART;
+}
+
+bool fail_scratch_room(const char *what, uint64_t room, struct error *err)
+{
+    return fail(err, ERR_IO,
+                "%s needs more than the %s of temporary space that there is (set TMPDIR)", what,
+                SIZE_TEXT(room));
 }
 
 bool read_whole_file(const char *path, size_t most, uint8_t **bytes, size_t *length,

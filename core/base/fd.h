@@ -19,6 +19,10 @@ void fd_close(int *fd);
 
 /* A file in $TMPDIR that has no name, so that nothing is ever left behind. */
 bool fd_open_scratch(int *fd, struct error *err);
+/* How much more such a file may take. It leaves other programs a sixteenth of what is free. */
+uint64_t fd_scratch_room(int fd);
+/* The failure for something that needs more than that. */
+bool fail_scratch_room(const char *what, uint64_t room, struct error *err);
 
 /* Reads a small host file whole, with a NUL after it; more than `most` bytes is ERR_LIMIT. */
 bool read_whole_file(const char *path, size_t most, uint8_t **bytes, size_t *length,

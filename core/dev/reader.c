@@ -124,6 +124,9 @@ bool reader_spool(const struct context *context, struct reader *reader, uint64_t
     AUTO(fd_close) int scratch = -1;
     int rewound = -1;
     TRY(fd_open_scratch(&scratch, err));
+    const uint64_t room = fd_scratch_room(scratch);
+    if (size > room)
+        return fail_scratch_room("a copy of it", room, err);
     TRY(reader_to_fd(context, reader, size, scratch, scratch_name, err));
     TRY(hand_over_rewound(&scratch, &rewound, err));
     *copy = reader_of_fd(rewound, scratch_name);
@@ -135,6 +138,7 @@ bool spool_fd(const struct context *context, int fd, const char *name, uint64_t 
 {
     AUTO(fd_close) int scratch = -1;
     TRY(fd_open_scratch(&scratch, err));
+    const uint64_t room = fd_scratch_room(scratch);
     AUTO_FREE uint8_t *buffer = xmalloc(TRANSFER_SIZE);
     *size = 0;
     for (size_t got = TRANSFER_SIZE; got == TRANSFER_SIZE; *size += got) {
@@ -145,6 +149,8 @@ bool spool_fd(const struct context *context, int fd, const char *name, uint64_t 
         if (got > most - *size)
             return fail(err, ERR_NO_SPACE, "no space: %s holds more than %s", name,
                         SIZE_TEXT(most));
+        if (got > room - *size)
+            return fail_scratch_room(name, room, err);
         if (!fd_write(scratch, buffer, got))
             return fail_errno(err, scratch_name);
     }

@@ -4,9 +4,10 @@
 #include "core/base/text.h"
 #include "core/base/units.h"
 
+#include <sys/resource.h>
 #include <unistd.h>
 
-enum { HOLE_SIZE = 4096 };
+enum { HOLE_SIZE = 4096, UNMEASURED_PART = 8 };
 
 bool container_of_file(const struct context *context, struct dev *file, struct file_sample *sample,
                        const struct container **container, struct error *err)
@@ -56,6 +57,9 @@ struct scratch_sink {
     const struct context *context;
     int fd;
     uint64_t size;
+    uint64_t needed; /* of that, what is not holes */
+    uint64_t room, largest_file;
+    uint64_t most_stored; /* when more is needed, the rest is only counted */
 };
 
 static bool fail_scratch(struct error *err)
@@ -75,9 +79,17 @@ static bool put_sparsely(struct unpack_sink *sink, const uint8_t *bytes, size_t 
 {
     struct scratch_sink *self = (struct scratch_sink *)sink;
     TRY(check_unpacked_size(self->size + length, err));
+    if (self->size + length > self->largest_file)
+        return fail(err, ERR_IO,
+                    "unpacks to more than the limit of %s on a file's size (see ulimit)",
+                    SIZE_TEXT(self->largest_file));
     for (size_t at = 0, end = 0; (at = end_of_pages(bytes, end, length, true)) < length;) {
         end = end_of_pages(bytes, at, length, false);
-        if (!fd_write_at(self->fd, self->size + at, bytes + at, end - at))
+        self->needed += end - at;
+        if (self->needed > self->room)
+            return fail_scratch_room("unpacking it", self->room, err);
+        if (self->needed <= self->most_stored &&
+            !fd_write_at(self->fd, self->size + at, bytes + at, end - at))
             return fail_scratch(err);
     }
     self->size += length;
@@ -88,8 +100,25 @@ bool container_unpack(const struct context *context, const struct container *con
                       int *scratch, uint64_t *size, struct error *err)
 {
     TRY(fd_open_scratch(scratch, err));
-    struct scratch_sink sink = {{put_sparsely}, context, *scratch, 0};
+    struct rlimit limit = {RLIM_INFINITY};
+    (void)getrlimit(RLIMIT_FSIZE, &limit);
+    const uint64_t room = fd_scratch_room(*scratch);
+    struct scratch_sink sink = {{put_sparsely},
+                                context,
+                                *scratch,
+                                .room = room,
+                                .largest_file = limit.rlim_cur,
+                                .most_stored = room / UNMEASURED_PART};
     TRY(container->unpack(context, fd, &sink.sink, err));
+    /* No stated size says how much is holes, so a large image is unpacked once it is known to fit.
+     */
+    if (sink.needed > sink.most_stored) {
+        sink.size = sink.needed = 0;
+        sink.most_stored = room;
+        if (ftruncate(*scratch, 0) != 0)
+            return fail_scratch(err);
+        TRY(container->unpack(context, fd, &sink.sink, err));
+    }
     *size = sink.size;
     return ftruncate(*scratch, (off_t)sink.size) == 0 || fail_scratch(err);
 }
