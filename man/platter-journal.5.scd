@@ -19,7 +19,8 @@ An existing image is changed in these steps:
 . The image is synced. The journal is written and synced, and only then gets its
   name, _IMAGE_*-journal*.
 . The changes are written in place and synced.
-. The journal is removed. This is the moment at which the change takes effect.
+. The journal is removed. For a file, this is the moment at which the change
+  takes effect.
 
 A new or compressed image needs no journal: it is built beside its final name,
 synced, and renamed into place.
@@ -63,10 +64,59 @@ minute, is made to a copy, or is made to a block device.
 It is named after the image's real path, with symbolic links resolved. It is not
 found through another hard link.
 
-For a block device, a folder that cannot be written to, or a name that is too long
-or taken by a folder, it is _$XDG_STATE_HOME/platter/KEY-journal_, where _KEY_ is the
-checksum of that path, and the default is _~/.local/state_. Only the same user
-finds it there, and only under the same device name.
+For a folder that cannot be written to, or a name that is too long or taken by a
+folder, it is _$XDG_STATE_HOME/platter/KEY-journal_, where _KEY_ is the checksum
+of that path, and the default is _~/.local/state_. Only the same user finds it
+there.
+
+## Block devices
+
+A journal belongs to a medium, whatever name its device has. Two cards can hold
+the same bytes, so a commit to a device marks the medium. Before any other
+change it writes a number of 8 bytes into one of the sectors that it changes,
+and syncs it. It takes the mark away when all else is written and synced, and
+that is the moment at which the change takes effect. The mark goes into a sector
+that was blank, or else among bytes that are zero, if there are such.
+
+The journal is _$XDG_STATE_HOME/platter/device-START-OFFSET-MARK-journal_. The
+numbers are hexadecimal: where the partition starts whose node was written to
+(0 for a whole disk), where the mark lies from there, and the mark. Only the same
+user on the same computer finds it; to recover elsewhere, copy it into that
+user's state folder under the same name.
+
+Every command on a device looks for the mark of each such journal:
+
+- A medium with the mark is treated as described above. That holds under any
+  device name, and whether the journal was written through the disk or through a
+  partition's node. To roll back a command on the whole disk, the whole disk
+  must be writable and have nothing mounted.
+- A medium without the mark is wholly in the old state, wholly in the new, or
+  another one. Nothing is done to it, and the journal stays, even under
+  *--discard-journal*. Delete it once each card that it can be for has been
+  through *fsck -p*.
+
+If another program writes over the mark before the card is recovered, the journal
+no longer finds the card, and only *fsck* can tell what state that is in.
+
+After a roll-back the journal's name gets the ending *.used*, and it still serves
+a copy that was made of the card before. The newest 10 of these are kept, or as
+many as fit in 1 GiB.
+
+If the user can open a partition but not its disk, a journal for a whole disk of
+that size cannot be ruled out, and writes are refused. A journal for the whole
+disk is not found through a device that the kernel does not count as a partition
+of it, such as one from *kpartx*(8) or a loop device with an offset.
+
+Version 0.1.0 set no mark, and named a device's journal like a file's. Such a
+journal is applied to a medium, under any name, that it finds half changed and
+otherwise as it was; but not if a command that finished left the medium so, which
+an empty file beside the journal records. It is removed only when it was applied
+under its own device name.
+
+The kernel keeps one cache for a disk and one for each partition. On Linux, a
+command writes out and empties those that concern it before it reads and after
+it has written. After a change to the partition table it has the kernel read the
+table again, or says that it could not.
 
 ## Locking
 
@@ -75,6 +125,11 @@ for the whole command. One that must wait says so after a second. It gives up
 once the image has not changed for 60 seconds, or for *$PLATTER_LOCK_TIMEOUT*.
 Programs that take no lock, as most emulators, are not kept out.
 
+The lock works on NFS and SMB too, as far as the folder is mounted with locking.
+Where the host has no locks, an image can be read but not written.
+
+The lock on a partition's node also takes the whole disk's, so commands on one
+disk wait for each other through whichever node they reach it.
 A block device is not written to while it or one of its partitions is mounted.
 
 ## Undo files

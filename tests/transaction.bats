@@ -1,8 +1,9 @@
 #!/usr/bin/env bats
-# Journals, locks, signals and block devices, through the real commands. tests/crash has the sweep
+# Journals, locks and signals, through the real commands. tests/crash has the sweep
 # over every call and format.
 
 load helpers
+load shim
 
 setup() {
     common_setup
@@ -14,20 +15,6 @@ setup() {
     platter cp old a.adf::
 }
 
-teardown() {
-    [[ -z ${mounted:-} ]] || umount "$mounted"
-    [[ -z ${loop:-} ]] || losetup -d "$loop"
-    common_teardown
-}
-
-# with_fault FAULT ARGUMENT...: see tests/crash/shim.c
-with_fault() {
-    local shim=${PLATTER%/*}/../tests/crash/libshim.so
-    ASAN_OPTIONS=$ASAN_OPTIONS:verify_asan_link_order=0 SHIM_FAULT=$1 LD_PRELOAD=$shim \
-        "${as_user[@]}" "$PLATTER" "${@:2}"
-}
-as_user=(command)
-
 # The folders that were synced under SHIM_TRACE=trace, and the other paths in it.
 traced_paths() {
     tr '\0' '\n' <trace | grep -a '^/'
@@ -35,7 +22,7 @@ traced_paths() {
 
 # cut_off IMAGE [CALLS]: kills a copy into the image in the middle of its commit.
 cut_off() {
-    [[ -e ${PLATTER%/*}/../tests/crash/libshim.so ]] || skip "the shim is not built"
+    need_shim
     run -137 with_fault "KILL journal+${2:-3}" cp new "$1::"
 }
 
@@ -207,6 +194,37 @@ file_systems=(ofs ffs+dircache pfs3 mothfs fsfs mcfs)
     PLATTER_LOCK_TIMEOUT=0 run -1 flock -x a.adf platter ls a.adf::
 }
 
+@test "on SMB, readers and writers wait for a lock that is taken" {
+    need_tool flock
+    need_shim
+    export SHIM_LOCKS=smb PLATTER_LOCK_TIMEOUT=0
+    exec 7<a.adf
+    flock -x 7
+    run -1 with_fault none mkdir a.adf::d
+    assert_output --partial "locked by another program"
+    run -1 with_fault none ls a.adf::
+    assert_output --partial "locked by another program"
+    exec 7<&-
+    with_fault none mkdir a.adf::d
+}
+
+@test "on NFS or SMB, a pipeline within one image does not wait for itself" {
+    need_shim
+    make_file large 200000
+    platter cp large a.adf::
+    export PLATTER_LOCK_TIMEOUT=2 SHIM_LOCKS
+    for SHIM_LOCKS in nfs smb; do
+        with_fault none cat a.adf::large | with_fault none cp - "a.adf::$SHIM_LOCKS"
+        platter cat "a.adf::$SHIM_LOCKS" | cmp - large
+    done
+}
+
+@test "a reader does not go on when the host fails to say whether the image is locked" {
+    need_shim
+    SHIM_LOCKS=broken run -1 with_fault none ls a.adf::
+    assert_output --partial "cannot be locked"
+}
+
 @test "sixteen parallel copies all arrive, in a raw or a compressed image" {
     local image i writers
     for i in {1..16}; do make_file "tree/f$i" $((i * 999)); done
@@ -313,35 +331,4 @@ file_systems=(ofs ffs+dircache pfs3 mothfs fsfs mcfs)
     assert_refused 8 "changed since" a.adf platter fsck --restore undo a.adf
     run -0 platter fsck -y --undo needless a.adf
     [[ ! -e needless ]]
-}
-
-attach() {
-    ((EUID == 0)) || skip "loop devices need root"
-    need_tool losetup
-    loop=$(losetup --find --show "$1") || skip "no loop device is to be had"
-}
-
-@test "a block device is an image, with its journal in the state folder" {
-    truncate -s 12M backing
-    attach backing
-    platter mkfs -t ffs "$loop"
-    platter cp old "$loop::"
-    cut_off "$loop"
-    ls "$XDG_STATE_HOME"/platter/*-journal
-    assert_lists "$loop" old
-    platter mkdir "$loop::d"
-    assert_clean "$loop"
-    assert_lists backing $'d\nold'
-    run -1 platter mkfs --force -t ffs -s 13M "$loop"
-}
-
-@test "a mounted block device is not written to" {
-    need_tool mkfs.ext4
-    truncate -s 8M backing
-    mkfs.ext4 -q backing
-    attach backing
-    mkdir point
-    mount -o ro "$loop" point || skip "it cannot be mounted here"
-    mounted=$PWD/point
-    assert_refused 1 "mounted" backing platter mkfs --force -t ffs "$loop"
 }

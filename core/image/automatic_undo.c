@@ -73,22 +73,6 @@ static bool stage(const char *folder, const char *image_path, struct staged_file
     return staged_open_companion(path, &only_ours, file, err);
 }
 
-static void prune(const char *folder)
-{
-    AUTO(string_list_free) string_list paths = {0};
-    struct error ignored;
-    (void)file_list(folder, NAME_PATTERN, &paths, &ignored);
-    uint64_t bytes = 0;
-    for (size_t newer = 0; newer < paths.count; newer++) {
-        const char *path = paths.items[paths.count - 1 - newer];
-        struct stat status;
-        if (lstat(path, &status) == 0)
-            bytes += (uint64_t)status.st_size;
-        if (newer >= MOST_FILES_KEPT || (newer > 0 && bytes > MOST_BYTES_KEPT))
-            unlink(path);
-    }
-}
-
 /* Before this run has a file there, and only if no other run that has is still going. */
 static void prune_once(struct automatic_undo *run, const char *folder)
 {
@@ -97,7 +81,7 @@ static void prune_once(struct automatic_undo *run, const char *folder)
             return;
     const int lock = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (flock(lock, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
-        prune(folder);
+        file_prune(folder, NAME_PATTERN, MOST_FILES_KEPT, MOST_BYTES_KEPT);
     (void)flock(lock, LOCK_SH);
     VEC_PUSH(&run->folders, xstrdup(folder));
     VEC_PUSH(&run->folder_locks, lock);

@@ -1,6 +1,7 @@
 #include "core/image/commit.h"
 
 #include "core/base/fd.h"
+#include "core/base/text.h"
 #include "core/image/file.h"
 
 #include <errno.h>
@@ -21,6 +22,7 @@ struct covered {
     int journal;
     time_t last_beat;
     bool interruptible;
+    const struct mark *mark;
 };
 
 static bool covered_read(struct dev *dev, uint64_t offset, void *buffer, size_t length,
@@ -41,28 +43,69 @@ static bool covered_write(struct dev *dev, uint64_t offset, const void *buffer, 
         if (futimens(self->journal, NULL) == 0)
             TRY(file_sync(self->file->context, self->journal, err));
     }
-    return dev_write(self->file->dev, offset, buffer, length, err);
+    AUTO_FREE uint8_t *marked = self->mark ? xmemdup(buffer, length) : NULL;
+    if (marked)
+        mark_keep(self->mark, offset, marked, length);
+    return dev_write(self->file->dev, offset, marked ? marked : buffer, length, err);
 }
 
-/* Brings the file to one side of its journal. Removing that is what makes the choice final. */
-static bool settle(const struct locked_file *file, int journal, const char *path,
-                   enum journal_side side, struct error *err)
+static bool write_at_mark(const struct locked_file *file, const struct mark *mark,
+                          const uint8_t *bytes, struct error *err)
+{
+    return dev_write(file->dev, mark->offset, bytes, MARK_SIZE, err) &&
+           file_sync(file->context, file->fd, err);
+}
+
+bool commit_unmark(const struct locked_file *file, const struct mark *mark, enum journal_side side,
+                   struct error *err)
+{
+    return write_at_mark(file, mark, mark->hidden[side], err);
+}
+
+bool commit_apply(const struct locked_file *file, int journal, const struct mark *mark,
+                  enum journal_side side, struct error *err)
 {
     static const struct dev_ops ops = {.read = covered_read, .write = covered_write};
     struct stat status;
-    struct covered covered = {{&ops, file->dev->size},
-                              file,
-                              journal,
-                              fstat(journal, &status) == 0 ? status.st_mtime : 0,
-                              side == JOURNAL_NEW};
+    struct covered covered = {
+        {&ops, file->dev->size}, file, journal, fstat(journal, &status) == 0 ? status.st_mtime : 0,
+        side == JOURNAL_NEW,     mark};
+    TRY(!mark || write_at_mark(file, mark, mark->bytes, err));
     TRY(journal_replay(journal, side, &covered.dev, err));
     TRY(file_sync(file->context, file->fd, err));
     if (covered.interruptible)
         TRY(progress(file->context, 0, err));
+    return !mark || commit_unmark(file, mark, side, err);
+}
+
+bool commit_remove_journal(const struct context *context, const char *path, struct error *err)
+{
     if (unlink(path) != 0 && errno != ENOENT)
         return fail_errno(err, "cannot remove %s", path);
-    file_sync_name_or_warn(file->context, path);
+    file_sync_name_or_warn(context, path);
     return true;
+}
+
+/* For a file, removing the journal is what makes the choice final; for a device, the mark. */
+static bool apply_and_remove(const struct locked_file *file, int journal, const char *path,
+                             const struct mark *mark, enum journal_side side, struct error *err)
+{
+    TRY(commit_apply(file, journal, mark, side, err));
+    if (commit_remove_journal(file->context, path, err))
+        return true;
+    if (mark)
+        notify(file->context, NOTICE_WARNING, "%s", err->message);
+    return mark != NULL;
+}
+
+static bool stage_marked(const struct locked_file *file, const struct mark *mark,
+                         struct staged_file **journal, struct error *err)
+{
+    AUTO_FREE char *folder = state_folder();
+    AUTO_FREE char *name = mark_journal_name(mark);
+    AUTO_FREE char *path = folder ? path_join(folder, name) : NULL;
+    return journal_stage(file->context, &(struct journal_place){.in_state = path}, &file->status,
+                         journal, err);
 }
 
 bool commit_in_place(const struct locked_file *file, struct dev *changes,
@@ -74,22 +117,32 @@ bool commit_in_place(const struct locked_file *file, struct dev *changes,
     /* The journal vouches for what it finds in the file, so that must last first. */
     TRY(file_sync(context, file->fd, err));
 
+    struct mark chosen = {file->start};
+    const struct mark *mark = S_ISBLK(file->status.st_mode) ? &chosen : NULL;
+    bool differs = true;
+    TRY(!mark || mark_choose(&plan, &chosen, &differs, err));
+    if (!differs)
+        return true;
+
     AUTO(staged_release) struct staged_file *journal = NULL;
-    bool differs = false;
-    if (!journal_stage(context, &file->place, &file->status, &journal, err) ||
+    if (!(mark ? stage_marked(file, mark, &journal, err)
+               : journal_stage(context, &file->place, &file->status, &journal, err)) ||
         !journal_write(context, &plan, journal->fd, &differs, err) ||
         (differs && !staged_take_name(context, journal, err)))
         return err->code == ERR_INTERRUPTED ? false : fail_at(err, "journal");
     if (!differs)
         return true;
 
-    if (file_sync_name(context, journal->path, err) &&
-        settle(file, journal->fd, journal->path, JOURNAL_NEW, err))
-        return true;
     struct error second;
-    if (!settle(file, journal->fd, journal->path, JOURNAL_OLD, &second))
-        error_append(err, "keep %s, from which the next command finishes the roll-back",
-                     journal->path);
+    if (!file_sync_name(context, journal->path, err)) {
+        (void)commit_remove_journal(context, journal->path, &second);
+        return false;
+    }
+    if (apply_and_remove(file, journal->fd, journal->path, mark, JOURNAL_NEW, err))
+        return true;
+    if (!apply_and_remove(file, journal->fd, journal->path, mark, JOURNAL_OLD, &second))
+        error_append(err, "keep %s, from which the next command finishes the roll-back%s",
+                     journal->path, mark ? ", unless the whole change reached the medium" : "");
     return false;
 }
 
@@ -125,18 +178,41 @@ static const char *objection_to(const struct journal_verdict *verdict, const str
     return NULL;
 }
 
-static bool examine(const struct locked_file *file, const char *path, int *journal,
-                    struct journal_verdict *verdict, struct error *err)
+bool commit_accept(const struct locked_file *file, const char *path, int journal,
+                   const struct journal_verdict *verdict, struct error *err)
 {
     struct stat status;
-    *journal = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (*journal < 0 || fstat(*journal, &status) != 0)
+    if (fstat(journal, &status) != 0)
         return fail_errno(err, "%s", path);
-    if (!journal_examine(file->context, *journal, JOURNAL_FOR_COMMIT, file->dev, verdict, err))
-        return fail_at(err, "%s", path);
     const char *objection = objection_to(verdict, &status, &file->status);
     return !objection ||
            fail(err, ERR_REFUSED, "%s %s; fsck --discard-journal sets it aside", path, objection);
+}
+
+static bool examine(const struct locked_file *file, const char *path, int *journal,
+                    struct journal_verdict *verdict, struct error *err)
+{
+    *journal = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (*journal < 0)
+        return fail_errno(err, "%s", path);
+    if (!journal_examine(file->context, *journal, JOURNAL_FOR_COMMIT, file->dev, verdict, err))
+        return fail_at(err, "%s", path);
+    return commit_accept(file, path, *journal, verdict, err);
+}
+
+bool commit_show_old(const struct locked_file *file, int journal, struct dev *view,
+                     struct error *err)
+{
+    notify(file->context, NOTICE_WARNING,
+           "%s: a command was cut off; reading the image as it was before, which the next "
+           "write or fsck -p restores",
+           file->name);
+    return journal_replay(journal, JOURNAL_OLD, view, err);
+}
+
+void commit_tell_rolled_back(const struct locked_file *file)
+{
+    notify(file->context, NOTICE_INFO, "%s: rolled back a command that was cut off", file->name);
 }
 
 bool commit_recover(const struct locked_file *file, struct dev *view, struct error *err)
@@ -147,24 +223,16 @@ bool commit_recover(const struct locked_file *file, struct dev *view, struct err
     AUTO(fd_close) int journal = -1;
     struct journal_verdict verdict;
     TRY(examine(file, path, &journal, &verdict, err));
-    if (view && verdict.all_old)
-        return true;
-    if (view) {
-        notify(file->context, NOTICE_WARNING,
-               "%s: a command was cut off; reading the image as it was before, which the next "
-               "write or fsck -p restores",
-               file->name);
-        return journal_replay(journal, JOURNAL_OLD, view, err);
-    }
+    if (view)
+        return verdict.all_old || commit_show_old(file, journal, view, err);
     if (verdict.state == JOURNAL_CUT_SHORT) {
         if (unlink(path) != 0)
             return fail_errno(err, "cannot remove %s", path);
         notify(file->context, NOTICE_WARNING, "%s: removed, as it was cut short; run fsck", path);
     } else {
-        if (!settle(file, journal, path, JOURNAL_OLD, err))
+        if (!apply_and_remove(file, journal, path, NULL, JOURNAL_OLD, err))
             return fail_at(err, "cannot roll back a command that was cut off");
-        notify(file->context, NOTICE_INFO, "%s: rolled back a command that was cut off",
-               file->name);
+        commit_tell_rolled_back(file);
     }
     /* There are two places for a journal. */
     return commit_recover(file, NULL, err);

@@ -1,8 +1,8 @@
 /* Changing a locked file in place, all or nothing, and recovering when that was cut off. */
 #pragma once
 
-#include "core/image/journal.h"
 #include "core/image/journal_place.h"
+#include "core/image/mark.h"
 
 struct locked_file {
     const struct context *context;
@@ -10,6 +10,7 @@ struct locked_file {
     int fd;
     struct stat status;
     struct dev *dev; /* all of it, uncached */
+    uint64_t start;  /* of a partition's node, on its disk */
     struct journal_place place;
 };
 
@@ -21,3 +22,18 @@ bool commit_in_place(const struct locked_file *file, struct dev *changes,
  * only that is written. ERR_REFUSED if the journal must not be applied; then nothing is.
  */
 bool commit_recover(const struct locked_file *file, struct dev *view, struct error *err);
+
+/* The steps of that, for a device, whose journals are found in another way. */
+
+/* ERR_REFUSED, with the reason, if the journal must not be applied. */
+bool commit_accept(const struct locked_file *file, const char *path, int journal,
+                   const struct journal_verdict *verdict, struct error *err);
+bool commit_show_old(const struct locked_file *file, int journal, struct dev *view,
+                     struct error *err);
+/* Brings the file to one side and syncs it. A mark, unless NULL, is set first and removed last. */
+bool commit_apply(const struct locked_file *file, int journal, const struct mark *mark,
+                  enum journal_side side, struct error *err);
+bool commit_unmark(const struct locked_file *file, const struct mark *mark, enum journal_side side,
+                   struct error *err);
+bool commit_remove_journal(const struct context *context, const char *path, struct error *err);
+void commit_tell_rolled_back(const struct locked_file *file);

@@ -2,61 +2,28 @@
 
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
-#include "core/base/text.h"
-#include "core/base/units.h"
+#include "core/image/file.h"
+#include "core/image/lock.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <glob.h>
 #include <sys/ioctl.h>
 #include <time.h>
 #include <unistd.h>
 
 #ifdef __linux__
+
 #include <linux/fs.h>
-#include <sys/sysmacros.h>
 
-enum { LONGEST_ATTRIBUTE = 4096, REREAD_TRIES = 5, REREAD_PAUSE_NANOS = 50 * 1000 * 1000 };
+enum { REREAD_TRIES = 5, REREAD_PAUSE_NANOS = 50 * 1000 * 1000 };
 
-/* Where sysfs describes the device. */
-static char *folder_of(int fd)
-{
-    struct stat status = {0};
-    (void)fstat(fd, &status);
-    return xasprintf("/sys/dev/block/%u:%u", major(status.st_rdev), minor(status.st_rdev));
-}
-
-static bool read_attribute(const char *path, char **text, struct error *err)
-{
-    size_t length = 0;
-    TRY(read_whole_file(path, LONGEST_ATTRIBUTE, (uint8_t **)text, &length, err));
-    if (length > 0 && (*text)[length - 1] == '\n')
-        (*text)[length - 1] = '\0';
-    return true;
-}
-
-/* sysfs counts in 512 bytes, whatever the device's sectors are. */
-static bool find_start(int fd, struct image_medium *medium, struct error *err)
-{
-    AUTO_FREE char *folder = folder_of(fd);
-    AUTO_FREE char *path = path_join(folder, "start");
-    AUTO_FREE char *text = NULL;
-    int64_t sectors = 0;
-    medium->is_partition = access(path, F_OK) == 0;
-    if (medium->is_partition)
-        TRY(read_attribute(path, &text, err) &&
-            parse_integer(path, text, 0, INT64_MAX / SECTOR_SIZE, &sectors, err));
-    medium->start = (uint64_t)sectors * SECTOR_SIZE;
-    return true;
-}
-
-bool device_measure(int fd, uint64_t *size, struct image_medium *medium, struct error *err)
+static bool measure(struct device *self)
 {
     int sector_size = 0;
-    if (ioctl(fd, BLKGETSIZE64, size) != 0 || ioctl(fd, BLKSSZGET, &sector_size) != 0)
-        return fail_errno(err, "cannot tell the device's size");
-    *medium = (struct image_medium){.is_device = true, .sector_size = (uint32_t)sector_size};
-    return find_start(fd, medium, err);
+    TRY(ioctl(self->fd, BLKGETSIZE64, &self->size) == 0 &&
+        ioctl(self->fd, BLKSSZGET, &sector_size) == 0);
+    self->medium.sector_size = (uint32_t)sector_size;
+    return true;
 }
 
 bool device_claim(const char *path, int *claim, struct error *err)
@@ -68,44 +35,37 @@ bool device_claim(const char *path, int *claim, struct error *err)
     return *claim >= 0 || fail_errno(err, "cannot claim the device");
 }
 
-static bool kernel_has_partitions(int fd)
+/* Unlike BLKFLSBUF this needs no privilege, and unlike fsync it leaves the drive's cache alone. */
+static void empty_cache(int fd)
 {
-    AUTO_FREE char *folder = folder_of(fd);
-    AUTO_FREE char *pattern = path_join(folder, "*/start");
-    AUTO(globfree) glob_t found = {0};
-    return glob(pattern, 0, NULL, &found) == 0;
+    (void)sync_file_range(
+        fd, 0, 0, SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER);
+    (void)posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
 }
 
-/* After any write, udev holds the partitions open for a moment. */
-static int ask_to_reread(int claim)
+void device_empty_caches(const struct device *device)
 {
-    for (int tries = 1; ioctl(claim, BLKRRPART) != 0; tries++) {
+    const uint64_t start = device->medium.start;
+    empty_cache(device->fd);
+    for (size_t i = 0; i < device->nodes.count; i++) {
+        const struct device_node *node = &device->nodes.items[i];
+        if (!node->path || node->start >= start + device->size || start >= node->start + node->size)
+            continue;
+        AUTO(fd_close) int fd = open(node->path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+        if (fd >= 0)
+            empty_cache(fd);
+    }
+}
+
+/* Returns errno, or 0. After any write, udev holds the partitions open for a moment. */
+static int ask_to_reread(const struct device *self)
+{
+    for (int tries = 1; ioctl(self->claim, BLKRRPART) != 0; tries++) {
         if (errno != EBUSY || tries == REREAD_TRIES)
             return errno;
         nanosleep(&(struct timespec){0, REREAD_PAUSE_NANOS}, NULL);
     }
     return 0;
-}
-
-void device_reread_table(const struct context *context, const char *name, int claim,
-                         bool has_partitions)
-{
-    const int cause = ask_to_reread(claim);
-    const bool has_nodes = kernel_has_partitions(claim);
-    if (cause != 0 && has_nodes)
-        notify(context, NOTICE_WARNING,
-               "%s: the kernel could not re-read the partition table (%s), so the partitions' "
-               "device nodes keep their old places; run 'partx -u' or plug the disk in again "
-               "before you use them",
-               name, strerror(cause));
-    else if (has_partitions && !has_nodes)
-        notify(context, NOTICE_INFO,
-               "%s: the kernel could not re-read the partition table (%s), so the partitions have "
-               "no device nodes",
-               name,
-               cause == 0        ? "it does not know this kind"
-               : cause == EINVAL ? "it keeps none for this device"
-                                 : strerror(cause));
 }
 
 #else
@@ -114,21 +74,22 @@ void device_reread_table(const struct context *context, const char *name, int cl
 #include <sys/disk.h>
 #endif
 
-bool device_measure(int fd, uint64_t *size, struct image_medium *medium, struct error *err)
+static bool measure(struct device *self)
 {
-    *medium = (struct image_medium){.is_device = true, .sector_size = SECTOR_SIZE};
 #ifdef __APPLE__
     uint64_t blocks = 0;
-    const bool known = ioctl(fd, DKIOCGETBLOCKSIZE, &medium->sector_size) == 0 &&
-                       ioctl(fd, DKIOCGETBLOCKCOUNT, &blocks) == 0;
-    *size = blocks * medium->sector_size;
-    medium->is_partition = ioctl(fd, DKIOCGETBASE, &medium->start) == 0 && medium->start > 0;
+    TRY(ioctl(self->fd, DKIOCGETBLOCKSIZE, &self->medium.sector_size) == 0 &&
+        ioctl(self->fd, DKIOCGETBLOCKCOUNT, &blocks) == 0);
+    self->size = blocks * self->medium.sector_size;
+    self->medium.is_partition =
+        ioctl(self->fd, DKIOCGETBASE, &self->medium.start) == 0 && self->medium.start > 0;
+    return true;
 #else
-    const off_t end = lseek(fd, 0, SEEK_END);
-    const bool known = end >= 0;
-    *size = (uint64_t)end;
+    const off_t end = lseek(self->fd, 0, SEEK_END);
+    self->size = (uint64_t)end;
+    self->medium.sector_size = SECTOR_SIZE;
+    return end >= 0;
 #endif
-    return known || fail_errno(err, "cannot tell the device's size");
 }
 
 /* macOS does not let a device that is in use be opened for writing at all. */
@@ -138,13 +99,129 @@ bool device_claim(const char *path, int *claim, struct error *err)
     return true;
 }
 
-void device_reread_table(const struct context *context, const char *name, int claim,
-                         bool has_partitions)
+void device_empty_caches(const struct device *device)
 {
-    notify(context, NOTICE_INFO,
-           "%s: the kernel cannot be asked to re-read the partition table; plug the disk in again "
-           "before you use the partitions' device nodes",
-           name);
+}
+
+static int ask_to_reread(const struct device *self)
+{
+    return ENOTSUP;
 }
 
 #endif
+
+void device_reread_table(const struct device *device, bool has_partitions)
+{
+    /* The node that we hold open would be in the way. */
+    const int cause = device->medium.is_partition ? EBUSY : ask_to_reread(device);
+    AUTO(device_nodes_free)
+    device_nodes now = device_nodes_of(device->nodes.count > 0 ? device->nodes.items[0].number : 0);
+    const bool has_no_nodes = now.count == 1;
+    if (cause != 0 && !has_no_nodes)
+        notify(device->context, NOTICE_WARNING,
+               "%s: the kernel could not re-read the partition table (%s), so the partitions' "
+               "device nodes keep their old places; run 'partx -u' or plug the disk in again "
+               "before you use them",
+               device->name, strerror(cause));
+    else if (has_partitions && has_no_nodes)
+        notify(device->context, NOTICE_INFO,
+               "%s: the kernel could not re-read the partition table (%s), so the partitions have "
+               "no device nodes",
+               device->name,
+               cause == 0        ? "it does not know this kind"
+               : cause == EINVAL ? "it keeps none for this device"
+                                 : strerror(cause));
+}
+
+/* One command can open a disk through several nodes, and must not then wait for itself. */
+static struct disk_lock {
+    struct disk_lock *next;
+    struct stat node;
+    int fd;
+    bool exclusive;
+    unsigned users;
+} * disk_locks;
+
+static bool lock_disk(struct device *self, struct error *err)
+{
+    AUTO_FREE char *path = lock_path_of(self->name);
+    struct stat node;
+    AUTO(fd_close) int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0 || fstat(fd, &node) != 0)
+        return fail(err, ERR_IO, "%s", strerror(errno));
+    struct disk_lock *lock = disk_locks;
+    while (lock && !same_file(&lock->node, &node))
+        lock = lock->next;
+    if (!lock) {
+        lock = xmalloc(sizeof *lock);
+        *lock = (struct disk_lock){disk_locks, node, fd};
+        disk_locks = lock;
+        fd = -1;
+    }
+    self->lock = lock;
+    lock->users++;
+    if (!lock->exclusive)
+        TRY(lock_descriptor(self->context, path, lock->fd, self->writing, err));
+    lock->exclusive |= self->writing;
+    return true;
+}
+
+static void unlock_disk(struct disk_lock *lock)
+{
+    if (!lock || --lock->users > 0)
+        return;
+    struct disk_lock **link = &disk_locks;
+    while (*link != lock)
+        link = &(*link)->next;
+    *link = lock->next;
+    fd_close(&lock->fd);
+    free(lock);
+}
+
+/* A partition is opened only now, as the lock's last holder may have changed the table. */
+static bool open_node(const struct device *self, int flags, int *fd, struct stat *status,
+                      struct error *err)
+{
+    if (stat(self->name, status) != 0 || !same_file(status, &self->lock->node))
+        return lock_open(self->context, self->name, flags, fd, status, err);
+    *fd = open(self->name, flags | O_CLOEXEC);
+    return *fd >= 0 || fail(err, ERR_IO, "%s", strerror(errno));
+}
+
+bool device_open(const struct context *context, const char *name, int flags, struct device **device,
+                 int *fd, struct stat *status, struct error *err)
+{
+    struct device *self = *device = xmalloc(sizeof *self);
+    *self = (struct device){.context = context,
+                            .name = name,
+                            .fd = -1,
+                            .medium = {.is_device = true},
+                            .claim = -1,
+                            .writing = (flags & O_ACCMODE) != O_RDONLY};
+    TRY(lock_disk(self, err) && open_node(self, flags, fd, status, err));
+    self->fd = *fd;
+    if (!measure(self))
+        return fail_errno(err, "cannot tell the device's size");
+    self->nodes = device_nodes_of(status->st_rdev);
+    for (size_t i = 1; i < self->nodes.count; i++) {
+        if (self->nodes.items[i].number != status->st_rdev)
+            continue;
+        self->medium.is_partition = true;
+        self->medium.start = self->nodes.items[i].start;
+    }
+    device_empty_caches(self);
+    return true;
+}
+
+void device_close(struct device *device)
+{
+    if (!device)
+        return;
+    /* Also without a commit, as free blocks may have been written. */
+    if (device->writing && device->fd >= 0)
+        device_empty_caches(device);
+    fd_close(&device->claim);
+    unlock_disk(device->lock);
+    device_nodes_free(&device->nodes);
+    free(device);
+}

@@ -1,14 +1,39 @@
 /* What is different when an image is a block device. */
 #pragma once
 
+#include "core/image/device_nodes.h"
 #include "core/image/image.h"
 
-bool device_measure(int fd, uint64_t *size, struct image_medium *medium, struct error *err);
+struct device {
+    const struct context *context;
+    const char *name;
+    int fd; /* borrowed */
+    uint64_t size;
+    struct image_medium medium;
+    device_nodes nodes; /* of its disk */
+    struct disk_lock *lock;
+    int claim;
+    bool writing;
+};
+
+/*
+ * Like lock_open, but the lock covers every node of the disk, and what the device then reads is
+ * what was last written through any of them. The caller closes `fd`, after device_close.
+ */
+bool device_open(const struct context *context, const char *name, int flags, struct device **device,
+                 int *fd, struct stat *status, struct error *err);
+/* Accepts NULL. */
+void device_close(struct device *device);
+
 /*
  * Refuses a device that is mounted, has a mounted partition or is otherwise claimed, and keeps it
  * from being mounted until `claim` is closed.
  */
 bool device_claim(const char *path, int *claim, struct error *err);
+/*
+ * The kernel has a cache for each node of a disk. This writes out and empties those that hold bytes
+ * of the device, so that none hides a write made through another, or undoes it later.
+ */
+void device_empty_caches(const struct device *device);
 /* Has the kernel read the partition table again, or tells the user that it did not. */
-void device_reread_table(const struct context *context, const char *name, int claim,
-                         bool has_partitions);
+void device_reread_table(const struct device *device, bool has_partitions);

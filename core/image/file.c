@@ -163,6 +163,44 @@ bool file_list(const char *folder, const char *pattern, string_list *paths, stru
     return whole;
 }
 
+struct dated_file {
+    const char *path;
+    time_t modified;
+    uint64_t size;
+};
+
+static int newest_first(const void *left, const void *right)
+{
+    const struct dated_file *a = left;
+    const struct dated_file *b = right;
+    return a->modified == b->modified  ? strcmp(b->path, a->path)
+           : a->modified < b->modified ? 1
+                                       : -1;
+}
+
+void file_prune(const char *folder, const char *pattern, size_t most_files, uint64_t most_bytes)
+{
+    AUTO(string_list_free) string_list paths = {0};
+    AUTO_FREE VEC(struct dated_file) files = {0};
+    struct error ignored;
+    (void)file_list(folder, pattern, &paths, &ignored);
+    for (size_t i = 0; i < paths.count; i++) {
+        struct stat status;
+        if (lstat(paths.items[i], &status) == 0)
+            VEC_PUSH(&files, (struct dated_file){paths.items[i], status.st_mtime,
+                                                 (uint64_t)status.st_size});
+    }
+    if (files.count < 2)
+        return;
+    qsort(files.items, files.count, sizeof *files.items, newest_first);
+    uint64_t bytes = files.items[0].size;
+    for (size_t i = 1; i < files.count; i++) {
+        bytes += files.items[i].size;
+        if (i >= most_files || bytes > most_bytes)
+            unlink(files.items[i].path);
+    }
+}
+
 bool file_real_path(const char *path, char **real, struct error *err)
 {
     AUTO_FREE char *current = xstrdup(path);

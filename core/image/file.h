@@ -27,6 +27,8 @@ char *file_folder(const char *path);
 bool file_make_private_folder(const struct context *context, const char *folder, struct error *err);
 /* The sorted paths of the names in `folder` that fit an fnmatch(3) pattern. It need not exist. */
 bool file_list(const char *folder, const char *pattern, string_list *paths, struct error *err);
+/* Removes the oldest such files until both limits hold, but never the newest. */
+void file_prune(const char *folder, const char *pattern, size_t most_files, uint64_t most_bytes);
 /* An absolute path without links. The last name, or the target of a link, need not exist. */
 bool file_real_path(const char *path, char **real, struct error *err);
 

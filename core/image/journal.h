@@ -33,7 +33,9 @@ struct journal_verdict {
         JOURNAL_OTHER_VERSION,
         JOURNAL_ALIEN, /* not a file of this purpose at all */
     } state;
-    uint64_t inode;
+    uint64_t inode, disk_size;
+    uint64_t found_checksum; /* of what the disk holds in the changed sectors */
+    bool changes_fit;        /* whatever is foreign lies outside those */
     bool foreign;       /* the disk holds something that is neither the old state nor the new */
     bool all_old;       /* of the changed sectors */
     bool all_new;       /* likewise */
@@ -45,6 +47,17 @@ bool journal_examine(const struct context *context, int fd, enum journal_purpose
                      struct dev *disk, struct journal_verdict *verdict, struct error *err);
 
 enum journal_side { JOURNAL_OLD, JOURNAL_NEW };
+
+/* A few bytes within one changed sector. */
+struct journal_excerpt {
+    uint64_t offset;
+    size_t length;
+    uint8_t *sides[2]; /* to be filled in; may be NULL */
+    bool found;
+};
+
+/* Looks as far as the journal can be read. */
+bool journal_find_change(int fd, struct journal_excerpt *excerpt, struct error *err);
 
 /* Writes one side of a whole journal. Sectors that are right already need no room on the host. */
 bool journal_replay(int fd, enum journal_side side, struct dev *disk, struct error *err);

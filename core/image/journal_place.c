@@ -22,6 +22,12 @@ char *state_folder(void)
     return home && home[0] == '/' ? xasprintf("%s/.local/state/platter", home) : NULL;
 }
 
+bool journal_list_in_state(const char *pattern, string_list *paths, struct error *err)
+{
+    AUTO_FREE char *folder = state_folder();
+    return !folder || file_list(folder, pattern, paths, err);
+}
+
 struct journal_place journal_place_of(const char *real_path, bool is_device)
 {
     AUTO_FREE char *state = state_folder();
@@ -45,17 +51,22 @@ static bool exists(const char *path)
     return path && lstat(path, &status) == 0;
 }
 
-static bool is_plain_file(const char *path)
+/* If the host fails to say, opening it gives the error. */
+static bool may_be_plain_file(const char *path)
 {
     struct stat status;
-    return path && lstat(path, &status) == 0 && S_ISREG(status.st_mode);
+    if (!path)
+        return false;
+    if (lstat(path, &status) == 0)
+        return S_ISREG(status.st_mode);
+    return errno == EIO || errno == ESTALE || errno == ETIMEDOUT || errno == ENOMEM;
 }
 
 const char *journal_find(const struct journal_place *place)
 {
-    if (is_plain_file(place->beside))
+    if (may_be_plain_file(place->beside))
         return place->beside;
-    return is_plain_file(place->in_state) ? place->in_state : NULL;
+    return may_be_plain_file(place->in_state) ? place->in_state : NULL;
 }
 
 static bool can_make(const char *path)
@@ -84,7 +95,7 @@ bool journal_rename_aside(const struct context *context, const char *path, struc
         free(aside);
         aside = xasprintf("%s.discarded.%u", path, number);
     }
-    if (!context->dry_run && rename(path, aside) != 0)
+    if (errno != ENOENT || (!context->dry_run && rename(path, aside) != 0))
         return fail_errno(err, "cannot set %s aside", path);
     notify(context, NOTICE_INFO, "%s: %s aside as %s", path,
            context->dry_run ? "would be set" : "set", path_name(aside));
@@ -108,7 +119,7 @@ bool journal_set_aside(const struct context *context, const struct journal_place
 {
     const char *const paths[] = {place->beside, place->in_state};
     for (size_t i = 0; i < COUNT_OF(paths); i++)
-        if (is_plain_file(paths[i]) && (even_if_alien || !is_alien(context, paths[i])))
+        if (may_be_plain_file(paths[i]) && (even_if_alien || !is_alien(context, paths[i])))
             TRY(journal_rename_aside(context, paths[i], err));
     return true;
 }

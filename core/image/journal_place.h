@@ -1,6 +1,7 @@
 /* Where an image's journal is kept: beside it, or else under $XDG_STATE_HOME. */
 #pragma once
 
+#include "core/base/memory.h"
 #include "core/image/staged.h"
 
 struct journal_place {
@@ -10,6 +11,8 @@ struct journal_place {
 
 /* $XDG_STATE_HOME/platter, which need not exist; NULL for a user without a home. */
 char *state_folder(void);
+/* Adds the paths of the files there that fit an fnmatch(3) pattern. */
+bool journal_list_in_state(const char *pattern, string_list *paths, struct error *err);
 
 struct journal_place journal_place_of(const char *real_path, bool is_device);
 void journal_place_free(struct journal_place *place);

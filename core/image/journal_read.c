@@ -128,7 +128,9 @@ static void weigh(const struct cursor *self, struct journal_verdict *verdict)
     const bool is_new = memcmp(self->on_disk, new, self->length) == 0;
     verdict->all_old &= is_old;
     verdict->all_new &= is_new;
-    verdict->foreign |= !is_old && !is_new && !is_mixture(self->on_disk, old, new, self->length);
+    verdict->changes_fit &= is_old || is_new || is_mixture(self->on_disk, old, new, self->length);
+    verdict->foreign |= !verdict->changes_fit;
+    verdict->found_checksum = checksum64(verdict->found_checksum, self->on_disk, self->length);
 }
 
 bool journal_examine(const struct context *context, int fd, enum journal_purpose purpose,
@@ -138,8 +140,10 @@ bool journal_examine(const struct context *context, int fd, enum journal_purpose
     TRY(begin(&self, err));
     if (self.state == JOURNAL_WHOLE && self.purpose != purpose)
         stop(&self, JOURNAL_ALIEN);
-    *verdict = (struct journal_verdict){.inode = self.inode, .all_old = true, .all_new = true};
+    *verdict = (struct journal_verdict){
+        .inode = self.inode, .disk_size = self.disk_size, .all_old = true, .all_new = true};
     verdict->foreign = self.state == JOURNAL_WHOLE && self.disk_size != disk->size;
+    verdict->changes_fit = !verdict->foreign;
     uint64_t covered = 0;
     while (self.type != RECORD_END && !verdict->foreign) {
         TRY(progress(context, 0, err) && advance(&self, err));
@@ -151,6 +155,22 @@ bool journal_examine(const struct context *context, int fd, enum journal_purpose
     }
     verdict->state = self.state;
     verdict->witnesses_all = covered == disk->size;
+    return true;
+}
+
+bool journal_find_change(int fd, struct journal_excerpt *excerpt, struct error *err)
+{
+    AUTO(cursor_free) struct cursor self = {.fd = fd};
+    TRY(begin(&self, err));
+    for (excerpt->found = false; !excerpt->found && self.type != RECORD_END;) {
+        TRY(advance(&self, err));
+        excerpt->found = self.type == RECORD_CHANGE && excerpt->offset >= self.offset &&
+                         range_fits(excerpt->offset - self.offset, excerpt->length, self.length);
+    }
+    for (size_t side = 0; excerpt->found && side < COUNT_OF(self.sides); side++)
+        if (excerpt->sides[side])
+            memcpy(excerpt->sides[side], self.sides[side] + (excerpt->offset - self.offset),
+                   excerpt->length);
     return true;
 }
 

@@ -4,6 +4,7 @@
 #include "core/base/memory.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
+#include "core/image/device_nodes.h"
 #include "core/image/file.h"
 
 #include <errno.h>
@@ -12,6 +13,7 @@
 #include <string.h>
 #include <sys/file.h>
 #include <time.h>
+#include <unistd.h>
 
 enum {
     MILLIS_PER_SECOND = 1000,
@@ -72,13 +74,28 @@ static bool nap(const struct context *context, const char *path, struct wait *wa
     return progress(context, 0, err);
 }
 
+/* The SMB client says EACCES. */
+static bool is_taken(int cause)
+{
+    return cause == EWOULDBLOCK || cause == EACCES;
+}
+
+static bool host_has_no_locks(int cause)
+{
+    return cause == ENOLCK || cause == EOPNOTSUPP || cause == ENOSYS || cause == EINVAL;
+}
+
+/* An NFS server forgets a file that another client has replaced: that is ERR_NOT_FOUND. */
 static bool take(const struct context *context, const char *path, int fd, int kind,
                  struct wait *wait, struct error *err)
 {
     while (flock(fd, kind | LOCK_NB) != 0) {
-        /* Where the host has no locks, no writer gets past here, so readers need none. */
-        if (errno != EWOULDBLOCK)
-            return kind == LOCK_SH || fail_errno(err, "cannot be locked");
+        /* No writer gets past here then, so readers need no lock. */
+        if (kind == LOCK_SH && host_has_no_locks(errno))
+            return true;
+        if (!is_taken(errno) && errno != EINTR)
+            return fail(err, errno == ESTALE ? ERR_NOT_FOUND : ERR_IO, "cannot be locked: %s",
+                        strerror(errno));
         TRY(nap(context, path, wait, err));
     }
     return true;
@@ -93,12 +110,14 @@ bool lock_open(const struct context *context, const char *path, int flags, int *
         AUTO(fd_close) int opened = open(path, flags | O_CLOEXEC | O_NOCTTY);
         if (opened < 0)
             return fail(err, errno == ENOENT ? ERR_NOT_FOUND : ERR_IO, "%s", strerror(errno));
-        TRY(take(context, path, opened, kind, &wait, err));
-        if (fstat(opened, status) != 0)
+        const bool locked = take(context, path, opened, kind, &wait, err);
+        TRY(locked || err->code == ERR_NOT_FOUND);
+        const bool exists = locked && fstat(opened, status) == 0;
+        if (locked && !exists && errno != ESTALE)
             return fail_errno(err, "cannot be examined");
         /* Whoever had the lock may have renamed a new file into place. */
         struct stat named;
-        if (stat(path, &named) == 0 && same_file(&named, status)) {
+        if (exists && stat(path, &named) == 0 && same_file(&named, status)) {
             *fd = opened;
             opened = -1;
             return true;
@@ -113,11 +132,38 @@ bool lock_folder(const struct context *context, const char *path, bool writing, 
     *fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (*fd < 0)
         return fail_errno(err, "cannot open %s", path);
-    return take(context, path, *fd, writing ? LOCK_EX : LOCK_SH, &(struct wait){0}, err);
+    return lock_descriptor(context, path, *fd, writing, err);
+}
+
+bool lock_descriptor(const struct context *context, const char *path, int fd, bool writing,
+                     struct error *err)
+{
+    return take(context, path, fd, writing ? LOCK_EX : LOCK_SH, &(struct wait){0}, err);
+}
+
+char *lock_path_of(const char *path)
+{
+    struct stat status;
+    AUTO(device_nodes_free) device_nodes nodes = {0};
+    if (stat(path, &status) == 0 && S_ISBLK(status.st_mode))
+        nodes = device_nodes_of(status.st_rdev);
+    const char *disk = nodes.count > 0 ? nodes.items[0].path : NULL;
+    return xstrdup(disk && access(disk, R_OK) == 0 ? disk : path);
+}
+
+/* Returns errno, or 0 if the lock was free or there is no such file to lock. */
+static int try_lock(const char *path, int access_mode)
+{
+    AUTO(fd_close) int fd = open(path, access_mode | O_NONBLOCK | O_CLOEXEC | O_NOCTTY);
+    return fd < 0 || flock(fd, LOCK_EX | LOCK_NB) == 0 ? 0 : errno;
 }
 
 bool lock_is_held(const char *path)
 {
-    AUTO(fd_close) int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC | O_NOCTTY);
-    return fd >= 0 && flock(fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+    AUTO_FREE char *locked = lock_path_of(path);
+    int cause = try_lock(locked, O_RDONLY);
+    /* NFS gives an exclusive lock only to a descriptor that is open for writing. */
+    if (cause == EBADF)
+        cause = try_lock(locked, O_RDWR);
+    return cause != 0 && !host_has_no_locks(cause);
 }

@@ -93,11 +93,12 @@ static bool take_free_name(const struct staged_file *file)
     if (link(file->temporary, file->path) == 0)
         return true;
     /* Without hard links, looking first is the best that can be done. */
-    if (errno == EEXIST || access(file->path, F_OK) == 0) {
+    struct stat status;
+    if (errno == EEXIST || lstat(file->path, &status) == 0) {
         errno = EEXIST;
         return false;
     }
-    return rename(file->temporary, file->path) == 0;
+    return errno == ENOENT && rename(file->temporary, file->path) == 0;
 }
 
 static bool take_old_name(struct staged_file *file)

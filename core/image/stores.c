@@ -5,9 +5,10 @@
 #include "core/dev/overlay.h"
 #include "core/dev/reader.h"
 #include "core/image/commit.h"
-#include "core/image/device.h"
+#include "core/image/device_recovery.h"
 #include "core/image/file.h"
 #include "core/image/lock.h"
+#include "core/image/unmarked.h"
 #include "core/image/unpack.h"
 
 #include <fcntl.h>
@@ -20,7 +21,7 @@ struct file_store {
     char *name, *real_path;
     struct locked_file old; /* its descriptor is -1 if there is no such file */
     struct dev *view;       /* of `old`, rolled back without writing */
-    int device_claim;
+    struct device *device;  /* NULL for a file */
     char *rejection;
     bool had_journal;
 
@@ -59,9 +60,12 @@ static bool publish(struct file_store *self, struct error *err)
 static bool commit(struct store *store, struct dev *changes, struct error *err)
 {
     struct file_store *self = (struct file_store *)store;
-    return store->kind == STORE_PRIVATE
-               ? publish(self, err)
-               : commit_in_place(&self->old, changes, store->consulted, err);
+    if (store->kind == STORE_PRIVATE)
+        return publish(self, err);
+    TRY(commit_in_place(&self->old, changes, store->consulted, err));
+    if (self->device)
+        unmarked_note_finished(self->device, &self->old);
+    return true;
 }
 
 static bool is_file(const struct store *store, const struct stat *file)
@@ -79,8 +83,8 @@ static bool is_file(const struct store *store, const struct stat *file)
 static void reread_table(struct store *store, bool has_partitions)
 {
     const struct file_store *self = (struct file_store *)store;
-    if (store->medium.is_device && !store->medium.is_partition)
-        device_reread_table(self->context, self->name, self->device_claim, has_partitions);
+    if (self->device && !store->medium.is_partition)
+        device_reread_table(self->device, has_partitions);
 }
 
 static int host_file(const struct store *store, struct stat *when_locked)
@@ -100,7 +104,7 @@ static void close_store(struct store *store)
     dev_close(self->old.dev);
     staged_close(self->staged);
     fd_close(&self->scratch);
-    fd_close(&self->device_claim);
+    device_close(self->device);
     fd_close(&self->old.fd);
     journal_place_free(&self->old.place);
     free(self->rejection);
@@ -120,39 +124,59 @@ static bool spool_pipe(struct file_store *self, struct error *err)
     return true;
 }
 
-static bool lock_old(struct file_store *self, enum image_access access, struct error *err)
+static int open_flags(const struct file_store *self, enum image_access access)
+{
+    return access != IMAGE_READ && !self->context->dry_run ? O_RDWR : O_RDONLY;
+}
+
+static bool lock_file(struct file_store *self, enum image_access access, struct error *err)
 {
     struct locked_file *old = &self->old;
-    const bool writing = access != IMAGE_READ;
-    const int flags = writing && !self->context->dry_run ? O_RDWR : O_RDONLY;
-    if (!lock_open(self->context, self->name, flags, &old->fd, &old->status, err) &&
+    if (!lock_open(self->context, self->name, open_flags(self, access), &old->fd, &old->status,
+                   err) &&
         (access != IMAGE_CREATE || err->code != ERR_NOT_FOUND))
         return false;
+    if (old->fd >= 0 && !S_ISREG(old->status.st_mode))
+        return fail(err, ERR_WRONG_TYPE, "is no longer a regular file");
     TRY(file_real_path(self->name, &self->real_path, err));
-    const bool is_device = old->fd >= 0 && S_ISBLK(old->status.st_mode);
-    old->place = journal_place_of(self->real_path, is_device);
-    if (old->fd < 0)
-        return true;
-    uint64_t size = (uint64_t)old->status.st_size;
-    if (is_device) {
-        self->store.name = "block device";
-        TRY(device_measure(old->fd, &size, &self->store.medium, err));
-        TRY(!writing || device_claim(self->name, &self->device_claim, err));
-    }
-    old->dev = file_dev(old->fd, size);
+    old->place = journal_place_of(self->real_path, false);
+    if (old->fd >= 0)
+        old->dev = file_dev(old->fd, (uint64_t)old->status.st_size);
     return true;
+}
+
+static bool lock_device(struct file_store *self, enum image_access access, struct error *err)
+{
+    struct locked_file *old = &self->old;
+    TRY(device_open(self->context, self->name, open_flags(self, access), &self->device, &old->fd,
+                    &old->status, err));
+    TRY(file_real_path(self->name, &self->real_path, err));
+    self->store.name = "block device";
+    self->store.medium = self->device->medium;
+    old->place = journal_place_of(self->real_path, true);
+    old->dev = file_dev(old->fd, self->device->size);
+    old->start = self->device->medium.start;
+    return access == IMAGE_READ || device_claim(self->name, &self->device->claim, err);
+}
+
+static bool apply_journals(struct file_store *self, const struct image_request *request,
+                           struct error *err)
+{
+    const bool only_view = request->access == IMAGE_READ || self->context->dry_run;
+    if (self->device)
+        return device_recover(self->device, &self->old, only_view ? &self->view : NULL,
+                              request->discard_journal, err);
+    self->had_journal = journal_find(&self->old.place) != NULL;
+    if (request->discard_journal)
+        return journal_set_aside(self->context, &self->old.place, true, err);
+    if (only_view && self->had_journal)
+        self->view = overlay_open(self->old.dev);
+    return !self->had_journal || commit_recover(&self->old, self->view, err);
 }
 
 static bool recover(struct file_store *self, const struct image_request *request, struct error *err)
 {
-    self->had_journal = journal_find(&self->old.place) != NULL;
-    if (request->discard_journal)
-        return journal_set_aside(self->context, &self->old.place, true, err);
-    if (!self->had_journal)
-        return true;
-    if (request->access == IMAGE_READ || self->context->dry_run)
-        self->view = overlay_open(self->old.dev);
-    if (commit_recover(&self->old, self->view, err))
+    if (apply_journals(self, request, err))
         return true;
     if (err->code != ERR_REFUSED || request->access == IMAGE_WRITE)
         return false;
@@ -250,7 +274,8 @@ static bool open_file(struct file_store *self, const struct image_request *reque
         return spool_pipe(self, err) && open_existing(self, IMAGE_READ, err);
     if (!S_ISREG(type) && !S_ISBLK(type))
         return fail(err, ERR_WRONG_TYPE, "is neither a regular file nor a block device");
-    TRY(lock_old(self, request->access, err));
+    TRY(S_ISBLK(type) ? lock_device(self, request->access, err)
+                      : lock_file(self, request->access, err));
     if (self->old.fd < 0)
         return create_file(self, request->size, err);
     if (request->access == IMAGE_CREATE && !request->replace)
@@ -279,7 +304,6 @@ bool store_open(const struct context *context, const struct image_request *reque
         .store = {.ops = &ops, .name = "raw", .kind = STORE_IN_PLACE},
         .context = context,
         .name = xstrdup(request->path),
-        .device_claim = -1,
         .scratch = -1,
     };
     self->old = (struct locked_file){.context = context, .name = self->name, .fd = -1};

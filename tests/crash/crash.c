@@ -9,8 +9,10 @@
 #include "core/check/run.h"
 #include "core/fs/walk.h"
 #include "core/image/checksum.h"
+#include "core/image/file.h"
 #include "core/image/image.h"
 #include "formats/registry.h"
+#include "tests/crash/loop.h"
 #include "tests/crash/power.h"
 
 #include <inttypes.h>
@@ -27,6 +29,7 @@ enum effort { BRIEF, THOROUGH, EXHAUSTIVE };
 static const struct scenario {
     const char *name, *image, *before, *command;
     bool always_fails; /* even a brief trial injects failures */
+    bool on_device;    /* which has another name after the cut */
 } scenarios[] = {
     {"copy", "a.img", "fill 1M", "cp -r new $IMAGE::"},
     {"copy_into_free_space", "a.img", "fill 9M", "cp -r new $IMAGE::", true},
@@ -39,6 +42,8 @@ static const struct scenario {
     {"replace", "a.img", "fill 1M", "mkfs --force -t $TYPE -s 1M --from new $IMAGE"},
     {"compressed", "a.hdz", "fill 1M", "cp -r new $IMAGE::"},
     {"partition", "a.img", "platter part $IMAGE init -s 2M", "part $IMAGE add DH0 -t $TYPE"},
+    {"copy_to_a_device", "a.img", "fill 1M", "cp -r new $IMAGE::", .on_device = true},
+    {"overwrite_on_a_device", "a.img", "fill 9M", "cp new/big $IMAGE::big", true, true},
 };
 
 static const char preamble[] =
@@ -54,7 +59,7 @@ static const char preamble[] =
     "}\n";
 
 static const char make_trees[] =
-    "mkdir -p disk aside old/dir new/sub && seq 9000 >old/big && seq 50 >old/dir/a && "
+    "mkdir -p disk aside platter old/dir new/sub && seq 9000 >old/big && seq 50 >old/dir/a && "
     "seq 700 >old/dir/b && seq 5 60000 >new/big && seq 3 >new/sub/c && seq 999 >new/sub/d";
 
 struct trial {
@@ -62,6 +67,7 @@ struct trial {
     const char *type;
     enum effort effort;
     char *top, *image, *journal, *undo;
+    struct loop before_cut, after_cut; /* two devices over the image */
     uint64_t old, new;
     struct random random;
     uint64_t points, states, faults;
@@ -70,6 +76,18 @@ struct trial {
 static bool exists(const char *path)
 {
     return access(path, F_OK) == 0;
+}
+
+static const char *name_after_cut(const struct trial *trial)
+{
+    return trial->scenario->on_device ? trial->after_cut.path : trial->image;
+}
+
+static bool has_journal(const struct trial *trial)
+{
+    AUTO(string_list_free) string_list in_state = {0};
+    ASSERT_OK(file_list("platter", "*-journal", &in_state, ERR));
+    return in_state.count > 0 || exists(trial->journal);
 }
 
 static int shell(const char *script)
@@ -137,13 +155,12 @@ static uint64_t hash_tree(struct dev *dev)
 }
 
 /* Of every byte, except on a volume so large that its free blocks may differ. */
-static uint64_t fingerprint(const struct trial *trial, enum image_access access)
+static uint64_t fingerprint_of(const char *path, enum image_access access)
 {
-    if (!exists(trial->image))
+    if (!exists(path))
         return NO_IMAGE;
     struct image *image = NULL;
-    ASSERT_OK(
-        image_open(unit_context(), &(struct image_request){trial->image, access}, &image, ERR));
+    ASSERT_OK(image_open(unit_context(), &(struct image_request){path, access}, &image, ERR));
     struct dev *dev = image_dev(image);
     uint64_t hash = dev->size > LARGEST_EXACT ? hash_tree(dev) : 0;
     AUTO_FREE uint8_t *bytes = xmalloc(TRANSFER_SIZE);
@@ -154,6 +171,11 @@ static uint64_t fingerprint(const struct trial *trial, enum image_access access)
     }
     image_close(image);
     return hash;
+}
+
+static uint64_t fingerprint(const struct trial *trial, enum image_access access)
+{
+    return fingerprint_of(name_after_cut(trial), access);
 }
 
 static void assert_undo_works(const struct trial *trial)
@@ -172,8 +194,11 @@ static uint64_t outcome(struct trial *trial)
 {
     const uint64_t seen = fingerprint(trial, IMAGE_READ);
     ASSERT(seen == trial->old || seen == trial->new);
-    if (exists(trial->journal))
+    if (has_journal(trial))
         ASSERT(fingerprint(trial, IMAGE_WRITE) == seen && !exists(trial->journal));
+    /* A device's journal may stay, but the bare medium must do without it. */
+    if (trial->scenario->on_device)
+        ASSERT(fingerprint_of(trial->image, IMAGE_READ) == seen);
     if (seen == trial->new &&strstr(trial->scenario->command, "--undo"))
         assert_undo_works(trial);
     trial->states++;
@@ -184,7 +209,8 @@ static struct history record(const struct trial *trial, const char *command, int
 {
     AUTO_FREE char *disk = path_join(trial->top, "disk");
     AUTO_FREE char *aside = path_join(trial->top, "aside");
-    struct history history = history_begin((const char *[]){disk, aside, NULL});
+    AUTO_FREE char *state = path_join(trial->top, "platter");
+    struct history history = history_begin((const char *[]){disk, aside, state, NULL});
     *status = under_shim("SHIM_TRACE=trace", command);
     history_add_trace(&history, "trace");
     return history;
@@ -195,7 +221,7 @@ static void cut_recovery(struct trial *trial)
     enum { ALWAYS_AT_EACH_END = 3 };
     ASSERT(shell("touch -d '1 hour ago' disk/*") == 0);
     int status = 0;
-    AUTO(history_free) struct history history = record(trial, "rm -f $IMAGE::absent", &status);
+    AUTO(history_free) struct history history = record(trial, "rm -f $AFTER_CUT::absent", &status);
     ASSERT(!exists(trial->journal));
     const size_t length = history_length(&history);
     for (size_t steps = 1; steps <= length; steps++) {
@@ -223,12 +249,17 @@ static void cut_everywhere(struct trial *trial, const struct history *history)
             ASSERT(steps < length || seen == trial->new);
         }
     }
-    /* A commit ends with a sync, an unlink and a sync. Just before those, it is torn the most. */
-    const size_t first = trial->effort == EXHAUSTIVE ? 1 : length - 3;
+    /*
+     * A commit ends with a sync, an unlink and a sync; a device's also takes its mark away and
+     * syncs. Just before those, it is torn the most.
+     */
+    const size_t closing_calls = trial->scenario->on_device ? 5 : 3;
+    const size_t first = trial->effort == EXHAUSTIVE ? 1 : length - closing_calls;
     for (size_t steps = first; steps <= (trial->effort == EXHAUSTIVE ? length : first); steps++) {
         unit_doing("power cut while recovering from one after call %zu", steps);
         history_cut(history, steps, BY_CHANCE, &trial->random);
-        if (exists(trial->journal))
+        if (has_journal(trial) &&
+            (!trial->scenario->on_device || fingerprint(trial, IMAGE_READ) == trial->old))
             cut_recovery(trial);
     }
 }
@@ -283,6 +314,16 @@ static void set_up(struct trial *trial)
     ASSERT(shell(make_trees) == 0);
 }
 
+static void attach(struct trial *trial)
+{
+    if (!loop_attach(trial->image, &trial->before_cut) ||
+        !loop_attach(trial->image, &trial->after_cut)) {
+        ASSERT(shell("rm -r \"$PWD\"") == 0);
+        unit_skip("no loop device is to be had");
+    }
+    setenv("IMAGE", trial->before_cut.path, true);
+}
+
 static void run_trial(const void *argument)
 {
     struct trial trial = *(const struct trial *)argument;
@@ -291,6 +332,9 @@ static void run_trial(const void *argument)
     set_up(&trial);
     unit_doing("setting up in %s", trial.top);
     ASSERT_EQUAL(shell(trial.scenario->before), 0);
+    if (trial.scenario->on_device)
+        attach(&trial);
+    setenv("AFTER_CUT", name_after_cut(&trial), true);
     trial.old = fingerprint(&trial, IMAGE_READ);
     int status = 0;
     AUTO(history_free) struct history history = record(&trial, trial.scenario->command, &status);
@@ -317,6 +361,8 @@ BEFORE_TESTS(add_trials)
         for (size_t i = 0; i < COUNT_OF(scenarios); i++) {
             const char *type = (*driver)->types[0].name;
             const enum effort usual = driver == all_formats.drivers ? THOROUGH : BRIEF;
+            if (scenarios[i].on_device && usual == BRIEF && !getenv("CRASH_SEEDS"))
+                continue;
             const struct trial trial = {&scenarios[i], type,
                                         getenv("CRASH_SEEDS") ? EXHAUSTIVE : usual, .random = {i}};
             AUTO_FREE char *name = xasprintf("%s_%s", type, scenarios[i].name);

@@ -10,7 +10,7 @@ test(
   'crash',
   executable(
     'crash',
-    ['crash.c', 'power.c'],
+    ['crash.c', 'loop.c', 'power.c'],
     dependencies: libplatter,
     link_with: unit_support,
     build_by_default: false,

@@ -5,16 +5,20 @@
  * SHIM_TRACE  a file to append the events to
  * SHIM_FAULT  "WHAT WHEN". WHAT is ENOSPC, EIO, DEAD (EIO from then on), KILL, INT or TERM.
  *             WHEN is a call's number, from 1, or "journal+N": N calls after a journal got its name
+ * SHIM_LOCKS  nfs, smb or broken: how flock is to behave
  */
 #include "tests/crash/trace.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/loop.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -64,6 +68,9 @@ static void record_on(int fd, enum event_kind kind, off_t offset, const void *by
     if (fstat(fd, &status) != 0)
         abort();
     struct event event = {kind, status.st_ino, (uint64_t)offset, length};
+    struct loop_info64 loop;
+    if (S_ISBLK(status.st_mode) && ioctl(fd, LOOP_GET_STATUS64, &loop) == 0)
+        event.inode = loop.lo_inode; /* of the file behind it */
     if (S_ISDIR(status.st_mode)) {
         char link[TRACE_PATH_SIZE];
         snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
@@ -147,6 +154,26 @@ int unlink(const char *path)
     if (open(path, O_PATH | O_NOFOLLOW | O_CLOEXEC) < 0)
         return -1;
     return strikes() ? -1 : record_name(unlinkat(AT_FDCWD, path, 0), EVENT_UNLINK, path, "");
+}
+
+static bool locks_are(const char *kind)
+{
+    const char *setting = getenv("SHIM_LOCKS");
+    return setting && strcmp(setting, kind) == 0;
+}
+
+int flock(int fd, int operation)
+{
+    const bool only_reads = (fcntl(fd, F_GETFL) & O_ACCMODE) == O_RDONLY;
+    if (locks_are("broken"))
+        errno = EIO;
+    else if (locks_are("nfs") && (operation & LOCK_EX) && only_reads)
+        errno = EBADF;
+    else if (syscall(SYS_flock, fd, operation) == 0)
+        return 0;
+    else if (locks_are("smb") && errno == EWOULDBLOCK)
+        errno = EACCES;
+    return -1;
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

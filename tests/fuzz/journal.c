@@ -4,6 +4,7 @@
 #include "core/dev/overlay.h"
 #include "core/image/checksum.h"
 #include "core/image/journal_format.h"
+#include "core/image/mark.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <unistd.h>
@@ -51,10 +52,23 @@ static void reseal(uint8_t *bytes, size_t size)
     }
 }
 
+/* The input is also tried as the end of a device's journal's name. */
+static void parse_name(const uint8_t *data, size_t size)
+{
+    AUTO_FREE char *name = xasprintf("device%.*s", (int)size, size ? (const char *)data : "");
+    struct mark mark;
+    struct mark again;
+    if (!mark_of_journal_name(name, &mark))
+        return;
+    AUTO_FREE char *written = mark_journal_name(&mark);
+    ASSERT(mark_of_journal_name(written, &again) && memcmp(&mark, &again, sizeof mark) == 0);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     if (file < 0)
         make_journal();
+    parse_name(data, size);
     uint8_t bytes[LONGEST];
     size_t length = sound_size;
     memcpy(bytes, sound, sizeof bytes);
@@ -65,6 +79,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (size == 2)
         length = get_le16(data) % LONGEST;
     ASSERT(ftruncate(file, 0) == 0 && fd_write_at(file, 0, bytes, length));
+
+    struct mark mark;
+    struct journal_excerpt hidden = {SECTOR_SIZE, MARK_SIZE, {mark.hidden[0], mark.hidden[1]}};
+    REQUIRE(journal_find_change(file, &hidden, ERR));
 
     struct journal_verdict verdict;
     AUTO(dev_release) struct dev *view = overlay_open(disk.dev);

@@ -1,0 +1,146 @@
+#include "core/image/device_recovery.h"
+
+#include "core/base/bytes.h"
+#include "core/base/text.h"
+#include "core/image/file.h"
+#include "core/image/unmarked.h"
+
+#include <stdio.h>
+
+/* A copy of the card that was made before the roll-back needs the journal too. */
+#define USED_SUFFIX ".used"
+enum { MOST_USED_KEPT = 10 };
+
+static void retire(const struct context *context, const char *path)
+{
+    AUTO_FREE char *folder = file_folder(path);
+    AUTO_FREE char *used = xasprintf("%s" USED_SUFFIX, path);
+    if (text_ends_with(path, USED_SUFFIX))
+        return;
+    file_prune(folder, MARKED_JOURNAL_PATTERN USED_SUFFIX, MOST_USED_KEPT - 1, GIB);
+    /* The medium has lost its mark, so nothing depends on this. */
+    if (rename(path, used) == 0)
+        file_sync_name_or_warn(context, path);
+}
+
+/* How many of the mark's bytes are there. */
+static bool count_mark(struct search *self, const struct candidate *journal, size_t *count,
+                       struct error *err)
+{
+    const uint64_t offset = journal->start + journal->mark->offset;
+    uint8_t found[MARK_SIZE];
+    if (!search_can_reach(self, offset, MARK_SIZE))
+        return true;
+    if (!dev_read(&self->disk, offset, found, MARK_SIZE, err)) {
+        err->code = ERR_REFUSED;
+        return text_ends_with(journal->path, USED_SUFFIX) ||
+               fail_at(err, "cannot tell whether %s is this medium's", journal->path);
+    }
+    for (size_t i = 0; i < MARK_SIZE; i++)
+        *count += found[i] == journal->mark->bytes[i];
+    return true;
+}
+
+static bool fail_out_of_reach(const char *path, struct error *err)
+{
+    return fail(err, ERR_REFUSED,
+                "%s is from a command that was cut off on a whole disk, perhaps this one, which "
+                "cannot be opened; run fsck -p on that disk",
+                path);
+}
+
+/* Through a partition whose disk cannot be opened, a mark may be out of sight. */
+static bool rule_out_unseen(struct search *self, const char *path, const struct mark *mark,
+                            struct error *err)
+{
+    const device_nodes *nodes = &self->device->nodes;
+    AUTO(candidate_close) struct candidate journal = {path, -1};
+    if (!self->device->medium.is_partition || self->disk_fd >= 0 || mark->start != 0 ||
+        search_is_own(self, mark->offset, MARK_SIZE) || text_ends_with(path, USED_SUFFIX))
+        return true;
+    TRY(candidate_open(self, &journal, err));
+    return (nodes->count > 0 && journal.size != nodes->items[0].size) ||
+           fail_out_of_reach(path, err);
+}
+
+static bool try_marked(struct search *self, const char *path, struct mark *mark, uint64_t start,
+                       bool *is_ours, struct error *err)
+{
+    AUTO(candidate_close) struct candidate journal = {path, -1, start, 0, mark};
+    size_t present = 0;
+    TRY(count_mark(self, &journal, &present, err));
+    if (present == 0)
+        return true;
+    if (!candidate_open(self, &journal, err))
+        return present < MARK_SIZE;
+    if (!search_touches_own(self, start, journal.size ? journal.size : UINT64_MAX))
+        return true;
+
+    struct journal_excerpt hidden = {mark->offset, MARK_SIZE, {mark->hidden[0], mark->hidden[1]}};
+    struct journal_verdict verdict;
+    TRY(journal_find_change(journal.fd, &hidden, err) &&
+        candidate_examine(self, &journal, &verdict, err));
+    const bool fits = hidden.found && verdict.state == JOURNAL_WHOLE && !verdict.foreign;
+    /* Part of the mark is chance, unless all else fits: then its own write was torn. */
+    *is_ours = present == MARK_SIZE || fits;
+    if (!*is_ours)
+        return true;
+    if (hidden.found && self->device->medium.is_partition && self->disk_fd < 0 &&
+        !search_is_own(self, start, journal.size))
+        return fail_out_of_reach(path, err);
+    if (self->discard)
+        return (self->view || !hidden.found || !search_can_reach(self, start, journal.size) ||
+                candidate_write(self, &journal, err)) &&
+               journal_rename_aside(self->file->context, path, err);
+    verdict.all_old = false;
+    verdict.foreign |= !hidden.found;
+    TRY(commit_accept(self->file, path, journal.fd, &verdict, err) &&
+        candidate_roll_back(self, &journal, err));
+    if (!self->view)
+        retire(self->file->context, path);
+    return true;
+}
+
+static bool recover_marked(struct search *self, const char *path, struct error *err)
+{
+    struct mark mark;
+    bool is_ours = false;
+    if (!mark_of_journal_name(path_name(path), &mark))
+        return true;
+    TRY(try_marked(self, path, &mark, mark.start, &is_ours, err));
+    /* A partition can also be reached in ways that hide its start, as through the device mapper. */
+    for (size_t i = 0; !is_ours && i < search_place_count(self); i++)
+        if (search_place(self, i).offset != mark.start)
+            TRY(try_marked(self, path, &mark, search_place(self, i).offset, &is_ours, err));
+    return is_ours || rule_out_unseen(self, path, &mark, err);
+}
+
+bool device_recover(struct device *device, const struct locked_file *file, struct dev **view,
+                    bool discard, struct error *err)
+{
+    AUTO(string_list_free) string_list marked = {0};
+    AUTO(string_list_free) string_list unmarked = {0};
+    if (!journal_list_in_state(MARKED_JOURNAL_PATTERN, &marked, err) ||
+        !journal_list_in_state(MARKED_JOURNAL_PATTERN USED_SUFFIX, &marked, err) ||
+        !journal_list_in_state(UNMARKED_JOURNAL_PATTERN, &unmarked, err)) {
+        TRY(view);
+        notify(file->context, NOTICE_WARNING, "%s: cannot look for a journal: %s", file->name,
+               err->message);
+        return true;
+    }
+    AUTO(search_end) struct search self = search_begin(device, file);
+    self.view = view;
+    self.discard = discard;
+    /* A journal that is refused must not keep another partition's from being applied. */
+    struct error refusal = {ERR_NONE};
+    for (size_t i = 0; i < marked.count + unmarked.count; i++) {
+        if (i < marked.count ? recover_marked(&self, marked.items[i], err)
+                             : unmarked_recover(&self, unmarked.items[i - marked.count], err))
+            continue;
+        TRY(err->code == ERR_REFUSED);
+        refusal = *err;
+    }
+    TRY(progress(file->context, 0, err));
+    *err = refusal;
+    return refusal.code == ERR_NONE;
+}

@@ -1,0 +1,283 @@
+#!/usr/bin/env bats
+# Block devices: journals that follow the medium, and the nodes of one disk. Each test makes loop
+# devices over its own files. tests/crash cuts the power after every call.
+
+load helpers
+load shim
+
+setup() {
+    common_setup
+    ((EUID == 0)) || skip "loop devices need root"
+    need_tool losetup partx
+    unset PLATTER_NO_SYNC
+    export XDG_STATE_HOME=$BATS_TEST_TMPDIR/state SOURCE_DATE_EPOCH=1000000000
+    export PLATTER_LOCK_TIMEOUT=5
+    attached=()
+    make_file old 3000
+    make_file new 70000
+}
+
+teardown() {
+    [[ -z ${mounted:-} ]] || umount "$mounted"
+    [[ -z ${attached[*]:-} ]] || losetup -d "${attached[@]}"
+    common_teardown
+}
+
+# attach FILE [OPTION...]: sets $loop.
+attach() {
+    loop=$(losetup --find --show "${@:2}" "$1") || skip "no loop device is to be had"
+    attached+=("$loop")
+}
+
+attach_with_partitions() {
+    attach "$1" --partscan
+    partx -u "$loop"
+    [[ -b ${loop}p2 ]] || skip "partitions get no device nodes here"
+}
+
+# insert FILE: makes it the medium in ./reader, which is one name for every card.
+insert() {
+    attach "$1"
+    rm -f reader
+    cp -a "$loop" reader
+    head -c 1 reader >/dev/null || skip "device nodes do not work in this folder"
+}
+
+make_card() {
+    platter mkfs --no-sync -t "${2:-ffs}" -s 1M "$1"
+    platter cp --no-sync old "$1::"
+    cp "$1" before
+}
+
+make_disk() {
+    platter part --no-sync disk init -s 8M --table mbr
+    platter part --no-sync disk add -s 2M -t mcfs
+    platter part --no-sync disk add -s 2M -t mcfs
+    platter cp --no-sync old disk::1:
+    cp disk before
+}
+
+# cut_at CALLS ARGUMENT...: after its journal, a commit syncs the folder, marks the medium, syncs,
+# and begins to write. So it is cut off wholly old at 2, and half changed at 5.
+cut_at() {
+    need_shim
+    run -137 with_fault "KILL journal+$1" "${@:2}"
+}
+
+count_journals() {
+    find "$XDG_STATE_HOME" -name '*-journal' | wc -l
+}
+
+assert_lists() {
+    run -0 --separate-stderr platter ls "$1"
+    assert_output "$2"
+}
+
+@test "a block device is an image, with its journal in the state folder" {
+    truncate -s 12M backing
+    attach backing
+    platter mkfs -t ffs "$loop"
+    platter cp old "$loop::"
+    cut_at 5 cp new "$loop::"
+    ls "$XDG_STATE_HOME"/platter/*-journal
+    assert_lists "$loop::" old
+    platter mkdir "$loop::d"
+    assert_clean "$loop"
+    assert_lists backing:: $'d\nold'
+    assert_equal "$(count_journals)" 0
+    run -1 platter mkfs --force -t ffs -s 13M "$loop"
+}
+
+@test "a mounted block device is not written to" {
+    need_tool mkfs.ext4
+    truncate -s 8M backing
+    mkfs.ext4 -q backing
+    attach backing
+    mkdir point
+    mount -o ro "$loop" point || skip "it cannot be mounted here"
+    mounted=$PWD/point
+    assert_refused 1 "mounted" backing platter mkfs --force -t ffs "$loop"
+}
+
+@test "no twin takes a journal, whether it is old, new or between the two" {
+    local twin
+    make_card card mcfs
+    make_file third 900
+    cp card untouched
+    cp card finished
+    platter cp new third finished::
+    cp card between
+    platter cp new between::
+    insert card
+    cut_at 5 cp new third reader::
+    for twin in untouched finished between; do
+        insert $twin
+        remember $twin
+        run -0 platter fsck -p reader
+        assert_output ""
+        run -0 platter fsck --discard-journal reader
+        assert_unchanged $twin
+    done
+    attach card
+    run -0 platter fsck -p "$loop"
+    assert_output --partial "rolled back"
+    cmp card before
+}
+
+@test "twins that were cut off in the same way each find their own journal" {
+    make_card card
+    cp card twin
+    insert card
+    cut_at 5 cp new reader::
+    insert twin
+    cut_at 6 cp new reader::
+    platter fsck -p reader
+    assert_equal "$(count_journals)" 1
+    insert card
+    platter fsck -p reader
+    cmp card before
+    cmp twin before
+}
+
+@test "a copy of a card that was cut off does not use up its journal" {
+    make_card card
+    attach card
+    cut_at 5 cp new "$loop::"
+    cp "$loop" copy
+    platter fsck -p "$loop"
+    attach copy
+    platter fsck -p "$loop"
+    cmp copy before
+}
+
+@test "a journal that found its card untouched does not undo a later command" {
+    make_card card mcfs
+    make_file third 900
+    attach card
+    cut_at 2 cp new third "$loop::"
+    platter cp new "$loop::"
+    platter fsck -p "$loop"
+    assert_lists card:: $'new\nold'
+}
+
+@test "a marked card is refused if it has changed since, or its journal is damaged" {
+    make_card card
+    attach card
+    cut_at 3 cp new "$loop::"
+    local journal=("$XDG_STATE_HOME"/platter/*-journal)
+    cp "${journal[0]}" whole
+    poke "${journal[0]}" 20 5a
+    run -1 platter mkdir "$loop::d"
+    assert_output --partial "is damaged"
+    cp whole "${journal[0]}"
+    poke card 5000 01
+    run -1 platter mkdir "$loop::d"
+    assert_output --partial "has changed since"
+    platter fsck --discard-journal "$loop"
+    poke before 5000 01
+    cmp card before
+    [[ -s ${journal[0]}.discarded ]]
+}
+
+@test "a journal for the disk is found through a partition" {
+    make_disk
+    attach_with_partitions disk
+    cut_at 6 mv "$loop::1:old" "$loop::2:"
+    assert_lists "${loop}p1::" old
+    assert_lists "${loop}p2::" ""
+    run -1 cmp -s "$loop" before
+    platter fsck -p "${loop}p2"
+    cmp disk before
+}
+
+@test "the journals for two partitions are found through the disk" {
+    make_disk
+    attach_with_partitions disk
+    cut_at 5 cp new "${loop}p1::"
+    cut_at 5 cp new "${loop}p2::"
+    assert_equal "$(count_journals)" 2
+    attach disk
+    assert_lists "$loop::1:" old
+    assert_lists "$loop::2:" ""
+    platter fsck -p "$loop"
+    cmp disk before
+}
+
+@test "a partition is not written to while a journal may be for its disk, which cannot be opened" {
+    need_tool unshare
+    make_disk
+    attach_with_partitions disk
+    cut_at 5 cp new "$loop::2:"
+    # shellcheck disable=SC2016 # for the inner shell
+    run -1 unshare --mount sh -c 'mount --bind old "$0" && platter mkdir "$0p1::d"' "$loop"
+    assert_output --partial "run fsck -p on that disk"
+}
+
+# As version 0.1.0 left it for ./reader: a file of that name gets the same journal.
+cut_without_mark() {
+    mv card reader
+    mkdir reader-journal
+    cut_at "$1" cp new third reader::
+    mv reader card
+}
+
+@test "a journal without a mark is recovered under its name or another, but not by a twin" {
+    make_card card
+    make_file third 900
+    cut_without_mark 3
+    cp card copy
+    run -1 cmp -s card before
+    cp before twin
+    insert twin
+    platter mkdir reader::d
+    attach copy
+    platter fsck -p "$loop"
+    cmp copy before
+    insert card
+    assert_lists reader:: old
+    platter fsck -p reader
+    cmp card before
+    assert_equal "$(count_journals)" 0
+}
+
+@test "a journal without a mark does not undo a later command" {
+    make_card card mcfs
+    make_file third 900
+    cut_without_mark 1
+    insert card
+    platter cp new reader::
+    platter fsck -p reader
+    assert_lists card:: $'new\nold'
+}
+
+@test "a disk and its partitions see each other's writes while their caches live on" {
+    make_disk
+    attach_with_partitions disk
+    exec 7<"${loop}p1"
+    cat "$loop" "${loop}p1" >/dev/null
+    platter mkdir --no-sync "${loop}p1::a"
+    cmp "$loop" disk
+    platter mkdir --no-sync "$loop::1:b"
+    cp "${loop}p1" partition
+    assert_lists partition:: $'a\nb\nold'
+    # Another program's write, which still waits in the partition's cache.
+    platter mkdir partition::c
+    dd if=partition of="${loop}p1" bs=1M status=none
+    platter mkdir "$loop::1:d"
+    exec 7<&-
+    assert_lists disk::1: $'a\nb\nc\nd\nold'
+}
+
+@test "the nodes of one disk share a lock, but a command or a pipeline can use several" {
+    need_tool flock
+    make_disk
+    attach_with_partitions disk
+    PLATTER_LOCK_TIMEOUT=0 run -1 flock -s "$loop" platter mkdir "${loop}p1::d"
+    assert_output --partial "locked by another program"
+    platter mv "${loop}p1::old" "${loop}p2::"
+    platter cp "$loop::2:old" "${loop}p1::"
+    make_file large 200000
+    platter cp large "${loop}p1::"
+    platter cat "${loop}p1::large" | platter cp - "${loop}p2::large"
+    assert_lists disk::2: $'large\nold'
+}
