@@ -1,15 +1,24 @@
 /* Findings, and the queue of directories that gives them their paths. */
 #include "core/base/text.h"
+#include "core/check/lost_found.h"
 #include "core/check/state.h"
 #include "core/fs/names.h"
 
 #include <string.h>
 
 const struct problem core_problems[] = {
-    [CORE_USED_BUT_FREE] = {"used-but-free", PROBLEM_SAFE, "blocks in use are marked free"},
-    [CORE_LEAKED] = {"leaked", PROBLEM_WASTE, "blocks that nothing owns are marked used"},
-    [CORE_BITMAP_PAGE] = {"bitmap-unreadable", PROBLEM_SAFE, "part of the bitmap cannot be read"},
+    [CORE_USED_BUT_FREE] = {"used-but-free", PROBLEM_SAFE, "blocks in use are marked free",
+                            .cuts_nothing_off = true},
+    [CORE_LEAKED] = {"leaked", PROBLEM_WASTE, "blocks that nothing owns are marked used",
+                     .cuts_nothing_off = true},
+    [CORE_BITMAP_PAGE] = {"bitmap-unreadable", PROBLEM_SAFE, "part of the bitmap cannot be read",
+                          .cuts_nothing_off = true},
     [CORE_CROSS_LINK] = {"cross-link", PROBLEM_LOSSY, "a file shares blocks with something else"},
+    [CORE_BENT_POINTER] = {"bent-pointer", PROBLEM_LOSSY,
+                           "a file points to other blocks than those marked used for it"},
+    [CORE_BAD_SECTOR] = {"bad-sector", PROBLEM_NOTE,
+                         "a file holds the filler for a sector that could not be dumped"},
+    [CORE_DATA_LOST] = {"data-lost", PROBLEM_NOTE, "what a repair took from a file"},
     [CORE_REPAIR_FAILED] = {"repair-failed", PROBLEM_STUCK,
                             "the repairs did not give a sound volume, and were not kept"},
     {NULL},
@@ -18,6 +27,11 @@ const struct problem core_problems[] = {
 bool problem_is_error(const struct problem *problem)
 {
     return problem->kind != PROBLEM_NOTE && problem->kind != PROBLEM_TIDY;
+}
+
+bool finding_is_lossy(const struct finding *finding)
+{
+    return finding->problem->kind == PROBLEM_LOSSY || finding->held_back;
 }
 
 static bool policy_allows(enum repair_policy policy, const struct problem *problem)
@@ -30,11 +44,6 @@ static bool policy_allows(enum repair_policy policy, const struct problem *probl
 bool check_record(struct check *check, const struct problem *problem, uint64_t block,
                   const char *path, bool repairable, const char *message)
 {
-    const bool repair = repairable && policy_allows(check->policy, problem);
-    check->repairs += repair;
-    check->errors += problem_is_error(problem);
-    check->errors_left += problem_is_error(problem) && !repair;
-
     /* The nth finding of a kind at a place is the same one as the nth of an earlier pass. */
     const uint64_t place = hash_text(hash_text(block, problem->id), path ? path : "/");
     uint64_t earlier = 0;
@@ -43,20 +52,32 @@ bool check_record(struct check *check, const struct problem *problem, uint64_t b
     const uint64_t key = hash_bytes(place, &earlier, sizeof earlier);
 
     struct ledger *ledger = check->ledger;
+    const bool held_back = ledger->held_back && map_get(ledger->held_back, key, NULL);
+    const bool repair = repairable && !held_back && policy_allows(check->policy, problem);
+    const bool may_cut = problem_is_error(problem) && !problem->cuts_nothing_off;
+    check->repairs += repair;
+    check->errors += problem_is_error(problem);
+    check->errors_left += problem_is_error(problem) && !repair;
+    check->cuts_found += may_cut;
+    check->cuts_left += may_cut && !repair;
+    ledger->leaks_explained |= may_cut;
+
     uint64_t position = ledger->result->findings.count;
     if (!map_get(&ledger->positions, key, &position)) {
         map_put(&ledger->positions, key, position);
         VEC_PUSH(&ledger->result->findings,
-                 (struct finding){problem, block, path ? xstrdup(path) : NULL, xstrdup(message)});
+                 (struct finding){problem, block, path ? xstrdup(path) : NULL, xstrdup(message),
+                                  .held_back = held_back, .key = key});
     }
     ledger->result->findings.items[position].repaired = repair;
     return repair;
 }
 
-const char *check_lost_name(const struct check *check)
+void check_result_add(struct check_result *result, enum core_problem problem, const char *path,
+                      const char *message)
 {
-    const char *name = check->volume->fs->driver->lost_and_found;
-    return name ? name : "lost+found";
+    VEC_PUSH(&result->findings, (struct finding){&core_problems[problem], NO_BLOCK,
+                                                 path ? xstrdup(path) : NULL, xstrdup(message)});
 }
 
 /* A path deeper than any that we would write keeps only its end. */
@@ -69,7 +90,8 @@ char *check_current_path(const struct check *check)
     for (size_t at = check->current_dir; at != NO_DIR;) {
         AUTO_FREE char *below = path;
         const bool cut = strlen(below) > LONGEST;
-        const char *name = at == LOST_DIR ? check_lost_name(check) : check->dirs.items[at].name;
+        const char *name =
+            at == LOST_DIR ? lost_found_name(check->volume) : check->dirs.items[at].name;
         path = path_join(cut ? "..." : name, below);
         at = cut || at == LOST_DIR ? NO_DIR : check->dirs.items[at].parent;
     }
@@ -150,9 +172,15 @@ void check_free(struct check *check)
         bitset_free(&claims->owned);
         bitset_free(&claims->structures);
         bitset_free(&claims->shared);
+        bitset_free(&claims->leaked);
+        bitset_free(&claims->marked_free);
         free(claims->page_words);
         free(claims);
     }
+    for (size_t i = 0; i < check->bent_pointers.count; i++)
+        free(check->bent_pointers.items[i].path);
+    free(check->bent_pointers.items);
+    free(check->to_rescue.items);
     free(check->dirs.items);
     free(check->claims.items);
     free(check->orphans.items);

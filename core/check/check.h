@@ -4,6 +4,7 @@
  * It ends with check_bitmap. Repairs that allocate come after that, in `mend` and `adopt`. Core
  * then flushes, mounts afresh and repeats until a pass repairs nothing, so a repair may leave its
  * consequences to the next pass. `check` fails only when it cannot go on, never for damage.
+ * Core may refuse any one repair, whatever it allowed before, as it judges them by their effect.
  */
 #pragma once
 
@@ -13,8 +14,8 @@ enum problem_kind {
     PROBLEM_NOTE,  /* harmless; never repaired, and the status stays 0 */
     PROBLEM_TIDY,  /* a note that a repair puts right all the same */
     PROBLEM_WASTE, /* an error with a repair that loses nothing; writing stays safe meanwhile */
-    PROBLEM_SAFE,  /* an error with a repair that loses nothing: -p makes it */
-    PROBLEM_LOSSY, /* an error with a repair that can lose data: only -y makes it */
+    PROBLEM_SAFE,  /* an error with a repair that -p makes, unless it loses a name or a byte */
+    PROBLEM_LOSSY, /* an error whose repair guesses, or hides that contents are wrong: -y only */
     PROBLEM_STUCK, /* an error with no repair */
 };
 
@@ -84,9 +85,9 @@ bool claims_next_leaked(struct claims *claims, uint64_t *block);
 
 /*
  * Compares the claims with the bitmap, and reports and repairs the differences. `leak` is the
- * problem for used blocks with no owner, or NULL for the usual one; they are not freed while an
- * error is left unrepaired, since they may be what it cut off. `free_count` is the bitmap's own
- * afterwards.
+ * problem for used blocks with no owner, or NULL for the usual one. They may be what other damage
+ * cut off: so they stay while that is unrepaired, and once it is, they go to lost+found.
+ * `free_count` is the bitmap's own afterwards.
  */
 bool check_bitmap(struct check *check, struct claims *claims, const struct problem *leak,
                   uint64_t *free_count, struct error *err);

@@ -1,8 +1,16 @@
 sources += files(
+  'bent_pointers.c',
+  'bitmap_check.c',
+  'blocks.c',
   'check.c',
   'claims.c',
   'cross_links.c',
+  'effect.c',
+  'filler.c',
+  'lost_found.c',
   'orphans.c',
+  'passes.c',
+  'repair.c',
   'run.c',
   'strays.c',
 )

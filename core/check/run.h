@@ -12,22 +12,30 @@ struct finding {
     char *path;     /* or NULL */
     char *message;
     bool repaired;
+    bool held_back; /* on this volume, its repair would lose a name or a byte */
+    uint64_t key;   /* what tells it from the others, in every pass */
 };
 
 struct check_result {
     VEC(struct finding) findings;
     bool errors_remain;
     bool repaired; /* the device was changed */
+    bool lossy;    /* by a repair that REPAIR_SAFE would not have made */
 };
 
 /*
  * Repairs are made on an overlay, and reach the device only once a further pass finds nothing more
- * to repair. A failure means that the volume could not be checked.
+ * to repair. REPAIR_SAFE keeps only those after which every name and byte can still be reached.
+ * REPAIR_ALL makes those first, then the rest, and adds a note for each file that lost something.
+ * A failure means that the volume could not be checked.
  */
 bool check_volume(const struct driver *driver, const struct mount_request *request,
                   enum repair_policy policy, struct check_result *result, struct error *err);
 bool check_table(const struct context *context, const struct table_driver *table, struct dev *dev,
                  enum repair_policy policy, struct check_result *result, struct error *err);
+/* After a check that found errors: tries REPAIR_SAFE in memory, and marks what it holds back. */
+void check_foresee_repair(const struct driver *driver, const struct mount_request *request,
+                          struct check_result *result);
 void check_result_free(struct check_result *result);
 
 /*
@@ -38,5 +46,7 @@ bool check_before_writing(const struct driver *driver, const struct mount_reques
                           bool rebuild, struct error *err);
 
 bool problem_is_error(const struct problem *problem);
+/* Whether only REPAIR_ALL repairs it. */
+bool finding_is_lossy(const struct finding *finding);
 /* Those that core reports for every format; ends with a NULL id. */
 extern const struct problem core_problems[];

@@ -9,6 +9,9 @@ enum core_problem {
     CORE_LEAKED,
     CORE_BITMAP_PAGE,
     CORE_CROSS_LINK,
+    CORE_BENT_POINTER,
+    CORE_BAD_SECTOR,
+    CORE_DATA_LOST,
     CORE_REPAIR_FAILED,
 };
 
@@ -17,7 +20,8 @@ struct claims {
     struct bitmap *bitmap;
     uint64_t first, count;
     struct bitset owned, structures, shared;
-    uint32_t *page_words; /* the page that claims_next_leaked looked at last */
+    struct bitset leaked, marked_free; /* where the bitmap disagrees; check_bitmap finds them */
+    uint32_t *page_words;              /* the page that claims_next_leaked looked at last */
     uint64_t page;
 };
 
@@ -35,10 +39,30 @@ struct orphan {
     bool has_home;
 };
 
+/* A run of a file's blocks that lies elsewhere than its pointer says. */
+struct bent_pointer {
+    char *path;
+    size_t piece; /* which of the file's extents */
+    struct extent stated, leak;
+    uint64_t true_first;
+};
+
 /* What lasts over all passes. */
 struct ledger {
     struct check_result *result;
-    struct map positions; /* what identifies a finding -> its position in the result */
+    struct map positions;        /* a finding's key -> its position in the result */
+    const struct map *held_back; /* keys of the findings to leave unrepaired; may be NULL */
+    bool leaks_explained;        /* some pass met damage that may have cut blocks off */
+    /* Blocks that need no rescue when they lose their owner: structures, and what was copied. */
+    struct bitset expendable;
+};
+
+/* A file system, or else a partition table. */
+struct subject {
+    const struct driver *driver;
+    const struct table_driver *table;
+    struct mount_request request;
+    bool quick;
 };
 
 /* One pass. */
@@ -49,8 +73,9 @@ struct check {
     bool quick;
     bool root_known; /* the volume can be walked */
 
-    struct map reported; /* what identifies a finding, for those of this pass */
+    struct map reported; /* how many findings of each kind this pass has had at each place */
     size_t errors, errors_left, repairs;
+    size_t cuts_found, cuts_left; /* the errors among those that may have cut blocks off */
 
     VEC(struct known_dir) dirs;
     struct map dir_positions;
@@ -61,6 +86,9 @@ struct check {
 
     VEC(struct orphan) orphans;
     VEC(struct claims *) claims;
+    VEC(struct bent_pointer) bent_pointers;
+    bool straighten;       /* those are to be repaired */
+    extent_list to_rescue; /* leaked blocks that are bound for lost+found */
 };
 
 /* check_report with the path given, and with `repairable` false to hold a repair back. */
@@ -68,8 +96,40 @@ bool check_record(struct check *check, const struct problem *problem, uint64_t b
                   const char *path, bool repairable, const char *message);
 /* NULL if there is none; the caller frees it. */
 char *check_current_path(const struct check *check);
-const char *check_lost_name(const struct check *check);
 void check_free(struct check *check);
 
+/* Appends a finding that no pass made. */
+void check_result_add(struct check_result *result, enum core_problem problem, const char *path,
+                      const char *message);
+
+/* passes.c. One pass that repairs nothing; and passes until one finds nothing more to repair. */
+bool check_inspect(const struct subject *subject, struct check_result *result, struct error *err);
+bool check_until_stable(const struct subject *subject, enum repair_policy policy,
+                        struct ledger *ledger, struct error *err);
+void ledger_free(struct ledger *ledger);
+/* The first finding that makes a write unsafe; or NULL. */
+const struct finding *check_bar_to_writing(const struct check_result *result, bool rebuilding);
+
+/* repair.c */
+bool check_repair(const struct subject *subject, enum repair_policy policy,
+                  struct check_result *result, struct error *err);
+
+/* claims.c. The claims on the blocks that hold contents; NULL if the driver made none. */
+struct claims *check_content_claims(const struct check *check);
+/* The bits that a range of bytes touches. */
+struct extent claims_bits_of_bytes(const struct claims *claims, struct extent bytes);
+uint64_t claims_words_in_page(const struct claims *claims);
+/* The bits of a word that stand for real blocks. */
+uint32_t claims_real_bits(const struct claims *claims, uint64_t word_index);
+
+/* What core repairs and reports by itself, after the driver's pass. */
+bool check_open_root(struct check *check, struct error *err);
 bool check_adopt_orphans(struct check *check, struct error *err);
 bool check_cross_links(struct check *check, struct error *err);
+bool check_find_bent_pointers(struct check *check, const struct claims *claims, struct error *err);
+bool check_straighten_pointers(struct check *check, struct error *err);
+bool check_rescue_leaks(struct check *check, struct error *err);
+bool check_bad_sector_filler(struct check *check, struct error *err);
+/* Writes a file anew, with the contents that `data` gives; or, if that is NULL, with its own. */
+bool check_store_again(struct volume *volume, const char *path, struct reader *data,
+                       struct error *err);

@@ -30,6 +30,7 @@ struct node {
     bool hard_link;      /* and this is not the original one */
     bool deleted;        /* from list_deleted */
     bool suspect;        /* the entry fails its checksum, so it may lead to wrong contents */
+    bool unframed;       /* its blocks hold only contents, though the volume has a `data_header` */
     uint64_t size;       /* 0 for a directory; for a symbolic link, of its target as stored */
     char name[NAME_SIZE];
     struct attrs attrs;

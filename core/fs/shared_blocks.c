@@ -5,7 +5,6 @@
 
 /* An entry takes a block, so no Amiga floppy has more. */
 enum { SURVEY_FLOPPY_ENTRIES = 3520, SURVEY_ENTRIES = 256 };
-#define LARGEST_FLOPPY (2 * MIB)
 #define SURVEY_BYTES (16 * MIB)
 
 static struct extent sectors_of(const struct volume *volume, struct extent bytes)

@@ -9,6 +9,8 @@
 #include "core/fs/name_index.h"
 #include "core/fs/shared_blocks.h"
 
+#define LARGEST_FLOPPY (UINT64_C(2) << 20) /* with room for extra cylinders */
+
 struct volume {
     struct fs *fs;
     const struct context *context;
@@ -48,6 +50,12 @@ static inline bool volume_is_root(const struct volume *volume, const struct node
 
 /* Reading. */
 
+/* The bytes at the start of each of a file's blocks that are not contents. */
+static inline uint32_t data_header_of(const struct fs *fs, const struct node *file)
+{
+    return file->type == NODE_FILE && !file->unframed ? fs->data_header : 0;
+}
+
 /* ERR_NOT_FOUND if the directory has no such name. */
 bool volume_lookup(struct volume *volume, uint64_t dir, const char *name, struct node *node,
                    struct error *err);
@@ -62,6 +70,8 @@ bool volume_map(struct volume *volume, const struct node *file, extent_list *byt
  */
 bool volume_read(struct volume *volume, const struct node *file, const char *path,
                  struct reader **data, struct error *err);
+/* Byte ranges as they lie on the volume, one after another. */
+struct reader *volume_read_extents(struct volume *volume, const extent_list *bytes);
 /* A symbolic link's target in POSIX form; the caller frees it. */
 bool volume_read_link(struct volume *volume, const struct node *link, char **target,
                       struct error *err);

@@ -1,5 +1,6 @@
 /* Reading contents through the extents that a driver maps. */
 #include "core/base/bytes.h"
+#include "core/base/losses.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/fs/link_target.h"
@@ -13,7 +14,7 @@ struct contents {
     extent_list bytes;
     struct extent_cursor cursor;
     char *path;
-    bool flawed;
+    bool loss_named;
 
     /* Only where each block has a header: a batch of whole blocks, and how far we are in it. */
     struct node *file;
@@ -23,18 +24,6 @@ struct contents {
     bool warned;
 };
 
-static bool report_flaw(struct contents *self, struct extent run, struct error *err)
-{
-    const struct volume *volume = self->volume;
-    struct flaw flaw;
-    TRY(dev_find_flaw(volume->fs->dev, run.first, run.count, &flaw, err));
-    self->flawed = flaw.length > 0;
-    if (self->flawed)
-        notify(volume->context, NOTICE_MISSED, "%s%s: %s; read as 0, see 'platter fsck'",
-               volume->place, self->path, flaw.text);
-    return true;
-}
-
 static bool read_run(struct contents *self, struct extent run, uint8_t *out, struct error *err)
 {
     if (run.count == 0)
@@ -43,8 +32,15 @@ static bool read_run(struct contents *self, struct extent run, uint8_t *out, str
         memset(out, 0, (size_t)run.count);
         return true;
     }
-    TRY(dev_read(self->volume->fs->dev, run.first, out, (size_t)run.count, err));
-    return self->flawed || report_flaw(self, run, err);
+    const struct volume *volume = self->volume;
+    losses_watch(volume->context);
+    const bool read = dev_read(volume->fs->dev, run.first, out, (size_t)run.count, err);
+    const struct loss *loss = losses_end_watch(volume->context);
+    if (loss && !self->loss_named)
+        notify(volume->context, NOTICE_MISSED, "%s%s: %s; read as 0, see 'platter fsck'",
+               volume->place, self->path, loss->text);
+    self->loss_named |= loss != NULL;
+    return read;
 }
 
 static bool read_plain(struct reader *reader, void *buffer, size_t length, struct error *err)
@@ -113,6 +109,24 @@ static void close_contents(struct reader *reader)
     free(self);
 }
 
+static struct contents *open_contents(struct volume *volume, const char *path)
+{
+    struct contents *self = xcalloc(1, sizeof *self);
+    self->reader = (struct reader){.read = read_plain, .close = close_contents};
+    self->volume = volume;
+    self->path = xstrdup(path);
+    self->cursor.list = &self->bytes;
+    return self;
+}
+
+struct reader *volume_read_extents(struct volume *volume, const extent_list *bytes)
+{
+    struct contents *self = open_contents(volume, "");
+    for (size_t i = 0; i < bytes->count; i++)
+        extents_add(&self->bytes, bytes->items[i].first, bytes->items[i].count);
+    return &self->reader;
+}
+
 static bool check_present(const struct volume *volume, const extent_list *bytes, uint64_t needed,
                           struct error *err)
 {
@@ -132,14 +146,9 @@ static bool check_present(const struct volume *volume, const extent_list *bytes,
     return true;
 }
 
-static bool is_framed(const struct fs *fs, const struct node *file)
-{
-    return fs->data_header > 0 && file->type == NODE_FILE;
-}
-
 static uint64_t bytes_on_disk(const struct fs *fs, const struct node *file)
 {
-    return is_framed(fs, file)
+    return data_header_of(fs, file) > 0
                ? divide_up(file->size, fs->block_size - fs->data_header) * fs->block_size
                : file->size;
 }
@@ -178,12 +187,8 @@ bool volume_read(struct volume *volume, const struct node *file, const char *pat
     struct fs *fs = volume->fs;
     if (file->type == NODE_DIR)
         return fail(err, ERR_WRONG_TYPE, "is a directory");
-    struct contents *self = xcalloc(1, sizeof *self);
-    self->reader = (struct reader){.read = read_plain, .close = close_contents};
-    self->volume = volume;
-    self->path = xstrdup(path);
-    self->cursor.list = &self->bytes;
-    if (is_framed(fs, file)) {
+    struct contents *self = open_contents(volume, path);
+    if (data_header_of(fs, file) > 0) {
         self->reader.read = read_framed;
         self->file = xmemdup(file, sizeof *file);
     }

@@ -1,0 +1,24 @@
+/* The directory where a repair puts what has no place of its own. */
+#pragma once
+
+#include "core/fs/volume.h"
+
+const char *lost_found_name(const struct volume *volume);
+/* Finds or makes it, unless `dir`, which starts as {0}, holds it already. */
+bool lost_found_open(struct volume *volume, struct node *dir, struct error *err);
+/* The wish, if the volume takes it and no entry of `dir` has it; or else a name made from it. */
+bool lost_found_free_name(struct volume *volume, uint64_t dir, const char *wish,
+                          char name[NAME_SIZE], struct error *err);
+
+/* Keeps runs of blocks as files. Start with the two volumes, which may be the same. */
+struct rescue {
+    struct volume *from, *to;
+    bool release;         /* the blocks are marked used in `to`, and are freed on the way */
+    uint64_t blocks_lost; /* for lack of room */
+
+    struct node dir;
+    uint64_t room; /* blocks that are surely free */
+};
+
+/* Each file is named after its first block. What finds no room is counted, and is no failure. */
+bool rescue_blocks(struct rescue *rescue, struct extent blocks, struct error *err);
