@@ -3,11 +3,15 @@
 #include "cmd/matches.h"
 #include "cmd/process.h"
 #include "core/base/text.h"
+#include "core/disk/contents.h"
+#include "core/image/automatic_undo.h"
 
 /* The check of one operand. Nothing is printed before the commit, which can still fail. */
 struct inspection {
     struct session *session;
     enum repair_policy policy;
+    struct automatic_undo *undo_files;
+    char *why_no_undo; /* if none can be saved */
     struct location location;
     struct open_image *image;
     VEC(struct verdict) verdicts;
@@ -24,8 +28,64 @@ static void inspection_free(struct inspection *self)
 {
     drop_verdicts(self);
     free(self->verdicts.items);
+    free(self->why_no_undo);
     string_list_free(&self->names);
     location_free(&self->location);
+}
+
+static void add_error(struct verdict *verdict, const struct problem *problem, const char *message)
+{
+    VEC_PUSH(&verdict->result.findings,
+             (struct finding){problem, NO_BLOCK, NULL, xstrdup(message)});
+    verdict->result.errors_remain = true;
+}
+
+/* The volumes can look sound though a file is half old and half new. */
+static void check_journal(struct inspection *self)
+{
+    const char *why = image_rejected_journal(self->image->image);
+    if (!why)
+        return;
+    VEC_PUSH(&self->verdicts, (struct verdict){.place = xasprintf("%s:", self->location.image)});
+    AUTO_FREE char *message = xasprintf("a command was cut off and cannot be rolled back, so files "
+                                        "may be half changed (%s)",
+                                        why);
+    add_error(&VEC_LAST(&self->verdicts), &problem_journal_rejected, message);
+}
+
+static bool keep_way_back(struct inspection *self, struct error *err)
+{
+    const struct args *args = &self->session->args;
+    struct image *image = self->image->image;
+    if (args_flag(args, "undo"))
+        return image_keep_undo(image, args_value(args, "undo"), err);
+    const bool repairs = self->policy != REPAIR_NONE || args_flag(args, "bad-blocks");
+    if (repairs && !args_flag(args, "no-undo") && !self->session->context.dry_run &&
+        !image_keep_automatic_undo(image, self->undo_files, err))
+        self->why_no_undo = xstrdup(err->message);
+    return true;
+}
+
+/* A repair that loses nothing is better made without a way back than not at all. */
+static bool require_way_back(struct inspection *self, struct error *err)
+{
+    bool repaired = false;
+    bool lossy = false;
+    for (size_t i = 0; i < self->verdicts.count; i++) {
+        repaired |= self->verdicts.items[i].result.repaired;
+        lossy |= self->verdicts.items[i].result.lossy;
+    }
+    if (self->why_no_undo && lossy)
+        return fail(err, ERR_REFUSED,
+                    "%s: not repaired, as the repair may lose data and could not be taken back: "
+                    "%s; give --undo FILE or --no-undo",
+                    self->location.image, self->why_no_undo);
+    if (self->why_no_undo && repaired)
+        notify(&self->session->context, NOTICE_WARNING, "%s: the repair cannot be taken back: %s",
+               self->location.image, self->why_no_undo);
+    if (!lossy && !args_flag(&self->session->args, "undo"))
+        image_make_undo_optional(self->image->image);
+    return true;
 }
 
 static bool open_disk(struct inspection *self, const struct disk **disk, struct error *err)
@@ -37,10 +97,9 @@ static bool open_disk(struct inspection *self, const struct disk **disk, struct 
                                           .repair = self->policy == REPAIR_ALL,
                                           .discard_journal = args_flag(args, "discard-journal")};
     TRY(session_open_image(self->session, &request, &self->image, err));
-    const char *undo = args_value(args, "undo");
+    check_journal(self);
     const char *restore = args_value(args, "restore");
-    if ((undo && !image_keep_undo(self->image->image, undo, err)) ||
-        (restore && !image_restore(self->image->image, restore, err)))
+    if (!keep_way_back(self, err) || (restore && !image_restore(self->image->image, restore, err)))
         return fail_at(err, "%s", self->location.image);
     return restore || session_open_disk(self->session, &self->location, request.access,
                                         &self->image, disk, err);
@@ -93,8 +152,36 @@ static bool examine(struct inspection *self, const struct disk *disk,
     TRY(disk_identify(disk, where, &driver, err));
     /* A repair could spill into a neighbour, or mistake the missing end for damage. */
     const bool repairable = self->policy != REPAIR_NONE && disk_check_writable(disk, where, err);
-    return check_volume(driver, &request, repairable ? self->policy : REPAIR_NONE, &verdict->result,
-                        err);
+    TRY(check_volume(driver, &request, repairable ? self->policy : REPAIR_NONE, &verdict->result,
+                     err));
+    if (self->policy == REPAIR_NONE && verdict->result.errors_remain)
+        check_foresee_repair(driver, &request, &verdict->result);
+    return true;
+}
+
+/* `err` says why the volume could not be checked. Fails if the whole command must. */
+static bool explain_unchecked(const struct inspection *self, const struct disk *disk,
+                              const struct disk_volume *where, struct verdict *verdict,
+                              struct error *err)
+{
+    AUTO_FREE char *why = xstrdup(err->message);
+    const bool foreign = err->code == ERR_UNSUPPORTED && disk_foreign_name(disk, where);
+    bool destroyed = false;
+    if (where->partitioned && (foreign || err->code == ERR_NO_FS) &&
+        (foreign || disk_volume_is_destroyed(disk, where, &destroyed, err))) {
+        if (destroyed)
+            add_error(verdict, &problem_file_system_destroyed,
+                      "the partition holds data, but its file system is gone; if nothing in it is "
+                      "wanted, 'platter mkfs --force' formats it");
+        else
+            VEC_PUSH(&verdict->result.findings,
+                     (struct finding){&problem_no_file_system, NO_BLOCK, NULL, xstrdup(why)});
+        return true;
+    }
+    if (err->code == ERR_INTERRUPTED || (err->code == ERR_IO && self->policy != REPAIR_NONE))
+        return fail_at(err, "%s", verdict->place);
+    verdict->failure = xstrdup(err->message);
+    return true;
 }
 
 static bool check_one(struct inspection *self, const struct disk *disk,
@@ -108,16 +195,8 @@ static bool check_one(struct inspection *self, const struct disk *disk,
     verdict->place = !where->partitioned ? xasprintf("%s::", disk_name)
                      : *name             ? xasprintf("%s::%s:", disk_name, name)
                                          : xasprintf("%s::%u:", disk_name, where->number);
-    if (!examine(self, disk, where, verdict, err)) {
-        if (err->code == ERR_INTERRUPTED || (err->code == ERR_IO && self->policy != REPAIR_NONE))
-            return fail_at(err, "%s", verdict->place);
-        if (where->partitioned && (err->code == ERR_NO_FS || (err->code == ERR_UNSUPPORTED &&
-                                                              disk_foreign_name(disk, where))))
-            VEC_PUSH(&verdict->result.findings, (struct finding){&problem_no_file_system, NO_BLOCK,
-                                                                 NULL, xstrdup(err->message)});
-        else
-            verdict->failure = xstrdup(err->message);
-    }
+    TRY(examine(self, disk, where, verdict, err) ||
+        explain_unchecked(self, disk, where, verdict, err));
     const char *bad_blocks = args_value(&self->session->args, "bad-blocks");
     if (!bad_blocks || verdict->failure)
         return true;
@@ -165,11 +244,12 @@ static void report(struct inspection *self)
 }
 
 static bool check_operand(struct session *session, enum repair_policy policy, const char *operand,
-                          struct error *err)
+                          struct automatic_undo *undo_files, struct error *err)
 {
-    AUTO(inspection_free) struct inspection self = {session, policy};
+    AUTO(inspection_free) struct inspection self = {session, policy, undo_files};
+    const size_t saved_before = undo_files->saved.count;
     TRY(session_parse_image(session, operand, &self.location, err));
-    if (!inspect(&self, err) || !session_commit(session, err)) {
+    if (!inspect(&self, err) || !require_way_back(&self, err) || !session_commit(session, err)) {
         if (process_caught_signal())
             return false;
         drop_verdicts(&self);
@@ -178,6 +258,8 @@ static bool check_operand(struct session *session, enum repair_policy policy, co
         session_close_images(session);
     }
     report(&self);
+    if (undo_files->saved.count > saved_before)
+        print_restore_command(&session->context, VEC_LAST(&undo_files->saved), self.location.image);
     if (session->console.missed) /* a file lost contents to a bad block */
         session->status |= FSCK_DAMAGED;
     session->console.missed = false;
@@ -197,6 +279,8 @@ static bool choose_policy(const struct args *args, enum repair_policy *policy, s
         return fail(err, ERR_USAGE, "-n writes nothing, so it cannot go with an option that does");
     if (args_flag(args, "undo") && !safe && !all && !args_flag(args, "bad-blocks"))
         return fail(err, ERR_USAGE, "--undo saves a way back from a repair; add -p or -y");
+    if (args_flag(args, "undo") && args_flag(args, "no-undo"))
+        return fail(err, ERR_USAGE, "--undo and --no-undo exclude each other");
     if (args_flag(args, "restore") && (safe || all || args_flag(args, "bad-blocks")))
         return fail(err, ERR_USAGE, "--restore takes a repair back; it cannot go with another");
     if (args->operands.count > 1 &&
@@ -215,8 +299,9 @@ static bool run(struct session *session, struct error *err)
     }
     TRY(default_to_image(session, "an image", err));
     TRY(choose_policy(args, &policy, err));
+    AUTO(automatic_undo_free) struct automatic_undo undo_files = {0};
     for (size_t i = 0; i < args->operands.count; i++)
-        TRY(check_operand(session, policy, args->operands.items[i], err));
+        TRY(check_operand(session, policy, args->operands.items[i], &undo_files, err));
     return true;
 }
 
@@ -225,8 +310,9 @@ static const struct option_spec options[] = {
     {"preen", 'p', NULL, "make the repairs that lose nothing"},
     {"yes", 'y', NULL, "make all repairs"},
     {"force", 0, NULL, "rebuild a root even where the evidence is thin"},
-    {"undo", 0, "FILE", "save what takes the repairs back"},
-    {"restore", 0, "FILE", "take the repairs back that --undo saved"},
+    {"undo", 0, "FILE", "save the undo file here, not in the state folder"},
+    {"no-undo", 0, NULL, "save no undo file"},
+    {"restore", 0, "FILE", "take back the repairs that an undo file records"},
     {"bad-blocks", 0, "FILE", "add a list from badblocks(8), and move what lies there"},
     {"discard-journal", 0, NULL, "set aside a journal that no longer fits the image"},
     {"list-problems", 0, NULL, "print every problem id and its meaning"},

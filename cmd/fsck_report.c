@@ -9,6 +9,10 @@
 
 const struct problem problem_no_file_system = {
     "no-file-system", PROBLEM_NOTE, "a partition holds no file system that platter can check"};
+const struct problem problem_file_system_destroyed = {
+    "file-system-destroyed", PROBLEM_STUCK, "a partition holds data, but its file system is gone"};
+const struct problem problem_journal_rejected = {
+    "journal-rejected", PROBLEM_STUCK, "a command was cut off, and its journal cannot be applied"};
 static const struct problem problem_unreadable = {"unreadable", PROBLEM_STUCK,
                                                   "the volume could not be checked"};
 
@@ -48,15 +52,45 @@ static void print_finding(const char *place, const struct finding *finding, bool
 
 static const char *advice(const struct check_result *result)
 {
-    enum problem_kind worst = PROBLEM_NOTE;
-    for (size_t i = 0; i < result->findings.count; i++)
-        if (!result->findings.items[i].repaired)
-            worst = GREATER(worst, result->findings.items[i].problem->kind);
-    if (worst == PROBLEM_STUCK)
-        return "; not all can be repaired, so copy the files out with 'platter cp -r'";
-    return worst == PROBLEM_LOSSY
-               ? "; 'platter fsck -y' repairs, but may lose data (--undo keeps a way back)"
-               : "; 'platter fsck -p' repairs without loss";
+    bool lossy = false;
+    for (size_t i = 0; i < result->findings.count; i++) {
+        const struct finding *finding = &result->findings.items[i];
+        if (finding->repaired)
+            continue;
+        if (finding->problem == &problem_journal_rejected)
+            return "; once the files are checked, 'platter fsck --discard-journal' sets it aside";
+        if (finding->problem == &problem_file_system_destroyed)
+            return "";
+        if (finding->problem->kind == PROBLEM_STUCK)
+            return "; not all can be repaired, so copy the files out with 'platter cp -r'";
+        lossy |= finding_is_lossy(finding);
+    }
+    return lossy ? "; 'platter fsck -y' repairs, but may lose data (it keeps a way back)"
+                 : "; 'platter fsck -p' repairs without loss";
+}
+
+/* As one word for a shell; the caller frees it. */
+static char *shell_word(const char *text)
+{
+    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
+                                "+,-./:@_";
+    if (!text[strspn(text, plain)])
+        return xstrdup(text);
+    char *word = xstrdup("");
+    for (size_t length; text[length = strcspn(text, "'")]; text += length + 1) {
+        AUTO_FREE char *so_far = word;
+        word = xasprintf("%s%.*s'\\''", so_far, (int)length, text);
+    }
+    AUTO_FREE char *so_far = word;
+    return xasprintf("'%s%s'", so_far, text);
+}
+
+void print_restore_command(const struct context *context, const char *undo_file, const char *image)
+{
+    AUTO_FREE char *file_word = shell_word(undo_file);
+    AUTO_FREE char *image_word = shell_word(image);
+    notify(context, NOTICE_INFO, "to take this back: platter fsck --restore %s %s%s", file_word,
+           image[0] == '-' ? "-- " : "", image_word);
 }
 
 void print_verdict(const struct verdict *verdict, bool dry_run)
@@ -95,7 +129,7 @@ static void finding_to_json(struct json *json, const struct finding *finding)
     json_text(json, "path", finding->path);
     json_text(json, "message", finding->message);
     json_flag(json, "repaired", finding->repaired);
-    json_flag(json, "lossy", finding->problem->kind == PROBLEM_LOSSY);
+    json_flag(json, "lossy", finding_is_lossy(finding));
     json_close(json, '}');
 }
 
@@ -140,6 +174,8 @@ void print_problems(const struct registry *registry)
 {
     print_problem_table("any", core_problems);
     print_problem("any", &problem_no_file_system);
+    print_problem("any", &problem_file_system_destroyed);
+    print_problem("any", &problem_journal_rejected);
     print_problem("any", &problem_unreadable);
     for (const struct driver *const *driver = registry->drivers; *driver; driver++)
         print_problem_table((*driver)->name, (*driver)->problems);

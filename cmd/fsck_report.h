@@ -19,7 +19,9 @@ int verdict_status(const struct verdict *verdict);
 void print_verdict(const struct verdict *verdict, bool dry_run);
 void print_verdict_json(const struct verdict *verdict, const char *image);
 /* Every problem id, with its kind and meaning. */
+void print_restore_command(const struct context *context, const char *undo_file, const char *image);
 void print_problems(const struct registry *registry);
 
 /* The note for a partition that we cannot look into. */
-extern const struct problem problem_no_file_system;
+extern const struct problem problem_no_file_system, problem_file_system_destroyed,
+    problem_journal_rejected;
