@@ -44,7 +44,7 @@ insert() {
 }
 
 make_card() {
-    platter mkfs --no-sync -t "${2:-ffs}" -s 1M "$1"
+    platter mkfs --no-sync -t ffs -s 1M "$1"
     platter cp --no-sync old "$1::"
     cp "$1" before
 }
@@ -101,15 +101,14 @@ assert_lists() {
 
 @test "no twin takes a journal, whether it is old, new or between the two" {
     local twin
-    make_card card mcfs
-    make_file third 900
-    cp card untouched
-    cp card finished
-    platter cp new third finished::
-    cp card between
-    platter cp new between::
-    insert card
-    cut_at 5 cp new third reader::
+    make_disk
+    cp disk untouched
+    cp disk between
+    platter mkdir between::1:d
+    cp between finished
+    platter mkdir finished::2:d
+    insert disk
+    cut_at 5 mkdir reader::1:d reader::2:d
     for twin in untouched finished between; do
         insert $twin
         remember $twin
@@ -118,10 +117,10 @@ assert_lists() {
         run -0 platter fsck --discard-journal reader
         assert_unchanged $twin
     done
-    attach card
+    attach disk
     run -0 platter fsck -p "$loop"
     assert_output --partial "rolled back"
-    cmp card before
+    cmp disk before
 }
 
 @test "twins that were cut off in the same way each find their own journal" {
@@ -151,13 +150,12 @@ assert_lists() {
 }
 
 @test "a journal that found its card untouched does not undo a later command" {
-    make_card card mcfs
-    make_file third 900
-    attach card
-    cut_at 2 cp new third "$loop::"
-    platter cp new "$loop::"
+    make_disk
+    attach disk
+    cut_at 2 mkdir "$loop::1:d" "$loop::2:d"
+    platter mkdir "$loop::1:d"
     platter fsck -p "$loop"
-    assert_lists card:: $'new\nold'
+    assert_lists disk::1: $'d\nold'
 }
 
 @test "a marked card is refused if it has changed since, or its journal is damaged" {
@@ -213,18 +211,18 @@ assert_lists() {
     assert_output --partial "run fsck -p on that disk"
 }
 
-# As version 0.1.0 left it for ./reader: a file of that name gets the same journal.
+# cut_without_mark FILE CALLS ARGUMENT...: leaves the journal that version 0.1.0 left for the device
+# ./reader, which is the one that a file of that name gets.
 cut_without_mark() {
-    mv card reader
+    mv "$1" reader
     mkdir reader-journal
-    cut_at "$1" cp new third reader::
-    mv reader card
+    cut_at "${@:2}"
+    mv reader "$1"
 }
 
 @test "a journal without a mark is recovered under its name or another, but not by a twin" {
     make_card card
-    make_file third 900
-    cut_without_mark 3
+    cut_without_mark card 3 cp new reader::
     cp card copy
     run -1 cmp -s card before
     cp before twin
@@ -241,13 +239,12 @@ cut_without_mark() {
 }
 
 @test "a journal without a mark does not undo a later command" {
-    make_card card mcfs
-    make_file third 900
-    cut_without_mark 1
-    insert card
-    platter cp new reader::
+    make_disk
+    cut_without_mark disk 1 mkdir reader::1:d reader::2:d
+    insert disk
+    platter mkdir reader::1:d
     platter fsck -p reader
-    assert_lists card:: $'new\nold'
+    assert_lists disk::1: $'d\nold'
 }
 
 @test "a disk and its partitions see each other's writes while their caches live on" {
