@@ -278,3 +278,14 @@ cut_without_mark() {
     platter cat "${loop}p1::large" | platter cp - "${loop}p2::large"
     assert_lists disk::2: $'large\nold'
 }
+
+@test "the kernel drops a partition that is removed, or the user is told" {
+    make_disk
+    attach_with_partitions disk
+    exec 7<"${loop}p1"
+    run -0 platter part "$loop" rm 2
+    exec 7<&-
+    assert_output --partial "the kernel could not re-read"
+    run -0 platter part "$loop" rm 1
+    [[ ! -e ${loop}p1 && ! -e ${loop}p2 ]]
+}

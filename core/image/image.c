@@ -249,7 +249,9 @@ static bool commit(struct image *image, struct error *err)
     TRY(store->has_own_cache || cache_flush(image->cache, err));
     store->consulted = &image->consulted;
     TRY(store->ops->commit(store, image->overlay, err));
-    if (image->table_changed && store->ops->reread_table)
+    /* A repair or a restore of the first sector may change a table too. */
+    const bool table_changed = image->table_changed || overlay_holds_any(image->overlay, 0, 1);
+    if (table_changed && store->ops->reread_table)
         store->ops->reread_table(store, image->has_partitions);
     return true;
 }

@@ -82,7 +82,11 @@ static bool is_taken(int cause)
 
 static bool host_has_no_locks(int cause)
 {
-    return cause == ENOLCK || cause == EOPNOTSUPP || cause == ENOSYS || cause == EINVAL;
+    static const int causes[] = {ENOLCK, ENOTSUP, EOPNOTSUPP, ENOSYS, EINVAL};
+    for (size_t i = 0; i < COUNT_OF(causes); i++)
+        if (cause == causes[i])
+            return true;
+    return false;
 }
 
 /* An NFS server forgets a file that another client has replaced: that is ERR_NOT_FOUND. */

@@ -38,6 +38,8 @@ static char *enter_folder(void)
     return folder;
 }
 
+#define IN_A_NEW_FOLDER AUTO(leave_folder) __attribute__((unused)) char *folder = enter_folder()
+
 static struct image *open_image(const char *path, enum image_access access)
 {
     struct image *image = NULL;
@@ -94,7 +96,7 @@ static void make_file(const char *path, off_t size)
 
 TEST(a_change_in_any_container_can_be_taken_back)
 {
-    AUTO(leave_folder) char *folder = enter_folder();
+    IN_A_NEW_FOLDER;
     static const char *const paths[] = {"a.img", "a.vhd", "a.gz", "a.xz", "region"};
     ASSERT(mkdir("region", S_IRWXU) == 0);
     for (size_t i = 0; i < COUNT_OF(paths); i++) {
@@ -116,7 +118,7 @@ TEST(a_change_in_any_container_can_be_taken_back)
 
 TEST(without_a_state_folder_it_goes_to_a_private_one_in_tmpdir)
 {
-    AUTO(leave_folder) char *folder = enter_folder();
+    IN_A_NEW_FOLDER;
     AUTO(automatic_undo_free) struct automatic_undo run = {0};
     AUTO_FREE char *private = xasprintf("%s/tmp/platter-undo-%u", folder, (unsigned)geteuid());
     struct stat status;
@@ -132,7 +134,7 @@ TEST(without_a_state_folder_it_goes_to_a_private_one_in_tmpdir)
 
 TEST(a_late_failure_stops_the_commit_unless_the_file_is_optional)
 {
-    AUTO(leave_folder) char *folder = enter_folder();
+    IN_A_NEW_FOLDER;
     AUTO(automatic_undo_free) struct automatic_undo run = {0};
     make_image("a.img");
     ASSERT(rmdir("tmp") == 0);
@@ -152,7 +154,7 @@ TEST(a_late_failure_stops_the_commit_unless_the_file_is_optional)
 TEST(only_the_oldest_files_of_runs_that_have_ended_are_pruned)
 {
     enum { MANY = MOST_KEPT + 5 };
-    AUTO(leave_folder) char *folder = enter_folder();
+    IN_A_NEW_FOLDER;
     AUTO(automatic_undo_free) struct automatic_undo first = {0};
     AUTO(automatic_undo_free) struct automatic_undo later = {0};
     make_image("a.img");
