@@ -183,7 +183,7 @@ void pfs3_make_node(const struct pfs3 *self, const struct dir_entry *entry,
     node->entry = entry_handle(entry);
     node->linked = entry->link != 0;
     node->hard_link = entry_is_link(entry);
-    node->deleted = false;
+    node->deleted = node->suspect = false;
     node->type = object->type == TYPE_SOFT_LINK ? NODE_SYMLINK : NODE_FILE;
     node->size = object->type == TYPE_ROLLOVER ? object->ring_size : object->size;
     if (object->type == TYPE_DIR) {
