@@ -17,7 +17,7 @@ static bool run(struct session *session, struct error *err)
 }
 
 static const struct option_spec options[] = {
-    {"force", 0, NULL, "in a world, build over a player's blocks"},
+    {"force"}, /* for the container */
     {NULL},
 };
 

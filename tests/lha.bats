@@ -14,13 +14,13 @@ def crc(data, value=0):
         for _ in range(8):
             value = value >> 1 ^ (0xA001 if value & 1 else 0)
     return value
-def add(level, name, data=b"", bits=0, system=b"A", method=b"-lh0-", more={}, area=b""):
+def add(level, name, data=b"", bits=0, system=b"A", method=b"-lh0-", more={}, area=b"", size=None):
     width, time = ("<I" if level == 3 else "<H"), (0x1C3F6000 if level < 2 else 760017600)
     more = {**more, 1: name, 0: b"\0\0"} if level > 1 else more
     chain = b"".join(struct.pack(width, len(body) + 1 + struct.calcsize(width)) + bytes([kind]) + body
                      for kind, body in more.items()) + struct.pack(width, 0)
     packed = len(data) + (len(chain) - 2 if level == 1 else 0)
-    head = method + struct.pack("<IIIBB", packed, len(data), time, bits, level)
+    head = method + struct.pack("<IIIBB", packed, len(data) if size is None else size, time, bits, level)
     check = struct.pack("<H", crc(data))
     if level < 2:
         head += bytes([len(name)]) + name + check + (system + chain[:2] if level else area)
@@ -101,6 +101,27 @@ EOF
     run -0 platter import nameless.lha i.adf::
     assert_output --partial 'no name'
     assert_equal "$(paths i.adf::)" kept
+}
+
+@test "a second archive gives status 1, other data a warning, and XMODEM's padding nothing" {
+    lha_of a.lha <<<'add(1, b"a", b"data")'
+    new_image
+    cat a.lha a.lha >joined.lha
+    run -1 platter import joined.lha i.adf::
+    assert_output --partial 'joined together'
+    run -0 platter import - i.adf:: < <(cat a.lha && seq 50)
+    assert_output --partial 'more data follows'
+    run -0 platter import - i.adf:: < <(cat a.lha && printf '\32%.0s' {1..100})
+    assert_output ''
+}
+
+@test "an entry that holds more than its stated size fails the import" {
+    local method
+    new_image
+    for method in lh0 lh5 lhd; do
+        lha_of a.lha <<<"add(0, b'a', b'data', method=b'-$method-', size=4 if '$method' == 'lhd' else 0)"
+        assert_refused 1 'longer than stated' i.adf platter import a.lha i.adf::
+    done
 }
 
 @test "corpus: bits and comments" {

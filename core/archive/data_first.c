@@ -16,6 +16,7 @@ struct data_first {
     struct unpacker *inner;
     VEC(struct held) held;
     struct map waiting; /* the hash of a file's first name -> its index */
+    struct map sizes;   /* the same -> its size, once its contents have come */
     bool ended;
     size_t swept; /* after the end: the names before this are dealt with */
 
@@ -73,11 +74,19 @@ static bool sort_out(struct data_first *self, struct entry *entry)
         hold(self, entry, END_OF_GROUP);
         return false;
     }
+    if (entry->type == ENTRY_FILE && entry->identity != 0)
+        map_put(&self->sizes, hash_text(0, entry->path), entry->size);
     entry->identity = 0;
     if (entry->type != ENTRY_HARD_LINK)
         return true;
     if (!map_get(&self->waiting, hash_text(0, entry->target), &first)) {
-        entry->size = 0;
+        /* Old cpio repeats the contents with each name. Other contents make another file. */
+        uint64_t size = 0;
+        map_get(&self->sizes, hash_text(0, entry->target), &size);
+        if (entry->size == 0 || entry->size == size)
+            entry->size = 0;
+        else
+            entry->type = ENTRY_FILE;
         return true;
     }
     if (entry->size == 0) {
@@ -86,6 +95,7 @@ static bool sort_out(struct data_first *self, struct entry *entry)
         return false;
     }
     entry->type = ENTRY_FILE;
+    map_put(&self->sizes, hash_text(0, entry->target), entry->size);
     release(self, (size_t)first, entry->path);
     return true;
 }
@@ -133,6 +143,7 @@ static void close_unpacker(struct unpacker *unpacker)
         free(self->held.items[i].path);
     free(self->held.items);
     map_free(&self->waiting);
+    map_free(&self->sizes);
     free(self->target);
     free(self);
 }

@@ -12,6 +12,16 @@
 
 static const char gzip_magic[] = "\x1F\x8B\x08";
 
+/* What follows the compressed data is usually padding. */
+static bool weigh_rest(struct stream *stream, struct stream *below, uint64_t from,
+                       struct error *err)
+{
+    enum surplus found = SURPLUS_NONE;
+    TRY(stream_drain_from(below, from, &found, err));
+    stream_note_surplus(stream, found);
+    return true;
+}
+
 /* Through zlib, since libarchive does not check gzip's CRC. */
 struct gzip_stream {
     struct stream stream;
@@ -35,8 +45,10 @@ static bool fill_from_gzip(struct stream *stream, struct error *err)
     while (state->avail_out > 0) {
         TRY(stream_peek(below, err));
         if (self->between_members &&
-            (below->length == 0 || below->block[0] != (uint8_t)*gzip_magic))
-            break; /* what follows is padding */
+            (below->length == 0 || below->block[0] != (uint8_t)*gzip_magic)) {
+            TRY(weigh_rest(stream, below, below->position, err));
+            break;
+        }
         state->next_in = below->block;
         state->avail_in = (uInt)below->length;
         const int status = self->step(state, Z_NO_FLUSH);
@@ -81,6 +93,8 @@ static bool add_gzip(struct stream **stream, struct error *err)
     return true;
 }
 
+enum { OUTERMOST_FILTER = -1 };
+
 struct filter_stream {
     struct stream stream;
     struct stream *below;
@@ -101,7 +115,11 @@ static bool fill_from_filter(struct stream *stream, struct error *err)
         if (status == ARCHIVE_OK) {
             stream->block = block;
             stream->length = length;
-        } else if (!self->ended) {
+        } else if (self->ended) {
+            const uint64_t used =
+                (uint64_t)self->lib->filter_bytes(self->archive, OUTERMOST_FILTER);
+            TRY(weigh_rest(stream, self->below, used, err));
+        } else {
             return stream_blame(self->below, self->lib, self->archive, err);
         }
     }

@@ -269,6 +269,11 @@ static bool is_header(const uint8_t *bytes)
            method[LHA_METHOD_LENGTH - 1] == '-' && bytes[AT_LEVEL] <= 3;
 }
 
+bool lha_header_begins(const uint8_t *bytes, size_t length)
+{
+    return length >= COMMON_LENGTH && is_header(bytes);
+}
+
 bool lha_header_follows(const struct stream *stream)
 {
     /* A tar file starts with a name, which might be "my-lib-", but a name is padded with zeros. */
@@ -277,7 +282,7 @@ bool lha_header_follows(const struct stream *stream)
     if (stream->length >= TAR_MAGIC_AT + sizeof tar_magic &&
         memcmp(stream->block + TAR_MAGIC_AT, tar_magic, strlen(tar_magic)) == 0)
         return false;
-    return stream->length >= COMMON_LENGTH && is_header(stream->block);
+    return lha_header_begins(stream->block, stream->length);
 }
 
 static bool parse_header(struct parse *parse, struct lha_header *header, struct error *err)
@@ -307,7 +312,13 @@ static bool read_end(struct parse *parse, bool *end, struct error *err)
     parse->raw.count = (size_t)got;
     if (got == 0)
         return fail(err, ERR_DAMAGED, "the archive is truncated: it has no end marker");
-    *end = parse->raw.items[0] == 0 && (got < COMMON_LENGTH || !is_header(parse->raw.items));
+    *end = parse->raw.items[0] == 0 && !lha_header_begins(parse->raw.items, parse->raw.count);
+    if (!*end)
+        return true;
+    struct surplus_sample sample = {0};
+    surplus_add(&sample, parse->raw.items, parse->raw.count);
+    TRY(stream_drain(parse->stream, &sample, err));
+    stream_note_surplus(parse->stream, surplus_kind(&sample));
     return true;
 }
 

@@ -7,8 +7,11 @@ sources += files(
   'output.c',
   'sink.c',
   'source.c',
+  'spool.c',
   'stream.c',
+  'surplus.c',
   'unpack_lha.c',
   'unpack_libarchive.c',
+  'zip_end.c',
   'zip_notes.c',
 )

@@ -191,6 +191,8 @@ bool metadata_read(const struct libarchive *lib, struct archive_entry *header, s
         attrs->present |= ATTR_BIRTH;
         attrs->birth = stamp_of(lib->entry_birthtime(header), lib->entry_birthtime_nsec(header));
     }
+    if (lib->entry_acl_reset(header, ARCHIVE_ENTRY_ACL_TYPE_DEFAULT) > 0)
+        attrs->present |= ATTR_DEFAULT_ACL;
     const bool acl_sound = read_acl(lib, header, attrs, acl, err);
     return read_xattrs(lib, header, entry, err) && acl_sound;
 }

@@ -3,6 +3,7 @@
 
 #include "core/archive/lha_header.h"
 #include "core/archive/unpacker.h"
+#include "core/base/map.h"
 #include "core/base/text.h"
 
 #include <string.h>
@@ -14,6 +15,7 @@ struct archive_source {
     struct stream *stream;
     struct unpacker *unpacker;
     bool warned_of_slash;
+    struct map spellings; /* of paths that are not ASCII: the hash as decoded -> as stored */
     struct error failure; /* once a file's contents were bad, nothing more is delivered */
 
     struct entry entry;
@@ -51,8 +53,8 @@ static bool deliver(struct archive_source *self, void *buffer, size_t length, st
 /* A trial run is there to find damage before anything is written, so it reads what has a CRC. */
 static bool leave_entry(struct archive_source *self, struct error *err)
 {
-    if (!self->unverified || !self->unpacker->checksummed ||
-        !(self->options->hollow || self->opened))
+    const bool worth_reading = self->unpacker->checksummed || self->left == 0;
+    if (!self->unverified || !worth_reading || !(self->options->hollow || self->opened))
         return check_not_failed(self, err);
     AUTO_FREE uint8_t *buffer = xmalloc((size_t)LESSER(self->left, TRANSFER_SIZE));
     while (self->unverified) {
@@ -76,7 +78,7 @@ static bool normalise(struct archive_source *self, const char *raw, char **path,
                         self->name, raw);
         if (strcmp(part, ".") == 0)
             continue;
-        if (++depth > MAX_DEPTH)
+        if (++depth > MAX_DEPTH + 1) /* the deepest directory may hold a file */
             return fail(err, ERR_LIMIT, "%s: %.60s...: directories are nested too deeply",
                         self->name, raw);
         AUTO_FREE char *name = text_from_outside(part);
@@ -90,11 +92,34 @@ static bool normalise(struct archive_source *self, const char *raw, char **path,
     return true;
 }
 
+/* An entry may repeat an earlier one's name, but two different names must not become one. */
+static bool check_spelling(struct archive_source *self, const char *raw, struct error *err)
+{
+    uint64_t spelling = 0;
+    bool ascii = true;
+    for (const char *at = raw; *at; at++) {
+        if ((uint8_t)*at > INT8_MAX) {
+            spelling = hash_bytes(spelling, at, 1);
+            ascii = false;
+        }
+    }
+    if (ascii)
+        return true;
+    const uint64_t key = hash_text(0, self->path);
+    uint64_t earlier = spelling;
+    map_get(&self->spellings, key, &earlier);
+    map_put(&self->spellings, key, spelling);
+    return earlier == spelling ||
+           fail(err, ERR_NAME, "%s: two entries, in UTF-8 and in Latin-1, stand for the name '%s'",
+                self->name, self->path);
+}
+
 static bool take_names(struct archive_source *self, bool *wanted, struct error *err)
 {
     struct entry *entry = &self->entry;
     const bool nameless = !*entry->path;
     TRY(normalise(self, entry->path, &self->path, err));
+    TRY(entry->type == ENTRY_DIR || check_spelling(self, entry->path, err));
     entry->path = self->path;
     *wanted = !nameless && (*self->path || entry->type == ENTRY_DIR);
     if (!*wanted)
@@ -115,6 +140,16 @@ static bool take_names(struct archive_source *self, bool *wanted, struct error *
     return true;
 }
 
+static void report_surplus(const struct archive_source *self)
+{
+    if (self->stream->surplus == SURPLUS_ARCHIVE)
+        notify(self->options->context, NOTICE_MISSED,
+               "%s: holds archives that were joined together, and only one was read", self->name);
+    else if (self->stream->surplus == SURPLUS_DATA)
+        notify(self->options->context, NOTICE_WARNING,
+               "%s: more data follows the end of the archive, and was not read", self->name);
+}
+
 static bool next(struct source *source, const struct entry **entry, struct error *err)
 {
     struct archive_source *self = (struct archive_source *)source;
@@ -125,8 +160,10 @@ static bool next(struct source *source, const struct entry **entry, struct error
         self->unverified = self->opened = false;
         if (!self->unpacker->next(self->unpacker, &self->entry, err))
             return fail_at(err, "%s", self->name);
-        if (!self->entry.path)
+        if (!self->entry.path) {
+            report_surplus(self);
             return true;
+        }
         TRY(take_names(self, &wanted, err));
         self->left = self->entry.size;
         self->unverified = self->entry.type == ENTRY_FILE;
@@ -160,6 +197,7 @@ static void close_source(struct source *source)
     if (self->unpacker)
         self->unpacker->close(self->unpacker);
     stream_release(&self->stream);
+    map_free(&self->spellings);
     free(self->name);
     free(self->path);
     free(self->target);
@@ -192,7 +230,7 @@ static bool start(struct archive_source *self, int fd, struct error *err)
     }
     /* These have their list of contents at the end. */
     if (stream_starts_with(self->stream, "PK") || stream_starts_with(self->stream, "7z\xBC\xAF"))
-        TRY(stream_make_seekable(&self->stream, err));
+        TRY(stream_make_seekable(&self->stream, UINT64_MAX, err));
     const char *foreign = foreign_format(self->stream);
     if (unpacker_open_libarchive(self->options, self->stream, self->name, &self->unpacker, err))
         return true;

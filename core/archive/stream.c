@@ -1,8 +1,10 @@
 #include "core/archive/stream.h"
 
+#include "core/archive/spool.h"
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/base/memory.h"
+#include "core/base/units.h"
 
 #include <stdio.h>
 #include <sys/stat.h>
@@ -55,8 +57,10 @@ bool stream_open(const struct context *context, int fd, struct stream **stream, 
 
 void stream_release(struct stream **stream)
 {
-    if (*stream)
-        (*stream)->close(*stream);
+    if (!*stream)
+        return;
+    free((*stream)->short_block);
+    (*stream)->close(*stream);
     *stream = NULL;
 }
 
@@ -93,17 +97,47 @@ bool stream_starts_with(const struct stream *stream, const char *magic)
     return stream->length >= strlen(magic) && memcmp(stream->block, magic, strlen(magic)) == 0;
 }
 
-bool stream_drain(struct stream *stream, bool *blank, struct error *err)
+bool stream_drain(struct stream *stream, struct surplus_sample *sample, struct error *err)
 {
-    for (;; stream_take(stream, stream->length)) {
+    /* A plain file has no checksum at its end. */
+    while (!stream->seekable || sample->length < sizeof sample->bytes) {
         TRY(stream_peek(stream, err));
         if (stream->length == 0)
-            return true;
-        *blank = *blank && all_zero(stream->block, stream->length);
+            break;
+        surplus_add(sample, stream->block, stream->length);
+        stream_take(stream, stream->length);
     }
+    return true;
 }
 
-bool stream_make_seekable(struct stream **stream, struct error *err)
+bool stream_drain_from(struct stream *stream, uint64_t position, enum surplus *found,
+                       struct error *err)
+{
+    struct surplus_sample sample = {0};
+    uint64_t skipped = 0;
+    bool missed_data = false;
+    if (stream->seekable) {
+        stream_seek(stream, LESSER(position, stream->size));
+    } else if (position >= stream->position) {
+        TRY(stream_read(stream, NULL, position - stream->position, &skipped, err));
+    } else {
+        const size_t held = (size_t)LESSER(stream->position - position, stream->last_fed_length);
+        if (held > 0)
+            surplus_add(&sample, stream->last_fed + stream->last_fed_length - held, held);
+        missed_data = stream->data_end > position && stream->position - position > held;
+    }
+    stream->last_fed_length = 0;
+    TRY(stream_drain(stream, &sample, err));
+    *found = GREATER(surplus_kind(&sample), missed_data ? SURPLUS_DATA : SURPLUS_NONE);
+    return true;
+}
+
+void stream_note_surplus(struct stream *stream, enum surplus found)
+{
+    stream->surplus = GREATER(stream->surplus, found);
+}
+
+bool stream_make_seekable(struct stream **stream, uint64_t most, struct error *err)
 {
     struct stream *from = *stream;
     if (from->seekable)
@@ -111,6 +145,10 @@ bool stream_make_seekable(struct stream **stream, struct error *err)
     AUTO(fd_close) int scratch = -1;
     TRY(fd_open_scratch(&scratch, err));
     while (from->length > 0) {
+        if (from->position + from->length > most)
+            return fail(err, ERR_NO_SPACE, "no space: the archive holds more than %s",
+                        SIZE_TEXT(most));
+        TRY(spool_check_room(scratch, from->length, err));
         if (!fd_write(scratch, from->block, from->length))
             return fail_errno(err, "cannot keep a copy in a temporary file");
         stream_take(from, from->length);
@@ -118,6 +156,7 @@ bool stream_make_seekable(struct stream **stream, struct error *err)
     }
     TRY(stream_open(from->context, scratch, stream, err));
     ((struct file_stream *)*stream)->owns_fd = true;
+    (*stream)->surplus = from->surplus;
     scratch = -1;
     stream_release(&from);
     return stream_peek(*stream, err);
@@ -127,6 +166,17 @@ void stream_seek(struct stream *stream, uint64_t position)
 {
     stream->position = position;
     stream->length = 0;
+}
+
+static void remember_block(struct stream *stream)
+{
+    if (stream->length == 0 && stream->short_block)
+        return;
+    const bool is_short = stream->length > 0 && stream->length < STREAM_BLOCK / 2;
+    free(stream->short_block);
+    stream->short_block = is_short ? xmemdup(stream->block, stream->length) : NULL;
+    stream->last_fed = is_short ? stream->short_block : stream->block;
+    stream->last_fed_length = stream->length;
 }
 
 static la_ssize_t on_read(struct archive *archive, void *handle, const void **block)
@@ -140,6 +190,8 @@ static la_ssize_t on_read(struct archive *archive, void *handle, const void **bl
         data--;
     if (data > 0)
         stream->data_end = stream->position + data;
+    if (!stream->seekable)
+        remember_block(stream);
     *block = stream->block;
     stream_take(stream, length);
     return (la_ssize_t)length;

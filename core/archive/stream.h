@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/archive/libarchive.h"
+#include "core/archive/surplus.h"
 
 struct stream {
     /* Sets `block` and `length` to the next bytes; a length of 0 is the end. */
@@ -12,6 +13,11 @@ struct stream {
     size_t length;
     uint64_t position; /* of `block` */
     uint64_t data_end; /* all that libarchive was fed from here on is zeros */
+    const uint8_t
+        *last_fed; /* the bytes just before `position`, as far as they are still at hand */
+    size_t last_fed_length;
+    uint8_t *short_block; /* a copy, since a short one may be followed by a look at the end */
+    enum surplus surplus; /* the worst that was found beside the archive, in any layer */
 
     /* Only a plain file can seek, and has the rest of these. */
     bool seekable;
@@ -35,11 +41,16 @@ bool stream_read(struct stream *stream, void *buffer, uint64_t length, uint64_t 
                  struct error *err);
 /* After stream_peek. */
 bool stream_starts_with(const struct stream *stream, const char *magic);
-/* Reads to the end, where the checksums are. Clears `*blank` if a byte is not zero. */
-bool stream_drain(struct stream *stream, bool *blank, struct error *err);
+/* Reads to the end, where the checksums are, and adds what it meets to `sample`. */
+bool stream_drain(struct stream *stream, struct surplus_sample *sample, struct error *err);
+/* Reads to the end, and says what lies from `position` on. libarchive may have been fed beyond it.
+ */
+bool stream_drain_from(struct stream *stream, uint64_t position, enum surplus *found,
+                       struct error *err);
+void stream_note_surplus(struct stream *stream, enum surplus found);
 
-/* Replaces a stream that cannot seek with a copy in a scratch file. */
-bool stream_make_seekable(struct stream **stream, struct error *err);
+/* Replaces a stream that cannot seek with a copy in a scratch file, of `most` bytes at most. */
+bool stream_make_seekable(struct stream **stream, uint64_t most, struct error *err);
 void stream_seek(struct stream *stream, uint64_t position);
 
 /* Puts a decompressor on top, if the first bytes ask for one. */

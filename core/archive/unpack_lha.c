@@ -42,6 +42,19 @@ static void stop_decoder(struct lha_unpacker *self)
     self->decoder = NULL;
 }
 
+/* The decoder stops at the stated size, so it would never meet what lies beyond. */
+static bool holds_more_than_stated(const struct lha_header *header)
+{
+    enum { LONGEST_EMPTY_CODE = 16 };
+    if (strcmp(header->method, "-lh0-") == 0 || strcmp(header->method, "-lz4-") == 0 ||
+        strcmp(header->method, "-pm0-") == 0)
+        return header->packed_size > header->size;
+    if (header->directory || header->target)
+        return header->packed_size > 0 && header->size > 0;
+    return header->size == 0 && header->packed_size > 0 &&
+           (header->crc != 0 || header->packed_size > LONGEST_EMPTY_CODE);
+}
+
 static bool next(struct unpacker *unpacker, struct entry *entry, struct error *err)
 {
     struct lha_unpacker *self = (struct lha_unpacker *)unpacker;
@@ -49,9 +62,11 @@ static bool next(struct unpacker *unpacker, struct entry *entry, struct error *e
     stop_decoder(self);
     TRY(take_packed(self, NULL, self->packed_left, err));
     TRY(lha_header_read(self->stream, &self->header, err));
-    bool blank = false;
     if (!header->path)
-        return stream_drain(self->stream, &blank, err);
+        return true;
+    if (holds_more_than_stated(header))
+        return fail(err, ERR_DAMAGED, "%s: the archive is damaged: the file is longer than stated",
+                    header->path);
     self->packed_left = header->packed_size;
     entry->path = header->path;
     entry->target = header->target;

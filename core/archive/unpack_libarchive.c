@@ -1,6 +1,7 @@
 /* Reads what libarchive knows, and notices the kinds of damage that it lets pass. */
 #include "core/archive/metadata.h"
 #include "core/archive/unpacker.h"
+#include "core/archive/zip_end.h"
 #include "core/archive/zip_notes.h"
 #include "core/base/bytes.h"
 
@@ -13,7 +14,8 @@ struct library_unpacker {
     struct stream *stream;
     struct libarchive *lib;
     struct archive *archive;
-    int format; /* UNSEEN before the first entry */
+    int format;           /* UNSEEN before the first entry */
+    uint64_t stated_size; /* or 0 */
     struct zip_notes notes;
     acl_list acl;
 
@@ -48,27 +50,50 @@ static bool check_tar_end(struct library_unpacker *self, struct error *err)
     const uint64_t marker = used - (uint64_t)self->lib->read_header_position(self->archive);
     if (marker < TAR_BLOCK)
         return fail(err, ERR_DAMAGED, "the archive is truncated: it has no end marker");
-    bool blank = stream->seekable || stream->data_end <= used;
-    if (stream->seekable)
-        stream_seek(stream, used);
-    TRY(stream_drain(stream, &blank, err));
-    if (blank)
+    enum surplus found = SURPLUS_NONE;
+    TRY(stream_drain_from(stream, used, &found, err));
+    if (found == SURPLUS_NONE)
         return true;
     if (self->format == UNSEEN)
         return not_an_archive(err);
     if (marker == TAR_BLOCK)
         return fail(err, ERR_DAMAGED, "the archive is damaged: a header has been zeroed");
-    notify(self->options->context, NOTICE_WARNING,
-           "%s: more data follows the end of the archive, and was not read", self->name);
+    /* tar itself stops here too, and succeeds: a tape goes on with whatever it held before. */
+    stream_note_surplus(stream, SURPLUS_DATA);
+    return true;
+}
+
+/* A zip is found from the end of its file, so that another may also come before it. */
+static bool check_around_zip(struct stream *stream, struct error *err)
+{
+    struct zip_extent zip;
+    enum surplus found = SURPLUS_NONE;
+    if (!zip_find_end(stream, &zip))
+        return true;
+    TRY(zip.first == 0 || stream_drain_from(stream, 0, &found, err));
+    if (found == SURPLUS_ARCHIVE) /* anything else is a program that unpacks the zip */
+        stream_note_surplus(stream, found);
+    TRY(stream_drain_from(stream, zip.end, &found, err));
+    stream_note_surplus(stream, found);
     return true;
 }
 
 static bool check_end(struct library_unpacker *self, struct error *err)
 {
-    bool blank = false;
-    if (format_of(self) == ARCHIVE_FORMAT_TAR)
+    const int format = format_of(self);
+    if (format == ARCHIVE_FORMAT_TAR)
         return check_tar_end(self, err);
-    return self->stream->seekable || stream_drain(self->stream, &blank, err);
+    if (format == ARCHIVE_FORMAT_ZIP)
+        return check_around_zip(self->stream, err);
+    const uint64_t end = format == ARCHIVE_FORMAT_CPIO
+                             ? (uint64_t)self->lib->filter_bytes(self->archive, 0)
+                             : self->stated_size;
+    enum surplus found = SURPLUS_NONE;
+    TRY(stream_drain_from(self->stream, end ? end : UINT64_MAX, &found, err));
+    /* An ISO that also boots as a disk has partitions and their table behind it. */
+    if (format != ARCHIVE_FORMAT_ISO9660 || found == SURPLUS_ARCHIVE)
+        stream_note_surplus(self->stream, found);
+    return true;
 }
 
 static void miss(const struct library_unpacker *self, const char *path, const char *why)
@@ -108,6 +133,9 @@ static void take_header(struct library_unpacker *self, struct archive_entry *hea
         miss(self, taken.path, "is a device, FIFO or socket; left out");
         return;
     }
+    if (taken.type == ENTRY_DIR && lib->entry_size(header) > 0 &&
+        (self->format == ARCHIVE_FORMAT_ZIP || self->format == ARCHIVE_FORMAT_CPIO))
+        miss(self, taken.path, "is a directory with the contents of a file, which were left out");
     struct error why;
     if (!metadata_read(lib, header, &taken, &self->acl, &why) ||
         !zip_notes_apply(&self->notes, taken.path, &taken.attrs, &why))
@@ -230,6 +258,7 @@ bool unpacker_open_libarchive(const struct copy_options *options, struct stream 
         {next, read_contents, verify, close_unpacker}, options, name, stream, lib, lib->read_new()};
     if (!self->archive)
         out_of_memory();
+    self->stated_size = archive_stated_size(stream->block, stream->length);
     lib->read_support_format_tar(self->archive);
     lib->read_support_format_cpio(self->archive);
     lib->read_support_format_iso9660(self->archive);

@@ -1,14 +1,11 @@
 #include "core/archive/zip_notes.h"
 
+#include "core/archive/zip_end.h"
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
 
 enum {
-    END_DIRECTORY_SIZE = 12,
-    END_LENGTH = 22,
-    LONGEST_END = END_LENGTH + UINT16_MAX,
-
     RECORD_SYSTEM = 5,
     RECORD_NAME_LENGTH = 28,
     RECORD_EXTRA_LENGTH = 30,
@@ -30,29 +27,17 @@ static uint64_t key_of(const char *name, size_t length)
     return hash_bytes(0, name, length);
 }
 
-static uint8_t *read_range(const struct stream *stream, uint64_t offset, size_t length)
-{
-    uint8_t *bytes = xmalloc(length);
-    size_t got = 0;
-    if (fd_read_at(stream->fd, offset, bytes, length, &got) && got == length)
-        return bytes;
-    free(bytes);
-    return NULL;
-}
-
 static uint8_t *read_directory(const struct stream *stream, size_t *size)
 {
-    const size_t length = (size_t)LESSER(stream->size, LONGEST_END);
-    const uint64_t start = stream->size - length;
-    AUTO_FREE uint8_t *tail = read_range(stream, start, length);
-    for (size_t end = length; tail && end >= END_LENGTH; end--) {
-        const size_t at = end - END_LENGTH;
-        if (memcmp(tail + at, "PK\5\6", MAGIC_LENGTH) != 0)
-            continue;
-        *size = get_le32(tail + at + END_DIRECTORY_SIZE);
-        if (*size <= LESSER(start + at, LARGEST_DIRECTORY))
-            return read_range(stream, start + at - *size, *size);
-    }
+    struct zip_extent zip;
+    if (!zip_find_end(stream, &zip) || zip.directory_size > LARGEST_DIRECTORY)
+        return NULL;
+    *size = (size_t)zip.directory_size;
+    uint8_t *bytes = xmalloc(*size);
+    size_t got = 0;
+    if (fd_read_at(stream->fd, zip.directory, bytes, *size, &got) && got == *size)
+        return bytes;
+    free(bytes);
     return NULL;
 }
 
