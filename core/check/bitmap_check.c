@@ -184,15 +184,17 @@ static bool compare_and_repair(struct comparison *self, struct error *err)
 
     const bool mark = report_tally(self, &core_problems[CORE_USED_BUT_FREE], &self->marked_free,
                                    !(self->holds_contents && stays_bent), "in use but marked free");
-    const bool rescue = leaks_need_rescue(self);
-    const bool release = report_tally(
-        self, self->leak, &self->leaked, !leaks_must_stay(self),
-        rescue && check->bent_pointers.count == 0
-            ? "marked used but owned by nothing; a repair keeps what is there in lost+found"
-            : "marked used but owned by nothing");
+    const struct tally leaked = self->leaked;
     for (size_t i = 0; self->holds_contents && i < check->bent_pointers.count; i++)
         keep_marked(self, check->bent_pointers.items[i].leak);
-    TRY(!release || !rescue || choose_for_rescue(self, err));
+    TRY(leaks_must_stay(self) || !leaks_need_rescue(self) || choose_for_rescue(self, err));
+    const bool rescues = self->holds_contents && check->to_rescue.count > 0;
+    const bool release = report_tally(
+        self, self->leak, &leaked, !leaks_must_stay(self),
+        rescues ? "marked used but owned by nothing; the repair keeps the contents in lost+found"
+                : "marked used but owned by nothing");
+    if (rescues && !release)
+        check->to_rescue.count = 0;
     return repair_pages(self, mark, release, words, err);
 }
 
