@@ -15,9 +15,32 @@ Checks the partition tables and every volume, or the one volume in
 _IMAGE_*::*_VOLUME_*:*. It never prompts, and prints nothing for a sound image.
 A finding is one line on standard output, and ends with its id.
 
-Repairs are made in memory and checked again, and only then committed. What is
-found without a parent goes to _lost+found_. A partition that is cut short or
-overlaps another is checked but not repaired.
+Repairs are made in memory and checked again, and only then committed. A
+partition that is cut short or overlaps another is checked but not repaired.
+
+## What a repair may do
+
+A repair is judged by its effect. The volume is read before and after, and *-p*
+keeps only those repairs after which every name and every byte can still be
+reached, and the volume can be written if it could before. Any other is left for
+*-y*, even if its kind of problem is one that *-p* usually repairs.
+
+*-y* makes the repairs of *-p* first, and then the rest. It adds a *data-lost*
+note for each file that is gone, renamed, cut or changed.
+
+What is found without a parent goes to _lost+found_. So do blocks that belong to
+no file, if other damage could have cut them off, and blocks that *-y* takes from
+a file. Each run of such blocks becomes a file that is named after its first
+block, such as _1234.blk_. If there is no room for these files, *-p* repairs
+nothing, and *-y* keeps what fits and says how much did not.
+
+## Taking a repair back
+
+Every repair first saves an undo file, and *fsck* prints the command that
+restores it on standard error. Without *--undo* the file goes to
+_$XDG_STATE_HOME/platter_, or else to _$TMPDIR_; *platter-journal*(5) says how
+many are kept. If neither can be written, the repairs of *-p* are made with a
+warning, and the others are refused with status 8 unless *--no-undo* is given.
 
 # OPTIONS
 
@@ -36,10 +59,14 @@ overlaps another is checked but not repaired.
 	accepted for *fsck*(8) and changes nothing: every check is a full one.
 
 *--undo* _FILE_
-	Saves what takes the repairs back.
+	Saves the undo file under this name. It is never pruned.
+
+*--no-undo*
+	Saves no undo file.
 
 *--restore* _FILE_
-	Takes them back, unless the image has changed since.
+	Takes back the repairs that an undo file records, unless the image has changed
+	since.
 
 *--bad-blocks* _FILE_
 	Adds a list from *badblocks*(8) to a format that keeps one, and moves what lies
@@ -49,8 +76,8 @@ overlaps another is checked but not repaired.
 	Sets aside a journal that no longer fits the image.
 
 *--list-problems*
-	Prints every problem id, with its format, its severity, the option that repairs
-	it and its meaning.
+	Prints every problem id, with its format, its severity, the option that usually
+	repairs it and its meaning.
 
 *--json*
 	One object for each volume, and for each partition table that has findings.
@@ -78,7 +105,7 @@ The OR of these, over all volumes of all operands:
 [[ *image*
 :< as it was typed
 |  *volume*
-:  the volume's number, from 1; 0 for a partition table, or for an image that could not be opened
+:  the volume's number, from 1; 0 for a partition table, a journal, or an image that could not be opened
 |  *name*
 :  the partition's name, if it has one
 |  *status*
@@ -94,7 +121,7 @@ The OR of these, over all volumes of all operands:
 |  *repaired*
 :  true or false
 |  *lossy*
-:  true if the repair can lose data, and so needs *-y*
+:  true if the repair can lose data on this volume, and so needs *-y*
 
 # PROBLEMS
 
@@ -104,7 +131,9 @@ These occur in any format. Each format's page in section 5 has its own.
 	Blocks in use are marked free, so a write would destroy them. *-p* marks them.
 
 *leaked*
-	Blocks that nothing owns are marked used. *-p* frees them.
+	Blocks that nothing owns are marked used. *-p* frees them if nothing else is
+	wrong. Otherwise they stay until the other damage is repaired, and then go to
+	_lost+found_.
 
 *bitmap-unreadable*
 	Part of the bitmap cannot be read. *-p* rebuilds it.
@@ -113,6 +142,19 @@ These occur in any format. Each format's page in section 5 has its own.
 	A file shares blocks with something else. *-y* gives it a copy of its own,
 	though the contents of one of the two are probably wrong.
 
+*bent-pointer*
+	A file points to blocks that are marked free or are another file's, and a
+	leaked run of the same length fits its place. *-p* leaves all as it is, and *-y*
+	gives the file the leaked blocks' contents. If two files fit equally well,
+	neither is chosen.
+
+*bad-sector*
+	A note: a file on a floppy holds a sector of _-=[BAD SECTOR]=-_, which
+	Greaseweazle writes where it cannot read the disk. Dump the disk again.
+
+*data-lost*
+	A note from *-y*: what a repair took from a file.
+
 *repair-failed*
 	The repairs did not give a sound volume, and none was kept.
 
@@ -120,7 +162,16 @@ These occur in any format. Each format's page in section 5 has its own.
 	The volume could not be checked.
 
 *no-file-system*
-	A note: a partition is empty, or holds what *platter* has no driver for.
+	A note: a partition was never formatted, or holds what *platter* has no driver
+	for.
+
+*file-system-destroyed*
+	A partition holds data, and its type names a file system that *platter* knows,
+	but there is none. Nothing repairs this.
+
+*journal-rejected*
+	A command was cut off, and its journal no longer fits the image, so a file may
+	be half old and half new. Check the files, and then use *--discard-journal*.
 
 # EXAMPLES
 
@@ -130,7 +181,7 @@ List the images that are not clean:
 platter fsck --json *.adf | jq -r 'select(.status != "clean").image'
 ```
 
-Repair, keeping a way back:
+Repair, with the undo file beside the image:
 
 ```
 platter fsck -y --undo hd.undo hd.hdf

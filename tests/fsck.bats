@@ -97,3 +97,67 @@ cross_link() {
     run -0 platter fsck -v "${images[@]}"
     assert_equal "${#lines[@]}" 1000
 }
+
+@test "a repair prints the command that takes it back" {
+    cross_link
+    mv work.adf "it's mine.adf"
+    remember "it's mine.adf"
+    run -1 --separate-stderr platter fsck -y "it's mine.adf"
+    # shellcheck disable=SC2154 # `run` sets it
+    assert_regex "$stderr" "platter fsck --restore $XDG_STATE_HOME/"
+    eval "${stderr#*to take this back: }"
+    assert_unchanged "it's mine.adf"
+}
+
+@test "no undo file is saved for a sound image, a dry run or --no-undo" {
+    flip_bitmap work.adf 883
+    platter fsck -y good.adf
+    run -4 platter fsck -y --dry-run work.adf
+    run -1 platter fsck -y --no-undo work.adf
+    assert_equal "$(find "$BATS_TEST_TMPDIR" -name '*.undo')" ""
+    run -16 platter fsck -y --no-undo --undo undo work.adf
+}
+
+@test "without a state folder the undo file goes to TMPDIR" {
+    flip_bitmap work.adf 883
+    mkdir tmp
+    XDG_STATE_HOME=$PWD/good.adf TMPDIR=$PWD/tmp run -1 platter fsck -p work.adf
+    assert_output --partial "--restore $PWD/tmp/"
+}
+
+@test "with no place for an undo file, a lossy repair needs --no-undo" {
+    cp good.adf safe.adf
+    flip_bitmap safe.adf 883
+    poke work.adf '884 * 512 + 433' 3a # the name b becomes a colon
+    fix_sum_be32 work.adf '884 * 512' 512 20
+    nowhere() { XDG_STATE_HOME=$PWD/good.adf TMPDIR=$PWD/good.adf platter "$@"; }
+    run -1 nowhere fsck -y safe.adf
+    assert_output --partial "cannot be taken back"
+    assert_refused 8 "--no-undo" work.adf nowhere fsck -y work.adf
+    run -1 nowhere fsck -y --no-undo work.adf
+    assert_line --regexp '^work.adf:::: note: is now .* \[data-lost\]$'
+    assert_clean work.adf
+}
+
+@test "a partition whose file system is destroyed is an error, and an unformatted one a note" {
+    make_file tree/c 200000
+    for type in ffs pfs3 fsfs; do
+        rm -f hd.hdf
+        platter part hd.hdf init -s 12M
+        platter part hd.hdf add DH0 -s 4M -t "$type" --from tree
+        platter part hd.hdf add DH1 -s 4M -t "$type" --no-format
+        assert_problem hd.hdf no-file-system 0
+        dd if=tree/c of=hd.hdf bs=64K oflag=seek_bytes conv=notrunc status=none \
+            seek="$(platter part hd.hdf list --json | jq 'select(.name == "DH1").offset + 100000')"
+        assert_problem hd.hdf file-system-destroyed
+        run -4 platter fsck -y hd.hdf
+    done
+}
+
+@test "a journal that cannot be applied is an error, though the volume is sound" {
+    tar -xSf "$TESTS_DIR/release/0.1.0/fixtures.tar.xz" ./journal.img-journal
+    mv journal.img-journal work.adf-journal
+    run -4 platter fsck --json work.adf
+    assert_output --partial '"id":"journal-rejected"'
+    run -0 platter fsck --discard-journal work.adf
+}

@@ -12,7 +12,10 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { DIRS = 10, FILES = 100, TRIALS_FOR_A_DRIVER = 300, LEAST_TRIALS = 50, LEAST_PERCENT = 95 };
+enum { DIRS = 10, FILES = 100, TRIALS_FOR_A_DRIVER = 300, LEAST_TRIALS = 50 };
+
+/* Where a directory's block holds its entries, its loss takes the names of all below it. */
+enum { LEAST_INTACT = 95, LEAST_IN_PLACE = 95, LEAST_IN_PLACE_WITHOUT_HEADERS = 85 }; /* per cent */
 
 /* A file's size tells which one it is, wherever a repair has put it, and is its seed. */
 struct sample {
@@ -147,6 +150,7 @@ static void one_bad_sector(const void *argument)
         }
         const struct survivors after = count_survivors(&sample, damaged.dev);
         ASSERT(after.intact >= before.intact);
+        ASSERT(after.in_place >= before.in_place);
         ASSERT(was_noticed || after.intact == FILES);
         total.intact += after.intact;
         total.in_place += after.in_place;
@@ -157,7 +161,11 @@ static void one_bad_sector(const void *argument)
                 flavour->type, trials, sample.metadata.count,
                 100.0 * (double)total.intact / FILES / (double)trials,
                 100.0 * (double)total.in_place / FILES / (double)trials, uncheckable);
-    ASSERT(total.intact * 100 >= LEAST_PERCENT * FILES * trials);
+    const char *driver = sample.scratch.driver->name;
+    const bool headers = strcmp(driver, "pfs3") != 0 && strcmp(driver, "mcfs") != 0;
+    ASSERT(total.intact * 100 >= LEAST_INTACT * FILES * trials);
+    const uint64_t least_in_place = headers ? LEAST_IN_PLACE : LEAST_IN_PLACE_WITHOUT_HEADERS;
+    ASSERT(total.in_place * 100 >= least_in_place * FILES * trials);
 }
 
 BEFORE_TESTS(add_damage_tests)
