@@ -137,7 +137,7 @@ static bool format_in_place(struct making *self, struct error *err)
     const struct disk_volume *where = NULL;
     TRY(session_open_disk(self->session, location, IMAGE_WRITE, &image, &disk, err));
     struct dev *whole = image_dev(image->image);
-    struct partition area = {.size = whole->size};
+    struct partition area = {.size = whole->size, .geometry = {whole->start, whole->sector_size}};
     if (is_location(self->session->args.operands.items[0]) || location->has_offset) {
         if (!disk_select(disk, location->volume, &where, err) ||
             !disk_check_writable(disk, where, err))
@@ -160,6 +160,8 @@ static bool format_in_place(struct making *self, struct error *err)
     TRY(volume_plan_open_source(&self->plan, false, err));
     TRY(check_source_is_elsewhere(self, image, area.offset, area.size, err));
     TRY(carry_out(self, dev, NULL, err));
+    if (area.offset == 0 && disk->tables.count > 0)
+        image_reread_table_at_commit(image->image, false);
     return partition_follow_format(context, whole, (struct extent){area.offset, area.size},
                                    self->plan.format.request.type, err) ||
            fail_at(err, "%s", self->place);

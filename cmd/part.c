@@ -10,7 +10,7 @@
 
 static const struct option_spec options[] = {
     {"size", 's', "SIZE", "of the disk, or of the partition (default: the rest)"},
-    {"table", 0, "rdb|mbr", "the kind of table that init makes (default: rdb)"},
+    {"table", 0, "rdb|mbr", "the table that init makes, or add adds to (default: rdb)"},
     {"in", 0, "N", "work on the RDB in the Nth 0x76 partition of an MBR"},
     {"type", 't', "TYPE", "the file system (default: dos3); in an MBR, also rdb"},
     {"no-format", 0, NULL, "write only the entry; this restores one that was removed"},
@@ -44,12 +44,14 @@ static const struct action {
     const char *options; /* of those above, the format options and --json, besides --in; each ends
                             with a blank */
     part_action *run;
+    bool moves_partitions;
 } actions[] = {
-    {"init", "", 0, 0, IMAGE_CREATE, "size table force ", part_init},
+    {"init", "", 0, 0, IMAGE_CREATE, "size table force ", part_init, true},
     {"add", " [NAME]", 0, 1, IMAGE_WRITE,
-     SETTINGS "size type label option boot from no-format start primary logical force ", part_add},
+     SETTINGS "size table type label option boot from no-format start primary logical force ",
+     part_add, true},
     {"set", " VOLUME", 1, 1, IMAGE_WRITE, SETTINGS "force ", part_set},
-    {"rm", " VOLUME", 1, 1, IMAGE_WRITE, "force ", part_rm},
+    {"rm", " VOLUME", 1, 1, IMAGE_WRITE, "force ", part_rm, true},
     {"list", "", 0, 0, IMAGE_READ, "json ", part_list},
     {"driver add", " FILE", 1, 1, IMAGE_WRITE, "type dos-type force ", part_driver_add},
     {"driver rm", " TYPE|NUMBER", 1, 1, IMAGE_WRITE, "force ", part_driver_rm},
@@ -158,6 +160,20 @@ static bool open_disk(struct part *part, enum image_access access, struct error 
                 part->location.disk_name);
 }
 
+/* A partition's node would otherwise keep its old range, and a write to it hit a neighbour. */
+static void tell_kernel(const struct part *part)
+{
+    struct image *image = part->image->image;
+    const struct context muted = context_muted(&part->session->context);
+    AUTO(disk_free) struct disk disk = {0};
+    struct error unreadable;
+    if (!image_medium(image).is_device || part->location.offset != 0)
+        return;
+    disk_scan(&muted, image_dev(image), &disk, &unreadable);
+    image_reread_table_at_commit(image, disk.tables.count > 0 &&
+                                            disk.volumes.count + disk.vacancies.count > 0);
+}
+
 static void part_free(struct part *part)
 {
     location_free(&part->location);
@@ -174,7 +190,10 @@ static bool run(struct session *session, struct error *err)
         return fail(err, ERR_USAGE, "%s: name the image alone; a volume goes after the action",
                     image);
     TRY(action->access == IMAGE_CREATE || open_disk(&part, action->access, err));
-    return action->run(&part, err);
+    TRY(action->run(&part, err));
+    if (action->moves_partitions)
+        tell_kernel(&part);
+    return true;
 }
 
 const struct command part_command = {

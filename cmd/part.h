@@ -11,9 +11,8 @@ struct part {
     const char *const *operands; /* those after the action */
     size_t operand_count;
 
-    /* Set for every action but init. */
-    struct open_image *image;
-    const struct disk *disk;
+    struct open_image *image; /* init sets it itself */
+    const struct disk *disk;  /* NULL for init */
 };
 
 typedef bool part_action(struct part *part, struct error *err);

@@ -15,10 +15,13 @@
 static bool find_table(const struct part *part, const struct disk_table **found, struct error *err)
 {
     size_t count = 0;
-    for (size_t i = 0; i < part->disk->tables.count; i++) {
-        if (part->disk->tables.items[i].driver->list_handlers) {
-            *found = &part->disk->tables.items[i];
-            count++;
+    for (int secondary = 0; secondary <= 1 && count == 0; secondary++) {
+        for (size_t i = 0; i < part->disk->tables.count; i++) {
+            const struct disk_table *table = &part->disk->tables.items[i];
+            if (table->driver->list_handlers && table->secondary == secondary) {
+                *found = table;
+                count++;
+            }
         }
     }
     if (count == 0)
@@ -53,8 +56,12 @@ bool part_driver_add(struct part *part, struct error *err)
     TRY(read_whole_file(path, LARGEST_HANDLER, &code, &request.size, err));
     request.code = code;
     const struct disk_table *table = NULL;
-    return (find_table(part, &table, err) &&
-            table->driver->add_handler(&part->session->context, table->dev, &request, err)) ||
+    AUTO_FREE extent_list taken = {0};
+    if (!find_table(part, &table, err) ||
+        !table_find_taken(part->disk, table, request.force, &taken, err))
+        return part_failed(part, err);
+    request.taken = taken;
+    return table->driver->add_handler(&part->session->context, table->dev, &request, err) ||
            part_failed(part, err);
 }
 

@@ -22,13 +22,12 @@ static bool create_disk(struct part *part, uint64_t size, const struct site *sit
                         struct error *err)
 {
     const struct image_request request = {part->location.image, IMAGE_CREATE, size, site->exists};
-    struct open_image *image = NULL;
     if (size == 0)
         return fail(err, ERR_USAGE, "%s: a new image needs a size, as in -s 500M", request.path);
     if (!site->blank)
         site_pass_on_bad_blocks(part->session, request.path, NULL, request.path);
-    TRY(session_open_image(part->session, &request, &image, err));
-    *dev = dev_slice(image_dev(image->image), 0, size);
+    TRY(session_open_image(part->session, &request, &part->image, err));
+    *dev = dev_slice(image_dev(part->image->image), 0, size);
     return true;
 }
 
@@ -48,10 +47,9 @@ static bool open_for_init(struct part *part, struct dev **dev, struct error *err
     if (site.regular && (site.size == 0 || size > site.size))
         return create_disk(part, size, &site, dev, err);
 
-    struct open_image *image = NULL;
-    TRY(session_open_image(session, &(struct image_request){location->image, IMAGE_WRITE}, &image,
-                           err));
-    struct dev *whole = image_dev(image->image);
+    TRY(session_open_image(session, &(struct image_request){location->image, IMAGE_WRITE},
+                           &part->image, err));
+    struct dev *whole = image_dev(part->image->image);
     if (present == 0)
         present = whole->size - LESSER(location->offset, whole->size);
     if (size && size != present)
@@ -205,19 +203,38 @@ static bool format_partition(struct part *part, const struct addition *add, stru
     return volume_plan_carry_out(&plan, add->dev, image, place, err);
 }
 
+static bool choose_table(const struct part *part, const struct disk_table **table,
+                         struct error *err)
+{
+    const char *name = args_value(&part->session->args, "table");
+    const struct table_driver *driver = NULL;
+    TRY(table_driver_named(&part->session->context, name, &driver, err));
+    for (size_t i = 0; i < part->disk->tables.count; i++) {
+        *table = &part->disk->tables.items[i];
+        if (!name || ((*table)->driver == driver && !(*table)->nested))
+            return true;
+    }
+    return fail(err, ERR_NOT_FOUND, "%s: the disk has no %s", part->location.disk_name,
+                driver->name);
+}
+
 bool part_add(struct part *part, struct error *err)
 {
     const struct args *args = &part->session->args;
-    const struct disk_table *table = &part->disk->tables.items[0];
+    const struct disk_table *table = NULL;
     struct partition_request request;
+    TRY(choose_table(part, &table, err));
     TRY(read_request(args, &request, err) && read_type(part, table->driver, &request, err));
     if (part->operand_count > 0 && table->driver->settings & 1U << SETTING_NAME)
         request.changes.values[SETTING_NAME] = part->operands[0];
 
     AUTO(addition_free) struct addition add = {0};
-    if (!addition_begin(&part->session->context, table, &request, &add, err)) {
-        if (err->code == ERR_NO_SPACE && part->disk->tables.count > 1)
+    if (!addition_begin(part->disk, table, &request, &add, err)) {
+        const struct disk_table *last = &VEC_LAST(&part->disk->tables);
+        if (err->code == ERR_NO_SPACE && last->nested)
             error_append(err, "--in N adds to a nested table");
+        else if (err->code == ERR_NO_SPACE && last->secondary)
+            error_append(err, "the disk has two tables, and neither takes the other's space");
         return part_failed(part, err);
     }
     if (request.restore)

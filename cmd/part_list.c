@@ -2,6 +2,7 @@
 #include "cmd/facts_view.h"
 #include "cmd/part.h"
 #include "core/base/units.h"
+#include "core/disk/layout.h"
 
 #include <inttypes.h>
 
@@ -11,6 +12,13 @@ static unsigned number_of(const struct disk *disk, const struct table_entry *ent
     for (size_t i = 0; i < disk->volumes.count; i++) {
         const struct disk_volume *volume = &disk->volumes.items[i];
         if (&disk->tables.items[volume->table] == entry->table && volume->entry == entry->index)
+            return volume->number;
+    }
+    /* A range that both of two tables list is one volume. */
+    for (size_t i = 0; entry->table->secondary && i < disk->volumes.count; i++) {
+        const struct disk_volume *volume = &disk->volumes.items[i];
+        if (extents_equal(partition_extent(&volume->partition),
+                          partition_extent(&entry->partition)))
             return volume->number;
     }
     return 0;
@@ -65,20 +73,22 @@ static void print_row(const struct table_entry *entry, unsigned number, bool nes
 static bool list_table(const struct part *part, const struct disk_table *table, struct error *err)
 {
     const struct disk *disk = part->disk;
-    const bool nested = table != disk->tables.items;
+    const bool nested = table->nested;
     AUTO_FREE table_entry_list entries = {0};
     TRY(table_entries(table, &entries, err));
     for (size_t i = 0; i < entries.count; i++) {
         const struct table_entry *entry = &entries.items[i];
         if (args_flag(&part->session->args, "json")) {
             AUTO_FREE fact_list facts = {0};
-            TRY(!table->driver->describe || table->driver->describe(table->dev, i, &facts, err));
+            TRY(!table->driver->describe ||
+                table->driver->describe(table->readable, i, &facts, err));
             print_json(entry, number_of(disk, entry), &facts);
         } else {
             print_row(entry, number_of(disk, entry), nested);
         }
         for (size_t n = 1; !nested && entry->partition.holds_table && n < disk->tables.count; n++)
-            if (disk->tables.items[n].offset == entry->partition.offset)
+            if (disk->tables.items[n].nested &&
+                disk->tables.items[n].offset == entry->partition.offset)
                 TRY(list_table(part, &disk->tables.items[n], err));
     }
     if (table->damage)
@@ -90,11 +100,16 @@ static bool list_table(const struct part *part, const struct disk_table *table, 
 
 bool part_list(struct part *part, struct error *err)
 {
-    const struct disk_table *table = part->disk->tables.items;
-    if (!args_flag(&part->session->args, "json")) {
-        print_text(part->location.disk_name, BOLD, colour_wanted());
-        printf(": %s, %s\n%3s  %-*s %-10s %13s %10s\n", table->driver->name,
-               SIZE_TEXT(table->dev->size), "#", NAME_WIDTH, "Name", "Type", "Offset", "Size");
+    for (size_t i = 0; i < part->disk->tables.count; i++) {
+        const struct disk_table *table = &part->disk->tables.items[i];
+        if (table->nested)
+            continue;
+        if (!args_flag(&part->session->args, "json")) {
+            print_text(part->location.disk_name, BOLD, colour_wanted());
+            printf(": %s, %s\n%3s  %-*s %-10s %13s %10s\n", table->driver->name,
+                   SIZE_TEXT(table->dev->size), "#", NAME_WIDTH, "Name", "Type", "Offset", "Size");
+        }
+        TRY(list_table(part, table, err) || part_failed(part, err));
     }
-    return list_table(part, table, err) || part_failed(part, err);
+    return true;
 }

@@ -4,6 +4,7 @@
 #include "core/disk/bad_blocks.h"
 #include "core/disk/contents.h"
 #include "core/disk/edit.h"
+#include "core/disk/layout.h"
 
 static bool check_request(const struct table_driver *driver,
                           const struct partition_request *request, struct error *err)
@@ -89,13 +90,29 @@ bool addition_finish(struct addition *add, struct error *err)
     return true;
 }
 
-bool addition_begin(const struct context *context, const struct disk_table *table,
+/* An entry that is only written may name the very range of the other table's partition. */
+static bool enter(const struct disk *disk, const struct disk_table *table, struct addition *add,
+                  struct error *err)
+{
+    struct partition_request request = add->request;
+    AUTO_FREE extent_list taken = {0};
+    TRY(table_find_taken(disk, table, request.force, &taken, err));
+    request.taken = (extent_list){taken.items};
+    for (size_t i = 0; i < taken.count; i++)
+        if (!request.restore ||
+            !extents_equal(taken.items[i], (struct extent){request.start, request.size}))
+            taken.items[request.taken.count++] = taken.items[i];
+    return table->driver->add(table->dev, &request, &add->placed, err);
+}
+
+bool addition_begin(const struct disk *disk, const struct disk_table *table,
                     const struct partition_request *request, struct addition *add,
                     struct error *err)
 {
+    const struct context *context = disk->context;
     *add = (struct addition){context, *request};
     TRY(check_request(table->driver, request, err));
-    TRY(table->driver->add(table->dev, request, &add->placed, err));
+    TRY(enter(disk, table, add, err));
     add->entry = (struct table_entry){table, add->placed.index};
     TRY(table_entry_reload(&add->entry, err));
 

@@ -3,41 +3,13 @@
 
 #include "core/base/bytes.h"
 #include "core/base/units.h"
+#include "core/check/run.h"
+#include "core/dev/overlay.h"
+#include "core/disk/find_table.h"
 #include "core/disk/layout.h"
+#include "core/disk/neighbour.h"
 
 enum { MAX_NESTING = 2 };
-
-/* NULL if there is no table, or if a file system matches better. */
-static bool find_table(const struct context *context, struct dev *dev,
-                       const struct table_driver **table, struct error *err)
-{
-    enum confidence best = MATCH_NONE;
-    const char *rival = NULL;
-    *table = NULL;
-    for (const struct table_driver *const *each = context->registry->tables; *each; each++) {
-        const enum confidence match = (*each)->probe(dev);
-        if (match > best) {
-            best = match;
-            *table = *each;
-            rival = NULL;
-        } else if (match == best && match != MATCH_NONE) {
-            rival = (*each)->name;
-        }
-    }
-    if (!*table)
-        return true;
-
-    const struct driver *driver = NULL;
-    enum confidence bare = MATCH_NONE;
-    if (!volume_probe(context, dev, &(struct geometry){0}, &driver, &bare, err) && bare > best)
-        return false;
-    if (bare > best)
-        *table = NULL;
-    else if (bare == best || rival)
-        return fail(err, ERR_UNSUPPORTED, "cannot tell whether this is %s or %s", (*table)->name,
-                    rival ? rival : driver->name);
-    return true;
-}
 
 /* Where the scan has come to. */
 struct area {
@@ -45,6 +17,7 @@ struct area {
     unsigned depth;
     size_t table, entry;
     const char *hazard;
+    bool secondary;
 };
 
 static char *copy_if_set(const char *text)
@@ -70,7 +43,7 @@ static void add_volume(struct disk *disk, struct dev *image, const struct area *
 }
 
 static char *find_hazard(const struct disk_table *table, const partition_list *partitions,
-                         size_t index)
+                         size_t index, const struct table_space *beside)
 {
     const struct partition *own = &partitions->items[index];
     if (table->hazard)
@@ -84,6 +57,10 @@ static char *find_hazard(const struct disk_table *table, const partition_list *p
         if (i != index && extents_overlap(partition_extent(own), partition_extent(other)))
             return xasprintf("the partition overlaps %s", other->name[0] ? other->name : "another");
     }
+    const struct meeting meeting = table_space_meet(beside, own);
+    if (meeting.clashes || own->encloses_table)
+        return xasprintf("the partition overlaps %s the %s",
+                         meeting.with ? "one that is listed in" : "the space of", beside->name);
     if (!range_fits(own->offset, own->size, table->dev->size))
         return xstrdup("the partition reaches past the end of its disk");
     return NULL;
@@ -92,21 +69,44 @@ static char *find_hazard(const struct disk_table *table, const partition_list *p
 static bool scan_area(struct disk *disk, struct dev *image, const struct area *area,
                       struct error *err);
 
-static bool scan_table(struct disk *disk, struct dev *image, unsigned depth, struct error *err)
+/* Takes over the device. Which bit has flipped may show only in the volumes, so a check says. */
+static bool open_table(const struct context *context, const struct area *area,
+                       struct found_table *found, struct disk_table *table,
+                       struct table_space *space, struct error *err)
 {
-    const size_t position = disk->tables.count - 1;
-    struct disk_table table = disk->tables.items[position];
-    AUTO_FREE partition_list partitions = {0};
-    if (!table.driver->list(table.dev, &partitions, err)) {
-        if (err->code != ERR_DAMAGED)
-            return false;
-        disk->tables.items[position].damage = table.damage = xstrdup(err->message);
+    *table = (struct disk_table){found->driver,
+                                 area->partition.offset,
+                                 found->dev,
+                                 overlay_open(found->dev),
+                                 area->depth > 0,
+                                 area->secondary,
+                                 .hazard = copy_if_set(area->hazard)};
+    found->dev = NULL;
+    AUTO_FREE partition_list listed = {0};
+    if (!table->driver->list(table->dev, &listed, err)) {
+        TRY(err->code == ERR_DAMAGED);
+        table->damage = xstrdup(err->message);
+        AUTO(check_result_free) struct check_result result = {0};
+        TRY(check_table(context, table->driver, table->readable, REPAIR_SAFE, &result, err) ||
+            err->code != ERR_INTERRUPTED);
     }
-    for (size_t i = 0; i < partitions.count; i++) {
-        AUTO_FREE char *hazard = find_hazard(&table, &partitions, i);
-        struct area area = {partitions.items[i], depth + 1, position, i, hazard};
+    return table_space_load(table->driver, table->readable, false, space, err);
+}
+
+static bool scan_table(struct disk *disk, struct dev *image, size_t position, unsigned depth,
+                       const struct table_space *own, const struct table_space *beside,
+                       struct error *err)
+{
+    const struct disk_table table = disk->tables.items[position];
+    for (size_t i = 0; i < own->partitions.count; i++) {
+        const struct partition *listed = &own->partitions.items[i];
+        if (table.secondary &&
+            (listed->encloses_table || table_space_meet(beside, listed).same_range))
+            continue;
+        AUTO_FREE char *hazard = find_hazard(&table, &own->partitions, i, beside);
+        struct area area = {*listed, depth + 1, position, i, hazard, table.secondary};
         area.partition.offset += table.offset;
-        area.partition.geometry.disk_offset = area.partition.offset;
+        area.partition.geometry.disk_offset = image->start + area.partition.offset;
         if (area.partition.holds_table && area.depth < MAX_NESTING)
             TRY(scan_area(disk, image, &area, err));
         else
@@ -115,19 +115,35 @@ static bool scan_table(struct disk *disk, struct dev *image, unsigned depth, str
     return true;
 }
 
+static bool scan_tables(struct disk *disk, struct dev *image, const struct area *area,
+                        struct table_pair *pair, struct error *err)
+{
+    AUTO(table_space_free) struct table_space first = {0};
+    AUTO(table_space_free) struct table_space second = {0};
+    const size_t position = disk->tables.count;
+    const bool has_second = pair->second.driver && area->depth == 0;
+    VEC_PUSH(&disk->tables, (struct disk_table){0});
+    TRY(open_table(disk->context, area, &pair->first, &VEC_LAST(&disk->tables), &first, err));
+    if (has_second) {
+        VEC_PUSH(&disk->tables, (struct disk_table){0});
+        TRY(open_table(disk->context, area, &pair->second, &VEC_LAST(&disk->tables), &second, err));
+        VEC_LAST(&disk->tables).secondary = true;
+        table_spaces_mark_enclosing(VEC_LAST(&disk->tables).dev, &first, &second);
+    }
+    return scan_table(disk, image, position, area->depth, &first, &second, err) &&
+           (!has_second ||
+            scan_table(disk, image, position + 1, area->depth, &second, &first, err));
+}
+
 static bool scan_area(struct disk *disk, struct dev *image, const struct area *area,
                       struct error *err)
 {
     const struct partition *bounds = &area->partition;
     AUTO(dev_release) struct dev *dev = dev_slice(image, bounds->offset, bounds->size);
-    const struct table_driver *driver = NULL;
-    TRY(find_table(disk->context, dev, &driver, err));
-    if (driver) {
-        VEC_PUSH(&disk->tables,
-                 (struct disk_table){driver, bounds->offset, dev, NULL, copy_if_set(area->hazard)});
-        dev = NULL;
-        return scan_table(disk, image, area->depth, err);
-    }
+    AUTO(table_pair_free) struct table_pair pair = {0};
+    TRY(tables_find(disk->context, image, partition_extent(bounds), &pair, err));
+    if (pair.first.driver)
+        return scan_tables(disk, image, area, &pair, err);
     /* A container that has no table yet is no volume, unless a file system stands in it bare. */
     const struct driver *bare = NULL;
     enum confidence confidence = MATCH_NONE;
@@ -141,22 +157,31 @@ static bool scan_area(struct disk *disk, struct dev *image, const struct area *a
     return true;
 }
 
+static struct partition range_of(const struct dev *image, uint64_t offset, uint64_t size)
+{
+    return (struct partition){
+        .offset = offset,
+        .size = size,
+        .geometry = {.disk_offset = image->start + offset, .sector_size = image->sector_size}};
+}
+
 bool disk_scan(const struct context *context, struct dev *image, struct disk *disk,
                struct error *err)
 {
     *disk = (struct disk){context};
-    return scan_area(disk, image, &(struct area){.partition.size = image->size}, err);
+    return scan_area(disk, image, &(struct area){range_of(image, 0, image->size)}, err);
 }
 
 /* Some formats do not record their size, so it comes from a table if one knows the place. */
-static struct area area_at(const struct disk *whole, uint64_t offset, uint64_t end)
+static struct area area_at(const struct disk *whole, struct partition rest)
 {
+    const uint64_t offset = rest.offset;
     for (size_t i = 0; i < whole->volumes.count; i++) {
         const struct disk_volume *volume = &whole->volumes.items[i];
         if (volume->partition.offset == offset && !(offset == 0 && volume->partitioned))
             return (struct area){volume->partition, .hazard = volume->hazard};
     }
-    struct area area = {{.offset = offset, .size = end - offset, .geometry.disk_offset = offset}};
+    struct area area = {rest};
     for (size_t i = 0; i < whole->tables.count; i++) {
         if (whole->tables.items[i].offset == offset) {
             area.partition.size = whole->tables.items[i].dev->size;
@@ -174,7 +199,7 @@ static struct area area_at(const struct disk *whole, uint64_t offset, uint64_t e
 
 const char *disk_hazard_at(const struct disk *disk, uint64_t offset)
 {
-    return area_at(disk, offset, offset).hazard;
+    return area_at(disk, (struct partition){.offset = offset}).hazard;
 }
 
 bool disk_scan_at(const struct context *context, struct dev *image, uint64_t offset,
@@ -187,13 +212,14 @@ bool disk_scan_at(const struct context *context, struct dev *image, uint64_t off
     AUTO(disk_free) struct disk whole = {0};
     if (!disk_scan(context, image, &whole, err) && err->code != ERR_UNSUPPORTED)
         return false;
-    const struct area area = area_at(&whole, offset, image->size);
+    const struct area area = area_at(&whole, range_of(image, offset, image->size - offset));
     return scan_area(disk, image, &area, err);
 }
 
 void disk_free(struct disk *disk)
 {
     for (size_t i = 0; i < disk->tables.count; i++) {
+        dev_close(disk->tables.items[i].readable);
         dev_close(disk->tables.items[i].dev);
         free(disk->tables.items[i].damage);
         free(disk->tables.items[i].hazard);

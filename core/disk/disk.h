@@ -8,14 +8,17 @@ struct disk_table {
     const struct table_driver *driver;
     uint64_t offset;
     struct dev *dev;
-    char *damage; /* why its list may be incomplete; or NULL */
+    struct dev *readable; /* to list it from: `dev`, with the repairs that lose nothing */
+    bool nested;          /* in a partition of another */
+    bool secondary;       /* it is, or lies in, the second of two tables side by side */
+    char *damage;         /* why its list may be incomplete; or NULL */
     char *hazard; /* why writing within its bounds could harm the rest of the disk; or NULL */
 };
 
 struct disk_volume {
-    unsigned number;            /* from 1, depth-first in table order */
-    bool partitioned;           /* else it is the whole device */
-    size_t table, entry;        /* if partitioned: which of the disk's tables lists it, and where */
+    unsigned number;     /* from 1, depth-first in table order; a secondary table's come last */
+    bool partitioned;    /* else it is the whole device */
+    size_t table, entry; /* if partitioned: which of the disk's tables lists it, and where */
     struct partition partition; /* its offset counts from the start of the image */
     struct dev *dev;
     uint64_t present_size; /* how much of it the image holds */
@@ -48,7 +51,10 @@ const char *disk_hazard_at(const struct disk *disk, uint64_t offset);
 /* Empty where there is none, or it cannot be read. */
 void disk_label_of(const struct disk *disk, const struct disk_volume *volume,
                    char label[LABEL_SIZE]);
-/* By number, partition name or label; NULL is the only volume. The error lists the candidates. */
+/*
+ * By number, partition name or label; NULL is the only volume. Those of a secondary table count
+ * only if no other fits. The error lists the candidates.
+ */
 bool disk_select(const struct disk *disk, const char *name, const struct disk_volume **volume,
                  struct error *err);
 

@@ -5,6 +5,7 @@
 #include "core/base/units.h"
 #include "core/disk/contents.h"
 #include "core/disk/layout.h"
+#include "core/disk/neighbour.h"
 
 #include <strings.h>
 
@@ -55,11 +56,11 @@ bool table_check_blank(const struct context *context, struct dev *disk, struct e
 bool table_entries(const struct disk_table *table, table_entry_list *entries, struct error *err)
 {
     AUTO_FREE partition_list partitions = {0};
-    TRY(table->driver->list(table->dev, &partitions, err) || err->code == ERR_DAMAGED);
+    TRY(table->driver->list(table->readable, &partitions, err) || err->code == ERR_DAMAGED);
     for (size_t i = 0; i < partitions.count; i++) {
         struct table_entry entry = {table, i, partitions.items[i]};
         entry.partition.offset += table->offset;
-        entry.partition.geometry.disk_offset = entry.partition.offset;
+        entry.partition.geometry.disk_offset = table->dev->start + partitions.items[i].offset;
         VEC_PUSH(entries, entry);
     }
     return true;
@@ -78,11 +79,38 @@ bool table_entry_of(const struct disk *disk, const struct disk_volume *volume,
 bool disk_containers(const struct disk *disk, table_entry_list *containers, struct error *err)
 {
     AUTO_FREE table_entry_list entries = {0};
-    if (disk->tables.count > 0)
-        TRY(table_entries(&disk->tables.items[0], &entries, err));
+    for (size_t i = 0; i < disk->tables.count; i++)
+        if (!disk->tables.items[i].nested)
+            TRY(table_entries(&disk->tables.items[i], &entries, err));
     for (size_t i = 0; i < entries.count; i++)
         if (entries.items[i].partition.holds_table)
             VEC_PUSH(containers, entries.items[i]);
+    return true;
+}
+
+bool table_find_taken(const struct disk *disk, const struct disk_table *table, bool force,
+                      extent_list *taken, struct error *err)
+{
+    for (size_t i = 0; !table->nested && i < disk->tables.count; i++) {
+        const struct disk_table *beside = &disk->tables.items[i];
+        if (beside == table || beside->nested)
+            continue;
+        if (beside->damage && !force)
+            return fail(err, ERR_DAMAGED,
+                        "the %s on the same disk is damaged (%s), so its space is not known; "
+                        "repair it with fsck, or give --force",
+                        beside->driver->name, beside->damage);
+        AUTO(table_space_free) struct table_space own = {0};
+        AUTO(table_space_free) struct table_space other = {0};
+        TRY(table_space_load(table->driver, table->readable, false, &own, err) &&
+            table_space_load(beside->driver, beside->readable, true, &other, err));
+        table_spaces_mark_enclosing(table->dev, &own, &other);
+        for (size_t n = 0; n < other.partitions.count; n++)
+            if (!other.partitions.items[n].encloses_table)
+                VEC_PUSH(taken, partition_extent(&other.partitions.items[n]));
+        for (size_t n = 0; n < other.blocks.count; n++)
+            VEC_PUSH(taken, other.blocks.items[n]);
+    }
     return true;
 }
 
@@ -130,19 +158,24 @@ bool partition_follow_format(const struct context *context, struct dev *image, s
     AUTO(disk_free) struct disk disk = {0};
     if (range.first == 0 || !disk_scan(context, image, &disk, err))
         return range.first == 0 || err->code == ERR_UNSUPPORTED;
+    bool found = false;
     for (size_t table = 0; table < disk.tables.count; table++) {
         AUTO_FREE table_entry_list entries = {0};
         TRY(table_entries(&disk.tables.items[table], &entries, err));
         for (size_t i = 0; i < entries.count; i++) {
             struct table_entry *entry = &entries.items[i];
             const struct extent listed = partition_extent(&entry->partition);
-            if (listed.first == range.first && listed.count >= range.count)
-                return partition_set(entry, &(struct partition_changes){.contents = type}, err);
-            if (extents_overlap(listed, range) &&
-                (listed.first > range.first || extent_end(listed) < extent_end(range)))
+            /* Two tables side by side may both list it. */
+            if (found ? extents_equal(listed, range)
+                      : listed.first == range.first && listed.count >= range.count) {
+                TRY(partition_set(entry, &(struct partition_changes){.contents = type}, err));
+                found = true;
+            } else if (!found && extents_overlap(listed, range) &&
+                       (listed.first > range.first || extent_end(listed) < extent_end(range))) {
                 return fail(err, ERR_REFUSED,
                             "the volume would run over the edge of the partition at %s; give -s",
                             SIZE_TEXT(listed.first));
+            }
         }
     }
     return true;

@@ -28,6 +28,10 @@ bool table_entry_of(const struct disk *disk, const struct disk_volume *volume,
 /* The partitions that hold, or are meant to hold, a table of their own. */
 bool disk_containers(const struct disk *disk, table_entry_list *containers, struct error *err);
 
+/* What another table beside this one lays claim to. One that is damaged needs `force`. */
+bool table_find_taken(const struct disk *disk, const struct disk_table *table, bool force,
+                      extent_list *taken, struct error *err);
+
 /* A partition that is being added. The disk that it belongs to is out of date afterwards. */
 struct addition {
     const struct context *context;
@@ -42,7 +46,7 @@ struct addition {
  * Writes the entry, refuses a place that holds data, and gives a container its table. Unless that
  * is all, or this is a restoration, the caller then formats `dev`. Free it after a failure too.
  */
-bool addition_begin(const struct context *context, const struct disk_table *table,
+bool addition_begin(const struct disk *disk, const struct disk_table *table,
                     const struct partition_request *request, struct addition *add,
                     struct error *err);
 /* That refusal, which addition_begin leaves out under `force`. */

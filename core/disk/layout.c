@@ -2,11 +2,8 @@
 
 #include "core/base/bytes.h"
 #include "core/base/units.h"
-#include "core/check/run.h"
-#include "core/fs/volume.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 /* Every common file system has a header within this many bytes. */
 #define HEADER_REACH (128 * KIB)
@@ -34,8 +31,18 @@ static int by_start(const void *left, const void *right)
     return (a->first > b->first) - (a->first < b->first);
 }
 
-void layout_gaps(struct extent area, extent_list *used, extent_list *gaps)
+bool layout_is_taken(const extent_list *taken, struct extent range)
 {
+    for (size_t i = 0; i < taken->count; i++)
+        if (extents_overlap(taken->items[i], range))
+            return true;
+    return false;
+}
+
+void layout_gaps(struct extent area, extent_list *used, const extent_list *taken, extent_list *gaps)
+{
+    for (size_t i = 0; i < taken->count; i++)
+        VEC_PUSH(used, taken->items[i]);
     if (used->count > 1)
         qsort(used->items, used->count, sizeof *used->items, by_start);
     uint64_t at = area.first;
@@ -108,101 +115,4 @@ bool table_fault(struct table_faults *faults, const struct problem *problem, uin
 bool table_is_sound(const struct table_faults *faults, struct error *err)
 {
     return faults->first.code == ERR_NONE || fail(err, ERR_DAMAGED, "%s", faults->first.message);
-}
-
-struct partition_title {
-    char text[PARTITION_NAME_SIZE + 32];
-};
-
-static struct partition_title title_of(const struct partition *partition)
-{
-    struct partition_title title;
-    if (partition->name[0])
-        snprintf(title.text, sizeof title.text, "partition %s", partition->name);
-    else
-        snprintf(title.text, sizeof title.text, "the partition at sector %" PRIu64,
-                 partition->offset / SECTOR_SIZE);
-    return title;
-}
-
-/* The first thing that a partition runs into. */
-struct obstacle {
-    uint64_t offset;
-    int problem;
-    struct partition_title title;
-};
-
-static struct obstacle first_obstacle(const struct layout *layout, size_t index)
-{
-    const struct extent own = partition_extent(&layout->partitions.items[index]);
-    struct obstacle first = {layout->dev->size, LAYOUT_PAST_END, {"the end of the disk"}};
-    for (size_t i = 0; i < layout->structures.count; i++) {
-        const struct extent block = layout->structures.items[i];
-        if (extents_overlap(own, block) && block.first < first.offset)
-            first = (struct obstacle){block.first, LAYOUT_OVERLAP, {"the partition table"}};
-    }
-    for (size_t i = 0; i < layout->partitions.count; i++) {
-        const struct partition *other = &layout->partitions.items[i];
-        const bool follows = other->offset > own.first || (other->offset == own.first && i > index);
-        if (follows && other->offset < first.offset)
-            first = (struct obstacle){other->offset, LAYOUT_OVERLAP, title_of(other)};
-    }
-    return first;
-}
-
-/* Only a volume that is flawless within `size` shows which of two entries is the wrong one. */
-static bool volume_ends_within(const struct context *context, struct dev *dev,
-                               const struct partition *partition, uint64_t size)
-{
-    AUTO(dev_release) struct dev *slice = dev_slice(dev, partition->offset, size);
-    const struct mount_request request = {context, slice, partition->geometry, MOUNT_CHECK};
-    const struct driver *driver = NULL;
-    enum confidence confidence = MATCH_NONE;
-    AUTO(check_result_free) struct check_result result = {0};
-    struct error ignored;
-    return volume_probe(context, slice, &partition->geometry, &driver, &confidence, &ignored) &&
-           confidence > MATCH_WEAK &&
-           check_volume(driver, &request, REPAIR_NONE, &result, &ignored) && !result.errors_remain;
-}
-
-static bool check_partition(const struct layout *layout, size_t index, struct check *check,
-                            struct error *err)
-{
-    const struct partition *partition = &layout->partitions.items[index];
-    const struct obstacle obstacle = first_obstacle(layout, index);
-    if (range_fits(partition->offset, partition->size, obstacle.offset))
-        return true;
-
-    const uint64_t unit = layout->unit_of(layout->owner, index);
-    const uint64_t room = obstacle.offset - LESSER(partition->offset, obstacle.offset);
-    const uint64_t size = room / unit * unit;
-    const bool mendable =
-        size > 0 && volume_ends_within(layout->context, layout->dev, partition, size);
-    const bool mend =
-        check_report(check, &layout->problems[mendable ? LAYOUT_TOO_LONG : obstacle.problem],
-                     partition->offset / SECTOR_SIZE, "%s %s %s by %s", title_of(partition).text,
-                     obstacle.problem == LAYOUT_OVERLAP ? "overlaps" : "reaches past",
-                     obstacle.title.text, SIZE_TEXT(partition->size - room));
-    return !mend || layout->shorten(layout->owner, index, size, err);
-}
-
-void layout_mark_covering(partition_list *partitions, const extent_list *structures)
-{
-    for (size_t i = 0; i < partitions->count; i++)
-        for (size_t n = 0; n < structures->count; n++)
-            if (extents_overlap(partition_extent(&partitions->items[i]), structures->items[n]))
-                partitions->items[i].covers_table = true;
-}
-
-bool layout_check(const struct layout *layout, struct check *check, struct error *err)
-{
-    for (size_t i = 0; i < layout->partitions.count; i++)
-        TRY(check_partition(layout, i, check, err));
-    return true;
-}
-
-void layout_free(struct layout *layout)
-{
-    free(layout->partitions.items);
-    free(layout->structures.items);
 }

@@ -1,6 +1,7 @@
 /* What all partition tables share: finding room, and checking where partitions lie. In bytes. */
 #pragma once
 
+#include "core/base/bytes.h"
 #include "core/check/check.h"
 #include "core/disk/table.h"
 
@@ -24,11 +25,19 @@ static inline struct extent partition_extent(const struct partition *partition)
     return (struct extent){partition->offset, partition->size};
 }
 
+static inline uint32_t sector_size_of(const struct dev *dev)
+{
+    return GREATER(dev->sector_size, SECTOR_SIZE);
+}
+
+bool layout_is_taken(const extent_list *taken, struct extent range);
+
 /* Whether the start of a range is anything but one byte repeated. */
 bool layout_holds_data(struct dev *dev, struct extent range);
 
-/* Appends the parts of `area` that nothing in `used` covers, in rising order. Sorts `used`. */
-void layout_gaps(struct extent area, extent_list *used, extent_list *gaps);
+/* Appends the parts of `area` that neither list covers, in rising order. Changes `used`. */
+void layout_gaps(struct extent area, extent_list *used, const extent_list *taken,
+                 extent_list *gaps);
 
 /* A place where a partition could go. */
 struct room {
@@ -60,7 +69,7 @@ bool table_fault(struct table_faults *faults, const struct problem *problem, uin
 bool table_is_sound(const struct table_faults *faults, struct error *err);
 
 /* Every table's list of problems begins with these. */
-enum { LAYOUT_OVERLAP, LAYOUT_PAST_END, LAYOUT_TOO_LONG, LAYOUT_PROBLEM_COUNT };
+enum { LAYOUT_OVERLAP, LAYOUT_PAST_END, LAYOUT_TOO_LONG, LAYOUT_TABLE_LOST, LAYOUT_PROBLEM_COUNT };
 
 #define LAYOUT_PROBLEMS                                                                            \
     [LAYOUT_OVERLAP] = {"partition-overlap", PROBLEM_STUCK,                                        \
@@ -68,12 +77,14 @@ enum { LAYOUT_OVERLAP, LAYOUT_PAST_END, LAYOUT_TOO_LONG, LAYOUT_PROBLEM_COUNT };
     [LAYOUT_PAST_END] = {"partition-past-end", PROBLEM_STUCK,                                      \
                          "a partition reaches past the end of the disk"},                          \
     [LAYOUT_TOO_LONG] = {"partition-too-long", PROBLEM_LOSSY,                                      \
-                         "a partition overlaps something, but its volume ends before that"}
+                         "a partition overlaps something, but its volume ends before that"},       \
+    [LAYOUT_TABLE_LOST] = {"partition-table-lost", PROBLEM_STUCK,                                  \
+                           "a partition for a nested table holds data, but no table"}
 
 struct layout {
     const struct context *context;
     struct dev *dev;
-    const struct problem *problems;
+    const struct table_driver *driver;
     partition_list partitions;
     extent_list structures; /* the table's own blocks */
     void *owner;
@@ -84,6 +95,6 @@ struct layout {
 
 /* Sets `covers_table` in the partitions. */
 void layout_mark_covering(partition_list *partitions, const extent_list *structures);
-bool layout_check(const struct layout *layout, struct check *check, struct error *err);
+bool layout_check(struct layout *layout, struct check *check, struct error *err);
 /* Frees the two lists. */
 void layout_free(struct layout *layout);

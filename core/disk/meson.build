@@ -5,9 +5,12 @@ sources += files(
   'data_search.c',
   'disk.c',
   'edit.c',
+  'find_table.c',
   'host_file.c',
   'layout.c',
+  'layout_check.c',
   'mount.c',
+  'neighbour.c',
   'select.c',
   'sound_record.c',
 )

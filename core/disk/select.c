@@ -54,12 +54,15 @@ static bool fits(const struct disk *disk, const struct disk_volume *volume,
     return criterion == ANY || names_equal(&any_case, label, name);
 }
 
-static void gather(const struct disk *disk, enum criterion criterion, const char *name,
-                   candidate_list *candidates)
+static void gather(const struct disk *disk, bool secondary, enum criterion criterion,
+                   const char *name, candidate_list *candidates)
 {
-    for (size_t i = 0; i < disk->volumes.count; i++)
-        if (fits(disk, &disk->volumes.items[i], criterion, name))
-            VEC_PUSH(candidates, &disk->volumes.items[i]);
+    for (size_t i = 0; i < disk->volumes.count; i++) {
+        const struct disk_volume *volume = &disk->volumes.items[i];
+        if (secondary == (volume->partitioned && disk->tables.items[volume->table].secondary) &&
+            fits(disk, volume, criterion, name))
+            VEC_PUSH(candidates, volume);
+    }
 }
 
 static bool explain_no_choice(const struct disk *disk, const char *name, candidate_list *candidates,
@@ -67,7 +70,9 @@ static bool explain_no_choice(const struct disk *disk, const char *name, candida
 {
     const bool ambiguous = candidates->count > 1;
     if (!ambiguous)
-        gather(disk, ANY, NULL, candidates);
+        gather(disk, false, ANY, NULL, candidates);
+    if (!ambiguous || !name)
+        gather(disk, true, ANY, NULL, candidates);
     AUTO_FREE char *list = describe_all(disk, candidates);
     if (disk->volumes.count == 0)
         error_set(err, ERR_NOT_FOUND, "the disk has no partitions");
@@ -89,10 +94,12 @@ bool disk_select(const struct disk *disk, const char *name, const struct disk_vo
 {
     AUTO_FREE candidate_list candidates = {0};
     const bool numeric = name && !name[strspn(name, "0123456789")];
-    if (name)
-        gather(disk, numeric ? BY_NUMBER : BY_NAME, name, &candidates);
-    if (candidates.count == 0 && !numeric)
-        gather(disk, name ? BY_LABEL : ANY, name, &candidates);
+    for (int secondary = 0; secondary <= 1 && candidates.count == 0; secondary++) {
+        if (name)
+            gather(disk, secondary, numeric ? BY_NUMBER : BY_NAME, name, &candidates);
+        if (candidates.count == 0 && !numeric)
+            gather(disk, secondary, name ? BY_LABEL : ANY, name, &candidates);
+    }
     if (candidates.count != 1)
         return explain_no_choice(disk, name, &candidates, err);
     *volume = candidates.items[0];

@@ -17,6 +17,7 @@ struct partition {
     bool holds_table;    /* not a volume, but a disk of its own */
     bool covers_table;   /* writing to it could destroy the table that lists it */
     bool hides_table;    /* it stands in for a table that we do not read */
+    bool encloses_table; /* it only reserves the space of the other table on the disk */
     const char *warning; /* why a real machine could not use it; or NULL */
     const char *note;    /* why some could not; or NULL */
 };
@@ -53,6 +54,7 @@ struct partition_request {
     bool restore; /* it will not be formatted: prefer a place where data lies */
     bool force;   /* data may be overwritten */
     struct partition_changes changes;
+    extent_list taken; /* by another table on the disk; not even `force` gives it away */
 };
 
 struct placement {
@@ -74,8 +76,9 @@ typedef VEC(struct handler) handler_list;
 struct handler_request {
     const uint8_t *code;
     size_t size;
-    const char *type; /* if NULL, it follows from the code or from the partitions */
-    bool force;       /* a handler of the same type is replaced */
+    const char *type;  /* if NULL, it follows from the code or from the partitions */
+    bool force;        /* a handler of the same type is replaced */
+    extent_list taken; /* as for a partition */
 };
 
 struct check;
@@ -86,7 +89,8 @@ struct table_driver {
     const struct problem *problems; /* ends with a NULL id */
     unsigned settings;              /* 1 << SETTING_..., for those that entries have */
     bool has_logical;
-    const char *nested; /* the kind of table that a partition can hold; or NULL */
+    bool counts_in_device_sectors; /* since it does not record their size */
+    const char *nested;            /* the kind of table that a partition can hold; or NULL */
 
     enum confidence (*probe)(struct dev *dev);
     /* In table order. On ERR_DAMAGED, the list holds what could be read. */
@@ -95,7 +99,7 @@ struct table_driver {
     bool (*describe)(struct dev *dev, size_t index, fact_list *facts, struct error *err);
     /* Whether an entry's type is one that this file system gets. If NULL, every entry's is. */
     bool (*type_suits)(const struct partition *partition, const struct fs_type *type);
-    /* The table's own blocks, and `with_spare` what it sets aside for later. Optional. */
+    /* The table's own blocks, its header first; `with_spare` adds what it sets aside. Optional. */
     bool (*own_space)(struct dev *dev, bool with_spare, extent_list *space, struct error *err);
     /* How many bytes of the disk the table lists as bad. Optional. */
     uint64_t (*measure_bad_blocks)(struct dev *dev);

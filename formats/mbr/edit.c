@@ -18,26 +18,28 @@ static void put_chs(uint8_t *at, uint64_t sector)
     at[2] = (uint8_t)cylinder;
 }
 
-void slot_set_range(uint8_t *slot, struct extent range, uint64_t base)
+void slot_set_range(const struct dev *dev, uint8_t *slot, struct extent range, uint64_t base)
 {
-    put_chs(slot + SLOT_FIRST_CHS, range.first / SECTOR_SIZE);
-    put_chs(slot + SLOT_LAST_CHS, extent_end(range) / SECTOR_SIZE - 1);
-    put_le32(slot + SLOT_START, (uint32_t)(range.first / SECTOR_SIZE - base));
-    put_le32(slot + SLOT_SECTORS, (uint32_t)(range.count / SECTOR_SIZE));
+    put_chs(slot + SLOT_FIRST_CHS, sectors_in(dev, range.first));
+    put_chs(slot + SLOT_LAST_CHS, sectors_in(dev, extent_end(range)) - 1);
+    put_le32(slot + SLOT_START, (uint32_t)(sectors_in(dev, range.first) - base));
+    put_le32(slot + SLOT_SECTORS, (uint32_t)sectors_in(dev, range.count));
 }
 
 /* Partitions start at multiples of this, which suits flash memory. */
 static uint64_t alignment(const struct dev *dev)
 {
-    return dev->size >= 4 * MIB ? MIB : FIRST_TRACK;
+    return dev->size >= 4 * MIB ? MIB : GREATER(FIRST_TRACK, sector_size_of(dev));
 }
 
 bool mbr_init(const struct context *context, struct dev *dev, struct error *err)
 {
     if (dev->size < 2 * alignment(dev))
         return fail(err, ERR_NO_SPACE, "%s is too small for an MBR", SIZE_TEXT(dev->size));
-    if (dev->size > 2 * TIB)
-        notify(context, NOTICE_WARNING, "an MBR reaches only the first 2 TiB of the disk");
+    const uint64_t reach = bytes_in(dev, UINT32_MAX + UINT64_C(1));
+    if (dev->size > reach)
+        notify(context, NOTICE_WARNING, "an MBR reaches only the first %" PRIu64 " TiB of the disk",
+               reach / TIB);
     const uint64_t seed[] = {(uint64_t)context->now.seconds, context->now.nanos, dev->size};
     uint8_t portable[sizeof seed];
     for (size_t i = 0; i < COUNT_OF(seed); i++)
@@ -107,7 +109,7 @@ bool mbr_remove(struct dev *dev, size_t index, struct error *err)
     else
         memset(link, 0, SLOT_SIZE);
     return mbr_write(&mbr, before, err) &&
-           dev_zero(dev, record->sector * SECTOR_SIZE, SECTOR_SIZE, err);
+           dev_zero(dev, bytes_in(dev, record->sector), SECTOR_SIZE, err);
 }
 
 static uint8_t *free_slot(struct record *record, size_t *count)
@@ -129,10 +131,12 @@ static void add_rooms(const struct mbr *mbr, struct extent area, extent_list *us
 {
     AUTO_FREE extent_list gaps = {0};
     const uint64_t step = alignment(mbr->dev);
-    layout_gaps(area, used, &gaps);
+    layout_gaps(area, used, &mbr->taken, &gaps);
     for (size_t i = 0; i < gaps.count; i++) {
         const struct extent gap = gaps.items[i];
-        const uint64_t lead = logical ? SECTOR_SIZE : 0;
+        const uint64_t lead = logical ? sector_size_of(mbr->dev) : 0;
+        if (gap.count <= lead)
+            continue;
         VEC_PUSH(rooms, (struct room){{gap.first + lead, gap.count - lead},
                                       round_up(gap.first + lead, step),
                                       logical});
@@ -145,7 +149,7 @@ static void outer_rooms(const struct mbr *mbr, bool logical, room_list *rooms)
     AUTO_FREE extent_list used = {0};
     for (size_t i = 0; i < SLOT_COUNT; i++) {
         const uint8_t *slot = slot_of(&mbr->records.items[0], i);
-        const struct extent range = slot_extent(slot, 0);
+        const struct extent range = slot_extent(mbr->dev, slot, 0);
         if (!slot_is_empty(slot))
             VEC_PUSH(&used, range);
         if (!slot_is_empty(slot) && logical) {
@@ -155,8 +159,14 @@ static void outer_rooms(const struct mbr *mbr, bool logical, room_list *rooms)
     }
     for (size_t i = 0; i < mbr->partitions.count; i++)
         VEC_PUSH(&used, partition_range(mbr, i));
-    const uint64_t first = logical ? alignment(mbr->dev) : SECTOR_SIZE;
-    const uint64_t end = LESSER(mbr->dev->size, (uint64_t)UINT32_MAX * SECTOR_SIZE);
+    /* What another table has may end within a sector, where no record can begin. */
+    for (size_t i = 0; logical && i < mbr->taken.count; i++) {
+        const struct extent range = mbr->taken.items[i];
+        const uint64_t end = round_up(extent_end(range), alignment(mbr->dev));
+        VEC_PUSH(&used, (struct extent){range.first, end - range.first});
+    }
+    const uint64_t first = logical ? alignment(mbr->dev) : sector_size_of(mbr->dev);
+    const uint64_t end = LESSER(mbr->dev->size, bytes_in(mbr->dev, UINT32_MAX));
     add_rooms(mbr, (struct extent){first, GREATER(first, end) - first}, &used, logical, rooms);
 }
 
@@ -167,13 +177,13 @@ static void inner_rooms(const struct mbr *mbr, struct extent extended, room_list
         const size_t record = mbr->partitions.items[i].record;
         const struct extent range = partition_range(mbr, i);
         const uint64_t first =
-            record ? mbr->records.items[record].sector * SECTOR_SIZE : range.first;
+            record ? bytes_in(mbr->dev, mbr->records.items[record].sector) : range.first;
         VEC_PUSH(&used, (struct extent){first, extent_end(range) - first});
     }
     for (size_t i = 1; i < mbr->records.count; i++)
-        if (mbr->records.items[i].sector * SECTOR_SIZE != extended.first)
-            VEC_PUSH(&used,
-                     (struct extent){mbr->records.items[i].sector * SECTOR_SIZE, SECTOR_SIZE});
+        if (bytes_in(mbr->dev, mbr->records.items[i].sector) != extended.first)
+            VEC_PUSH(&used, (struct extent){bytes_in(mbr->dev, mbr->records.items[i].sector),
+                                            sector_size_of(mbr->dev)});
     extended.count = LESSER(extent_end(extended), mbr->dev->size) - extended.first;
     add_rooms(mbr, extended, &used, true, rooms);
 }
@@ -189,10 +199,10 @@ static bool choose(const struct mbr *mbr, const struct partition_request *reques
     if (free_slots > 0 && (place != PLACE_LOGICAL || !extended))
         outer_rooms(mbr, place == PLACE_LOGICAL, &rooms);
     if (extended && place != PLACE_PRIMARY)
-        inner_rooms(mbr, slot_extent(extended, 0), &rooms);
+        inner_rooms(mbr, slot_extent(mbr->dev, extended, 0), &rooms);
     else if (free_slots == 0)
         return fail(err, ERR_NO_SPACE, "all four primary partitions are in use");
-    return layout_choose(mbr->dev, &rooms, SECTOR_SIZE, request, room, range, err);
+    return layout_choose(mbr->dev, &rooms, sector_size_of(mbr->dev), request, room, range, err);
 }
 
 /* Whether a primary partition here would use up the last slot, and strand the rest of its room. */
@@ -212,7 +222,7 @@ static bool add_primary(struct mbr *mbr, const uint8_t *slot, struct extent rang
     size_t free_slots = 0;
     uint8_t *place = free_slot(&mbr->records.items[0], &free_slots);
     memcpy(place, slot, SLOT_SIZE);
-    slot_set_range(place, range, 0);
+    slot_set_range(mbr->dev, place, range, 0);
     return mbr_write(mbr, &mbr->records.items[0], err);
 }
 
@@ -233,10 +243,10 @@ static bool link_record(struct mbr *mbr, struct record *record, struct extent ra
             slot_is_empty(slot_of(before, 1)) ? slot_of(before, 1) : free_slot(before, &free_slots);
     if (!link)
         return fail(err, ERR_UNSUPPORTED, "the last extended record has no free slot");
-    const uint64_t first = record->sector * SECTOR_SIZE;
+    const uint64_t first = bytes_in(mbr->dev, record->sector);
     link[SLOT_STATUS] = 0;
     link[SLOT_TYPE] = TYPE_EXTENDED;
-    slot_set_range(link, (struct extent){first, extent_end(range) - first}, record->base);
+    slot_set_range(mbr->dev, link, (struct extent){first, extent_end(range) - first}, record->base);
     return mbr_write(mbr, before, err);
 }
 
@@ -244,9 +254,11 @@ static bool add_logical(struct mbr *mbr, const uint8_t *slot, const struct room 
                         struct extent range, bool force, struct error *err)
 {
     const uint8_t *extended = record_link(&mbr->records.items[0]);
-    const struct extent space = {room->gap.first - SECTOR_SIZE, room->gap.count + SECTOR_SIZE};
-    const uint64_t base = extended ? get_le32(extended + SLOT_START) : space.first / SECTOR_SIZE;
-    struct record record = {space.first / SECTOR_SIZE, base};
+    const uint32_t lead = sector_size_of(mbr->dev);
+    const struct extent space = {room->gap.first - lead, room->gap.count + lead};
+    const uint64_t base =
+        extended ? get_le32(extended + SLOT_START) : sectors_in(mbr->dev, space.first);
+    struct record record = {sectors_in(mbr->dev, space.first), base};
     if (extended && record.sector == base) {
         const uint8_t *onward = record_link(&mbr->records.items[1]);
         memcpy(record.bytes, mbr->records.items[1].bytes, AT_SLOTS);
@@ -255,9 +267,9 @@ static bool add_logical(struct mbr *mbr, const uint8_t *slot, const struct room 
     } else {
         /* Close to its partition, so that the room before it stays usable. */
         if (extended && range.first - space.first > alignment(mbr->dev))
-            record.sector = (range.first - alignment(mbr->dev)) / SECTOR_SIZE;
+            record.sector = sectors_in(mbr->dev, range.first - alignment(mbr->dev));
         /* A record that a break has cut off is blank up to its slots. */
-        const struct extent taken = {record.sector * SECTOR_SIZE, AT_SLOTS};
+        const struct extent taken = {bytes_in(mbr->dev, record.sector), AT_SLOTS};
         if (!force && layout_holds_data(mbr->dev, taken))
             return fail(err, ERR_REFUSED,
                         "the partition's record would overwrite data in sector %" PRIu64
@@ -268,7 +280,7 @@ static bool add_logical(struct mbr *mbr, const uint8_t *slot, const struct room 
                      : add_primary(mbr, container, space, err));
     }
     memcpy(slot_of(&record, 0), slot, SLOT_SIZE);
-    slot_set_range(slot_of(&record, 0), range, record.sector);
+    slot_set_range(mbr->dev, slot_of(&record, 0), range, record.sector);
     return mbr_write(mbr, &record, err);
 }
 
@@ -296,7 +308,7 @@ static bool index_at(struct dev *dev, uint64_t offset, size_t *index, struct err
 bool mbr_add(struct dev *dev, const struct partition_request *request, struct placement *placed,
              struct error *err)
 {
-    AUTO(mbr_free) struct mbr mbr = {.dev = dev};
+    AUTO(mbr_free) struct mbr mbr = {.dev = dev, .taken = request->taken};
     uint8_t slot[SLOT_SIZE] = {[SLOT_TYPE] = TYPE_OTHER};
     TRY(load_sound(&mbr, err) && change_slot(slot, &request->changes, err));
 

@@ -42,7 +42,7 @@ enum confidence mbr_probe(struct dev *dev)
         return count == 0 && !jumps ? MATCH_WEAK : MATCH_NONE;
     for (size_t i = 0; i < SLOT_COUNT; i++)
         if (!slot_is_empty(slot_of(&first, i)) &&
-            slot_extent(slot_of(&first, i), 0).first < dev->size)
+            slot_extent(dev, slot_of(&first, i), 0).first < dev->size)
             return MATCH_LIKELY;
     return jumps ? MATCH_NONE : MATCH_WEAK;
 }
@@ -56,7 +56,7 @@ void mbr_free(struct mbr *mbr)
 bool mbr_write(const struct mbr *mbr, struct record *record, struct error *err)
 {
     put_le16(record->bytes + AT_SIGNATURE, SIGNATURE);
-    return dev_write(mbr->dev, record->sector * SECTOR_SIZE, record->bytes, SECTOR_SIZE, err);
+    return dev_write(mbr->dev, bytes_in(mbr->dev, record->sector), record->bytes, SECTOR_SIZE, err);
 }
 
 uint8_t *record_link(struct record *record)
@@ -76,7 +76,7 @@ uint8_t *partition_slot(const struct mbr *mbr, size_t index)
 struct extent partition_range(const struct mbr *mbr, size_t index)
 {
     const struct record *record = &mbr->records.items[mbr->partitions.items[index].record];
-    return slot_extent(partition_slot(mbr, index), record->sector);
+    return slot_extent(mbr->dev, partition_slot(mbr, index), record->sector);
 }
 
 /* True means: repair it now. */
@@ -95,7 +95,7 @@ static void take_partition(struct mbr *mbr, size_t record, size_t index)
 /* Without its signature, a record is believed only if its first slot is a possible one. */
 static bool looks_like_record(const struct mbr *mbr, struct record *record)
 {
-    const struct extent first = slot_extent(slot_of(record, 0), record->sector);
+    const struct extent first = slot_extent(mbr->dev, slot_of(record, 0), record->sector);
     return is_signed(record) ||
            (count_slots(record) > 0 && range_fits(first.first, first.count, mbr->dev->size));
 }
@@ -132,8 +132,8 @@ static bool load_chain(struct mbr *mbr, size_t primary, struct map *seen, struct
     for (size_t holder = 0; link; link = holder ? record_link(&mbr->records.items[holder]) : NULL) {
         struct record next = {holder ? base + get_le32(link + SLOT_START) : base, base};
         const bool loops = !map_add(seen, next.sector);
-        if (!loops && next.sector < mbr->dev->size / SECTOR_SIZE)
-            TRY(dev_read(mbr->dev, next.sector * SECTOR_SIZE, next.bytes, SECTOR_SIZE, err));
+        if (!loops && next.sector < sectors_in(mbr->dev, mbr->dev->size))
+            TRY(dev_read(mbr->dev, bytes_in(mbr->dev, next.sector), next.bytes, SECTOR_SIZE, err));
         if (looks_like_record(mbr, &next)) {
             holder = mbr->records.count;
             TRY(take_record(mbr, &next, err));

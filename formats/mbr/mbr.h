@@ -35,8 +35,8 @@ enum { MBR_SIGNATURE = LAYOUT_PROBLEM_COUNT, MBR_LOOP, MBR_LINK, MBR_EXTENDED };
 /* The MBR itself, or a record in the chain of an extended partition. */
 struct record {
     uint64_t sector;
-    uint64_t base; /* what its link counts from: the start of its extended partition */
-    uint8_t bytes[SECTOR_SIZE];
+    uint64_t base;              /* what its link counts from: the start of its extended partition */
+    uint8_t bytes[SECTOR_SIZE]; /* the start of its sector */
 };
 
 /* The slot that describes a partition. */
@@ -50,6 +50,7 @@ struct mbr {
     VEC(struct record) records; /* the MBR, and then each chain in order */
     VEC(struct slot_place) partitions;
     struct table_faults faults;
+    extent_list taken; /* borrowed: what another table on the disk lays claim to */
 };
 
 static inline uint8_t *slot_of(struct record *record, size_t slot)
@@ -67,11 +68,22 @@ static inline bool type_is_extended(uint8_t type)
     return type == TYPE_EXTENDED || type == TYPE_EXTENDED_LBA || type == TYPE_EXTENDED_LINUX;
 }
 
-/* In bytes. The slot's start counts from the sector `base`. */
-static inline struct extent slot_extent(const uint8_t *slot, uint64_t base)
+/* An MBR counts in the sectors of its device. */
+static inline uint64_t bytes_in(const struct dev *dev, uint64_t sectors)
 {
-    return (struct extent){(base + get_le32(slot + SLOT_START)) * SECTOR_SIZE,
-                           (uint64_t)get_le32(slot + SLOT_SECTORS) * SECTOR_SIZE};
+    return sectors * sector_size_of(dev);
+}
+
+static inline uint64_t sectors_in(const struct dev *dev, uint64_t bytes)
+{
+    return bytes / sector_size_of(dev);
+}
+
+/* In bytes. The slot's start counts from the sector `base`. */
+static inline struct extent slot_extent(const struct dev *dev, const uint8_t *slot, uint64_t base)
+{
+    return (struct extent){bytes_in(dev, base + get_le32(slot + SLOT_START)),
+                           bytes_in(dev, get_le32(slot + SLOT_SECTORS))};
 }
 
 /* load.c */
@@ -88,7 +100,7 @@ struct extent partition_range(const struct mbr *mbr, size_t index);
 
 /* edit.c */
 
-void slot_set_range(uint8_t *slot, struct extent range, uint64_t base);
+void slot_set_range(const struct dev *dev, uint8_t *slot, struct extent range, uint64_t base);
 bool mbr_init(const struct context *context, struct dev *dev, struct error *err);
 bool mbr_add(struct dev *dev, const struct partition_request *request, struct placement *placed,
              struct error *err);

@@ -16,7 +16,8 @@ static const struct problem problems[] = {
 static void list_records(const struct mbr *mbr, extent_list *structures)
 {
     for (size_t i = 0; i < mbr->records.count; i++)
-        extents_add(structures, mbr->records.items[i].sector * SECTOR_SIZE, SECTOR_SIZE);
+        extents_add(structures, bytes_in(mbr->dev, mbr->records.items[i].sector),
+                    sector_size_of(mbr->dev));
 }
 
 static void list_loaded(const struct mbr *mbr, partition_list *partitions, extent_list *structures)
@@ -27,7 +28,7 @@ static void list_loaded(const struct mbr *mbr, partition_list *partitions, exten
         struct partition partition = {
             .offset = range.first,
             .size = range.count,
-            .geometry = {.disk_offset = range.first, .sector_size = SECTOR_SIZE},
+            .geometry = {.disk_offset = range.first, .sector_size = sector_size_of(mbr->dev)},
             .bootable = slot[SLOT_STATUS] & STATUS_ACTIVE,
             .holds_table = slot[SLOT_TYPE] == TYPE_AMIGA_DISK,
             .hides_table = slot[SLOT_TYPE] == TYPE_GPT,
@@ -69,13 +70,14 @@ static bool own_space(struct dev *dev, bool with_spare, extent_list *space, stru
     list_records(&mbr, space);
     const uint8_t *extended = record_link(&mbr.records.items[0]);
     if (with_spare && extended)
-        VEC_PUSH(space, slot_extent(extended, 0));
+        VEC_PUSH(space, slot_extent(dev, extended, 0));
     return true;
 }
 
 static uint64_t unit_of(void *owner, size_t index)
 {
-    return SECTOR_SIZE;
+    const struct mbr *mbr = owner;
+    return sector_size_of(mbr->dev);
 }
 
 static bool shorten(void *owner, size_t index, uint64_t size, struct error *err)
@@ -83,7 +85,7 @@ static bool shorten(void *owner, size_t index, uint64_t size, struct error *err)
     const struct mbr *mbr = owner;
     struct record *record = &mbr->records.items[mbr->partitions.items[index].record];
     const struct extent range = {partition_range(mbr, index).first, size};
-    slot_set_range(partition_slot(mbr, index), range, record->sector);
+    slot_set_range(mbr->dev, partition_slot(mbr, index), range, record->sector);
     return mbr_write(mbr, record, err);
 }
 
@@ -93,13 +95,13 @@ static bool shorten(void *owner, size_t index, uint64_t size, struct error *err)
  */
 static bool check_extended(struct mbr *mbr, uint8_t *slot, struct error *err)
 {
-    struct extent range = slot_extent(slot, 0);
-    uint64_t least = range.first + SECTOR_SIZE;
-    uint64_t most = LESSER(mbr->dev->size / SECTOR_SIZE, UINT32_MAX) * SECTOR_SIZE;
+    struct extent range = slot_extent(mbr->dev, slot, 0);
+    uint64_t least = range.first + sector_size_of(mbr->dev);
+    uint64_t most = bytes_in(mbr->dev, LESSER(sectors_in(mbr->dev, mbr->dev->size), UINT32_MAX));
     for (size_t i = 0; i < mbr->partitions.count; i++) {
         const struct record *record = &mbr->records.items[mbr->partitions.items[i].record];
         const struct extent other = partition_range(mbr, i);
-        if (record->base * SECTOR_SIZE == range.first)
+        if (bytes_in(mbr->dev, record->base) == range.first)
             least = GREATER(least, extent_end(other));
         else if (other.first > range.first)
             most = LESSER(most, other.first);
@@ -113,7 +115,7 @@ static bool check_extended(struct mbr *mbr, uint8_t *slot, struct error *err)
                               : "runs into a primary partition or past the end of the disk"))
         return true;
     range.count = (is_short ? least : most) - range.first;
-    slot_set_range(slot, range, 0);
+    slot_set_range(mbr->dev, slot, range, 0);
     return mbr_write(mbr, &mbr->records.items[0], err);
 }
 
@@ -127,7 +129,7 @@ static bool check_mbr(const struct context *context, struct dev *dev, struct che
         TRY(check_extended(&mbr, extended, err));
 
     AUTO(layout_free)
-    struct layout layout = {context,           dev, problems, .owner = &mbr, .unit_of = unit_of,
+    struct layout layout = {context,           dev, &mbr_table, .owner = &mbr, .unit_of = unit_of,
                             .shorten = shorten};
     list_loaded(&mbr, &layout.partitions, &layout.structures);
     /* A GPT's stand-in claims 2 TiB on any disk. */
@@ -141,6 +143,7 @@ const struct table_driver mbr_table = {
     .problems = problems,
     .settings = 1U << SETTING_TYPE | 1U << SETTING_BOOTABLE,
     .has_logical = true,
+    .counts_in_device_sectors = true,
     .nested = "rdb",
     .probe = mbr_probe,
     .list = list,

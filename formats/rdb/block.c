@@ -104,7 +104,9 @@ bool rdb_allocate(struct rdb *rdb, size_t count, uint32_t *sectors, struct error
     size_t found = 0;
     for (int blank_only = 1; blank_only >= 0; blank_only--) {
         for (uint64_t sector = first; sector < end && found < count; sector++) {
-            if (map_get(&rdb->remapped, sector, NULL))
+            if (map_get(&rdb->remapped, sector, NULL) ||
+                layout_is_taken(&rdb->taken,
+                                (struct extent){offset_of(rdb, sector), rdb->sector_size}))
                 continue;
             TRY(dev_read(rdb->dev, offset_of(rdb, sector), bytes, rdb->sector_size, err));
             if ((blank_only && !all_zero(bytes, rdb->sector_size)) || !map_add(&rdb->used, sector))

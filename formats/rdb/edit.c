@@ -34,7 +34,7 @@ static bool choose_range(const struct rdb *rdb, uint64_t cylinder,
     AUTO_FREE room_list rooms = {0};
     for (size_t i = 0; i < rdb->partitions.count; i++)
         VEC_PUSH(&used, entry_extent(rdb->partitions.items[i]));
-    layout_gaps(partitionable(rdb, cylinder), &used, &gaps);
+    layout_gaps(partitionable(rdb, cylinder), &used, &rdb->taken, &gaps);
     for (size_t i = 0; i < gaps.count; i++)
         VEC_PUSH(&rooms, (struct room){gaps.items[i], round_up(gaps.items[i].first, cylinder)});
     struct room chosen;
@@ -78,13 +78,23 @@ static bool make_entry(struct rdb *rdb, const struct partition_request *request,
     return entry_change(rdb, *entry, &defaults, err);
 }
 
+/* Both tables may list the very same range. */
+static bool clashes_with_other_table(const struct rdb *rdb, struct extent range)
+{
+    for (size_t i = 0; i < rdb->taken.count; i++)
+        if (extents_equal(rdb->taken.items[i], range))
+            return false;
+    return layout_is_taken(&rdb->taken, range);
+}
+
 static bool is_restored_by(const struct rdb *rdb, struct rdb_block removed,
                            const struct partition_request *request)
 {
     const char *name = request->changes.values[SETTING_NAME];
     const struct extent range = entry_extent(removed);
     if (range.count == 0 || !range_fits(range.first, range.count, rdb->dev->size) ||
-        entry_overlapping(rdb, range) || !layout_holds_data(rdb->dev, range))
+        entry_overlapping(rdb, range) || clashes_with_other_table(rdb, range) ||
+        !layout_holds_data(rdb->dev, range))
         return false;
     if ((request->start && request->start != range.first) ||
         (request->size && round_up(request->size, entry_cylinder_size(removed)) != range.count))
@@ -114,7 +124,7 @@ static bool forget_overlapped(struct rdb *rdb, const rdb_chain *removed, struct 
 bool rdb_add(struct dev *dev, const struct partition_request *request, struct placement *placed,
              struct error *err)
 {
-    AUTO(rdb_free) struct rdb rdb = {.dev = dev};
+    AUTO(rdb_free) struct rdb rdb = {.dev = dev, .taken = request->taken};
     AUTO_FREE rdb_chain removed = {0};
     TRY(rdb_load_sound(&rdb, err) && rdb_strays(&rdb, ID_REMOVED, &removed, err));
 

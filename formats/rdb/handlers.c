@@ -213,7 +213,7 @@ bool rdb_add_handler(const struct context *context, struct dev *dev,
 {
     if (request->size == 0)
         return fail(err, ERR_UNSUPPORTED, "the handler is empty");
-    AUTO(rdb_free) struct rdb rdb = {.dev = dev};
+    AUTO(rdb_free) struct rdb rdb = {.dev = dev, .taken = request->taken};
     TRY(rdb_load_sound(&rdb, err));
 
     AUTO_FREE char *line = version_line(request);

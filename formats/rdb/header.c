@@ -52,6 +52,21 @@ struct sighting {
     bool header; /* if not, the block is a partition's */
 };
 
+static struct sighting look_for_entry(struct dev *dev)
+{
+    uint8_t bytes[SECTOR_SIZE];
+    for (uint32_t step = SECTOR_SIZE; step <= LARGE_SECTOR_SIZE; step *= 2) {
+        for (uint32_t sector = 1; sector < HEADER_SECTORS; sector++) {
+            const struct rdb_block entry = {sector, bytes};
+            if (peek(dev, sector * step, ID_PART, bytes) && rdb_sealed(bytes, sizeof bytes) &&
+                entry_cylinder_size(entry) > 0 &&
+                GREATER(rdb_get(entry, PART_SECTOR_LONGS) * LONG_SIZE, SECTOR_SIZE) == step)
+                return (struct sighting){MATCH_WEAK, sector, step, false};
+        }
+    }
+    return (struct sighting){MATCH_NONE};
+}
+
 static struct sighting look_for_header(struct dev *dev)
 {
     struct sighting best = {MATCH_NONE};
@@ -70,11 +85,7 @@ static struct sighting look_for_header(struct dev *dev)
                 return best;
         }
     }
-    for (uint32_t sector = 1; sector < HEADER_SECTORS && !best.confidence; sector++)
-        if (peek(dev, sector * SECTOR_SIZE, ID_PART, bytes) && rdb_sealed(bytes, sizeof bytes) &&
-            entry_cylinder_size((struct rdb_block){sector, bytes}) > 0)
-            best = (struct sighting){MATCH_WEAK, sector, SECTOR_SIZE, false};
-    return best;
+    return best.confidence ? best : look_for_entry(dev);
 }
 
 enum confidence rdb_probe(struct dev *dev)
@@ -107,6 +118,22 @@ static void make_header(struct rdb *rdb, uint32_t sector, struct shape shape)
     memcpy(header.bytes + RDSK_VENDOR, identity, sizeof identity - 1);
 }
 
+/* Sector 0, unless a PC's table has taken it; then the first that is blank or was a header. */
+static bool place_header(const struct rdb *rdb, uint32_t *sector, struct error *err)
+{
+    enum { AT_PC_SIGNATURE = 510, PC_SIGNATURE = 0x55AA };
+    uint8_t bytes[SECTOR_SIZE];
+    for (*sector = 0; *sector < HEADER_SECTORS; ++*sector) {
+        TRY(dev_read(rdb->dev, (uint64_t)*sector * rdb->sector_size, bytes, sizeof bytes, err));
+        if (*sector == 0 ? get_be16(bytes + AT_PC_SIGNATURE) != PC_SIGNATURE
+                         : all_zero(bytes, sizeof bytes) || get_be32(bytes) == ID_RDSK)
+            return true;
+    }
+    /* A header takes only the first half of its sector, and a PC's table the end. */
+    *sector = 0;
+    return true;
+}
+
 /* The geometry is a surviving entry's. The table's area ends where the first partition begins. */
 static bool replace_header(struct rdb *rdb, struct rdb_block entry, struct error *err)
 {
@@ -114,8 +141,10 @@ static bool replace_header(struct rdb *rdb, struct rdb_block entry, struct error
                           .track_sectors = rdb_get(entry, PART_TRACK_SECTORS),
                           .own_cylinders = rdb_get(entry, PART_LOW_CYLINDER)};
     const uint64_t cylinder_size = entry_cylinder_size(entry);
+    uint32_t sector = 0;
+    TRY(place_header(rdb, &sector, err));
     shape.cylinders = LESSER(rdb->dev->size / cylinder_size, UINT32_MAX);
-    make_header(rdb, 0, shape);
+    make_header(rdb, sector, shape);
 
     AUTO_FREE rdb_chain entries = {0};
     TRY(rdb_strays(rdb, ID_PART, &entries, err));
@@ -124,8 +153,10 @@ static bool replace_header(struct rdb *rdb, struct rdb_block entry, struct error
         if (range.count > 0)
             shape.own_cylinders = LESSER(shape.own_cylinders, range.first / cylinder_size);
     }
-    make_header(rdb, 0, shape);
-    return true;
+    make_header(rdb, sector, shape);
+    const size_t used = USUAL_LONGS * (size_t)LONG_SIZE;
+    return dev_read(rdb->dev, (uint64_t)sector * rdb->sector_size + used, rdb->header.bytes + used,
+                    rdb->sector_size - used, err);
 }
 
 bool rdb_find_header(struct rdb *rdb, bool *lost, struct error *err)
@@ -146,9 +177,9 @@ bool rdb_find_header(struct rdb *rdb, bool *lost, struct error *err)
  * The smallest cylinders that the limits of old controllers allow. They are a power of two while
  * that can be, so that sizes in MiB come out exactly. Past 127 GiB, the limit on heads gives way.
  */
-static struct shape shape_for(uint64_t size)
+static struct shape shape_for(uint64_t size, uint32_t sector_size)
 {
-    const uint64_t sectors = size / SECTOR_SIZE;
+    const uint64_t sectors = size / sector_size;
     struct shape shape = {.heads = 1, .track_sectors = LEAST_TRACK_SECTORS};
     while ((shape.cylinders = sectors / (shape.heads * shape.track_sectors)) > MAX_CYLINDERS) {
         if (shape.heads < MAX_HEADS) {
@@ -164,20 +195,21 @@ static struct shape shape_for(uint64_t size)
     }
     /* Room for a few handlers, without taking much of a small disk. */
     const uint64_t own = size >= 16 * MIB ? MIB : 256 * KIB;
-    shape.own_cylinders = divide_up(own / SECTOR_SIZE, shape.heads * shape.track_sectors);
+    shape.own_cylinders = divide_up(own / sector_size, shape.heads * shape.track_sectors);
     shape.own_cylinders = GREATER(shape.own_cylinders, 2);
     return shape;
 }
 
 bool rdb_init(const struct context *context, struct dev *dev, struct error *err)
 {
+    const uint32_t sector_size = LESSER(sector_size_of(dev), MAX_SECTOR_SIZE);
     if (dev->size > 256 * TIB)
         return fail(err, ERR_UNSUPPORTED, "%s is too large for an RDB", SIZE_TEXT(dev->size));
-    const struct shape shape = shape_for(dev->size);
+    const struct shape shape = shape_for(dev->size, sector_size);
     if (shape.cylinders <= shape.own_cylinders)
         return fail(err, ERR_NO_SPACE, "%s is too small for an RDB", SIZE_TEXT(dev->size));
-    AUTO(rdb_free) struct rdb rdb = {.dev = dev, .sector_size = SECTOR_SIZE};
+    AUTO(rdb_free) struct rdb rdb = {.dev = dev, .sector_size = sector_size};
     make_header(&rdb, 0, shape);
-    const uint64_t area = (rdb_get(rdb.header, RDSK_AREA_LAST) + UINT64_C(1)) * SECTOR_SIZE;
+    const uint64_t area = (rdb_get(rdb.header, RDSK_AREA_LAST) + UINT64_C(1)) * sector_size;
     return dev_zero(dev, 0, LESSER(area, MAX_TABLE_BYTES), err) && rdb_write(&rdb, rdb.header, err);
 }

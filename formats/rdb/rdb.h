@@ -111,6 +111,7 @@ struct rdb {
     struct map used;     /* the sectors that belong to the table */
     struct map remapped; /* bad sectors, and those that stand in for them */
     uint64_t bad_sectors;
+    extent_list taken; /* borrowed: what another table on the disk lays claim to */
     struct table_faults faults;
 };
 

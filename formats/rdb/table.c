@@ -123,7 +123,7 @@ static bool check_rdb(const struct context *context, struct dev *dev, struct che
     TRY(rdb_load_partitions(&rdb, err) && rdb_load_rest(&rdb, err));
 
     AUTO(layout_free)
-    struct layout layout = {context,           dev, problems, .owner = &rdb, .unit_of = unit_of,
+    struct layout layout = {context,           dev, &rdb_table, .owner = &rdb, .unit_of = unit_of,
                             .shorten = shorten};
     list_loaded(&rdb, &layout.partitions, &layout.structures);
     check_names(&rdb, &layout.partitions);

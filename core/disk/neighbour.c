@@ -1,0 +1,80 @@
+#include "core/disk/neighbour.h"
+
+#include "core/disk/layout.h"
+
+bool table_space_load(const struct table_driver *driver, struct dev *dev, bool with_spare,
+                      struct table_space *space, struct error *err)
+{
+    *space = (struct table_space){driver->name};
+    space->damaged = !driver->list(dev, &space->partitions, err);
+    TRY(!space->damaged || err->code == ERR_DAMAGED);
+    return !driver->own_space || driver->own_space(dev, with_spare, &space->blocks, err);
+}
+
+void table_space_free(struct table_space *space)
+{
+    free(space->partitions.items);
+    free(space->blocks.items);
+    *space = (struct table_space){0};
+}
+
+static bool contains(struct extent outer, struct extent inner)
+{
+    return outer.first <= inner.first && extent_end(inner) <= extent_end(outer);
+}
+
+/*
+ * Some entries are there only to keep one kind of machine off the other's part of the disk. Such
+ * an entry has no contents of its own: it begins with the other table, or with its partitions.
+ */
+static bool encloses(struct dev *dev, struct extent range, const struct table_space *other)
+{
+    size_t held = 0;
+    bool starts_with_one = false;
+    for (size_t i = 0; i < other->partitions.count; i++) {
+        const struct extent inner = partition_extent(&other->partitions.items[i]);
+        held += contains(range, inner);
+        starts_with_one |= inner.first == range.first;
+    }
+    if (starts_with_one || other->blocks.count == 0)
+        return held > 1;
+    const struct extent header = other->blocks.items[0];
+    return contains(range, header) && held == other->partitions.count &&
+           !layout_holds_data(dev, (struct extent){range.first, header.first - range.first});
+}
+
+static void mark_enclosing(struct dev *dev, struct table_space *own,
+                           const struct table_space *other)
+{
+    for (size_t i = 0; i < own->partitions.count; i++) {
+        struct partition *partition = &own->partitions.items[i];
+        partition->encloses_table = encloses(dev, partition_extent(partition), other);
+    }
+}
+
+void table_spaces_mark_enclosing(struct dev *dev, struct table_space *a, struct table_space *b)
+{
+    mark_enclosing(dev, a, b);
+    mark_enclosing(dev, b, a);
+}
+
+struct meeting table_space_meet(const struct table_space *other, const struct partition *partition)
+{
+    const struct extent range = partition_extent(partition);
+    struct meeting meeting = {0};
+    if (partition->encloses_table)
+        return meeting;
+    for (size_t i = 0; i < other->partitions.count; i++) {
+        const struct partition *each = &other->partitions.items[i];
+        if (extents_equal(range, partition_extent(each))) {
+            meeting.same_range = true;
+        } else if (!meeting.clashes && !each->encloses_table &&
+                   extents_overlap(range, partition_extent(each))) {
+            meeting.clashes = true;
+            meeting.with = each;
+        }
+    }
+    for (size_t i = 0; i < other->blocks.count; i++)
+        meeting.clashes |= extents_overlap(range, other->blocks.items[i]);
+    return meeting;
+}
