@@ -2,6 +2,7 @@
 #include "cmd/new_image.h"
 #include "cmd/volume_plan.h"
 #include "core/base/bytes.h"
+#include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/copy/fill.h"
 #include "core/disk/contents.h"
@@ -88,6 +89,16 @@ static bool carry_out(struct making *self, struct dev *dev, struct image *image,
     return true;
 }
 
+/* Every -O, as one "K=V,K=V"; or NULL. */
+static char *joined_options(const struct args *args)
+{
+    char *joined = NULL;
+    size_t position = 0;
+    for (const char *text = NULL; (text = args_next_value(args, "option", &position)) != NULL;)
+        text_append(&joined, ",", "%s", text);
+    return joined;
+}
+
 static bool make_image(struct making *self, const struct site *site, struct error *err)
 {
     struct image_request request = {self->location.image, IMAGE_CREATE, .replace = site->exists};
@@ -98,6 +109,8 @@ static bool make_image(struct making *self, const struct site *site, struct erro
         site_pass_on_bad_blocks(self->session, request.path, &self->plan.format, self->place);
     TRY(volume_plan_open_source(&self->plan, wants_fitted_size(self, site), err));
     TRY(choose_size(self, site, &request.size, err));
+    AUTO_FREE char *settings = joined_options(&self->session->args);
+    request.settings = settings;
     TRY(session_open_image(self->session, &request, &image, err));
     return carry_out(self, image_dev(image->image), image->image, err);
 }

@@ -177,3 +177,29 @@ size_of() {
     run -1 platter mkfs --force new.adf "${from[@]}"
     assert_equal "$(platter ls new.adf)" file
 }
+
+@test "a volume made from another has its label and boot code, or says why not" {
+    platter mkfs --bootable -L Game game.adf
+    platter mkdir game.adf::dir
+    run -0 platter mkfs -t ffs same.adf --from game.adf::
+    assert_output ""
+    assert_equal "$(platter info --json same.adf | jq -c '[.type, .label, .bootable]')" '["ffs","Game",true]'
+    cmp -i 12 -n 1012 game.adf same.adf
+
+    printf 'own code' >code
+    platter mkfs -L Mine --boot code given.adf --from game.adf::
+    assert_equal "$(platter info --json given.adf | jq -c '[.label, .boot_code]')" '["Mine","custom"]'
+    platter mkfs part.adf --from game.adf::dir
+    assert_equal "$(platter info --json part.adf | jq -c '[.label, .bootable]')" '["Empty",false]'
+
+    run -0 platter mkfs -t mcfs -s 1M other.img --from game.adf::
+    assert_line --partial 'its label "Game" is not kept'
+    assert_line --partial "its boot code is not kept"
+    run -0 platter mkfs both.adf --from given.adf:: --from game.adf::
+    assert_line --partial "given.adf:: its boot code is kept, but"
+    assert_line --partial "game.adf:: its boot code is not kept"
+
+    platter part hd.hdf init -s 3M
+    platter part hd.hdf add DH0 --from game.adf::
+    assert_equal "$(platter info --json hd.hdf | jq -c '[.label, .boot_code]')" '["Game","standard"]'
+}

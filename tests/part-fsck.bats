@@ -218,3 +218,21 @@ assert_restores() {
     poke sd.img '1048576 + 512 + 8' 01020304
     assert_restores sd.img rdb-checksum -p
 }
+
+@test "partition-table-lost: a 0x76 partition with data but no RDB" {
+    platter part sd.img init -s 8M --table mbr
+    platter part sd.img add --mbr-type 0x76 --no-format
+    assert_clean sd.img
+    platter part sd.img --in 1 init
+    platter part sd.img --in 1 add A
+    zero_sectors sd.img 2048 16
+    assert_problem sd.img partition-table-lost
+}
+
+@test "rdb-checksum: a last block of code that is summed beyond its length keeps every byte" {
+    with_handler
+    cp hd.hdf sound
+    poke_be32 hd.hdf '8 * 512 + 4' "$(rdb_get 8 4) - 1"
+    fix_sum_be32 hd.hdf '8 * 512' 512 8
+    assert_restores hd.hdf rdb-checksum -p
+}

@@ -93,6 +93,12 @@ struct layout {
     bool (*shorten)(void *owner, size_t index, uint64_t size, struct error *err);
 };
 
+/* How well what lies there bears an entry out. */
+enum layout_fit { FIT_NONE, FIT_SOME_DATA, FIT_WEAK_MATCH, FIT_SURE_MATCH, FIT_EXACT };
+
+enum layout_fit layout_fit(const struct context *context, struct dev *dev,
+                           const struct partition *partition);
+
 /* Sets `covers_table` in the partitions. */
 void layout_mark_covering(partition_list *partitions, const extent_list *structures);
 bool layout_check(struct layout *layout, struct check *check, struct error *err);

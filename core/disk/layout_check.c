@@ -54,19 +54,28 @@ static struct obstacle first_obstacle(const struct layout *layout, size_t index)
     return first;
 }
 
-/* Only a volume that is flawless within `size` shows which of two entries is the wrong one. */
-static bool volume_ends_within(const struct context *context, struct dev *dev,
-                               const struct partition *partition, uint64_t size)
+enum layout_fit layout_fit(const struct context *context, struct dev *dev,
+                           const struct partition *partition)
 {
-    AUTO(dev_release) struct dev *slice = dev_slice(dev, partition->offset, size);
+    if (partition->offset >= dev->size)
+        return FIT_NONE;
+    AUTO(dev_release) struct dev *slice = dev_slice(dev, partition->offset, partition->size);
     const struct mount_request request = {context, slice, partition->geometry, MOUNT_CHECK};
     const struct driver *driver = NULL;
     enum confidence confidence = MATCH_NONE;
     AUTO(check_result_free) struct check_result result = {0};
     struct error ignored;
-    return volume_probe(context, slice, &partition->geometry, &driver, &confidence, &ignored) &&
-           confidence > MATCH_WEAK &&
-           check_volume(driver, &request, REPAIR_NONE, &result, &ignored) && !result.errors_remain;
+    if (volume_probe(context, slice, &partition->geometry, &driver, &confidence, &ignored) &&
+        confidence > MATCH_WEAK && check_volume(driver, &request, REPAIR_NONE, &result, &ignored) &&
+        !result.errors_remain)
+        return FIT_EXACT;
+    if (disk_recognise(context, slice, &partition->geometry))
+        return FIT_SURE_MATCH;
+    if (driver)
+        return FIT_WEAK_MATCH;
+    return layout_holds_data(slice, (struct extent){0, LESSER(slice->size, SECTOR_SIZE)})
+               ? FIT_SOME_DATA
+               : FIT_NONE;
 }
 
 static bool check_partition(const struct layout *layout, size_t index, struct check *check,
@@ -80,8 +89,11 @@ static bool check_partition(const struct layout *layout, size_t index, struct ch
     const uint64_t unit = layout->unit_of(layout->owner, index);
     const uint64_t room = obstacle.offset - LESSER(partition->offset, obstacle.offset);
     const uint64_t size = room / unit * unit;
+    struct partition shortened = *partition;
+    shortened.size = size;
+    /* Only a volume that is flawless within it shows which of two entries is the wrong one. */
     const bool mendable =
-        size > 0 && volume_ends_within(layout->context, layout->dev, partition, size);
+        size > 0 && layout_fit(layout->context, layout->dev, &shortened) == FIT_EXACT;
     const bool mend = check_report(
         check, &layout->driver->problems[mendable ? LAYOUT_TOO_LONG : obstacle.problem],
         first_sector(partition), "%s %s %s by %s", title_of(partition).text,

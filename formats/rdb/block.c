@@ -3,7 +3,7 @@
 
 #include "core/base/units.h"
 
-enum { LEAST_LONGS = LSEG_CODE / LONG_SIZE, STRAY_SECTORS = 4096, MAX_STRAYS = 128 };
+enum { LEAST_LONGS = LSEG_CODE / LONG_SIZE, MAX_STRAYS = 128 };
 
 void rdb_free(struct rdb *rdb)
 {
@@ -40,15 +40,18 @@ bool rdb_read(struct rdb *rdb, uint32_t sector, uint32_t id, struct rdb_block *b
     if (!range_fits(offset_of(rdb, sector), rdb->sector_size, rdb->dev->size))
         return true;
     TRY(dev_read(rdb->dev, offset_of(rdb, sector), found, sizeof found, err));
-    if (get_be32(found) != id)
+    if (get_be32(found) != id && !is_single_bit(get_be32(found) ^ id))
         return true;
     if (rdb->blocks.count >= MAX_TABLE_BYTES / rdb->sector_size)
         return fail(err, ERR_LIMIT, "the RDB holds more than %s", SIZE_TEXT(MAX_TABLE_BYTES));
     *block = rdb_make(rdb, sector, id, 0);
-    return dev_read(rdb->dev, offset_of(rdb, sector), block->bytes, rdb->sector_size, err);
+    TRY(dev_read(rdb->dev, offset_of(rdb, sector), block->bytes, rdb->sector_size, err));
+    if (get_be32(found) != id && !rdb_is_flipped_from(block->bytes, rdb->sector_size, AT_ID, id))
+        block->bytes = NULL;
+    return true;
 }
 
-static bool length_fits(const uint8_t *bytes, size_t size)
+bool rdb_length_fits(const uint8_t *bytes, size_t size)
 {
     const uint32_t longs = get_be32(bytes + AT_LONGS);
     return longs >= LEAST_LONGS && longs <= size / LONG_SIZE;
@@ -56,12 +59,26 @@ static bool length_fits(const uint8_t *bytes, size_t size)
 
 bool rdb_sealed(const uint8_t *bytes, size_t size)
 {
-    return length_fits(bytes, size) && sum_be32(bytes, get_be32(bytes + AT_LONGS)) == 0;
+    return rdb_length_fits(bytes, size) && sum_be32(bytes, get_be32(bytes + AT_LONGS)) == 0;
+}
+
+uint32_t rdb_wrong_bit(const uint8_t *bytes, size_t size)
+{
+    const uint32_t sum =
+        rdb_length_fits(bytes, size) ? sum_be32(bytes, get_be32(bytes + AT_LONGS)) : 0;
+    return is_single_bit(sum) ? sum : is_single_bit(0 - sum) ? 0 - sum : 0;
+}
+
+bool rdb_is_flipped_from(const uint8_t *bytes, size_t size, size_t field, uint32_t value)
+{
+    const uint32_t present = get_be32(bytes + field);
+    return is_single_bit(present ^ value) && rdb_length_fits(bytes, size) &&
+           sum_be32(bytes, get_be32(bytes + AT_LONGS)) == present - value;
 }
 
 bool rdb_write(struct rdb *rdb, struct rdb_block block, struct error *err)
 {
-    if (!length_fits(block.bytes, rdb->sector_size))
+    if (!rdb_length_fits(block.bytes, rdb->sector_size))
         rdb_put(block, AT_LONGS, USUAL_LONGS);
     rdb_put(block, AT_CHECKSUM, 0);
     rdb_put(block, AT_CHECKSUM, 0 - sum_be32(block.bytes, rdb_get(block, AT_LONGS)));

@@ -3,8 +3,6 @@
 
 #include <stdio.h>
 
-enum { BOOT_BLOCKS = 2 };
-
 static uint64_t cylinder_size(const struct rdb *rdb)
 {
     const uint64_t sectors =
@@ -63,7 +61,7 @@ static bool make_entry(struct rdb *rdb, const struct partition_request *request,
     rdb_put(*entry, PART_SURFACES, rdb_get(rdb->header, RDSK_HEADS));
     rdb_put(*entry, PART_BLOCK_SECTORS, 1);
     rdb_put(*entry, PART_TRACK_SECTORS, rdb_get(rdb->header, RDSK_TRACK_SECTORS));
-    rdb_put(*entry, PART_RESERVED, BOOT_BLOCKS);
+    rdb_put(*entry, PART_RESERVED, USUAL_BOOT_BLOCKS);
     rdb_put(*entry, PART_LOW_CYLINDER, (uint32_t)(range.first / cylinder));
     rdb_put(*entry, PART_HIGH_CYLINDER, (uint32_t)(extent_end(range) / cylinder - 1));
 

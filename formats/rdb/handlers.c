@@ -7,7 +7,6 @@
 #include <ctype.h>
 
 enum {
-    HUNK_HEADER = 0x3F3, /* begins every Amiga executable */
     PATCH_CODE_AND_VECTOR = 0x180,
     VERSION_LINE_MAX = 200,
 };
@@ -32,14 +31,9 @@ static bool read_handler(struct rdb *rdb, struct rdb_block block, handler_list *
     AUTO_FREE rdb_chain blocks = {0};
     TRY(code_blocks(rdb, block, &blocks, err));
     struct handler handler = {.version = get_be16(block.bytes + FSHD_VERSION),
-                              .revision = get_be16(block.bytes + FSHD_VERSION + 2),
-                              .code = xmalloc(blocks.count * rdb->sector_size + 1)};
+                              .revision = get_be16(block.bytes + FSHD_VERSION + 2)};
     text_copy(handler.type, sizeof handler.type, dos_type_text(rdb_get(block, FSHD_DOS_TYPE)).text);
-    for (size_t i = 0; i < blocks.count; i++) {
-        const size_t length = rdb_get(blocks.items[i], AT_LONGS) * LONG_SIZE - LSEG_CODE;
-        memcpy(handler.code + handler.size, blocks.items[i].bytes + LSEG_CODE, length);
-        handler.size += length;
-    }
+    handler.code = rdb_join_code(&blocks, &handler.size);
     VEC_PUSH(handlers, handler);
     return true;
 }

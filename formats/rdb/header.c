@@ -21,14 +21,26 @@ struct shape {
 
 static bool sector_size_valid(uint32_t size)
 {
-    return size >= SECTOR_SIZE && size <= MAX_SECTOR_SIZE && (size & (size - 1)) == 0;
+    return size >= SECTOR_SIZE && size <= MAX_SECTOR_SIZE && is_single_bit(size);
 }
 
-/* Reads the first 512 bytes of a sector, and tells whether they begin with `id`. */
+/* Reads the first 512 bytes of a sector, and tells whether they begin with `id`, or did. */
 static bool peek(struct dev *dev, uint64_t offset, uint32_t id, uint8_t bytes[SECTOR_SIZE])
 {
     struct error ignored;
-    return dev_read(dev, offset, bytes, SECTOR_SIZE, &ignored) && get_be32(bytes) == id;
+    TRY(dev_read(dev, offset, bytes, SECTOR_SIZE, &ignored));
+    if (rdb_is_flipped_from(bytes, SECTOR_SIZE, AT_ID, id))
+        put_be32(bytes, id);
+    return get_be32(bytes) == id;
+}
+
+static uint32_t mend_sector_size(uint8_t header[SECTOR_SIZE])
+{
+    for (uint32_t size = SECTOR_SIZE; size <= MAX_SECTOR_SIZE; size *= 2)
+        if (!sector_size_valid(get_be32(header + RDSK_SECTOR_SIZE)) &&
+            rdb_is_flipped_from(header, SECTOR_SIZE, RDSK_SECTOR_SIZE, size))
+            put_be32(header + RDSK_SECTOR_SIZE, size);
+    return get_be32(header + RDSK_SECTOR_SIZE);
 }
 
 /*
@@ -75,7 +87,7 @@ static struct sighting look_for_header(struct dev *dev)
         for (uint32_t sector = 0; sector < HEADER_SECTORS; sector++) {
             if (!peek(dev, sector * step, ID_RDSK, bytes))
                 continue;
-            const uint32_t size = get_be32(bytes + RDSK_SECTOR_SIZE);
+            const uint32_t size = mend_sector_size(bytes);
             if (sector > 0 ? size != step : !sector_size_valid(size))
                 continue;
             const enum confidence confidence = header_confidence(dev, sector * step, bytes);

@@ -23,12 +23,25 @@ static const struct list_kind handler_kind = {ID_FSHD, "handler list", true};
 static const struct list_kind bad_block_kind = {ID_BADB, "bad-block list"};
 static const struct list_kind drive_code_kind = {ID_LSEG, "drive's start-up code"};
 
-/* The walk follows the new link whether or not it is written. */
-static bool redirect(struct rdb *rdb, struct link link, uint32_t sector, bool write,
-                     struct error *err)
+/* A repair that is not allowed must not reach the block, which a later one may write. */
+static bool redirect(struct rdb *rdb, struct link link, uint32_t sector, struct error *err)
 {
     rdb_put(link.holder, link.field, sector);
-    return !write || rdb_write(rdb, link.holder, err);
+    return rdb_write(rdb, link.holder, err);
+}
+
+bool rdb_undo_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct error *err)
+{
+    struct flip flip = {AT_ID, rdb_get(block, AT_ID) ^ id};
+    if (rdb_sealed(block.bytes, rdb->sector_size) ||
+        (!flip.bit && !rdb_find_flip(rdb, block, id, &flip)))
+        return true;
+    rdb_put(block, flip.field, rdb_get(block, flip.field) ^ flip.bit);
+    return !table_fault(
+               &rdb->faults, &rdb_table.problems[RDB_CHECKSUM], block.sector,
+               "the %.4s block has a wrong checksum: one bit has flipped in the long at 0x%zX",
+               (const char *)block.bytes, flip.field) ||
+           rdb_write(rdb, block, err);
 }
 
 static bool check_sum(struct rdb *rdb, struct rdb_block block, struct error *err)
@@ -71,20 +84,21 @@ static bool find_rest(struct rdb *rdb, uint32_t id, uint32_t *rest, struct error
     return true;
 }
 
+/* Moves `sector` on to the rest of the list, whether or not that is written. */
 static bool bridge(struct rdb *rdb, const struct list_kind *kind, struct link link,
-                   struct error *err)
+                   uint32_t *sector, struct error *err)
 {
-    const uint32_t sector = rdb_get(link.holder, link.field);
-    const bool loops = map_get(&rdb->used, sector, NULL);
-    uint32_t rest = END_OF_LIST;
+    const uint32_t wrong = *sector;
+    const bool loops = map_get(&rdb->used, wrong, NULL);
+    *sector = END_OF_LIST;
     if (kind->recoverable)
-        TRY(find_rest(rdb, kind->id, &rest, err));
-    const bool repair = table_fault(
-        &rdb->faults, &rdb_table.problems[loops ? RDB_LOOP : RDB_LINK], link.holder.sector,
-        loops ? "the %s loops back to sector %" PRIu32
-              : "the %s leads to sector %" PRIu32 ", which holds no block of it",
-        kind->name, sector);
-    return redirect(rdb, link, rest, repair, err);
+        TRY(find_rest(rdb, kind->id, sector, err));
+    return !table_fault(&rdb->faults, &rdb_table.problems[loops ? RDB_LOOP : RDB_LINK],
+                        link.holder.sector,
+                        loops ? "the %s loops back to sector %" PRIu32
+                              : "the %s leads to sector %" PRIu32 ", which holds no block of it",
+                        kind->name, wrong) ||
+           redirect(rdb, link, *sector, err);
 }
 
 /* The block that a link leads to; its `bytes` are NULL at the end of the list. */
@@ -92,31 +106,12 @@ static bool follow(struct rdb *rdb, const struct list_kind *kind, struct link li
                    struct rdb_block *block, struct error *err)
 {
     *block = (struct rdb_block){0};
-    for (uint32_t sector; (sector = rdb_get(link.holder, link.field)) != END_OF_LIST;) {
+    for (uint32_t sector = rdb_get(link.holder, link.field); sector != END_OF_LIST;) {
         if (!map_get(&rdb->used, sector, NULL))
             TRY(rdb_read(rdb, sector, kind->id, block, err));
         if (block->bytes)
-            return map_add(&rdb->used, sector);
-        TRY(bridge(rdb, kind, link, err));
-    }
-    return true;
-}
-
-/* A wrong checksum in code cannot be put right: what the machine would run is unknown. */
-static bool load_code(struct rdb *rdb, struct rdb_block handler, const char **flaw,
-                      struct error *err)
-{
-    struct rdb_block block;
-    for (uint32_t sector = rdb_get(handler, FSHD_CODE); sector != END_OF_LIST && !*flaw;) {
-        TRY(rdb_read(rdb, sector, ID_LSEG, &block, err));
-        if (!block.bytes)
-            *flaw = "is cut short";
-        else if (!map_add(&rdb->used, sector))
-            *flaw = "loops";
-        else if (!rdb_sealed(block.bytes, rdb->sector_size))
-            *flaw = "has a wrong checksum";
-        else
-            sector = rdb_get(block, AT_NEXT);
+            return map_add(&rdb->used, sector) && rdb_undo_flip(rdb, *block, kind->id, err);
+        TRY(bridge(rdb, kind, link, &sector, err));
     }
     return true;
 }
@@ -130,8 +125,8 @@ static void load_bad_blocks(struct rdb *rdb, struct rdb_block block)
     rdb->bad_sectors += (GREATER(end, BADB_PAIRS) - BADB_PAIRS) / BADB_PAIR_SIZE;
 }
 
-/* Takes a block that is of no use out of its list. */
-static bool vet(struct rdb *rdb, const struct list_kind *kind, struct link link,
+/* Moves `link` past the block, or takes one that is of no use out of its list. */
+static bool vet(struct rdb *rdb, const struct list_kind *kind, struct link *link,
                 struct rdb_block block, bool *usable, struct error *err)
 {
     const char *flaw = NULL;
@@ -143,7 +138,7 @@ static bool vet(struct rdb *rdb, const struct list_kind *kind, struct link link,
         repair = table_fault(&rdb->faults, &rdb_table.problems[RDB_ENTRY], block.sector,
                              "partition %s %s", name, flaw);
     } else if (kind->id == ID_FSHD) {
-        TRY(load_code(rdb, block, &flaw, err));
+        TRY(rdb_load_code(rdb, block, &flaw, err));
         repair = flaw && table_fault(&rdb->faults, &rdb_table.problems[RDB_HANDLER], block.sector,
                                      "the code of handler %s %s",
                                      dos_type_text(rdb_get(block, FSHD_DOS_TYPE)).text, flaw);
@@ -151,8 +146,10 @@ static bool vet(struct rdb *rdb, const struct list_kind *kind, struct link link,
         load_bad_blocks(rdb, block);
     }
     *usable = !flaw;
-    return flaw ? redirect(rdb, link, rdb_get(block, AT_NEXT), repair, err)
-                : check_sum(rdb, block, err);
+    if (repair)
+        return redirect(rdb, *link, rdb_get(block, AT_NEXT), err);
+    *link = (struct link){block, AT_NEXT};
+    return flaw || check_sum(rdb, block, err);
 }
 
 static bool load_list(struct rdb *rdb, const struct list_kind *kind, size_t field, rdb_chain *chain,
@@ -165,11 +162,9 @@ static bool load_list(struct rdb *rdb, const struct list_kind *kind, size_t fiel
         TRY(follow(rdb, kind, link, &block, err));
         if (!block.bytes)
             return true;
-        TRY(vet(rdb, kind, link, block, &usable, err));
+        TRY(vet(rdb, kind, &link, block, &usable, err));
         if (usable && chain)
             VEC_PUSH(chain, block);
-        if (usable)
-            link = (struct link){block, AT_NEXT};
     }
     return fail(err, ERR_LIMIT, "the RDB's %s has over %d entries", kind->name, MAX_LIST_LENGTH);
 }
@@ -181,7 +176,7 @@ static bool restore_header(struct rdb *rdb, struct error *err)
     rdb_put(rdb->header, RDSK_PARTITIONS, partitions);
     rdb_put(rdb->header, RDSK_HANDLERS, handlers);
     rdb_put(rdb->header, RDSK_HIGHEST_USED, rdb_get(rdb->header, RDSK_AREA_LAST));
-    return !table_fault(&rdb->faults, &rdb_table.problems[RDB_HEADER], 0,
+    return !table_fault(&rdb->faults, &rdb_table.problems[RDB_HEADER], rdb->header.sector,
                         "the RDSK block is gone, but partition entries remain") ||
            rdb_write(rdb, rdb->header, err);
 }
@@ -191,7 +186,8 @@ bool rdb_load_partitions(struct rdb *rdb, struct error *err)
     bool lost = false;
     TRY(rdb_find_header(rdb, &lost, err));
     map_add(&rdb->used, rdb->header.sector);
-    TRY(lost ? restore_header(rdb, err) : check_sum(rdb, rdb->header, err));
+    TRY(lost ? restore_header(rdb, err)
+             : rdb_undo_flip(rdb, rdb->header, ID_RDSK, err) && check_sum(rdb, rdb->header, err));
     return load_list(rdb, &partition_kind, RDSK_PARTITIONS, &rdb->partitions, err);
 }
 

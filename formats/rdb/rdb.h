@@ -19,6 +19,10 @@ enum {
     LONG_SIZE = 4,
     HEADER_SECTORS = 16, /* the RDSK block is in one of the first 16 */
     USUAL_LONGS = 64,
+    LAST_USUAL_LONG = (USUAL_LONGS - 1) * LONG_SIZE,
+    USUAL_BOOT_BLOCKS = 2,
+    STRAY_SECTORS = 4096, /* how far blocks are looked for that no link leads to */
+    HUNK_HEADER = 0x3F3,  /* begins every Amiga executable */
     HOST_ID = 7,
     MAX_SECTOR_SIZE = 32768,
     /* Far more than any machine mounts. They bound the cost of a hostile table. */
@@ -51,6 +55,7 @@ enum {
     RDSK_CYLINDER_SECTORS = 0x90,
     RDSK_HIGHEST_USED = 0x98,
     RDSK_VENDOR = 0xA0,
+    RDSK_RESERVED = 0xD8,
 };
 
 enum {
@@ -70,6 +75,7 @@ enum {
     PART_MASK = 0xB8,
     PART_PRIORITY = 0xBC,
     PART_DOS_TYPE = 0xC0,
+    PART_AFTER_ENV = 0xD4,
 };
 
 enum { PART_BOOTABLE = 1, PART_NO_MOUNT = 2 };
@@ -80,6 +86,7 @@ enum {
     FSHD_PATCH_FLAGS = 0x28,
     FSHD_CODE = 0x48,
     FSHD_GLOBAL_VECTOR = 0x4C,
+    FSHD_FILE_NAME = 0xAC,
     LSEG_CODE = 0x14,
     BADB_PAIRS = 0x18,
     BADB_PAIR_SIZE = 8,
@@ -113,6 +120,8 @@ struct rdb {
     uint64_t bad_sectors;
     extent_list taken; /* borrowed: what another table on the disk lays claim to */
     struct table_faults faults;
+    const struct context *context; /* set by the checker, which alone looks for flipped bits */
+    unsigned flip_searches;
 };
 
 static inline uint32_t rdb_get(struct rdb_block block, size_t field)
@@ -125,6 +134,11 @@ static inline void rdb_put(struct rdb_block block, size_t field, uint32_t value)
     put_be32(block.bytes + field, value);
 }
 
+static inline bool is_single_bit(uint32_t value)
+{
+    return value != 0 && (value & (value - 1)) == 0;
+}
+
 /* block.c */
 
 void rdb_free(struct rdb *rdb);
@@ -132,7 +146,12 @@ void rdb_free(struct rdb *rdb);
 struct rdb_block rdb_make(struct rdb *rdb, uint32_t sector, uint32_t id, uint32_t longs);
 bool rdb_read(struct rdb *rdb, uint32_t sector, uint32_t id, struct rdb_block *block,
               struct error *err);
+bool rdb_length_fits(const uint8_t *bytes, size_t size);
 bool rdb_sealed(const uint8_t *bytes, size_t size);
+/* The bit by which the sum is off; 0 if it is right, or off by more. */
+uint32_t rdb_wrong_bit(const uint8_t *bytes, size_t size);
+/* Whether a field would be `value`, and the checksum right, but for one flipped bit in it. */
+bool rdb_is_flipped_from(const uint8_t *bytes, size_t size, size_t field, uint32_t value);
 /* Sets the checksum, and writes. */
 bool rdb_write(struct rdb *rdb, struct rdb_block block, struct error *err);
 /* The sector after the last that the table may use. */
@@ -159,8 +178,31 @@ bool rdb_init(const struct context *context, struct dev *dev, struct error *err)
 bool rdb_load_partitions(struct rdb *rdb, struct error *err);
 /* After that: handlers, bad blocks and the drive's own code. */
 bool rdb_load_rest(struct rdb *rdb, struct error *err);
+/* Puts a flipped bit back in memory, reports it, and if so told writes the block. */
+bool rdb_undo_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct error *err);
 /* Reads everything, and fails on damage. */
 bool rdb_load_sound(struct rdb *rdb, struct error *err);
+
+/* flipped_bit.c */
+
+struct flip {
+    size_t field;
+    uint32_t bit;
+};
+
+/* For a block with a wrong checksum, which should have this id. */
+bool rdb_find_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct flip *flip);
+
+/* code.c */
+
+/* Sets `flaw` if the handler is of no use. */
+bool rdb_load_code(struct rdb *rdb, struct rdb_block handler, const char **flaw, struct error *err);
+/* The contents of LSEG blocks whose lengths fit, for the caller to free. */
+uint8_t *rdb_join_code(const rdb_chain *blocks, size_t *size);
+
+/* executable.c */
+
+bool executable_is_whole(const uint8_t *code, size_t size);
 
 /* entry.c */
 

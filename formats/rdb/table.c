@@ -119,7 +119,7 @@ static void check_names(const struct rdb *rdb, const partition_list *partitions)
 static bool check_rdb(const struct context *context, struct dev *dev, struct check *check,
                       struct error *err)
 {
-    AUTO(rdb_free) struct rdb rdb = {.dev = dev, .faults.check = check};
+    AUTO(rdb_free) struct rdb rdb = {.dev = dev, .faults.check = check, .context = context};
     TRY(rdb_load_partitions(&rdb, err) && rdb_load_rest(&rdb, err));
 
     AUTO(layout_free)

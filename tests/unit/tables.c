@@ -106,7 +106,11 @@ static void assert_survives(const struct table_driver *table, struct dev *dev)
 {
     AUTO_FREE partition_list partitions = {0};
     AUTO(check_result_free) struct check_result result = {0};
-    ASSERT(table->list(dev, &partitions, ERR) || ERR->code == ERR_DAMAGED);
+    /* A reader sees the table after the repairs that lose nothing. */
+    AUTO(dev_release) struct dev *readable = overlay_open(dev);
+    ASSERT_OK(check_table(unit_context(), table, readable, REPAIR_SAFE, &result, ERR));
+    check_result_free(&result);
+    ASSERT(table->list(readable, &partitions, ERR) || ERR->code == ERR_DAMAGED);
     ASSERT_OK(check_table(unit_context(), table, dev, REPAIR_ALL, &result, ERR));
     for (size_t i = 0; i < result.findings.count; i++) {
         const struct finding *finding = &result.findings.items[i];
