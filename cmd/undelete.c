@@ -10,6 +10,7 @@
 #include "core/fs/path.h"
 #include "core/fs/pattern.h"
 #include "core/host/host.h"
+#include "core/host/uaem.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -81,15 +82,67 @@ static void list(const struct rescue *self)
     }
 }
 
-static bool is_taken(const struct rescue *self, const char *path)
+static bool writes_sidecars(const struct rescue *self)
 {
-    AUTO_FREE char *whole = path_join(self->destination.directory, path);
+    return !self->destination.spot.volume && self->transfer.job.options.sidecars == SIDECARS_UAEM;
+}
+
+/* The path as the destination spells it. */
+static char *stored_path(const struct rescue *self, const char *path)
+{
+    if (!writes_sidecars(self))
+        return xstrdup(path);
+    char *escaped = NULL;
+    for (const char *at = path; *at; at += strspn(at, "/")) {
+        AUTO_FREE char *name = xstrndup(at, strcspn(at, "/"));
+        AUTO_FREE char *host_name = uaem_escape_name(name);
+        text_append(&escaped, "/", "%s", host_name);
+        at += strlen(name);
+    }
+    return escaped ? escaped : xstrdup("");
+}
+
+/* Where this cannot tell, the sink refuses: it is told never to overwrite. */
+static bool exists(const struct rescue *self, const char *stored)
+{
+    AUTO_FREE char *whole = path_join(self->destination.directory, stored);
     AUTO_FREE struct trail trail = {0};
     struct error absent;
     struct stat status;
     struct volume *volume = self->destination.spot.volume;
     return volume ? path_resolve(volume, whole, PATH_EXACT, &trail, &absent)
                   : lstat(whole, &status) == 0;
+}
+
+/* The rules for names in the destination; on the host, those of the volume that had the files. */
+static const struct limits *destination_limits(const struct rescue *self)
+{
+    const struct volume *volume = self->destination.spot.volume;
+    return &(volume ? volume : self->spot.volume)->fs->limits;
+}
+
+/* The same for paths that the destination takes for one. */
+static uint64_t path_key(const struct rescue *self, const char *path)
+{
+    uint64_t key = 0;
+    for (const char *at = path; *at; at += strspn(at, "/")) {
+        AUTO_FREE char *name = xstrndup(at, strcspn(at, "/"));
+        key = name_hash(destination_limits(self), key, name);
+        at += strlen(name);
+    }
+    return key;
+}
+
+/* Adds the path to `given` if it is free, and so is that of its sidecar. */
+static bool reserve(const struct rescue *self, struct map *given, const char *path)
+{
+    AUTO_FREE char *stored = stored_path(self, path);
+    TRY(!map_get(given, path_key(self, stored), NULL) && !exists(self, stored));
+    if (writes_sidecars(self)) {
+        AUTO_FREE char *sidecar = xasprintf("%s" UAEM_SUFFIX, stored);
+        TRY(!exists(self, sidecar) && map_add(given, path_key(self, sidecar)));
+    }
+    return map_add(given, path_key(self, stored));
 }
 
 /* A file that LOC names goes to DEST as cp would put it; any other keeps its path below DEST. */
@@ -104,29 +157,34 @@ static char *wished_path(const struct rescue *self, const char *path)
     return path_join(destination->name ? destination->name : "", named ? path_name(path) : path);
 }
 
+static char *numbered_path(const struct rescue *self, const char *wish, uint64_t number)
+{
+    AUTO_FREE char *parent = xstrndup(wish, (size_t)(path_name(wish) - wish));
+    char name[NAME_SIZE];
+    name_fit(destination_limits(self), path_name(wish), (uint32_t)number, name);
+    return path_join(parent, name);
+}
+
 /* Bringing a file back must not cost another, so one whose name is taken gets a number. */
 static void name_files(struct rescue *self)
 {
-    const struct limits *limits = &self->spot.volume->fs->limits;
     AUTO(map_free) struct map given = {0};
     AUTO(map_free) struct map last_numbers = {0};
     for (size_t i = 0; i < self->chosen.count; i++) {
-        AUTO_FREE char *wish = wished_path(self, self->chosen.items[i].path);
-        AUTO_FREE char *parent = xstrndup(wish, (size_t)(path_name(wish) - wish));
-        const uint64_t seed = hash_text(0, parent);
-        char *path = xstrdup(wish);
-        uint64_t number = 0;
-        map_get(&last_numbers, hash_text(0, wish), &number);
-        while (is_taken(self, path) || !map_add(&given, name_hash(limits, seed, path_name(path)))) {
-            char name[NAME_SIZE];
-            name_fit(limits, path_name(wish), (uint32_t)++number, name);
-            free(path);
-            path = path_join(parent, name);
-        }
-        map_put(&last_numbers, hash_text(0, wish), number);
-        if (strcmp(path, wish) != 0)
+        char *path = wished_path(self, self->chosen.items[i].path);
+        if (!reserve(self, &given, path)) {
+            AUTO_FREE char *wish = path;
+            /* Long names that differ only at their end are cut to the same numbered ones. */
+            AUTO_FREE char *shortest = numbered_path(self, wish, self->chosen.count);
+            const uint64_t family = path_key(self, shortest);
+            uint64_t number = 0;
+            map_get(&last_numbers, family, &number);
+            while (!reserve(self, &given, path = numbered_path(self, wish, ++number)))
+                free(path);
+            map_put(&last_numbers, family, number);
             notify(&self->session->context, NOTICE_INFO, "%s is taken, so the file becomes %s",
                    wish, path);
+        }
         VEC_PUSH(&self->as, path);
     }
 }
@@ -136,13 +194,14 @@ static bool deliver(struct rescue *self, struct volume *to, struct error *err)
     struct copy_job *job = &self->transfer.job;
     const char *directory = self->destination.directory;
     AUTO_FREE char *prefix = destination_prefix(&self->destination);
-    AUTO(source_release)
-    struct source *source = deleted_source_open(self->spot.volume, &self->chosen, &self->as);
     AUTO(sink_release) struct sink *sink = NULL;
     job->destination = prefix;
     job->sink_survives = !to;
+    job->options.overwrite = OVERWRITE_NEVER;
     TRY(to ? volume_sink_open(&job->options, to, directory, &sink, err)
            : host_sink_open(&job->options, directory, &sink, err));
+    AUTO(source_release)
+    struct source *source = deleted_source_open(self->spot.volume, &self->chosen, &self->as, sink);
     return copy_source(job, source, sink, err);
 }
 

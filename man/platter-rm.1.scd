@@ -10,7 +10,8 @@ platter-rm - remove files from an image
 
 # DESCRIPTION
 
-If one file cannot be removed, none is. A volume's root is refused;
+It asks no questions: *-i* names an image, as in every command. If one file
+cannot be removed, none is. A volume's root is refused;
 _IMAGE_*::\** is its contents.
 
 A link is removed itself, and what it names is left alone. That holds for a hard

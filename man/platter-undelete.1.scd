@@ -20,11 +20,16 @@ A name with no slash matches in any directory, and the root matches all.
 _DEST_ is on the host or in an image, or *-* for standard output. A file that
 _LOC_ names goes there as with *platter-cp*(1), and any other keeps its path
 below it. Without _DEST_, files go back where they were, or to the root if that
-is not known, as on PFS3. They take the blocks of other deleted files only if there is no other room.
+is not known, as on PFS3. They take the blocks of other deleted files only if
+there is no other room.
 
 Nothing is overwritten: a file whose name is taken gets a number, as in
-_readme~1_. Of several versions, the newest is named first. A file whose
-contents may have been overwritten comes with a warning.
+_readme~1_. With *--meta=uaem*, so does a file whose sidecar's name is taken. If
+platter cannot tell whether a name is free, it leaves that file out and ends
+with status 1.
+
+Of several versions, the newest is named first. A file whose contents may have
+been overwritten comes with a warning.
 
 # OPTIONS
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bats
 
 load helpers
+load trees
 
 # with_deleted TYPE
 with_deleted() {
@@ -52,6 +53,45 @@ with_deleted() {
     cmp large~1 tree/dir/large
 }
 
+@test "neither an escaped name nor a sidecar overwrites a file on the host" {
+    platter mkfs disk.adf
+    local name
+    for name in 'why?' plain twin twin.uaem; do
+        platter cp --meta=none - "disk.adf::$name" <<<"$name"
+    done
+    platter rm 'disk.adf::*'
+    mkdir out
+    echo mine >out/why%3f
+    echo '----rwed 1994-01-31 12:00:00.00 mine' >out/plain.uaem
+    cp -R out before
+    platter undelete --meta=uaem disk.adf out
+    cmp before/why%3f out/why%3f
+    cmp before/plain.uaem out/plain.uaem
+    assert_equal "$(cat out/why*~1 out/plain~1 out/twin out/twin.uae%6d)" $'why?\nplain\ntwin\ntwin.uaem'
+}
+
+@test "names that only the destination takes for one are both kept" {
+    platter mkfs -t ofs disk.adf
+    platter cp - disk.adf::é <<<lower
+    platter cp - disk.adf::É <<<upper
+    platter rm 'disk.adf::*'
+    platter mkfs -t ffs+intl other.adf
+    platter undelete disk.adf other.adf::
+    assert_equal "$(platter cat 'other.adf::*' | sort | xargs)" "lower upper"
+}
+
+@test "a name that cannot be examined is not written to" {
+    with_deleted ffs
+    mkdir -p out/dir
+    echo mine >out/dir/large
+    chmod 0 out/dir
+    run -1 unprivileged platter undelete disk.img out
+    assert_output --partial "dir/large: was not brought back"
+    chmod u+rwx out/dir
+    assert_equal "$(cat out/dir/large)" mine
+    cmp out/small tree/small
+}
+
 @test "contents that may have been overwritten are called so" {
     with_deleted ofs
     local block
@@ -59,7 +99,7 @@ with_deleted() {
     zero_sectors disk.img $((block / 512))
     run -0 platter undelete --list disk.img::small
     assert_output --partial "may be overwritten"
-    run -0 platter undelete disk.img::small out
+    run -1 platter undelete disk.img::small out
     assert_output --partial "may have been overwritten"
 }
 

@@ -5,6 +5,7 @@ struct deleted_source {
     struct volume *volume;
     const lost_list *files;
     const string_list *as;
+    const struct sink *sink;
     size_t next;
     struct entry entry;
 };
@@ -13,6 +14,9 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
 {
     struct deleted_source *self = (struct deleted_source *)source;
     *entry = NULL;
+    if (self->next > 0 && self->sink->left_out)
+        notify(self->volume->context, NOTICE_MISSED, "%s%s: was not brought back as %s",
+               self->volume->place, self->files->items[self->next - 1].path, self->entry.path);
     if (self->next == self->files->count)
         return true;
     const struct node *node = &self->files->items[self->next].node;
@@ -45,11 +49,11 @@ static void close_source(struct source *source)
 }
 
 struct source *deleted_source_open(struct volume *volume, const lost_list *files,
-                                   const string_list *as)
+                                   const string_list *as, const struct sink *sink)
 {
     static const struct source_ops ops = {
         .next = next_entry, .open = open_contents, .close = close_source};
     struct deleted_source *self = xmalloc(sizeof *self);
-    *self = (struct deleted_source){{&ops, .folds_case = true}, volume, files, as};
+    *self = (struct deleted_source){{&ops, .folds_case = true}, volume, files, as, sink};
     return &self->source;
 }

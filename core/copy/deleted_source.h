@@ -3,9 +3,12 @@
 #include "core/copy/ends.h"
 #include "core/fs/deleted.h"
 
-/* Delivers each file under the path at the same position in `as`. Both lists stay the caller's. */
+/*
+ * Delivers each file under the path at the same position in `as`, and names those that `sink`
+ * leaves out. All three stay the caller's.
+ */
 struct source *deleted_source_open(struct volume *volume, const lost_list *files,
-                                   const string_list *as);
+                                   const string_list *as, const struct sink *sink);
 /* One file's contents, with a warning if they are in doubt. */
 bool deleted_open(struct volume *volume, const struct lost_file *file, struct reader **data,
                   struct error *err);
