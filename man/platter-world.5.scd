@@ -7,7 +7,7 @@ platter-world - MCFS volumes inside a Minecraft world
 # SYNOPSIS
 
 ```
-platter mkfs -t mcfs -s 64M -O x=2,z=3,y=70 --from photos saves/MyWorld
+platter mkfs -t mcfs -s 64M --from photos saves/MyWorld
 platter ls -l saves/MyWorld::/
 ```
 
@@ -20,7 +20,9 @@ describes.
 
 *The game itself was not available for testing.* Volumes have been written into
 regions that Minecraft 1.18.2 and 1.21.1 saved, and read back with
-prismarine-provider-anvil. Try a copy of your world first.
+prismarine-provider-anvil. The palettes of Minecraft 26.3 follow what other
+programs say of them, and no region that it saved was at hand. Try a copy of
+your world first.
 
 # THE BLOCKS
 
@@ -42,14 +44,25 @@ the floor: 70 is Y=6 in the Overworld, whose floor is at -64. The Nether and the
 End have just the 256 layers that a volume needs, so there *y* must be 0. They
 are told by their folders' names, and any other dimension by its chunks.
 
+# CHOOSING THE PLACE
+
+Without *x* and *z*, *mkfs* takes the free place that is nearest to chunk 0,0.
+If that is not 0,0 itself, it prints the coordinates to fly to. A place is free
+if the whole area that the volume may come to cover has only air in the volume's
+layers, or has not been generated, and no other volume may grow there. With *x*,
+*z* or *--force*, the volume goes exactly where it is told; a coordinate that is
+not given is 0.
+
+*mkfs* prints that area in any case, and *--dry-run* shows it beforehand. The
+game generates terrain in the free clusters of the area once a player comes
+near, and filling those then needs *--force*.
+
 # WHAT IS PROTECTED
 
-*mkfs* prints the area that the volume may come to cover; *--dry-run* shows it
-beforehand.
-
 A command that would take a cluster where anything but air and wool stands,
-terrain included, names the chunk and changes nothing. *--force* builds over it.
-A building of wool alone is not protected.
+terrain included, names the chunk and changes nothing. *--force* builds over it;
+*cp*, *mv*, *mkdir*, *import*, *mkfs* and *fsck* accept it for this purpose. A
+building of wool alone is not protected.
 
 Other chunks keep their bytes. In a chunk that is written, blocks outside the
 volume and all unknown tags stay as they are, except that:
@@ -64,8 +77,10 @@ files of their own, are left alone. A chunk that cannot be read is never
 replaced, even with *--force*.
 
 No command runs while the game holds _session.lock_, and the game cannot open
-the world while one does. Commands wait for each other by a lock on the region
-folder.
+the world while one does. The lock is found from any dimension, at any depth
+under _dimensions_. Commands wait for each other by a lock on the region folder.
+On NFS that holds for one machine only, so a command refuses while one on
+another machine is writing; this needs the world's _session.lock_.
 
 # SEVERAL VOLUMES
 
@@ -89,6 +104,32 @@ their place and makes missing chunks anew; only the format region gets its true
 colours back. Where other blocks fill a cluster from bottom to top, it needs
 *--force* too. *fsck --restore* takes back bytes, not a player's blocks.
 
+A damaged volume stays listed and keeps its number, and *fsck* reports it. If its
+format region is dug away or has wrong colours, it is known from the hint file,
+or else by the column of wool that holds its FAT and root. Its size is checked
+against the place where the root begins. While the FAT or a directory has broken
+blocks, *fsck -p* leaves the other repairs alone.
+
+If its first chunk is missing or unreadable, only the hint file tells of it. A
+volume of which no wool is left stays listed as long as the hint is right about
+another one. To be rid of it, remove its line there, or make a volume in its
+area.
+
+# VERSIONS
+
+|[ *Data version*
+:< *A palette's entry*
+|  2860 (1.18) to 5005
+:  {Name, Properties}
+|  5006 to 5023 (26.3)
+:  a string; or, in a list with compounds, {"": string} or {id, properties}
+
+Every form is read, whatever the chunk's version. A chunk that is written gets
+the form of its own version in all its sections. A chunk that is newer than 5023
+is only read, and a palette of any other form is refused by name. A new chunk has
+the newest version that the search has met, but at most 5023, and the game
+upgrades it.
+
 # LIMITS
 
 - Chunks must be from 1.18 or later, and packed with zlib, gzip or nothing; they
@@ -98,7 +139,7 @@ colours back. Where other blocks fill a cluster from bottom to top, it needs
   border.
 - A region file that is a symbolic link is only read.
 - A command's changes wait in $TMPDIR, and the commit needs room for a copy of
-  each region file that it changes.
+  each region file that it changes, or for two on a host without hard links.
 
 # FILES
 
@@ -109,12 +150,14 @@ Both lie in the region folder.
 A volume is found by its format region, which names the chunk and the height
 where it stands. The first look decodes every chunk, and then any command, even
 one that only reads, notes what it found here. Later commands verify each entry,
-and search only the region files that have changed since. The hint also lets a
-volume be found when up to half of its format region is broken. It can be
-deleted at any time.
+and search only the region files that have changed since. *mkfs* always searches
+every region, and so does any command while an entry cannot be verified. The
+hint can be deleted at any time, at the cost of forgetting a volume that has
+lost its first chunk.
 
 The first line is *platter world hint 1*. Each further line has the _x_, _z_ and
-_y_ of a volume, and its number of clusters.
+_y_ of a volume, and its number of clusters. Any other line makes the next
+command search every region.
 
 ## platter-journal/
 
@@ -123,16 +166,32 @@ A command changes all its region files or none. It builds each new file here as
 renames the new ones into place, and removes *index* and the folder.
 
 If *index* is left over, the next writer puts the old files back, and a reader
-sees them without writing. If the game has saved one of those files since, or
-the journal is damaged or of another version, readers warn, writers refuse, and
-*fsck --discard-journal* sets it aside. So after a crash, run *platter fsck -p*
-before the game: until then the game can see some regions old and some new.
+sees them without writing. Until then the game can see some regions old and some
+new, so it is best to run *platter fsck -p* first after a crash.
+
+A region that the game has saved since is taken back chunk by chunk. The wool
+that the command placed gives way to the blocks that were there before, and all
+else that the game or a player has done stays. A chunk that the command made and
+the game has saved stays too, as air.
+
+Readers warn, writers refuse, and *fsck --discard-journal* sets the journal
+aside, if it is damaged or of another version, if one of its regions has been
+deleted, or if a chunk cannot be taken back. That is so if the chunk cannot be
+read or written, or if most of the layers that the command changed now hold wool
+that is neither the old nor the new, as after a backup was copied in.
 
 The first line of *index* is *platter world journal 1*. Each further line has a
 file's name, its old size and checksum, and its new size and checksum, in
 decimal; the size of a file that does not exist is -1. A checksum is XXH64 of
 each MiB in turn, seeded with the checksum so far and shifted right by one bit.
 The last line is *end* and the XXH64 of all before it, in 16 hexadecimal digits.
+
+*new.sums.*_NAME_ has a record for each chunk that the command writes in that
+region: its slot, the Y of the volume's bottom, and for each of the 256 layers
+the low half of the XXH64 of its new blocks. A block counts as one byte: its
+colour, 16 for air, or 17 for anything else. These numbers have 32 bits and are
+big-endian, and the XXH64 of all records ends the file. Without this file, every
+chunk that is mostly wool is compared with its old copy.
 
 # SEE ALSO
 

@@ -63,6 +63,11 @@ assert_untouched() {
         corpus "anvil/$version"
         rm -rf w && mv "$version" w
         assert_untouched 1 'chunk 2,3' platter mkfs -t mcfs -s 64M -O x=2,z=3,y=70 --from src w
+        cp -R w moved
+        platter mkfs -t mcfs -s 64M --from src moved
+        read -r x z _ < <(tail -n 1 moved/region/platter.hint)
+        REGION=moved/region anvil compare "$x" "$z" -64 "$PLATTER_CORPUS/anvil/$version/region"
+        rm -r moved
         platter mkfs -t mcfs -s 64M -O x=2,z=3,y=70 --force --from src w
         assert_volume_holds w:: src
         anvil compare 2 3 6 "$PLATTER_CORPUS/anvil/$version/region"
@@ -190,7 +195,8 @@ assert_untouched() {
 
 @test "nothing is done while the game holds its lock" {
     make_volume
-    mkdir w/DIM1
+    mkdir -p w/DIM1 w/dimensions/mod/a/b/c/region elsewhere/region
+    ln -s "$PWD/elsewhere" w/dimensions/mod/a/linked
     locked() {
         "$PYTHON" -c 'import fcntl, subprocess, sys
 lock = open("w/session.lock", "w")
@@ -199,7 +205,9 @@ sys.exit(subprocess.call(sys.argv[1:]))' platter "$@"
     }
     assert_untouched 1 'open in the game' locked rm w/region::a
     assert_untouched 1 'open in the game' locked ls w::
-    assert_untouched 1 'open in the game' locked mkfs -t mcfs -s 1M --force w/DIM1
+    for dimension in DIM1 dimensions/mod/a/b/c/region dimensions/mod/a/linked; do
+        assert_untouched 1 'open in the game' locked mkfs -t mcfs -s 1M --force "w/$dimension"
+    done
 }
 
 @test "several volumes are numbered, and cannot overlap" {
@@ -297,4 +305,82 @@ sys.exit(subprocess.call(sys.argv[1:]))' platter "$@"
     assert_equal "$(platter info --json w | wc -l)" 2
     cp right w/region/platter.hint
     assert_equal "$(platter info --json w | wc -l)" 1
+    assert_untouched 1 'x=64,z=0,y=0' platter mkfs -t mcfs -s 1M -O x=65 w
+}
+
+@test "each chunk gets the palettes of its version, and one that is too new is only read" {
+    anvil terrain 2 3 version=5023
+    anvil terrain 3 3
+    anvil stamp 3 3 5023
+    anvil terrain 2 4
+    anvil terrain 9 9 version=6000
+    cp -R w original
+    make_volume
+    assert_equal "$(anvil forms 2 3)" '5023 id+properties string wrapped'
+    assert_equal "$(anvil forms 3 3)" '5023 id+properties string wrapped'
+    assert_equal "$(anvil forms 2 4)" '3955 Name Name+Properties'
+    assert_equal "$(anvil forms 4 3)" '5023 string'
+    anvil compare 2 3 6 original/region
+    assert_volume_holds w:: src
+
+    anvil stamp 2 3 6000
+    assert_untouched 1 'data version 6000' platter rm w::a
+    platter cat w::a | cmp - src/a
+    anvil stamp 2 3 6000 key=block
+    assert_untouched 1 'palette is of an unknown form' platter cat w::a
+}
+
+@test "without x and z, mkfs takes the nearest free place" {
+    anvil terrain 1 0
+    anvil terrain 0 1 ground=-60
+    assert_untouched 1 'chunk 1,0' platter mkfs -t mcfs -s 128K -O x=0 --from src/dir w
+    run -0 platter mkfs -t mcfs -s 128K -O y=64 --from src/dir w
+    assert_output --partial 'x=-1,z=0,y=64; fly to X=-16 Y=256 Z=0'
+    run -0 platter mkfs -t mcfs -s 128K w
+    assert_output --partial 'x=1,z=1,y=0'
+    assert_volume_holds w::1: src/dir
+}
+
+@test "a damaged volume keeps its number, with the hint or without" {
+    make_volume
+    platter mkfs -t mcfs -s 1M -O x=40 w
+    cp -R w sound
+    # The first blocks are dug away; the size becomes 64, then 16; the X becomes 4.
+    for damage in '32 6 48 air 40' '46 6 49 yellow_wool' '46 6 49 orange_wool' '47 6 48 yellow_wool'; do
+        rm -r w && cp -R sound w
+        # shellcheck disable=SC2086
+        anvil set $damage
+        for _ in with without; do
+            assert_equal "$(platter info --json w | jq -sc 'map([.x, .clusters])')" '[[2,32],[40,32]]'
+            run -4 platter fsck -p w
+            assert_output --partial broken-block
+            rm w/region/platter.hint
+        done
+        run -1 platter fsck -y w
+        assert_volume_holds w::1: src
+    done
+
+    anvil garble 2 3
+    run -4 platter fsck w
+    assert_output --partial corrupt
+    rm w/region/r.0.0.mca
+    run -4 platter fsck w
+    assert_output --partial 'it is missing'
+    assert_equal "$(platter info --json w::2: | jq .x)" 40
+    platter mkfs -t mcfs -s 1M -O x=3,z=3 w
+    assert_clean w
+}
+
+@test "after a crash and a save, terrain that --force had built over comes back" {
+    need_tool strace
+    platter mkfs -t mcfs -s 1M -O x=31,y=64 w
+    anvil terrain 32 0 ground=9
+    strace -o /dev/null -e trace=unlink -e inject=unlink:signal=KILL \
+        -P "$PWD/w/region/platter-journal/index" platter cp --force src/dir/b w:: || true
+    assert_equal "$(anvil get 513 8 0)" minecraft:white_wool
+    anvil set 512 300 0 torch
+    platter fsck -p w
+    assert_equal "$(anvil get 512 8 0) $(anvil get 512 300 0)" 'minecraft:chest minecraft:torch'
+    assert_equal "$(anvil show 32 0 | jq -c '[.block_entities[].y]')" '[-64,8]'
+    assert_equal "$(platter ls w::)" ''
 }

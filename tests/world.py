@@ -135,8 +135,36 @@ def sections(chunk):
     return {each["Y"][1]: each for each in chunk["sections"][1][1] if "block_states" in each}
 
 
+def state_of(entry):
+    """A palette's entry of any form, as {Name, Properties}."""
+    if isinstance(entry, str):
+        return {"Name": (STRING, entry)}
+    keys = {"": "Name", "id": "Name", "properties": "Properties"}
+    return {keys.get(key, key): value for key, value in entry.items()}
+
+
+def form_of(section):
+    kind, entries = section["block_states"][1]["palette"][1]
+    return {"string"} if kind == STRING else {"+".join(entry) or "wrapped" for entry in entries}
+
+
+def palette_of(names, version):
+    """As the game writes it. Of these blocks only the chest has properties."""
+    facing = (COMPOUND, {"facing": (STRING, "east")})
+    if version < 5006:
+        keys, bare = ("Name", "Properties"), "Name"
+    elif "minecraft:chest" in names:
+        keys, bare = ("id", "properties"), ""
+    else:
+        return STRING, names
+    return COMPOUND, [
+        dict(zip(keys, ((STRING, name), facing))) if "chest" in name else {bare: (STRING, name)}
+        for name in names
+    ]
+
+
 def states(section):
-    palette = section["block_states"][1]["palette"][1][1]
+    palette = [state_of(entry) for entry in section["block_states"][1]["palette"][1][1]]
     if len(palette) == 1:
         return palette * 4096
     bits = max(4, (len(palette) - 1).bit_length())
@@ -146,9 +174,9 @@ def states(section):
     return [palette[word >> shift & (1 << bits) - 1] for word in longs for shift in shifts][:4096]
 
 
-def block_states(blocks):
+def block_states(blocks, version):
     names = list(dict.fromkeys(blocks))
-    members = {"palette": (LIST, (COMPOUND, [{"Name": (STRING, name)} for name in names]))}
+    members = {"palette": (LIST, palette_of(names, version))}
     if len(names) > 1:
         bits = max(4, (len(names) - 1).bit_length())
         groups = (blocks[at : at + 64 // bits] for at in range(0, 4096, 64 // bits))
@@ -177,10 +205,12 @@ def do_terrain(folder, x, z, ground=6, compression=2, version=3955, ballast=0, f
     parts = [{"Y": (BYTE, floor // 16 - 1), "SkyLight": (BYTES, bytes(2048))}]
     for y in range(floor // 16, 20 if floor else 16):
         rock = [f"mod:rock{noise.randrange(20)}" for _ in range(256 * min(16, ground - 16 * y))]
+        if y == (ground - 1) // 16:
+            rock[(ground - 1) % 16 * 256] = "minecraft:chest"
         parts.append(
             {
                 "Y": (BYTE, y),
-                "block_states": block_states(rock + ["minecraft:air"] * (4096 - len(rock))),
+                "block_states": block_states((rock + ["minecraft:air"] * 4096)[:4096], version),
                 "biomes": (COMPOUND, {"palette": (LIST, (STRING, ["minecraft:swamp"]))}),
                 "BlockLight": (BYTES, bytes(2048)),
                 "mod:heat": (5, 0.5),
@@ -203,13 +233,29 @@ def do_terrain(folder, x, z, ground=6, compression=2, version=3955, ballast=0, f
     store(folder, x, z, chunk, compression)
 
 
-def do_set(folder, x, y, z, name):
+def do_set(folder, x, y, z, name, count=1):
     chunk = load(folder, x >> 4, z >> 4)
     section = sections(chunk)[y >> 4]
     blocks = [state["Name"][1] for state in states(section)]
-    blocks[y % 16 * 256 + z % 16 * 16 + x % 16] = f"minecraft:{name}"
-    section["block_states"] = block_states(blocks)
+    first = y % 16 * 256 + z % 16 * 16 + x % 16
+    blocks[first : first + count] = [f"minecraft:{name}"] * count
+    section["block_states"] = block_states(blocks, chunk["DataVersion"][1])
     store(folder, x >> 4, z >> 4, chunk)
+
+
+def do_stamp(folder, x, z, version, key=None):
+    """Changes the version alone; with a key, gives the palettes a form that nobody knows."""
+    chunk = load(folder, x, z) | {"DataVersion": (INT, version)}
+    for section in sections(chunk).values() if key else ():
+        states_tag = section["block_states"][1]
+        entries = [{key: state_of(each)["Name"]} for each in states_tag["palette"][1][1]]
+        states_tag["palette"] = (LIST, (COMPOUND, entries))
+    store(folder, x, z, chunk)
+
+
+def do_forms(folder, x, z):
+    chunk = load(folder, x, z)
+    print(chunk["DataVersion"][1], *sorted(set().union(*map(form_of, sections(chunk).values()))))
 
 
 def do_get(folder, x, y, z):

@@ -59,6 +59,16 @@ static struct overlap overlap_of(const struct layers *layers, size_t section)
                             (size_t)(to - from) * LAYER_BLOCKS};
 }
 
+static bool decode(const struct chunk *chunk, size_t index, struct section *section,
+                   struct error *err)
+{
+    if (section_decode(&chunk->sections[index], section, err))
+        return true;
+    if (err->code == ERR_UNSUPPORTED)
+        error_prefix(err, "data version %" PRId32, chunk->version);
+    return false;
+}
+
 bool chunk_read(const struct chunk *chunk, const struct layers *layers, struct error *err)
 {
     AUTO_FREE struct section section = {0};
@@ -66,7 +76,7 @@ bool chunk_read(const struct chunk *chunk, const struct layers *layers, struct e
         const struct overlap part = overlap_of(layers, index);
         if (part.count == 0)
             continue;
-        TRY(section_decode(&chunk->sections[index], &section, err));
+        TRY(decode(chunk, index, &section, err));
         const struct block_state *palette = section.palette.items;
         uint8_t *kinds = layers->kinds + part.in_layers;
         const uint16_t *blocks = section.blocks + part.in_section;
@@ -85,9 +95,8 @@ char *chunk_block_name(const struct chunk *chunk, int32_t y, size_t position)
     if (!section_decode(&chunk->sections[layer / SECTION_LAYERS], &section, &ignored))
         return xstrdup("unreadable");
     const uint16_t state = section.blocks[layer % SECTION_LAYERS * LAYER_BLOCKS + position];
-    const struct nbt name = nbt_find(&section.palette.items[state].tag, "Name", NBT_STRING);
     size_t length = 0;
-    const char *text = (const char *)nbt_items(&name, &length);
+    const char *text = (const char *)nbt_items(&section.palette.items[state].name, &length);
     return text ? xstrndup(text, LESSER(length, LONGEST_SHOWN)) : xstrdup("minecraft:air");
 }
 
@@ -105,8 +114,10 @@ static void put_biome(byte_list *out, const char *biome)
 void chunk_create(const struct dimension *dimension, int32_t x, int32_t z, byte_list *out)
 {
     const int32_t lowest = dimension->floor / SECTION_LAYERS;
+    const int32_t version = LESSER(dimension->version, NEWEST_KNOWN_VERSION);
+    const state_list air = {&(struct block_state){.kind = KIND_AIR}, 1};
     nbt_begin(out, NBT_COMPOUND, "");
-    nbt_put_integer(out, NBT_INT, "DataVersion", dimension->version);
+    nbt_put_integer(out, NBT_INT, "DataVersion", version);
     nbt_put_integer(out, NBT_INT, "xPos", x);
     nbt_put_integer(out, NBT_INT, "yPos", lowest);
     nbt_put_integer(out, NBT_INT, "zPos", z);
@@ -126,9 +137,7 @@ void chunk_create(const struct dimension *dimension, int32_t x, int32_t z, byte_
         nbt_count_element(out, sections);
         nbt_put_integer(out, NBT_BYTE, "Y", lowest + n);
         nbt_begin(out, NBT_COMPOUND, "block_states");
-        nbt_count_element(out, nbt_begin_list(out, "palette", NBT_COMPOUND));
-        nbt_put_string(out, "Name", "minecraft:air");
-        nbt_end_compound(out);
+        palette_put(&air, palette_form_of(version), out);
         nbt_end_compound(out);
         put_biome(out, dimension->biome);
         nbt_end_compound(out);
@@ -168,11 +177,18 @@ static bool put_sections(const struct chunk *chunk, const struct layers *layers,
                          byte_list *out, struct error *err)
 {
     AUTO_FREE struct section section = {0};
+    AUTO_FREE struct section source = {0};
+    const enum palette_form form = palette_form_of(chunk->version);
     const size_t list = nbt_begin_list(out, "sections", NBT_COMPOUND);
     for (size_t index = 0; index < POSSIBLE_SECTIONS; index++) {
         const struct nbt *old = &chunk->sections[index];
         const struct overlap part = overlap_of(layers, index);
-        const bool changes = places_any(layers->kinds + part.in_layers, part.count);
+        const uint8_t *kinds = layers->kinds + part.in_layers;
+        struct error ignored;
+        /* The game would take a palette of the wrong form for air. */
+        const bool changes =
+            places_any(kinds, part.count) ||
+            (!section_has_form(old, form) && section_decode(old, &section, &ignored));
         if (!changes && holds_only_light(old))
             continue;
         nbt_count_element(out, list);
@@ -182,9 +198,13 @@ static bool put_sections(const struct chunk *chunk, const struct layers *layers,
         if (!old->type)
             nbt_put_integer(out, NBT_BYTE, "Y", (int64_t)index + LOWEST_SECTION);
         if (changes) {
-            TRY(section_decode(old, &section, err));
-            section_place(&section, part.in_section, layers->kinds + part.in_layers, part.count);
-            section_encode(&section, out);
+            TRY(decode(chunk, index, &section, err));
+            section_place(&section, part.in_section, kinds, part.count);
+            if (layers->source && part.count > 0) {
+                TRY(decode(layers->source, index, &source, err));
+                section_copy(&section, &source, part.in_section, kinds, part.count);
+            }
+            section_encode(&section, form, out);
             if (!nbt_find(old, "biomes", NBT_COMPOUND).type)
                 put_biome(out, biome);
         }
@@ -206,17 +226,40 @@ static bool is_replaced(const struct nbt *record, const struct layers *layers)
     return layers->kinds[(uint64_t)(y - layers->bottom) * LAYER_BLOCKS + position] != KIND_KEPT;
 }
 
-static void put_surviving_records(const struct nbt *records, const struct layers *layers,
-                                  byte_list *out)
+static void put_records(const struct nbt *records, const struct layers *layers, bool replaced,
+                        size_t list, byte_list *out)
 {
-    AUTO_FREE char *name = xstrndup((const char *)records->name, records->name_length);
-    const size_t list = nbt_begin_list(out, name, records->payload[0]);
     for (struct nbt record = {0}; nbt_next(records, &record);) {
-        if (is_replaced(&record, layers))
+        if (is_replaced(&record, layers) != replaced)
             continue;
         nbt_count_element(out, list);
         nbt_put_copy(out, &record);
     }
+}
+
+/* Those of the blocks that stay, and of the blocks that come from the source. */
+static void put_surviving_records(const struct nbt *records, const struct layers *layers,
+                                  byte_list *out)
+{
+    AUTO_FREE char *name = xstrndup((const char *)records->name, records->name_length);
+    const struct nbt brought =
+        layers->source ? nbt_find(&layers->source->root, name, NBT_LIST) : (struct nbt){0};
+    const bool brings = brought.type && brought.payload[0] == NBT_COMPOUND;
+    const bool keeps = !brings || records->payload[0] == NBT_COMPOUND;
+    const size_t list = nbt_begin_list(out, name, brings ? NBT_COMPOUND : records->payload[0]);
+    if (keeps)
+        put_records(records, layers, false, list, out);
+    if (brings)
+        put_records(&brought, layers, true, list, out);
+}
+
+bool chunk_check_writable(const struct chunk *chunk, struct error *err)
+{
+    return chunk->version <= NEWEST_KNOWN_VERSION ||
+           fail(err, ERR_UNSUPPORTED,
+                "it has data version %" PRId32
+                ", and chunks newer than Minecraft 26.3 (%d) are only read",
+                chunk->version, NEWEST_KNOWN_VERSION);
 }
 
 bool chunk_edit(const struct chunk *chunk, const struct layers *layers, const char *biome,
@@ -225,6 +268,7 @@ bool chunk_edit(const struct chunk *chunk, const struct layers *layers, const ch
     /* The last is how servers with their own lighting engine say that the light is right. */
     static const char *const outdated[] = {"Status", "isLightOn", "Heightmaps", "sections",
                                            "starlight.light_version"};
+    TRY(chunk_check_writable(chunk, err));
     nbt_put_copy(out, &(struct nbt){NBT_COMPOUND, chunk->root.name, chunk->root.name_length,
                                     chunk->root.payload, 0});
     for (struct nbt member = {0}; nbt_next(&chunk->root, &member);) {

@@ -12,7 +12,12 @@ enum {
     POSSIBLE_SECTIONS = UINT8_MAX + 1,
 };
 
-enum { DATA_VERSION_1_18 = 2860, DATA_VERSION_1_20 = 3463 };
+enum {
+    DATA_VERSION_1_18 = 2860,
+    DATA_VERSION_1_20 = 3463,
+    DATA_VERSION_OF_IDS = 5006,  /* see palette.h */
+    NEWEST_KNOWN_VERSION = 5023, /* Minecraft 26.3 */
+};
 
 /* What a block is to us. The values below KIND_AIR are the colours of wool. */
 enum block_kind { KIND_AIR = 16, KIND_OTHER, KIND_KEPT /* in an edit: whatever stands there */ };
@@ -29,6 +34,8 @@ struct layers {
     int32_t bottom;
     uint32_t count;
     uint8_t *kinds; /* enum block_kind */
+    /* In an edit: the chunk whose blocks go where the kind is KIND_AIR or KIND_OTHER; or NULL. */
+    const struct chunk *source;
 };
 
 /* Borrows the bytes. A chunk from before 1.18 is ERR_UNSUPPORTED. */
@@ -45,8 +52,11 @@ struct dimension {
     const char *biome;
 };
 
-/* Appends the NBT of a chunk of air. */
+/* Appends the NBT of a chunk of air. The game upgrades it if the dimension is newer than we know.
+ */
 void chunk_create(const struct dimension *dimension, int32_t x, int32_t z, byte_list *out);
+/* ERR_UNSUPPORTED for a chunk so new that we cannot know what the game expects in it. */
+bool chunk_check_writable(const struct chunk *chunk, struct error *err);
 /* Appends the NBT of the chunk with wool in it, and ready for the game to load and light. */
 bool chunk_edit(const struct chunk *chunk, const struct layers *layers, const char *biome,
                 byte_list *out, struct error *err);

@@ -1,11 +1,10 @@
 /* Building a command's changes into the world. A dry run goes as far as the guards. */
 #include "core/base/fd.h"
 #include "core/dev/overlay.h"
+#include "formats/anvil/hint.h"
 #include "formats/anvil/store.h"
 
 #include <inttypes.h>
-
-enum { WORLD_BORDER = 30 * 1000 * 1000 / CHUNK_SIDE };
 
 struct target {
     struct position chunk;
@@ -21,58 +20,9 @@ struct builder {
     struct dev *changes;
     uint8_t wanted[CLUSTER_BLOCKS], standing[CLUSTER_BLOCKS];
     bool whole; /* every block is wanted: the cluster is being taken into use */
-    byte_list blank, edited;
+    byte_list blank, edited, sums;
     struct packed_chunk packed;
 };
-
-static bool check_room(const struct world *world, const struct site *site, struct error *err)
-{
-    const struct position corner = site_corner(site);
-    if (site->height + VOLUME_LAYERS > world->dimension.height)
-        return fail(err, ERR_LIMIT,
-                    "y=%" PRId32 " is too high: the volume needs %d of this dimension's %" PRId32
-                    " layers",
-                    site->height, VOLUME_LAYERS, world->dimension.height);
-    return (LESSER(site->first.x, site->first.z) >= -WORLD_BORDER &&
-            GREATER(corner.x, corner.z) < WORLD_BORDER) ||
-           fail(err, ERR_LIMIT, "the volume would reach beyond the world's border");
-}
-
-/* Wool may always be built over, so only this keeps one volume out of another. */
-static bool make_way(struct world_store *self, const struct site *site, struct error *err)
-{
-    size_t kept = 0;
-    for (size_t i = 0; i < self->sites.count; i++) {
-        const struct site *old = &self->sites.items[i];
-        const bool same = same_position(old->first, site->first) && old->height == site->height;
-        if (sites_overlap(old, site) && !(same && self->request.force))
-            return fail(err, ERR_REFUSED,
-                        "the volume at x=%" PRId32 ",z=%" PRId32 ",y=%" PRId32 " %s", old->first.x,
-                        old->first.z, old->height,
-                        same ? "is a file system already; --force replaces it"
-                             : "may grow into the same chunks; choose another place, or give "
-                               "exactly that one with --force to replace it");
-        if (!same)
-            self->sites.items[kept++] = *old;
-    }
-    self->sites.count = kept;
-    return true;
-}
-
-static bool add_site(struct world_store *self, struct dev *changes, struct error *err)
-{
-    uint8_t anchor[ANCHOR_BYTES];
-    TRY(dev_read(changes, 0, anchor, sizeof anchor, err));
-    struct site site = site_of_anchor(anchor);
-    const struct site proper = site_at(site.first, site.height, site.clusters);
-    if (memcmp(proper.anchor, anchor, sizeof anchor) != 0 || site.clusters == 0 ||
-        site.clusters != changes->size / CLUSTER_BYTES)
-        return fail(err, ERR_UNSUPPORTED, "a world can hold nothing but mcfs");
-    site.floor = self->world.dimension.floor;
-    TRY(check_room(&self->world, &site, err) && make_way(self, &site, err));
-    VEC_PUSH(&self->sites, site);
-    return true;
-}
 
 static bool check_anchors_stay(const struct world_store *self, struct dev *changes,
                                struct error *err)
@@ -149,7 +99,8 @@ static bool check_nothing_stands(struct builder *self, const struct target *targ
 {
     const struct image_request *request = &self->store->request;
     const struct layers layers = {site_bottom(target->site), VOLUME_LAYERS, self->standing};
-    if (!chunk_read(&self->world->chunk, &layers, err))
+    if (!chunk_check_writable(&self->world->chunk, err) ||
+        !chunk_read(&self->world->chunk, &layers, err))
         return fail_in_chunk(err, target->chunk);
     if (request->force || (request->repair && !self->whole))
         return true;
@@ -179,6 +130,7 @@ static bool prepare_chunk(struct builder *self, const struct target *target, str
     /* Even --force replaces no chunk that we cannot read: it has blocks outside the volume. */
     if (err->code != ERR_NOT_FOUND)
         return false;
+    memset(self->standing, KIND_AIR, sizeof self->standing);
     self->blank.count = 0;
     chunk_create(&world->dimension, target->chunk.x, target->chunk.z, &self->blank);
     return chunk_parse(self->blank.items, self->blank.count, &world->chunk, err);
@@ -206,6 +158,10 @@ static bool build_chunk(struct builder *self, const struct target *target,
     self->edited.count = 0;
     if (!chunk_edit(&world->chunk, &layers, world->dimension.biome, &self->edited, err))
         return fail_in_chunk(err, target->chunk);
+    for (size_t block = 0; block < CLUSTER_BLOCKS; block++)
+        if (self->wanted[block] != KIND_KEPT)
+            self->standing[block] = self->wanted[block];
+    rollback_note_cluster(&self->sums, slot_of(target->chunk), layers.bottom, self->standing);
     chunk_pack(world->packer, &self->edited, &self->packed);
     self->packed.external = !region_can_hold(&self->packed);
     if (self->packed.external || world->packed.external)
@@ -233,16 +189,19 @@ static bool build_region(struct builder *self, const struct target *targets, siz
     for (size_t i = 0; i < count; i++)
         bitset_assign(&slots, slot_of(targets[i].chunk), 1, true);
     TRY(swap_stage(&world->swap, name, &file, err));
+    self->sums.count = 0;
     TRY(region_writer_begin(&writer, old, &slots, file->fd, err));
     for (size_t i = 0; i < count; i++)
         TRY(build_chunk(self, &targets[i], &writer, err));
-    return region_writer_finish(&writer, err) && swap_add(&world->swap, name, file, err);
+    return region_writer_finish(&writer, err) && swap_add(&world->swap, name, file, err) &&
+           swap_add_sums(&world->swap, name, &self->sums, err);
 }
 
 static void builder_release(struct builder **builder)
 {
     free((*builder)->blank.items);
     free((*builder)->edited.items);
+    free((*builder)->sums.items);
     free((*builder)->packed.bytes.items);
     free(*builder);
 }
@@ -262,33 +221,24 @@ static bool build(struct world_store *store, struct dev *changes, struct error *
     return true;
 }
 
-static void announce_area(const struct world_store *self, const struct site *site)
-{
-    const struct position corner = site_corner(site);
-    notify(
-        self->world.context, NOTICE_INFO,
-        "%s: the volume may cover chunks %" PRId32 ",%" PRId32 " to %" PRId32 ",%" PRId32
-        ": X=%" PRId32 " to %" PRId32 ", Y=%" PRId32 " to %" PRId32 ", Z=%" PRId32 " to %" PRId32,
-        self->name, site->first.x, site->first.z, corner.x, corner.z, site->first.x * CHUNK_SIDE,
-        (corner.x + 1) * CHUNK_SIDE - 1, site_bottom(site), site_bottom(site) + VOLUME_LAYERS - 1,
-        site->first.z * CHUNK_SIDE, (corner.z + 1) * CHUNK_SIDE - 1);
-}
-
 bool world_commit(struct store *store, struct dev *changes, struct error *err)
 {
     struct world_store *self = (struct world_store *)store;
     struct world *world = &self->world;
     const bool creating = self->request.access == IMAGE_CREATE;
-    TRY(creating ? add_site(self, changes, err) : check_anchors_stay(self, changes, err));
+    AUTO_FREE site_list earlier = {0};
+    for (size_t i = 0; i < self->sites.count; i++)
+        VEC_PUSH(&earlier, self->sites.items[i]);
+    TRY(creating ? store_add_site(self, changes, err) : check_anchors_stay(self, changes, err));
     TRY(build(self, changes, err));
     if (!world->context->dry_run) {
         /* After a crash, no hint may vouch for a world that has one volume more. */
         if (creating)
-            world_drop_hint(world);
+            hint_write(world, &earlier, false);
         TRY(swap_commit(&world->swap, err));
-        world_write_hint(world, &self->sites);
+        hint_write(world, &self->sites, true);
     }
     if (creating)
-        announce_area(self, &VEC_LAST(&self->sites));
+        store_announce_site(self, &VEC_LAST(&self->sites));
     return true;
 }

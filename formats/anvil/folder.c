@@ -79,18 +79,53 @@ bool world_claims(const char *path)
            strcmp(path_name(named), "region") == 0 || has_suffix(named, ".mca");
 }
 
-/* A dimension lies at most this deep in its world: dimensions/NAMESPACE/NAME. */
-static char *find_root(const char *dimension_folder)
+static bool is_at(const char *folder, const char *name, const struct stat *file)
 {
-    enum { DEEPEST = 3 };
-    char *folder = xstrdup(dimension_folder);
-    for (int depth = 0; !has(folder, "session.lock") && !has(folder, "level.dat"); depth++) {
+    AUTO_FREE char *path = path_join(folder, name);
+    struct stat status;
+    return stat(path, &status) == 0 && same_file(&status, file);
+}
+
+static bool is_root(const char *folder)
+{
+    return has(folder, "session.lock") || has(folder, "level.dat");
+}
+
+static bool is_among(const string_list *folders, const char *folder)
+{
+    struct stat status;
+    for (size_t i = 0; i < folders->count; i++)
+        if (stat(folder, &status) == 0 && is_at(folders->items[i], "", &status))
+            return true;
+    return false;
+}
+
+/* Empty at the top, and where only the host could say what lies above. */
+static char *folder_above(const char *folder)
+{
+    const char *name = path_name(folder);
+    return !*name || path_is_dots(name) ? xstrdup("") : file_folder(folder);
+}
+
+/*
+ * The worlds that a dimension may belong to, the nearest first. Under "dimensions" it can lie at
+ * any depth, since its id may have slashes.
+ */
+static void find_roots(const char *dimension_folder, string_list *roots)
+{
+    enum { DEEPEST_ELSEWHERE = 3 };
+    bool found = false;
+    AUTO_FREE char *folder = path_trimmed(dimension_folder);
+    bool from_dimensions = false;
+    for (int depth = 0; *folder; depth++) {
+        const bool near = depth <= DEEPEST_ELSEWHERE && !found;
+        if ((near || from_dimensions) && is_root(folder) && !is_among(roots, folder))
+            VEC_PUSH(roots, xstrdup(folder));
+        found |= is_root(folder);
+        from_dimensions = strcmp(path_name(folder), "dimensions") == 0;
         AUTO_FREE char *below = folder;
-        if (depth == DEEPEST)
-            return NULL;
-        folder = file_folder(below);
+        folder = folder_above(below);
     }
-    return folder;
 }
 
 static bool locate(struct world *world, const char *path, struct error *err)
@@ -107,7 +142,10 @@ static bool locate(struct world *world, const char *path, struct error *err)
         world->dimension_folder = strcmp(name, "region") == 0 ? file_folder(named) : xstrdup(named);
         world->folder = xstrdup(named);
     }
-    world->root = find_root(world->dimension_folder);
+    find_roots(world->dimension_folder, &world->roots);
+    /* A dimension that is a symbolic link lies in its world only by the path that was typed. */
+    find_roots(path, &world->roots);
+    world->root = world->roots.count > 0 ? world->roots.items[0] : NULL;
     const struct dimension *known = dimension_named(path_name(world->dimension_folder));
     world->dimension = known ? *known : overworld;
     world->floor_is_known = known != NULL;
@@ -117,35 +155,66 @@ static bool locate(struct world *world, const char *path, struct error *err)
     return true;
 }
 
-/* The game wants an exclusive fcntl lock, so a shared one both detects it and keeps it out. */
-static bool lock_session(struct world *world, struct error *err)
+static bool lock_byte(int fd, short type, off_t byte)
 {
-    if (!world->root)
-        return true;
-    AUTO_FREE char *path = path_join(world->root, "session.lock");
+    struct flock range = {.l_type = type, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
+    return fcntl(fd, F_SETLK, &range) == 0;
+}
+
+/*
+ * The game wants an exclusive fcntl lock on all of the file, so a shared one on its first byte both
+ * detects it and keeps it out. On NFS the lock on the folder holds for this machine alone, so each
+ * dimension has a byte here too.
+ */
+static bool lock_session(struct world *world, const char *root, bool writing, struct error *err)
+{
+    AUTO_FREE char *path = path_join(root, "session.lock");
+    struct stat folder;
     uint64_t size = 0;
-    TRY(open_world_file(path, &world->session_lock, &size, err));
-    const int fd = world->session_lock;
-    struct flock whole = {.l_type = F_RDLCK, .l_whence = SEEK_SET};
-    if (fd < 0 || (flock(fd, LOCK_SH | LOCK_NB) == 0 && flock(fd, LOCK_UN) == 0 &&
-                   fcntl(fd, F_SETLK, &whole) == 0))
+    int fd = -1;
+    TRY(open_world_file(path, &fd, &size, err));
+    if (fd < 0)
+        return true;
+    const int writable = writing ? open(path, O_RDWR | O_CLOEXEC) : -1;
+    VEC_PUSH(&world->session_locks, fd);
+    VEC_PUSH(&world->session_locks, writable);
+    const bool game_is_out =
+        flock(fd, LOCK_SH | LOCK_NB) == 0 && flock(fd, LOCK_UN) == 0 && lock_byte(fd, F_RDLCK, 0);
+    if (game_is_out && (stat(world->folder, &folder) != 0 ||
+                        lock_byte(writable < 0 ? fd : writable, writable < 0 ? F_RDLCK : F_WRLCK,
+                                  1 + (off_t)(folder.st_ino % INT32_MAX))))
         return true;
     if (errno != EACCES && errno != EAGAIN)
         return fail_errno(err, "cannot lock %s", path);
+    if (game_is_out)
+        return fail(err, ERR_REFUSED, "a command on another machine is using the world");
     return fail(err, ERR_REFUSED, "the world is open in the game (%s is locked); close it first",
                 path);
+}
+
+static bool take_back(struct world *world, bool writing, struct error *err)
+{
+    bool found = false;
+    TRY(swap_read_journal(&world->swap, writing, &found, err));
+    TRY(!found || rollback_plan(world, err));
+    world->swap.viewing = found && !writing;
+    if (!found || !writing)
+        return true;
+    TRY(rollback_write(world, err) && swap_roll_back(&world->swap, err));
+    notify(world->context, NOTICE_INFO, "%s: an unfinished command was rolled back", world->folder);
+    return true;
 }
 
 static bool recover(struct world *world, const struct image_request *request, struct error *err)
 {
     const bool reading = request->access == IMAGE_READ;
     world->swap = (struct swap){world->context, world->folder};
-    const enum recovery how = request->discard_journal             ? RECOVER_BY_DISCARDING
-                              : reading || world->context->dry_run ? RECOVER_IN_VIEW
-                                                                   : RECOVER_ON_DISK;
-    if (swap_recover(&world->swap, how, err))
+    if (request->discard_journal)
+        return swap_discard_journal(&world->swap, err);
+    if (take_back(world, !reading && !world->context->dry_run, err))
         return true;
     TRY(reading && err->code == ERR_REFUSED);
+    world->rejected_journal = xstrdup(err->message);
     notify(world->context, NOTICE_WARNING, "%s: read as it stands: %s", request->path,
            err->message);
     return true;
@@ -171,9 +240,9 @@ static bool note_files(struct world *world, struct error *err)
     for (size_t i = 0; i < names.count; i++)
         if (is_chunk_file_name(names.items[i]))
             note_file(world, world->folder, names.items[i]);
-    if (world->root) {
-        note_file(world, world->root, "session.lock");
-        note_file(world, world->root, "level.dat");
+    for (size_t i = 0; i < world->roots.count; i++) {
+        note_file(world, world->roots.items[i], "session.lock");
+        note_file(world, world->roots.items[i], "level.dat");
     }
     return true;
 }
@@ -181,7 +250,7 @@ static bool note_files(struct world *world, struct error *err)
 bool world_open(const struct context *context, const struct image_request *request,
                 struct world *world, struct error *err)
 {
-    *world = (struct world){.context = context, .folder_lock = -1, .session_lock = -1};
+    *world = (struct world){.context = context, .folder_lock = -1};
     TRY(locate(world, request->path, err) && packer_open(&world->packer, err));
     const bool writing = request->access != IMAGE_READ && !context->dry_run;
     if (request->access == IMAGE_CREATE && writing)
@@ -190,16 +259,21 @@ bool world_open(const struct context *context, const struct image_request *reque
         TRY(file_sync_name(context, world->folder, err));
     if (has(world->folder, "."))
         TRY(lock_folder(context, world->folder, writing, &world->folder_lock, err));
-    return lock_session(world, err) && recover(world, request, err) && note_files(world, err);
+    for (size_t i = 0; i < world->roots.count; i++)
+        TRY(lock_session(world, world->roots.items[i], writing, err));
+    return recover(world, request, err) && note_files(world, err);
 }
 
 void world_close(struct world *world)
 {
     world_close_regions(world);
     swap_close(&world->swap);
+    rollback_free(&world->rollback);
     if (world->made_folder)
         rmdir(world->folder); /* which fails if anything was committed */
-    fd_close(&world->session_lock);
+    for (size_t i = 0; i < world->session_locks.count; i++)
+        fd_close(&world->session_locks.items[i]);
+    free(world->session_locks.items);
     fd_close(&world->folder_lock);
     map_free(&world->inodes);
     free(world->packed.bytes.items);
@@ -207,14 +281,8 @@ void world_close(struct world *world)
     free(world->packer);
     free(world->folder);
     free(world->dimension_folder);
-    free(world->root);
-}
-
-static bool is_at(const char *folder, const char *name, const struct stat *file)
-{
-    AUTO_FREE char *path = path_join(folder, name);
-    struct stat status;
-    return stat(path, &status) == 0 && same_file(&status, file);
+    free(world->rejected_journal);
+    string_list_free(&world->roots);
 }
 
 bool world_has_file(const struct world *world, const struct stat *file)

@@ -13,6 +13,28 @@
 /* What the format region can name, with room for the largest volume beyond. */
 enum { FARTHEST_CHUNK = 1 << 24 };
 
+static int32_t within_region(int32_t coordinate)
+{
+    return (int32_t)((uint32_t)coordinate % REGION_SIDE);
+}
+
+struct position region_of(struct position chunk)
+{
+    return (struct position){(chunk.x - within_region(chunk.x)) / REGION_SIDE,
+                             (chunk.z - within_region(chunk.z)) / REGION_SIDE};
+}
+
+size_t slot_of(struct position chunk)
+{
+    return (size_t)within_region(chunk.z) * REGION_SIDE + (size_t)within_region(chunk.x);
+}
+
+struct position chunk_in(struct position region, size_t slot)
+{
+    return (struct position){region.x * REGION_SIDE + (int32_t)(slot % REGION_SIDE),
+                             region.z * REGION_SIDE + (int32_t)(slot / REGION_SIDE)};
+}
+
 char *region_file_name(struct position region)
 {
     return xasprintf("r.%" PRId32 ".%" PRId32 ".mca", region.x, region.z);
@@ -61,6 +83,15 @@ bool is_chunk_file_name(const char *name)
     struct position ignored;
     return parse_region_file_name(name, &ignored) ||
            parse_name(name, external_file_name, FARTHEST_CHUNK, &ignored);
+}
+
+struct position region_of_file(const char *name)
+{
+    struct position position = {0};
+    if (parse_region_file_name(name, &position))
+        return position;
+    parse_name(name, external_file_name, FARTHEST_CHUNK, &position);
+    return region_of(position);
 }
 
 bool list_folder(const char *path, string_list *names, struct error *err)

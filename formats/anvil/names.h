@@ -3,6 +3,10 @@
 
 #include "formats/anvil/site.h"
 
+struct position region_of(struct position chunk);
+size_t slot_of(struct position chunk);
+struct position chunk_in(struct position region, size_t slot);
+
 /* The caller frees these. */
 char *region_file_name(struct position region);
 char *external_file_name(struct position chunk);
@@ -10,6 +14,7 @@ char *external_file_name(struct position chunk);
 bool parse_region_file_name(const char *name, struct position *region);
 /* Whether it is either of the two. */
 bool is_chunk_file_name(const char *name);
+struct position region_of_file(const char *name);
 
 /* Exactly `count` decimal numbers, each after any one character but for the first. */
 bool parse_numbers(const char *text, size_t count, int64_t *numbers);

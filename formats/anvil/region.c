@@ -144,6 +144,12 @@ bool region_writer_put(struct region_writer *writer, size_t slot, const struct p
     return put_bytes(writer, sector * REGION_SECTOR, record, count * REGION_SECTOR, err);
 }
 
+void region_writer_drop(struct region_writer *writer, size_t slot)
+{
+    put_be32(writer->header + slot * LOCATION_SIZE, 0);
+    put_be32(writer->header + TIMES_OFFSET + slot * LOCATION_SIZE, 0);
+}
+
 bool region_writer_finish(struct region_writer *writer, struct error *err)
 {
     const off_t size = lseek(writer->fd, 0, SEEK_END);

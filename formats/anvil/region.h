@@ -33,10 +33,11 @@ struct region_writer {
     uint64_t first_gap;
 };
 
-/* Copies `old` to `fd`. Each slot in `replaced` must then be put. */
+/* Copies `old` to `fd`. Each slot in `replaced` must then be put or dropped. */
 bool region_writer_begin(struct region_writer *writer, const struct region *old,
                          const struct bitset *replaced, int fd, struct error *err);
 bool region_writer_put(struct region_writer *writer, size_t slot, const struct packed_chunk *chunk,
                        uint32_t time, struct error *err);
+void region_writer_drop(struct region_writer *writer, size_t slot);
 bool region_writer_finish(struct region_writer *writer, struct error *err);
 void region_writer_free(struct region_writer *writer);

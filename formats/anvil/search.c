@@ -1,25 +1,14 @@
-/* Finding the volumes of a dimension, and the hint that spares doing so again. */
-#include "core/base/bytes.h"
-#include "core/base/fd.h"
-#include "core/base/text.h"
-#include "formats/anvil/world.h"
+/* Finding the volumes of a dimension, the damaged ones included. */
+#include "formats/anvil/hint.h"
 
-#include <fcntl.h>
-#include <inttypes.h>
-#include <stdio.h>
-#include <unistd.h>
-
-#define HINT_NAME "platter.hint"
-#define HINT_TITLE "platter world hint 1\n"
-
-#ifdef __APPLE__
-#define st_ctim st_ctimespec
-#endif
+#include <string.h>
 
 struct search {
     struct world *world;
-    site_list *sites;
-    uint8_t *kinds;        /* of the layers in which a volume can begin */
+    struct hint hint;
+    site_list *sites;      /* at first only those whose anchors name them */
+    site_list damaged;     /* and those known from the hint, or by their wool */
+    uint8_t *kinds;        /* a cluster's worth */
     struct error obstacle; /* the first chunk that we could not look into */
 };
 
@@ -31,37 +20,85 @@ static bool pass_over(struct search *search, const struct error *err)
     return err->code == ERR_UNSUPPORTED || err->code == ERR_DAMAGED || err->code == ERR_NOT_FOUND;
 }
 
-/* `wanted` is a site from the hint, or else has no size and stands for any height. */
-static bool search_chunk(struct search *search, struct site wanted, struct error *err)
+static bool is_covered(const site_list *sites, struct position chunk)
 {
+    for (size_t i = 0; i < sites->count; i++)
+        if (site_covers(&sites->items[i], chunk))
+            return true;
+    return false;
+}
+
+static struct site site_in(const struct world *world, struct position chunk, int32_t height)
+{
+    struct site site = site_at(chunk, height, 0);
+    site.floor = world->dimension.floor;
+    return site;
+}
+
+/* Without a hint, a volume whose anchor is gone still has a column of wool with a root in it. */
+static void search_wool(struct search *search, struct position chunk)
+{
+    enum { MOST_WRONG = 2 };
     struct world *world = search->world;
-    if (!world_load(world, wanted.first, err) || !world_learn_dimension(world, err))
+    int32_t height = 0;
+    if (is_covered(search->sites, chunk) ||
+        !find_wool_column(&world->chunk, &world->dimension, &height))
+        return;
+    struct site site = site_in(world, chunk, height);
+    if (site_read_anchor(&site, search->kinds + (size_t)height * LAYER_BLOCKS).wrong > MOST_WRONG ||
+        !world_finds_root(world, &site))
+        return;
+    world_measure_site(world, &site, 0);
+    VEC_PUSH(&search->damaged, site);
+}
+
+static bool search_chunk(struct search *search, struct position chunk, struct error *err)
+{
+    enum { MOST_MISSING = 4 };
+    struct world *world = search->world;
+    const struct site *remembered = site_beginning_at(&search->hint.sites, chunk);
+    if (!world_load(world, chunk, err) || !world_learn_dimension(world, err))
         return pass_over(search, err);
     if (!memmem(world->nbt.items, world->nbt.count, "_wool", strlen("_wool")))
         return true;
-    const struct dimension *dimension = &world->dimension;
-    const int32_t highest = LESSER(HIGHEST_START, dimension->height - VOLUME_LAYERS);
-    const struct layers layers = {dimension->floor, (uint32_t)highest + 1, search->kinds};
-    if (!chunk_read(&world->chunk, &layers, err))
+    const int32_t highest = highest_start(&world->dimension);
+    const struct layers layers = {world->dimension.floor, (uint32_t)highest + 1, search->kinds};
+    if (!chunk_read(&world->chunk, &layers, err)) {
+        fail_in_chunk(err, chunk);
         return pass_over(search, err);
-    for (int32_t height = 0; height <= highest; height++) {
-        struct site site = site_at(wanted.first, height, wanted.clusters);
-        site.floor = dimension->floor;
-        if ((wanted.clusters == 0 || height == wanted.height) &&
-            site_recognise(&site, search->kinds + (size_t)height * LAYER_BLOCKS)) {
-            VEC_PUSH(search->sites, site);
-            break;
-        }
     }
+    for (int32_t height = 0; height <= highest; height++) {
+        struct site site = site_in(world, chunk, height);
+        const struct anchor_damage damage =
+            site_read_anchor(&site, search->kinds + (size_t)height * LAYER_BLOCKS);
+        if (damage.wrong > 0 || damage.missing > MOST_MISSING)
+            continue;
+        world_measure_site(world, &site,
+                           remembered && remembered->height == height ? remembered->clusters : 0);
+        VEC_PUSH(search->sites, site);
+        return true;
+    }
+    if (!remembered)
+        search_wool(search, chunk);
     return true;
 }
 
-static bool is_known(const site_list *sites, struct position chunk)
+/* A first chunk that cannot be read may be a trace too. */
+static bool look_for_traces(struct search *search, struct site *site, struct error *err)
 {
-    for (size_t i = 0; i < sites->count; i++)
-        if (same_position(sites->items[i].first, chunk))
-            return true;
-    return false;
+    enum { CLUSTERS_TRIED = 64, LEAST_WOOL = SECTION_BLOCKS };
+    struct world *world = search->world;
+    site->vanished = true;
+    for (uint32_t cluster = 0; site->vanished && cluster < LESSER(site->clusters, CLUSTERS_TRIED);
+         cluster++) {
+        if (world_read_cluster(world, site, cluster, search->kinds, err)) {
+            site->vanished = count_wool(search->kinds, CLUSTER_BLOCKS) < LEAST_WOOL;
+            continue;
+        }
+        TRY(pass_over(search, err));
+        site->vanished = cluster > 0 || err->code == ERR_NOT_FOUND;
+    }
+    return true;
 }
 
 static bool search_region(struct search *search, struct position position, struct error *err)
@@ -69,45 +106,28 @@ static bool search_region(struct search *search, struct position position, struc
     const struct region *region = NULL;
     if (!world_region(search->world, position, &region, err))
         return pass_over(search, err);
-    for (int32_t slot = 0; slot < REGION_CHUNKS; slot++) {
-        const struct position chunk = {position.x * REGION_SIDE + slot % REGION_SIDE,
-                                       position.z * REGION_SIDE + slot / REGION_SIDE};
-        if (region_has(region, (size_t)slot) && !is_known(search->sites, chunk))
-            TRY(progress(search->world->context, 0, err) &&
-                search_chunk(search, (struct site){.first = chunk}, err));
+    for (size_t slot = 0; slot < REGION_CHUNKS; slot++) {
+        const struct position chunk = chunk_in(position, slot);
+        if (world_has_chunk(search->world, chunk) && !site_beginning_at(search->sites, chunk))
+            TRY(progress(search->world->context, 0, err) && search_chunk(search, chunk, err));
     }
     return true;
 }
 
-static struct stamp changed_at(const struct stat *status)
+static bool search_changed_regions(struct search *search, bool *searched, struct error *err)
 {
-    return (struct stamp){status->st_ctim.tv_sec, (uint32_t)status->st_ctim.tv_nsec};
-}
-
-/* `*since` is when the hint was written, if all that it says still holds. */
-static bool follow_hint(struct search *search, struct stamp *since, struct error *err)
-{
-    AUTO_FREE char *path = path_join(search->world->folder, HINT_NAME);
-    AUTO_FREE uint8_t *bytes = NULL;
-    struct stat status;
-    size_t length = 0;
-    if (lstat(path, &status) != 0 || !S_ISREG(status.st_mode) ||
-        !read_whole_file(path, 64 * KIB, &bytes, &length, err) ||
-        strncmp((char *)bytes, HINT_TITLE, strlen(HINT_TITLE)) != 0)
-        return true;
-    char *rest = (char *)bytes + strlen(HINT_TITLE);
-    size_t lines = 0;
-    for (char *line; (line = strtok_r(rest, "\n", &rest)); lines++) {
-        int64_t values[4];
-        if (!parse_numbers(line, COUNT_OF(values), values))
+    struct world *world = search->world;
+    AUTO_FREE position_list regions = {0};
+    TRY(world_list_regions(world, &regions, err));
+    for (size_t i = 0; i < regions.count; i++) {
+        AUTO_FREE char *name = region_file_name(regions.items[i]);
+        AUTO_FREE char *path = swap_path(&world->swap, name);
+        struct stat status;
+        if (stat(path, &status) != 0 || hint_covers_file(&search->hint, &status))
             continue;
-        const struct site site = site_at((struct position){(int32_t)values[0], (int32_t)values[1]},
-                                         (int32_t)values[2], (uint32_t)values[3]);
-        if (!is_known(search->sites, site.first))
-            TRY(search_chunk(search, site, err));
+        TRY(search_region(search, regions.items[i], err));
+        *searched = true;
     }
-    if (lines > 0 && lines == search->sites->count)
-        *since = changed_at(&status);
     return true;
 }
 
@@ -118,11 +138,15 @@ static int compare_sites(const void *a, const void *b)
     return first.x != second.x ? first.x - second.x : first.z - second.z;
 }
 
-/* A file in a volume may be an image whose format region happens to name its own cluster. */
-static void sort_and_drop_nested(site_list *sites)
+static void sort_sites(site_list *sites)
 {
     if (sites->count > 1)
         qsort(sites->items, sites->count, sizeof *sites->items, compare_sites);
+}
+
+/* A file in a volume may be an image whose format region happens to name its own cluster. */
+static void drop_nested(site_list *sites)
+{
     size_t kept = 0;
     for (size_t i = 0; i < sites->count; i++) {
         bool nested = false;
@@ -135,71 +159,79 @@ static void sort_and_drop_nested(site_list *sites)
     sites->count = kept;
 }
 
-static bool search_changed_regions(struct search *search, bool *searched, struct error *err)
+static bool recall_damaged(struct search *search, struct error *err)
 {
-    struct world *world = search->world;
-    struct stamp since = {INT64_MIN};
-    AUTO(string_list_free) string_list names = {0};
-    TRY(follow_hint(search, &since, err) && list_folder(world->folder, &names, err));
-    for (size_t i = 0; world->swap.viewing && i < world->swap.files.count; i++)
-        VEC_PUSH(&names, xstrdup(world->swap.files.items[i].name));
-    for (size_t i = 0; i < names.count; i++) {
-        AUTO_FREE char *path = swap_path(&world->swap, names.items[i]);
-        struct position position;
-        struct stat status;
-        if (!parse_region_file_name(names.items[i], &position) || stat(path, &status) != 0 ||
-            stamp_compare(changed_at(&status), since) <= 0)
+    for (size_t i = 0; i < search->hint.sites.count; i++) {
+        struct site site = search->hint.sites.items[i];
+        if (site_beginning_at(search->sites, site.first))
             continue;
-        TRY(search_region(search, position, err));
-        *searched = true;
+        site.floor = search->world->dimension.floor;
+        TRY(look_for_traces(search, &site, err));
+        world_measure_site(search->world, &site, site.clusters);
+        VEC_PUSH(&search->damaged, site);
     }
     return true;
 }
 
-bool world_find_sites(struct world *world, bool may_be_none, site_list *sites, struct error *err)
+static size_t count_confirmed(const struct hint *hint, const site_list *sites)
 {
-    AUTO_FREE uint8_t *kinds = xmalloc((size_t)(HIGHEST_START + 1) * LAYER_BLOCKS);
-    struct search search = {world, sites, kinds};
-    bool searched = false;
-    TRY(search_changed_regions(&search, &searched, err));
-    sort_and_drop_nested(sites);
-    if (sites->count > 0) {
-        if (searched && !world->swap.viewing)
-            world_write_hint(world, sites);
-        return true;
+    size_t confirmed = 0;
+    for (size_t i = 0; i < hint->sites.count; i++) {
+        const struct site *site = site_beginning_at(sites, hint->sites.items[i].first);
+        confirmed += site && !site->vanished && site->height == hint->sites.items[i].height;
     }
-    if (search.obstacle.code != ERR_NONE && (!may_be_none || world->dimension.version == 0)) {
+    return confirmed;
+}
+
+/* A volume without a trace keeps its number, if the hint is right about some other one. */
+static void add_damaged(struct search *search)
+{
+    const bool trusted = count_confirmed(&search->hint, search->sites) > 0 ||
+                         count_confirmed(&search->hint, &search->damaged) > 0;
+    sort_sites(&search->damaged);
+    for (size_t i = 0; i < search->damaged.count; i++) {
+        const struct site *site = &search->damaged.items[i];
+        bool believed = trusted || !site->vanished;
+        for (size_t n = 0; believed && n < search->sites->count; n++)
+            believed = !sites_overlap(site, &search->sites->items[n]);
+        if (believed)
+            VEC_PUSH(search->sites, *site);
+    }
+}
+
+static bool find_sites(struct search *search, bool creating, struct error *err)
+{
+    struct hint *hint = &search->hint;
+    bool searched = false;
+    for (size_t i = 0; i < hint->sites.count; i++)
+        TRY(search_chunk(search, hint->sites.items[i].first, err));
+    /* A copied hint can be younger than files that it knows nothing of, so mkfs never trusts it. */
+    if (creating || count_confirmed(hint, search->sites) < hint->sites.count)
+        hint->since = (struct stamp){INT64_MIN};
+    TRY(search_changed_regions(search, &searched, err) && recall_damaged(search, err));
+    sort_sites(search->sites);
+    drop_nested(search->sites);
+    add_damaged(search);
+    sort_sites(search->sites);
+    if (search->sites->count > 0 && searched && !search->world->swap.viewing &&
+        !search->world->rejected_journal)
+        hint_write(search->world, search->sites, true);
+    return true;
+}
+
+bool world_find_sites(struct world *world, bool creating, site_list *sites, struct error *err)
+{
+    AUTO_FREE uint8_t *kinds = xmalloc(CLUSTER_BLOCKS);
+    struct search search = {world, hint_read(world), sites, .kinds = kinds};
+    const bool done = find_sites(&search, creating, err);
+    free(search.hint.sites.items);
+    free(search.damaged.items);
+    TRY(done);
+    if (search.obstacle.code != ERR_NONE &&
+        (creating ? world->dimension.version == 0 : sites->count == 0)) {
         *err = search.obstacle;
-        return may_be_none ? false : fail_at(err, "no MCFS volume was found");
+        return creating ? false : fail_at(err, "no MCFS volume was found");
     }
     TRY(world->dimension.version != 0 || world_read_level(world, err));
-    return may_be_none || fail(err, ERR_NO_FS, "the world holds no MCFS volume");
-}
-
-/* Readers write it too, at the same time, so it appears by rename. */
-void world_write_hint(const struct world *world, const site_list *sites)
-{
-    AUTO_FREE char *path = path_join(world->folder, HINT_NAME);
-    AUTO_FREE char *text = xstrdup(HINT_TITLE);
-    AUTO(staged_release) struct staged_file *file = NULL;
-    struct context unsynced = *world->context;
-    struct stat model;
-    struct error ignored;
-    unsynced.no_sync = true;
-    for (size_t i = 0; i < sites->count; i++) {
-        const struct site *site = &sites->items[i];
-        text_append(&text, "", "%" PRId32 " %" PRId32 " %" PRId32 " %" PRIu32 "\n", site->first.x,
-                    site->first.z, site->height, site->clusters);
-    }
-    if (unsynced.dry_run || stat(world->folder, &model) != 0)
-        return;
-    model.st_mode &= S_IRUSR | S_IWUSR | S_IRGRP | S_IWGRP | S_IROTH;
-    if (staged_open(path, &model, &file, &ignored) && fd_write(file->fd, text, strlen(text)))
-        staged_take_name(&unsynced, file, &ignored);
-}
-
-void world_drop_hint(const struct world *world)
-{
-    AUTO_FREE char *path = path_join(world->folder, HINT_NAME);
-    unlink(path);
+    return creating || sites->count > 0 || fail(err, ERR_NO_FS, "the world holds no MCFS volume");
 }

@@ -4,30 +4,6 @@
 
 enum { LEAST_BITS = 4, LONG_BITS = 64, MAX_PALETTE = 1 << 15 };
 
-#define NAMESPACE "minecraft:"
-
-static const char *const names[] = {
-    NAMESPACE "white_wool",      NAMESPACE "orange_wool", NAMESPACE "magenta_wool",
-    NAMESPACE "light_blue_wool", NAMESPACE "yellow_wool", NAMESPACE "lime_wool",
-    NAMESPACE "pink_wool",       NAMESPACE "gray_wool",   NAMESPACE "light_gray_wool",
-    NAMESPACE "cyan_wool",       NAMESPACE "purple_wool", NAMESPACE "blue_wool",
-    NAMESPACE "brown_wool",      NAMESPACE "green_wool",  NAMESPACE "red_wool",
-    NAMESPACE "black_wool",      NAMESPACE "air",         NAMESPACE "cave_air",
-    NAMESPACE "void_air",
-};
-
-/* The game takes a name without a namespace as its own. */
-static uint8_t kind_of(const struct nbt *name)
-{
-    size_t length = 0;
-    const uint8_t *text = nbt_items(name, &length);
-    const size_t skipped = memchr(text, ':', length) ? 0 : strlen(NAMESPACE);
-    for (size_t i = 0; i < COUNT_OF(names); i++)
-        if (strlen(names[i]) == skipped + length && memcmp(names[i] + skipped, text, length) == 0)
-            return (uint8_t)LESSER(i, KIND_AIR);
-    return KIND_OTHER;
-}
-
 /* An index never spans two longs. */
 struct packing {
     unsigned bits;
@@ -86,13 +62,13 @@ bool section_decode(const struct nbt *tag, struct section *section, struct error
     const struct nbt states = nbt_find(tag, "block_states", NBT_COMPOUND);
     const struct nbt palette = nbt_find(&states, "palette", NBT_LIST);
     section->palette.count = 0;
-    for (struct nbt state = {0}; nbt_next(&palette, &state);) {
-        const struct nbt name = nbt_find(&state, "Name", NBT_STRING);
-        if (!name.type)
+    for (struct nbt entry = {0}; nbt_next(&palette, &entry);) {
+        struct block_state state;
+        if (!state_parse(&entry, &state))
             return fail(err, ERR_UNSUPPORTED, "a section's palette is of an unknown form");
         if (section->palette.count == MAX_PALETTE)
             return fail(err, ERR_DAMAGED, "a section's palette is too long");
-        VEC_PUSH(&section->palette, (struct block_state){state, kind_of(&name)});
+        VEC_PUSH(&section->palette, state);
     }
     if (section->palette.count > 1) {
         const struct nbt data = nbt_find(&states, "data", NBT_LONG_ARRAY);
@@ -122,34 +98,61 @@ void section_place(struct section *section, size_t first, const uint8_t *kinds, 
             section->blocks[first + i] = index_of[kinds[i]];
 }
 
-/* Sets each state's new index, and returns how many there are. */
-static size_t put_palette(const struct section *section, uint16_t *renumbered, byte_list *out)
+void section_copy(struct section *section, const struct section *source, size_t first,
+                  const uint8_t *kinds, size_t count)
 {
-    for (size_t block = 0; block < SECTION_BLOCKS; block++)
-        renumbered[section->blocks[block]] = true;
-    const size_t list = nbt_begin_list(out, "palette", NBT_COMPOUND);
-    size_t used = 0;
-    for (size_t i = 0; i < section->palette.count; i++) {
-        const struct block_state *state = &section->palette.items[i];
-        if (!renumbered[i])
+    /* One more than each of the source's states has in `section`, once that is known. */
+    AUTO_FREE uint16_t *index_of = xcalloc(source->palette.count, sizeof *index_of);
+    for (size_t i = 0; i < count; i++) {
+        if (kinds[i] < KIND_AIR || kinds[i] == KIND_KEPT)
             continue;
-        renumbered[i] = (uint16_t)used++;
-        nbt_count_element(out, list);
-        if (state->tag.type) {
-            nbt_put_copy(out, &state->tag);
-        } else {
-            nbt_put_string(out, "Name", names[state->kind]);
-            nbt_end_compound(out);
+        const uint16_t theirs = source->blocks[first + i];
+        if (index_of[theirs] == 0) {
+            const struct block_state *state = &source->palette.items[theirs];
+            size_t index = 0;
+            while (index < section->palette.count &&
+                   !states_equal(&section->palette.items[index], state))
+                index++;
+            if (index == section->palette.count)
+                VEC_PUSH(&section->palette, *state);
+            index_of[theirs] = (uint16_t)(index + 1);
         }
+        section->blocks[first + i] = index_of[theirs] - 1;
     }
-    return used;
 }
 
-void section_encode(const struct section *section, byte_list *out)
+bool section_has_form(const struct nbt *tag, enum palette_form form)
+{
+    const struct nbt states = nbt_find(tag, "block_states", NBT_COMPOUND);
+    const struct nbt palette = nbt_find(&states, "palette", NBT_LIST);
+    struct block_state state;
+    for (struct nbt entry = {0}; nbt_next(&palette, &entry);)
+        TRY(!state_parse(&entry, &state) || state.form == form);
+    return true;
+}
+
+/* Sets each state's new index, and returns how many there are. */
+static size_t put_used_states(const struct section *section, enum palette_form form,
+                              uint16_t *renumbered, byte_list *out)
+{
+    AUTO_FREE state_list used = {0};
+    for (size_t block = 0; block < SECTION_BLOCKS; block++)
+        renumbered[section->blocks[block]] = true;
+    for (size_t i = 0; i < section->palette.count; i++) {
+        if (!renumbered[i])
+            continue;
+        renumbered[i] = (uint16_t)used.count;
+        VEC_PUSH(&used, section->palette.items[i]);
+    }
+    palette_put(&used, form, out);
+    return used.count;
+}
+
+void section_encode(const struct section *section, enum palette_form form, byte_list *out)
 {
     AUTO_FREE uint16_t *renumbered = xcalloc(section->palette.count, sizeof *renumbered);
     nbt_begin(out, NBT_COMPOUND, "block_states");
-    const size_t states = put_palette(section, renumbered, out);
+    const size_t states = put_used_states(section, form, renumbered, out);
     const struct packing packing = packing_for(states);
     uint8_t *at = states > 1 ? nbt_put_long_array(out, "data", packing.longs) : NULL;
     for (size_t block = 0; at && block < SECTION_BLOCKS; at += sizeof(uint64_t)) {

@@ -35,26 +35,68 @@ struct site site_at(struct position first, int32_t height, uint32_t clusters)
     return site_of_anchor(anchor);
 }
 
-bool site_recognise(struct site *site, const uint8_t kinds[ANCHOR_BLOCKS])
+void site_resize(struct site *site, uint32_t clusters)
 {
-    enum { MOST_MISSING = 4, MOST_MISSING_IF_REMEMBERED = ANCHOR_BLOCKS / 2 };
-    const bool remembered = site->clusters > 0;
+    site->clusters = clusters;
+    put_be32(site->anchor + ANCHOR_CLUSTERS, clusters);
+}
+
+const struct site *site_beginning_at(const site_list *sites, struct position chunk)
+{
+    for (size_t i = 0; i < sites->count; i++)
+        if (same_position(sites->items[i].first, chunk))
+            return &sites->items[i];
+    return NULL;
+}
+
+struct anchor_damage site_read_anchor(struct site *site, const uint8_t kinds[ANCHOR_BLOCKS])
+{
+    struct anchor_damage damage = {0};
     uint8_t blocks[ANCHOR_BLOCKS];
     blocks_of_bytes(site->anchor, ANCHOR_BYTES, blocks);
-    unsigned missing = 0;
     for (size_t i = 0; i < ANCHOR_BLOCKS; i++) {
         const bool wool = kinds[i] < KIND_AIR;
         const bool variant = i == ENCODING_BLOCK || i == ADDRESSING_BLOCK;
-        if (wool && (i >= FIRST_SIZE_BLOCK || (variant && kinds[i] != 0)))
+        if (i >= FIRST_SIZE_BLOCK || (variant && wool && kinds[i] != 0))
             blocks[i] = kinds[i];
-        else if (kinds[i] != blocks[i] && !remembered && (wool || i >= FIRST_SIZE_BLOCK))
-            return false;
-        missing += kinds[i] != blocks[i];
+        else if (!wool)
+            damage.missing++;
+        else
+            damage.wrong += kinds[i] != blocks[i];
     }
     bytes_of_blocks(blocks, ANCHOR_BYTES, site->anchor);
     site->clusters = get_be32(site->anchor + ANCHOR_CLUSTERS);
-    return site->clusters > 0 &&
-           missing <= (remembered ? MOST_MISSING_IF_REMEMBERED : MOST_MISSING);
+    return damage;
+}
+
+size_t count_wool(const uint8_t *kinds, size_t count)
+{
+    size_t wool = 0;
+    for (size_t i = 0; i < count; i++)
+        wool += kinds[i] < KIND_AIR;
+    return wool;
+}
+
+bool find_wool_column(const struct chunk *chunk, const struct dimension *dimension, int32_t *height)
+{
+    const int32_t highest = highest_start(dimension);
+    const uint32_t count = (uint32_t)highest + VOLUME_LAYERS;
+    AUTO_FREE uint8_t *kinds = xmalloc((size_t)count * LAYER_BLOCKS);
+    struct error ignored;
+    TRY(chunk_read(chunk, &(struct layers){dimension->floor, count, kinds}, &ignored));
+    size_t wool = count_wool(kinds, CLUSTER_BLOCKS);
+    size_t most = wool;
+    *height = 0;
+    for (int32_t start = 1; start <= highest; start++) {
+        const uint8_t *below = kinds + (size_t)(start - 1) * LAYER_BLOCKS;
+        wool += count_wool(below + CLUSTER_BLOCKS, LAYER_BLOCKS);
+        wool -= count_wool(below, LAYER_BLOCKS);
+        if (wool > most) {
+            most = wool;
+            *height = start;
+        }
+    }
+    return most > CLUSTER_BLOCKS / 2;
 }
 
 static int32_t even_bits(uint32_t value)
@@ -70,10 +112,6 @@ struct position site_chunk(const struct site *site, uint32_t cluster)
     return (struct position){site->first.x + even_bits(cluster),
                              site->first.z + even_bits(cluster >> 1)};
 }
-
-struct rectangle {
-    struct position near, far;
-};
 
 /* Along the Z-order curve, each set bit of the number of clusters stands for a rectangle. */
 static bool next_rectangle(const struct site *site, uint32_t *clusters, struct rectangle *rectangle)

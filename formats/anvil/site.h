@@ -17,11 +17,18 @@ struct position {
     int32_t x, z; /* of a chunk */
 };
 
+typedef VEC(struct position) position_list;
+
+struct rectangle {
+    struct position near, far;
+};
+
 struct site {
     struct position first;
     int32_t height, floor;
     uint32_t clusters;
     uint8_t anchor[ANCHOR_BYTES];
+    bool vanished;   /* only the hint tells of it */
     uint64_t offset; /* on the container's device */
 };
 
@@ -31,11 +38,27 @@ typedef VEC(struct site) site_list;
 struct site site_of_anchor(const uint8_t anchor[ANCHOR_BYTES]);
 /* The site of a volume in the only encoding that we write. */
 struct site site_at(struct position first, int32_t height, uint32_t clusters);
-/*
- * Whether the first blocks of a layer are the anchor of `site`, whose size is then filled in. If it
- * has one already, it is remembered from an earlier look, and may have lost more of its blocks.
- */
-bool site_recognise(struct site *site, const uint8_t kinds[ANCHOR_BLOCKS]);
+void site_resize(struct site *site, uint32_t clusters);
+/* NULL if none does. */
+const struct site *site_beginning_at(const site_list *sites, struct position chunk);
+
+/* Among the blocks that name the format and the place. */
+struct anchor_damage {
+    unsigned missing, wrong; /* not wool; of another colour */
+};
+
+/* Compares a layer's first blocks with the site's anchor, and takes the size from them. */
+struct anchor_damage site_read_anchor(struct site *site, const uint8_t kinds[ANCHOR_BLOCKS]);
+
+size_t count_wool(const uint8_t *kinds, size_t count);
+/* The height of the layers that could be a cluster, if they are mostly wool. */
+bool find_wool_column(const struct chunk *chunk, const struct dimension *dimension,
+                      int32_t *height);
+
+static inline int32_t highest_start(const struct dimension *dimension)
+{
+    return LESSER(HIGHEST_START, dimension->height - VOLUME_LAYERS);
+}
 
 struct position site_chunk(const struct site *site, uint32_t cluster);
 bool site_covers(const struct site *site, struct position chunk);
@@ -51,6 +74,11 @@ static inline int32_t site_bottom(const struct site *site)
 static inline uint64_t site_size(const struct site *site)
 {
     return (uint64_t)site->clusters * CLUSTER_BYTES;
+}
+
+static inline uint64_t position_key(struct position position)
+{
+    return (uint64_t)(uint32_t)position.x << 32 | (uint32_t)position.z;
 }
 
 static inline bool same_position(struct position a, struct position b)

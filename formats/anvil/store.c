@@ -20,18 +20,21 @@ const struct site *store_site_of(const struct world_store *self, uint64_t offset
     return NULL;
 }
 
+static uint32_t cluster_at(const struct site *site, uint64_t offset)
+{
+    return (uint32_t)((offset - site->offset) / CLUSTER_BYTES);
+}
+
 static struct position chunk_at(const struct site *site, uint64_t offset)
 {
-    return site_chunk(site, (uint32_t)((offset - site->offset) / CLUSTER_BYTES));
+    return site_chunk(site, cluster_at(site, offset));
 }
 
 static bool decode(struct world_store *self, const struct site *site, uint64_t offset,
                    struct cached_cluster *cluster, struct error *err)
 {
     const struct position chunk = chunk_at(site, offset);
-    const struct layers layers = {site_bottom(site), VOLUME_LAYERS, cluster->kinds};
-    if (!world_load(&self->world, chunk, err) ||
-        !(chunk_read(&self->world.chunk, &layers, err) || fail_in_chunk(err, chunk))) {
+    if (!world_read_cluster(&self->world, site, cluster_at(site, offset), cluster->kinds, err)) {
         TRY(err->code == ERR_NOT_FOUND || err->code == ERR_DAMAGED);
         cluster->fault = xstrdup(err->message);
         memset(cluster->kinds, KIND_AIR, CLUSTER_BLOCKS);
@@ -127,48 +130,6 @@ static bool read_volumes(struct dev *dev, uint64_t offset, void *buffer, size_t 
     return true;
 }
 
-static bool describe_block(struct world_store *self, const struct site *site, size_t block,
-                           struct flaw *flaw, struct error *err)
-{
-    const struct position chunk = chunk_at(site, flaw->offset);
-    TRY(world_load(&self->world, chunk, err));
-    AUTO_FREE char *place = block_coordinates(site, chunk, block);
-    AUTO_FREE char *name =
-        chunk_block_name(&self->world.chunk, site_bottom(site) + (int32_t)(block / LAYER_BLOCKS),
-                         block % LAYER_BLOCKS);
-    snprintf(flaw->text, sizeof flaw->text,
-             "the wool at %s (chunk %" PRId32 ",%" PRId32 ") has become %s", place, chunk.x,
-             chunk.z, name);
-    return true;
-}
-
-static bool find_flaw(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
-                      struct error *err)
-{
-    struct world_store *self = store_of(dev);
-    for (size_t step = 0; length > 0; offset += step, length -= step) {
-        const struct site *site = store_site_of(self, offset);
-        const struct cached_cluster *cluster = NULL;
-        const size_t skip = offset % CLUSTER_BYTES;
-        step = (size_t)LESSER(length, CLUSTER_BYTES - skip);
-        if (!site || bitset_has(&self->sound, offset / CLUSTER_BYTES))
-            continue;
-        TRY(fetch(self, site, offset, &cluster, err));
-        if (cluster->fault) {
-            *flaw = (struct flaw){offset, step};
-            text_copy(flaw->text, sizeof flaw->text, cluster->fault);
-            return true;
-        }
-        for (size_t block = 2 * skip; block < 2 * (skip + step); block++) {
-            if (cluster->kinds[block] < KIND_AIR)
-                continue;
-            *flaw = (struct flaw){offset - skip + block / 2, 1};
-            return describe_block(self, site, block, flaw, err);
-        }
-    }
-    return true;
-}
-
 /* A new volume has no place until the commit reads its format region, and no wool until then. */
 static bool read_unbuilt(struct dev *dev, uint64_t offset, void *buffer, size_t length,
                          struct error *err)
@@ -202,12 +163,17 @@ static void close_store(struct store *store)
     free(self);
 }
 
+static bool names_place(const char *settings)
+{
+    AUTO_FREE char *list = xasprintf(",%s", settings ? settings : "");
+    return strstr(list, ",x=") || strstr(list, ",z=");
+}
+
 static bool open_folder(const struct context *context, const struct image_request *request,
                         struct store **store, struct error *err)
 {
     static const struct store_ops ops = {world_commit, is_file, close_store};
-    static const struct dev_ops volumes = {
-        .read = read_volumes, .find_flaw = find_flaw, .close = leave_to_store};
+    static const struct dev_ops volumes = {.read = read_volumes, .close = leave_to_store};
     static const struct dev_ops unbuilt = {.read = read_unbuilt, .close = leave_to_store};
     const bool creating = request->access == IMAGE_CREATE;
     struct world_store *self = xcalloc(1, sizeof *self);
@@ -219,6 +185,7 @@ static bool open_folder(const struct context *context, const struct image_reques
                                  .rehearses = true};
     losses_announce(context);
     self->request = *request;
+    self->place_is_open = creating && !request->force && !names_place(request->settings);
     self->request.path = self->name = xstrdup(request->path);
     if (!world_open(context, request, &self->world, err) ||
         !world_find_sites(&self->world, creating, &self->sites, err)) {
@@ -227,6 +194,7 @@ static bool open_folder(const struct context *context, const struct image_reques
     }
     self->dev = creating ? (struct dev){&unbuilt, request->size}
                          : (struct dev){&volumes, index_sites(&self->sites, &self->index)};
+    self->store.rejected_journal = self->world.rejected_journal;
     *store = &self->store;
     return true;
 }

@@ -18,6 +18,8 @@ struct world_store {
     struct world world;
     char *name;
     struct image_request request;
+    bool place_is_open; /* a new volume may go elsewhere if its default place is taken */
+    bool moved;
     site_list sites;
     byte_list index; /* what the device has before the first volume */
 
@@ -28,6 +30,11 @@ struct world_store {
 
 /* The site that holds a byte of the device; NULL in the index. */
 const struct site *store_site_of(const struct world_store *self, uint64_t offset);
+
+/* new_site.c */
+/* Adds the site of the volume that `changes` holds. It may move it, and so rewrite its anchor. */
+bool store_add_site(struct world_store *self, struct dev *changes, struct error *err);
+void store_announce_site(const struct world_store *self, const struct site *site);
 
 /* commit.c */
 bool world_commit(struct store *store, struct dev *changes, struct error *err);

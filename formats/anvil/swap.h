@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "core/base/memory.h"
 #include "core/image/staged.h"
+#include "formats/anvil/nbt.h"
 
 enum { WORLD_NAME_SIZE = 40 };
 
@@ -17,27 +17,42 @@ struct fingerprint {
 struct replacement {
     char name[WORLD_NAME_SIZE];
     struct fingerprint before, after;
+
+    /* In a journal that was left over. */
+    enum { FILE_AS_BEFORE, FILE_REPLACED, FILE_RESAVED /* by the game, since */ } state;
+    bool waiting;        /* the new file is not in its place */
+    bool region_resaved; /* this or another file of its region is, so that none can go back whole */
 };
 
 struct swap {
     const struct context *context;
     const char *folder;
     VEC(struct replacement) files;
-    bool viewing; /* `files` are those that a roll-back would restore */
-    bool begun;   /* there is a folder of ours to clear away */
+    bool viewing;     /* swap_path gives the old copies that swap_roll_back would restore */
+    bool viewing_all; /* and the others too */
+    bool begun;       /* there is a folder of ours to clear away */
 };
 
-enum recovery { RECOVER_IN_VIEW, RECOVER_ON_DISK, RECOVER_BY_DISCARDING };
+#define SINCE_CHANGED "was left by a crash, but something has since changed "
 
-/* Deals with a journal that was left over. One that cannot be applied is ERR_REFUSED. */
-bool swap_recover(struct swap *swap, enum recovery how, struct error *err);
-/* Where the contents of a file of the folder are, after that. The caller frees it. */
+/* Fills in `files` from a journal that was left over. One that cannot be applied is ERR_REFUSED. */
+bool swap_read_journal(struct swap *swap, bool writing, bool *found, struct error *err);
+/* What swap_add_sums was given for a region file; empty if nothing was. */
+bool swap_read_sums(const struct swap *swap, const char *name, byte_list *sums, struct error *err);
+bool swap_refuse_journal(struct swap *swap, const char *objection, const char *name,
+                         struct error *err);
+/* Restores the files that go back whole, and ends the journal. */
+bool swap_roll_back(struct swap *swap, struct error *err);
+bool swap_discard_journal(struct swap *swap, struct error *err);
+/* Where the contents of a file of the folder are. The caller frees it. */
 char *swap_path(const struct swap *swap, const char *name);
 
 /* Opens the new contents of a file, for swap_add. */
 bool swap_stage(struct swap *swap, const char *name, struct staged_file **file, struct error *err);
 /* With a NULL `file`, the name is to be removed. */
 bool swap_add(struct swap *swap, const char *name, struct staged_file *file, struct error *err);
+/* Keeps in the journal what will identify the new chunks of a region. Appends to `sums`. */
+bool swap_add_sums(struct swap *swap, const char *name, byte_list *sums, struct error *err);
 bool swap_commit(struct swap *swap, struct error *err);
 /* Without a commit, nothing has changed. */
 void swap_close(struct swap *swap);

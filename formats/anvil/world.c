@@ -7,22 +7,6 @@
 
 #include <inttypes.h>
 
-static int32_t within_region(int32_t coordinate)
-{
-    return (int32_t)((uint32_t)coordinate % REGION_SIDE);
-}
-
-struct position region_of(struct position chunk)
-{
-    return (struct position){(chunk.x - within_region(chunk.x)) / REGION_SIDE,
-                             (chunk.z - within_region(chunk.z)) / REGION_SIDE};
-}
-
-size_t slot_of(struct position chunk)
-{
-    return (size_t)within_region(chunk.z) * REGION_SIDE + (size_t)within_region(chunk.x);
-}
-
 static void close_region(struct open_region **open)
 {
     if (!*open)
@@ -64,6 +48,32 @@ bool world_region(struct world *world, struct position position, const struct re
     return true;
 }
 
+bool world_list_regions(const struct world *world, position_list *regions, struct error *err)
+{
+    AUTO(string_list_free) string_list names = {0};
+    AUTO_FREE struct map seen = {0};
+    TRY(list_folder(world->folder, &names, err));
+    for (size_t i = 0; world->swap.viewing && i < world->swap.files.count; i++)
+        VEC_PUSH(&names, xstrdup(world->swap.files.items[i].name));
+    for (size_t i = 0; i < names.count; i++) {
+        struct position region;
+        if (parse_region_file_name(names.items[i], &region) && map_add(&seen, position_key(region)))
+            VEC_PUSH(regions, region);
+    }
+    return true;
+}
+
+bool world_has_chunk(struct world *world, struct position chunk)
+{
+    const struct restored_chunk *restored = rollback_find(&world->rollback, chunk);
+    const struct region *region = NULL;
+    struct error ignored;
+    if (restored)
+        return restored->length > 0;
+    return !world_region(world, region_of(chunk), &region, &ignored) ||
+           region_has(region, slot_of(chunk));
+}
+
 static bool read_external(struct world *world, struct position chunk, struct error *err)
 {
     AUTO_FREE char *name = external_file_name(chunk);
@@ -85,11 +95,13 @@ static bool read_external(struct world *world, struct position chunk, struct err
 static bool load(struct world *world, struct position chunk, struct error *err)
 {
     const struct region *region = NULL;
+    const struct restored_chunk *restored = rollback_find(&world->rollback, chunk);
     world->packed.external = false;
     TRY(world_region(world, region_of(chunk), &region, err));
-    if (!region_has(region, slot_of(chunk)))
+    if (!world_has_chunk(world, chunk))
         return fail(err, ERR_NOT_FOUND, "it is missing");
-    TRY(region_read(region, slot_of(chunk), &world->packed, err));
+    TRY(restored ? rollback_read(&world->rollback, restored, &world->packed, err)
+                 : region_read(region, slot_of(chunk), &world->packed, err));
     TRY(!world->packed.external || read_external(world, chunk, err));
     return chunk_unpack(world->packer, &world->packed, &world->nbt, err) &&
            chunk_parse(world->nbt.items, world->nbt.count, &world->chunk, err);
@@ -98,6 +110,16 @@ static bool load(struct world *world, struct position chunk, struct error *err)
 bool world_load(struct world *world, struct position chunk, struct error *err)
 {
     return load(world, chunk, err) || fail_in_chunk(err, chunk);
+}
+
+bool world_read_cluster(struct world *world, const struct site *site, uint32_t cluster,
+                        uint8_t kinds[CLUSTER_BLOCKS], struct error *err)
+{
+    const struct position chunk = site_chunk(site, cluster);
+    TRY(world_load(world, chunk, err));
+    return chunk_read(&world->chunk, &(struct layers){site_bottom(site), VOLUME_LAYERS, kinds},
+                      err) ||
+           fail_in_chunk(err, chunk);
 }
 
 bool world_learn_dimension(struct world *world, struct error *err)

@@ -86,7 +86,7 @@ static bool check_region(struct checker *self, struct error *err)
         checker_report(self, NULL, TRUNCATED, NO_BLOCK, "the volume of %s ends after %s",
                        SIZE_TEXT(cluster_place(mcfs->clusters)), SIZE_TEXT(dev->size));
     if (mcfs->region[REGION_HEIGHT] > MAX_HEIGHT) {
-        mcfs->region[REGION_HEIGHT] = 0;
+        mcfs->region[REGION_HEIGHT] &= MAX_HEIGHT;
         mcfs->region_lost = true;
     }
     if (mcfs->region_lost &&
@@ -164,7 +164,11 @@ static bool hand_over_shared(struct checker *self, struct error *err)
 
 static bool run_stages(struct checker *self, struct error *err)
 {
-    TRY(check_tables(self, err) && check_region(self, err));
+    TRY(check_tables(self, err));
+    /* What else seems wrong may be their doing, and mending it would build over them. */
+    if (self->structure_broken)
+        return true;
+    TRY(check_region(self, err));
     for (size_t i = 0; i < self->dirs.count; i++)
         TRY(claim_spare_clusters(self, &self->dirs.items[i], err));
     if (!check_is_quick(self->check))

@@ -43,6 +43,7 @@ static bool inspect(struct inspection *self, uint64_t start, uint64_t length, st
         else
             flaw.length =
                 LESSER(round_up(flaw.offset + flaw.length, SECTOR_SIZE), end) - flaw.offset;
+        self->checker->structure_broken |= !repair && !(self->owner && self->owner->place);
         if (repair)
             extents_add(&self->to_rewrite, flaw.offset, flaw.length);
     }

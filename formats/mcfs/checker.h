@@ -56,6 +56,7 @@ struct checker {
     struct check *check;
     bool walked; /* every directory */
     bool errors_left;
+    bool structure_broken;    /* in a world: the FAT or a table has broken blocks that stay so */
     bool shared_link_changed; /* so that other chains may have changed with it */
 
     struct bitset owned, shared;

@@ -112,6 +112,10 @@ bool mcfs_format(struct dev *dev, const struct format_request *request, struct e
 bool mcfs_mount(struct fs *fs, const struct mount_request *request, struct error *err);
 bool mcfs_describe(struct fs *fs, struct fs_info *info, struct error *err);
 
+/* size.c */
+/* The number of clusters that puts the root where it is, by choice `stated`; 0 if none is seen. */
+uint64_t size_from_structure(struct dev *dev, uint64_t stated);
+
 /* broken.c */
 struct broken_run {
     uint64_t offset, length; /* the length is 0 if there is none */

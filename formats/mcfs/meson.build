@@ -9,5 +9,6 @@ sources += files(
   'lost.c',
   'region.c',
   'salvage.c',
+  'size.c',
   'table.c',
 )

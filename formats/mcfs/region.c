@@ -83,18 +83,6 @@ static bool fat_ends_well(struct mcfs *self)
     return true;
 }
 
-/* Whether the FAT and the root's table meet where the number of clusters says. */
-static bool root_begins_well(struct mcfs *self)
-{
-    struct entry entry;
-    struct error ignored;
-    TRY(fat_ends_well(self) &&
-        dev_read(self->fs.dev, link_place(self->clusters), entry.bytes, ENTRY_SIZE, &ignored));
-    if (entry.bytes[0] == SLOT_END)
-        return get_be32(entry.bytes) != LINK_END;
-    return root_is_there(self);
-}
-
 /* Without the region, all rests on finding the root where the device's size puts it. */
 static bool recover_region(struct mcfs *self, bool position_known)
 {
@@ -109,6 +97,25 @@ static bool recover_region(struct mcfs *self, bool position_known)
     return true;
 }
 
+/* Variants are numbered from 1 up, so one high bit beside our own number is a flipped one. */
+static bool has_stray_bit(const uint8_t *region)
+{
+    enum { LEAST_STRAY_BIT = 0x10 };
+    const uint32_t encoding = get_be32(region + REGION_ENCODING) ^ ENCODING_NIBBLES;
+    const uint32_t addressing = region[REGION_ADDRESSING] ^ ADDRESSING_Z_ORDER;
+    const uint32_t stray = encoding | addressing;
+    return (encoding == 0 || addressing == 0) && stray >= LEAST_STRAY_BIT &&
+           (stray & (stray - 1)) == 0;
+}
+
+static enum confidence correct_region(struct mcfs *self, uint64_t clusters)
+{
+    set_size(self, clusters);
+    fill_region(self);
+    self->region_lost = true;
+    return MATCH_WEAK;
+}
+
 static enum confidence read_region(struct mcfs *self)
 {
     struct error ignored;
@@ -121,11 +128,18 @@ static enum confidence read_region(struct mcfs *self)
     const bool fits = self->clusters > 0 && self->clusters <= room;
     if (!nibbles || !z_order) {
         const bool variant = (nibbles || z_order) && fits && fat_begins_well(self);
+        if (variant && has_stray_bit(self->region))
+            return correct_region(self, self->clusters);
         return variant || recover_region(self, false) ? MATCH_WEAK : MATCH_NONE;
     }
     /* An image may be longer or shorter than its volume, but so it seems if the count is wrong. */
-    if (self->clusters != room && !root_begins_well(self) && recover_region(self, true))
-        return MATCH_WEAK;
+    if (self->clusters != room) {
+        const uint64_t fitting = size_from_structure(self->fs.dev, self->clusters);
+        if (fitting != 0 && fitting != self->clusters)
+            return correct_region(self, fitting);
+        if (fitting == 0 && recover_region(self, true))
+            return MATCH_WEAK;
+    }
     return fat_begins_well(self) ? MATCH_LIKELY : fits ? MATCH_WEAK : MATCH_NONE;
 }
 
@@ -160,6 +174,11 @@ bool mcfs_mount(struct fs *fs, const struct mount_request *request, struct error
                     SIZE_TEXT(cluster_place(self->clusters)), SIZE_TEXT(fs->dev->size));
     if (self->region_lost && fs->purpose == MOUNT_WRITE)
         return fail(err, ERR_DAMAGED, "the format region is damaged");
+    if (self->region_lost && fs->purpose == MOUNT_READ)
+        notify(fs->context, NOTICE_WARNING,
+               "the MCFS format region is damaged; reading the volume as one of %" PRIu32
+               " clusters; see 'platter fsck'",
+               self->clusters);
     fs->limits = (struct limits){.charset = CHARSET_UTF8,
                                  .name_max = ENTRY_NAME_SIZE - 1,
                                  .attributes = ATTR_BIRTH | ATTR_MTIME | ATTR_ATIME,

@@ -1,4 +1,4 @@
-/* A world's parsers: a chunk that can be read can be edited, and then holds what was put there. */
+/* A world's parsers: a chunk that can be read can be edited, and the edit taken back. */
 #include "core/base/bytes.h"
 #include "formats/anvil/chunk.h"
 #include "formats/anvil/region.h"
@@ -9,7 +9,7 @@ enum { BOTTOM = 5, LAYERS = 20, BLOCKS = LAYERS * LAYER_BLOCKS, EDIT_SIZE = 3 };
 static const char biome[] = "minecraft:plains";
 
 static struct packer *packer;
-static byte_list sound;
+static byte_list sound[2]; /* in each form of palette */
 static uint8_t wanted[BLOCKS];
 
 static void add_records(byte_list *nbt)
@@ -25,12 +25,11 @@ static void add_records(byte_list *nbt)
 }
 
 /* Three sections, of which one has a full palette. */
-static void make_chunk(void)
+static void make_chunk(int32_t version, byte_list *out)
 {
-    const struct dimension dimension = {DATA_VERSION_1_20, 0, 3 * SECTION_LAYERS, biome};
+    const struct dimension dimension = {version, 0, 3 * SECTION_LAYERS, biome};
     AUTO_FREE byte_list blank = {0};
     struct chunk chunk;
-    ASSERT_OK(packer_open(&packer, ERR));
     for (size_t i = 0; i < BLOCKS; i++)
         wanted[i] = i % 23 < KIND_AIR ? (uint8_t)(i % 23) : KIND_KEPT;
     chunk_create(&dimension, 0, 0, &blank);
@@ -38,7 +37,7 @@ static void make_chunk(void)
     add_records(&blank);
     nbt_end_compound(&blank);
     ASSERT_OK(chunk_parse(blank.items, blank.count, &chunk, ERR));
-    ASSERT_OK(chunk_edit(&chunk, &(struct layers){1, 1, wanted}, biome, &sound, ERR));
+    ASSERT_OK(chunk_edit(&chunk, &(struct layers){1, 1, wanted}, biome, out, ERR));
 }
 
 static void try_chunk(const uint8_t *bytes, size_t length)
@@ -46,18 +45,28 @@ static void try_chunk(const uint8_t *bytes, size_t length)
     /* In a buffer of exactly its size, so that the sanitizer sees any read beyond. */
     AUTO_FREE uint8_t *exact = xmemdup(bytes, length);
     AUTO_FREE byte_list edited = {0};
+    AUTO_FREE byte_list restored = {0};
     uint8_t before[BLOCKS];
     uint8_t after[BLOCKS];
     struct chunk chunk;
+    struct chunk changed;
     if (!chunk_parse(exact, length, &chunk, ERR) ||
         !chunk_read(&chunk, &(struct layers){BOTTOM, LAYERS, before}, ERR))
         return;
     free(chunk_block_name(&chunk, BOTTOM, 0));
+    if (!chunk_check_writable(&chunk, ERR))
+        return;
     REQUIRE(chunk_edit(&chunk, &(struct layers){BOTTOM, LAYERS, wanted}, biome, &edited, ERR));
-    REQUIRE(chunk_parse(edited.items, edited.count, &chunk, ERR));
-    REQUIRE(chunk_read(&chunk, &(struct layers){BOTTOM, LAYERS, after}, ERR));
+    REQUIRE(chunk_parse(edited.items, edited.count, &changed, ERR));
+    REQUIRE(chunk_read(&changed, &(struct layers){BOTTOM, LAYERS, after}, ERR));
     for (size_t i = 0; i < BLOCKS; i++)
         REQUIRE(after[i] == (wanted[i] == KIND_KEPT ? before[i] : wanted[i]));
+
+    REQUIRE(chunk_edit(&changed, &(struct layers){BOTTOM, LAYERS, before, &chunk}, biome, &restored,
+                       ERR));
+    REQUIRE(chunk_parse(restored.items, restored.count, &changed, ERR));
+    REQUIRE(chunk_read(&changed, &(struct layers){BOTTOM, LAYERS, after}, ERR));
+    REQUIRE(memcmp(after, before, BLOCKS) == 0);
 }
 
 /* The input is a location, and then what stands in the first sector after the table. */
@@ -77,14 +86,18 @@ static void try_region(const uint8_t *data, size_t size)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    if (!packer)
-        make_chunk();
+    if (!packer) {
+        ASSERT_OK(packer_open(&packer, ERR));
+        make_chunk(DATA_VERSION_1_20, &sound[0]);
+        make_chunk(NEWEST_KNOWN_VERSION, &sound[1]);
+    }
     try_region(data, size);
     try_chunk(data, size);
 
-    AUTO_FREE uint8_t *bytes = xmemdup(sound.items, sound.count);
+    const byte_list *model = &sound[size / EDIT_SIZE % COUNT_OF(sound)];
+    AUTO_FREE uint8_t *bytes = xmemdup(model->items, model->count);
     for (; size >= EDIT_SIZE; data += EDIT_SIZE, size -= EDIT_SIZE)
-        bytes[get_le16(data) % sound.count] = data[2];
-    try_chunk(bytes, size == 2 ? get_le16(data) % sound.count : sound.count);
+        bytes[get_le16(data) % model->count] = data[2];
+    try_chunk(bytes, size == 2 ? get_le16(data) % model->count : model->count);
     return 0;
 }

@@ -10,6 +10,7 @@
 #include "core/image/checksum.h"
 #include "core/image/image.h"
 #include "formats/anvil/names.h"
+#include "tests/unit/support/game.h"
 #include "tests/unit/support/unit.h"
 
 #include <errno.h>
@@ -78,24 +79,32 @@ static char *make_folder(void)
     return folder;
 }
 
-static bool open_world(struct image_request request, struct image **image)
+static const struct context *syncing_context(void)
 {
     static struct context context;
     static struct loss_log losses;
     context = *unit_context();
     context.no_sync = false;
     context.losses = &losses;
+    return &context;
+}
+
+static bool open_world(struct image_request request, struct image **image)
+{
     request.path = "region";
-    return image_open(&context, &request, image, ERR);
+    return image_open(syncing_context(), &request, image, ERR);
 }
 
 /* Clusters 0 to 3 lie in four regions. */
+static const struct position cluster_chunks[] = {{-1, -1}, {0, -1}, {-1, 0}, {0, 0}};
+
 static bool mark_clusters(struct image *image, unsigned count, uint8_t mark)
 {
-    uint8_t sector[SECTOR_SIZE];
-    memset(sector, mark, sizeof sector);
-    for (uint64_t cluster = 0; cluster < count; cluster++)
-        TRY(dev_write(image_dev(image), cluster * CLUSTER_BYTES + KIB, sector, sizeof sector, ERR));
+    uint8_t bytes[CLUSTER_BYTES];
+    memset(bytes, mark, sizeof bytes);
+    TRY(dev_write(image_dev(image), KIB, bytes, SECTOR_SIZE, ERR));
+    for (uint64_t cluster = 1; cluster < count; cluster++)
+        TRY(dev_write(image_dev(image), cluster * CLUSTER_BYTES, bytes, sizeof bytes, ERR));
     return image_commit(image, ERR);
 }
 
@@ -107,14 +116,14 @@ static void make_old_world(void)
     nftw("region", remove_one, 8, FTW_DEPTH | FTW_PHYS);
     ASSERT_EQUAL(mkdir("region", S_IRWXU), 0);
     ASSERT_OK(open_world((struct image_request){.access = IMAGE_CREATE, .size = MIB}, &image));
-    ASSERT_OK(format_plan_start(unit_context(), "mcfs", &plan, ERR));
+    ASSERT_OK(format_plan_start(syncing_context(), "mcfs", &plan, ERR));
     ASSERT_OK(format_plan_options(&plan, "x=-1,z=-1", ERR));
     ASSERT_OK(format_volume(&plan, image_dev(image), ERR));
     ASSERT_OK(mark_clusters(image, 3, 'o'));
     image_close(image);
 }
 
-static int change_until(unsigned step, enum mishap mishap)
+static int run_until(unsigned step, enum mishap mishap, bool changing)
 {
     int status = 0;
     const pid_t child = fork();
@@ -123,12 +132,17 @@ static int change_until(unsigned step, enum mishap mishap)
         host.steps_left = step;
         host.mishap = mishap;
         const bool done = open_world((struct image_request){.access = IMAGE_WRITE}, &image) &&
-                          mark_clusters(image, 4, 'n');
+                          (!changing || mark_clusters(image, 4, 'n'));
         image_close(image);
         _exit(!done ? REFUSED : host.stopped ? 0 : NEVER_STOPPED);
     }
     ASSERT(waitpid(child, &status, 0) == child && WIFEXITED(status));
     return WEXITSTATUS(status);
+}
+
+static int change_until(unsigned step, enum mishap mishap)
+{
+    return run_until(step, mishap, true);
 }
 
 /* Fails the test unless it is wholly the one or the other. */
@@ -212,9 +226,12 @@ TEST(a_disk_that_dies_leaves_the_rest_to_the_next_writer)
 /* Stops with every file in place and the journal still there. */
 static void crash_late(void)
 {
-    for (unsigned step = 1; access("region/r.0.0.mca", F_OK) != 0; step++) {
+    static unsigned step = 1;
+    for (;; step++) {
         make_old_world();
         ASSERT_EQUAL(change_until(step, KILL), KILLED);
+        if (access("region/r.0.0.mca", F_OK) == 0)
+            return;
     }
 }
 
@@ -224,6 +241,125 @@ static void overwrite(const char *path, uint64_t offset, const char *text)
     ASSERT(fd >= 0 && fd_write_at(fd, offset, text, strlen(text)));
 }
 
+enum { ABOVE_THE_VOLUME = 250, RED = 14 };
+
+/* In the regions of the clusters in `which`, a player builds on the volume, and beside it. */
+static void play(unsigned which)
+{
+    for (size_t i = 0; i < COUNT_OF(cluster_chunks); i++) {
+        const struct position chunk = cluster_chunks[i];
+        if (!(which >> i & 1))
+            continue;
+        game_build(chunk, ABOVE_THE_VOLUME, 1, RED);
+        game_build((struct position){chunk.x < 0 ? -20 : 20, chunk.z}, 0, 1, RED);
+    }
+}
+
+static bool recover_after_playing(unsigned which)
+{
+    const uint64_t left = sum_of_regions();
+    const bool is_new = world_is_new(IMAGE_READ);
+    ASSERT_EQUAL(sum_of_regions(), left);
+    ASSERT_EQUAL(world_is_new(IMAGE_WRITE), is_new);
+    ASSERT(access("region/platter-journal", F_OK) != 0);
+    ASSERT_EQUAL(world_is_new(IMAGE_READ), is_new);
+    for (size_t i = 0; i < COUNT_OF(cluster_chunks); i++) {
+        const struct position chunk = cluster_chunks[i];
+        const uint8_t built = which >> i & 1 ? RED : KIND_AIR;
+        ASSERT_EQUAL(game_block(chunk, ABOVE_THE_VOLUME), built);
+        ASSERT_EQUAL(game_block((struct position){chunk.x < 0 ? -20 : 20, chunk.z}, 0), built);
+    }
+    ASSERT_EQUAL(game_block(cluster_chunks[3], 0) == KIND_AIR, !is_new);
+    return is_new;
+}
+
+static void play_after_every_step(void)
+{
+    AUTO(remove_folder) char *folder = make_folder();
+    ASSERT_EQUAL(chdir(folder), 0);
+    int outcome = KILLED;
+    for (unsigned step = 1; outcome == KILLED; step++) {
+        const unsigned regions_played[] = {0xF, step % 2 ? 0x5 : 0xA};
+        for (size_t i = host.without_links; i < COUNT_OF(regions_played); i++) {
+            unit_doing("stopping at step %u, and playing in 0x%x", step, regions_played[i]);
+            make_old_world();
+            outcome = change_until(step, KILL);
+            const bool is_new = world_is_new(IMAGE_READ);
+            play(regions_played[i]);
+            ASSERT_EQUAL(recover_after_playing(regions_played[i]), is_new);
+        }
+    }
+}
+
+TEST(the_game_may_save_between_the_kill_and_the_recovery)
+{
+    play_after_every_step();
+}
+
+TEST(so_it_may_on_a_host_without_hard_links)
+{
+    host.without_links = true;
+    play_after_every_step();
+}
+
+TEST(it_may_also_save_after_a_recovery_that_was_killed)
+{
+    AUTO(remove_folder) char *folder = make_folder();
+    ASSERT_EQUAL(chdir(folder), 0);
+    int outcome = KILLED;
+    for (unsigned step = 1; outcome == KILLED; step++) {
+        unit_doing("stopping the recovery at step %u", step);
+        crash_late();
+        play(0x9);
+        outcome = run_until(step, KILL, false);
+        play(0xF);
+        ASSERT(!recover_after_playing(0xF));
+    }
+}
+
+TEST(a_journal_without_sums_is_taken_back_too)
+{
+    AUTO(remove_folder) char *folder = make_folder();
+    ASSERT_EQUAL(chdir(folder), 0);
+    crash_late();
+    for (size_t i = 0; i < COUNT_OF(cluster_chunks); i++) {
+        AUTO_FREE char *name = region_file_name(region_of(cluster_chunks[i]));
+        AUTO_FREE char *path = xasprintf("region/platter-journal/new.sums.%s", name);
+        ASSERT_EQUAL(unlink(path), 0);
+    }
+    play(0xF);
+    ASSERT(!recover_after_playing(0xF));
+}
+
+static void assert_refused(const char *objection)
+{
+    struct image *image = NULL;
+    const uint64_t left = sum_of_regions();
+    ASSERT_FAILS(open_world((struct image_request){.access = IMAGE_WRITE}, &image), ERR_REFUSED);
+    ASSERT(strstr(unit_error.message, objection));
+    ASSERT_EQUAL(sum_of_regions(), left);
+}
+
+TEST(wool_that_the_command_did_not_place_is_not_taken_back)
+{
+    AUTO(remove_folder) char *folder = make_folder();
+    ASSERT_EQUAL(chdir(folder), 0);
+    crash_late();
+    game_build(cluster_chunks[0], 100, 1, RED);
+    ASSERT(!world_is_new(IMAGE_WRITE));
+    ASSERT_EQUAL(game_block(cluster_chunks[0], 100), RED);
+
+    /* As when a region comes back from a backup. */
+    crash_late();
+    game_build(cluster_chunks[2], -64, VOLUME_LAYERS, RED);
+    assert_refused("has since changed r.-1.0.mca: chunk -1,0");
+
+    crash_late();
+    play(0x1);
+    overwrite("region/platter-journal/new.sums.r.-1.-1.mca", 100, "rot");
+    assert_refused("sums are damaged");
+}
+
 TEST(a_journal_that_does_not_fit_is_never_applied)
 {
     static const struct {
@@ -231,7 +367,6 @@ TEST(a_journal_that_does_not_fit_is_never_applied)
         uint64_t offset;
         const char *text, *objection;
     } cases[] = {
-        {"region/r.-1.0.mca", 4096, "played", "has since changed r.-1.0.mca"},
         {"region/platter-journal/old.r.0.-1.mca", 4096, "rot", "no sound copy of r.0.-1.mca"},
         {"region/platter-journal/index", 22, "2", "another version"},
         {"region/platter-journal/index", 24, "../", "is damaged"},
@@ -240,14 +375,11 @@ TEST(a_journal_that_does_not_fit_is_never_applied)
     ASSERT_EQUAL(chdir(folder), 0);
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         unit_doing("%s", cases[i].objection);
-        make_old_world();
         crash_late();
         overwrite(cases[i].path, cases[i].offset, cases[i].text);
         const uint64_t left = sum_of_regions();
         struct image *image = NULL;
-        ASSERT_FAILS(open_world((struct image_request){.access = IMAGE_WRITE}, &image),
-                     ERR_REFUSED);
-        ASSERT(strstr(unit_error.message, cases[i].objection));
+        assert_refused(cases[i].objection);
         ASSERT(world_is_new(IMAGE_READ));
 
         ASSERT_OK(open_world((struct image_request){.access = IMAGE_WRITE, .discard_journal = true},

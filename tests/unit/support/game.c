@@ -1,0 +1,77 @@
+#include "tests/unit/support/game.h"
+
+#include "core/base/bytes.h"
+#include "core/base/fd.h"
+#include "core/base/text.h"
+#include "core/image/file.h"
+#include "formats/anvil/names.h"
+#include "formats/anvil/region.h"
+#include "tests/unit/support/unit.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+static const struct dimension overworld = {DATA_VERSION_1_20, -64, 384, "minecraft:plains"};
+
+static int open_region(struct position chunk, int flags)
+{
+    AUTO_FREE char *name = region_file_name(region_of(chunk));
+    AUTO_FREE char *path = path_join("region", name);
+    return open(path, flags, S_IRUSR | S_IWUSR);
+}
+
+static void load(struct position position, byte_list *nbt, struct chunk *chunk)
+{
+    AUTO(fd_close) int fd = open_region(position, O_RDONLY);
+    AUTO(dev_release)
+    struct dev *dev = fd < 0 ? NULL : file_dev(fd, (uint64_t)lseek(fd, 0, SEEK_END));
+    AUTO_FREE struct packer *packer = NULL;
+    AUTO_FREE struct packed_chunk packed = {0};
+    struct region region;
+    ASSERT_OK(packer_open(&packer, ERR) && region_open(dev, &region, ERR));
+    if (region_has(&region, slot_of(position)))
+        ASSERT_OK(region_read(&region, slot_of(position), &packed, ERR) &&
+                  chunk_unpack(packer, &packed, nbt, ERR));
+    else
+        chunk_create(&overworld, position.x, position.z, nbt);
+    ASSERT_OK(chunk_parse(nbt->items, nbt->count, chunk, ERR));
+}
+
+static void save(struct position position, const byte_list *nbt)
+{
+    enum { LENGTH_SIZE = 4, PREFIX_SIZE = 5 };
+    AUTO(fd_close) int fd = open_region(position, O_RDWR | O_CREAT);
+    const uint64_t end = GREATER((uint64_t)lseek(fd, 0, SEEK_END), REGION_HEADER_SIZE);
+    const size_t sectors = (size_t)divide_up(PREFIX_SIZE + nbt->count, REGION_SECTOR);
+    AUTO_FREE uint8_t *record = xcalloc(sectors, REGION_SECTOR);
+    uint8_t location[sizeof(uint32_t)];
+    put_be32(record, (uint32_t)nbt->count + 1);
+    record[LENGTH_SIZE] = PACKED_PLAIN;
+    memcpy(record + PREFIX_SIZE, nbt->items, nbt->count);
+    put_be32(location, (uint32_t)(end / REGION_SECTOR << 8 | sectors));
+    ASSERT(fd_write_at(fd, end, record, sectors * REGION_SECTOR));
+    ASSERT(fd_write_at(fd, slot_of(position) * sizeof location, location, sizeof location));
+}
+
+uint8_t game_block(struct position chunk, int32_t y)
+{
+    AUTO_FREE byte_list nbt = {0};
+    uint8_t kinds[LAYER_BLOCKS];
+    struct chunk loaded;
+    load(chunk, &nbt, &loaded);
+    ASSERT_OK(chunk_read(&loaded, &(struct layers){y, 1, kinds}, ERR));
+    return kinds[0];
+}
+
+void game_build(struct position chunk, int32_t bottom, uint32_t layers, uint8_t colour)
+{
+    const size_t blocks = (size_t)layers * LAYER_BLOCKS;
+    AUTO_FREE byte_list nbt = {0};
+    AUTO_FREE byte_list edited = {0};
+    AUTO_FREE uint8_t *kinds = memset(xmalloc(blocks), colour, blocks);
+    struct chunk loaded;
+    load(chunk, &nbt, &loaded);
+    ASSERT_OK(chunk_edit(&loaded, &(struct layers){bottom, layers, kinds}, overworld.biome, &edited,
+                         ERR));
+    save(chunk, &edited);
+}
