@@ -289,3 +289,15 @@ cut_without_mark() {
     run -0 platter part "$loop" rm 1
     [[ ! -e ${loop}p1 && ! -e ${loop}p2 ]]
 }
+
+@test "a repair on a device is taken back under another name" {
+    make_card card
+    zero_sectors card 1025
+    cp card damaged
+    attach card
+    run -1 platter fsck -y "$loop"
+    run -1 cmp -s card damaged
+    attach card
+    platter fsck --restore "$XDG_STATE_HOME"/platter/repair-*.undo "$loop"
+    cmp card damaged
+}
