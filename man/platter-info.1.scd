@@ -32,7 +32,7 @@ _IMAGE_*::*_VOLUME_*:* picks one volume. It is not a check.
 |  *volume*
 :  the volume's number, from 1
 |  *type*
-:  the file system; *none* for an empty partition, or *unreadable*
+:  the file system, also one that is only recognised; *none* for an empty partition, or *unreadable*
 |  *label*
 :  empty if there is none
 |  *offset*, *size*

@@ -19,6 +19,13 @@ partition is not number 5, as it is in Linux.
 A boot sector of FAT or MothFS also ends in 55 AA. It is not taken for a table,
 since its slots are not valid ones, or are empty behind a jump instruction.
 
+An MBR does not record the size of its sectors. They are those of the device, and
+in a file 512 bytes. If that leads to no volume, and the other of 512 and 4,096
+bytes does, the other is used. So a copy of a disk with large sectors can be
+read, and so can an image that was written to such a disk.
+
+For an MBR beside an RDB, see *platter-rdb*(5).
+
 # NEW TABLES
 
 Partitions start at a multiple of 1 MiB, or of 32 KiB on a disk under 4 MiB.
@@ -45,13 +52,17 @@ extended partition that has become empty gives way to *add --primary*.
 	The extended partition ends before its logical ones, or runs into a primary
 	one or past the end of the disk. Its length is set right.
 
+*partition-table-lost* (no repair)
+	A 0x76 partition holds data, but no RDB and no file system. *@@*_OFFSET_ still
+	reaches the volumes in it.
+
 *partition-too-long*, *partition-overlap*, *partition-past-end*
 	As in *platter-rdb*(5).
 
 # LIMITS
 
-Sectors of 512 bytes, 2 TiB, and 1,024 logical partitions. A GPT is neither read
-nor edited; *@@*_OFFSET_ reaches a volume in one.
+2 TiB with sectors of 512 bytes, 16 TiB with sectors of 4,096, and 1,024 logical
+partitions. A GPT is neither read nor edited; *@@*_OFFSET_ reaches a volume in one.
 
 # SEE ALSO
 

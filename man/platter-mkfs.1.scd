@@ -14,8 +14,24 @@ platter-mkfs - make an image, or format a partition
 
 Makes a file system, and with *--from* fills it, in one transaction. A new image
 is sparse, and has no name until it is whole. A partition, a block device or
-_IMAGE_*@@*_OFFSET_ is formatted in place. Without *--force*, it must be blank
-and overlap no file system of the image.
+_IMAGE_*@@*_OFFSET_ is formatted in place.
+
+Without *--force*, the place must be blank, and overlap no file system or table
+of the image. What is left of a damaged file system counts as one. A file is
+read whole, and so is a partition of up to 1 GiB, or a device or a range at an
+offset of up to 64 MiB. A larger one is judged by its start, its middle, its end
+and samples in between. A file that cannot be locked or read is not replaced,
+even with *--force*.
+
+If part of a source cannot be copied, the status is 1. A new or blank place then
+gets the rest, but one that holds data is left as it was.
+
+On a block device or in a partition, the default block size is at least the
+sector size of the device or the table.
+
+An FSFS volume's list of bad blocks is kept when it is formatted as FSFS again,
+unless *-O badblocks* gives another. Any other list that is lost, an RDB's
+included, is named in a warning.
 
 # OPTIONS
 
@@ -36,7 +52,14 @@ and overlap no file system of the image.
 
 *--from* _SOURCE_
 	Fills the volume with the contents of a host directory, of an archive as for
-	*platter-import*(1), or of a location.
+	*platter-import*(1), or of a location. It may be repeated. The sources are
+	applied in order: directories merge, and a later source's file replaces an
+	earlier one's, with a message.
+
+	A location that is a whole volume also gives its label and boot code, unless
+	*-L*, *--boot*, *--bootable* or an earlier source does. A warning names what
+	cannot be kept, such as boot code that was written for another file system.
+	Blocks that boot code loads, and that belong to no file, are not copied.
 
 *--bootable*
 	Installs a minimal standard Amiga boot block.

@@ -21,6 +21,10 @@ and Emu68 use. Each call is one transaction. Bytes of the table that *platter*
 does not know are kept. A table whose lists or checksums are damaged is not
 edited until *platter-fsck*(1) has repaired it.
 
+A disk can have an MBR and an RDB side by side; see *platter-rdb*(5). On a block
+device, *init*, *add* and *rm* have the kernel read the table again, or say that
+it could not.
+
 _VOLUME_ is a number, partition name or label, as in a location, anywhere on the
 disk. *@@*_OFFSET_ names the partition that starts there, which is how to reach
 a 0x76 partition itself.
@@ -32,14 +36,19 @@ a 0x76 partition itself.
 	needs *-s*, and is sparse. An existing one keeps its size, or grows to *-s*
 	by being replaced; it never shrinks. Without *--force* it must be blank: all
 	zeros. A block device or a partition is judged by 16 MiB at each of its start,
-	middle and end.
+	middle and end, and must lie in no file system. A list of bad blocks that is
+	lost is named in a warning.
 
 *add*
 	Adds a partition in the first free range that is large enough, and formats
 	it. Without *-s* it takes the largest free range. _NAME_ is the Amiga's drive
 	name, by default the first unused of DH0, DH1 and so on. It is also the
-	default label of an Amiga file system. In an MBR it is only the label. Without *--force*, a range that holds
-	data in its first MiB, or a removed RDB partition anywhere, is not formatted.
+	default label of an Amiga file system. In an MBR it is only the label.
+
+	Without *--force*, a range is not formatted if it holds data, what is left of
+	a file system, or part of a removed RDB partition. A range of over 64 MiB is
+	judged by its start, its middle, its end and samples in between. Space that
+	another table on the disk has is never taken.
 
 *set*
 	Changes a partition's entry, never its contents.
@@ -50,7 +59,7 @@ a 0x76 partition itself.
 
 *list*
 	Lists the partitions of all tables. The JSON keys are *volume* (the number;
-	absent for a 0x76 partition), *table*, *table_offset*, *name*, *type*,
+	absent for a partition that is no volume, such as a 0x76 one), *table*, *table_offset*, *name*, *type*,
 	*offset*, *size* and *bootable*; in an MBR *logical*; in an RDB *priority*,
 	*automount*, *buffers*, *mask*, *max_transfer*, *block_size*,
 	*low_cylinder*, *high_cylinder*, *heads* and *sectors_per_track*; and where
@@ -89,6 +98,9 @@ a 0x76 partition itself.
 
 *--start* _OFFSET_
 	Where the partition begins, counted from the start of its table.
+
+*--table* rdb|mbr
+	For *add* on a disk with both, the table to add to; the default is the RDB.
 
 *--primary*, *--logical*
 	In an MBR; see *platter-mbr*(5) for the default.

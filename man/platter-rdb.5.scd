@@ -9,9 +9,24 @@ platter-rdb - the Amiga's Rigid Disk Block
 An RDB is an RDSK block in one of a disk's first 16 sectors, with linked lists
 of partitions (PART), file-system handlers (FSHD, with their code in LSEG
 blocks) and bad blocks (BADB). Each partition has a geometry of its own, which
-is what gives its position. Where a disk has both an MBR and an RDB in its first
-sectors, the RDB is used. Bad-block lists are checked and kept, but sectors are
-not remapped through them.
+is what gives its position. Bad-block lists are checked and kept, but sectors
+are not remapped through them.
+
+# BESIDE AN MBR
+
+A disk can have an MBR in sector 0 and an RDB in one of the first 16, so that a
+PC and an Amiga each find their partitions. Both tables are listed and checked.
+Neither is given space that the other has, even with *--force*. While one is
+damaged, adding to the other needs *--force*.
+
+The RDB's volumes are numbered first. A name, a label or a bare _IMAGE_*::* means
+one of the MBR's only if none of the RDB's fits. While the RDB's header is lost,
+the MBR comes first.
+
+A range that both tables list is one volume. An MBR entry that only reserves the
+RDB's space, by enclosing its header and partitions or by beginning with the
+first of several, is no volume. Any other overlap is *partition-overlap*, and
+neither volume is written until *part rm* has removed one of the entries.
 
 # NEW TABLES
 
@@ -21,6 +36,9 @@ allow, and at least 16 KiB. Below 64 GiB they are a power of two of at most
 
 The table's own area is 1 MiB, or 256 KiB on a disk under 16 MiB, and at least
 two cylinders. Handlers must fit there.
+
+The header does not claim to be the last drive, so a controller goes on to look
+for others.
 
 An entry has an environment of 16 longs and a largest transfer of 0x1FE00,
 because IDE transfers of over 255 sectors lose data on many machines. Entries
@@ -40,8 +58,11 @@ Commands that only read see a damaged table as its repair would leave it. No
 volume is written while the partition list is damaged, or if it overlaps another.
 
 *rdb-checksum* (*-p*)
-	A header, partition, handler or bad-block entry has a wrong checksum. It is
-	set right.
+	A block has a wrong checksum. If the sum is off by one bit, and the links, the
+	other fields or the volumes show in which long, that bit is flipped back.
+	Otherwise the checksum of a header, partition, handler or bad-block entry is
+	set right, and its fields stay as they are. A last block of code that was
+	summed beyond its stated length, as rdbtool does, gets the right length.
 
 *rdb-loop* (*-p*), *rdb-link* (*-y*)
 	A list loops, or leads to a block that is not of its kind. It is joined to
@@ -49,15 +70,18 @@ volume is written while the partition list is damaged, or if it overlaps another
 
 *rdb-header* (*-y*)
 	The RDSK block is gone, but a partition entry lies in sectors 1 to 15. A new
-	one is written to sector 0, with the entries and handlers that are found.
+	one is written with the entries and handlers that are found: to sector 0, or
+	beside an MBR to the first blank sector.
 
 *rdb-entry* (*-y*)
 	A partition has no possible range. It is taken out of the list.
 
 *rdb-handler* (*-y*)
-	A handler's code loops, is cut short or has a wrong checksum. The handler is
-	taken out of the list, since running damaged code could ruin a volume; add it
-	again.
+	A handler's code has a wrong checksum, loops or is cut short. If the sum is
+	off by only one bit or was never set, or the code still has the form of a whole
+	executable, the handler is kept and the checksum set right. The code may be
+	damaged all the same, and could ruin a volume, so add it again if you can. Any
+	other such handler is taken out of the list.
 
 *rdb-name* (note)
 	Two partitions have the same name. Use their numbers.
@@ -74,7 +98,7 @@ volume is written while the partition list is damaged, or if it overlaps another
 # LIMITS
 
 1,024 partitions or handlers, and 32 MiB of table blocks. New tables have
-sectors of 512 bytes.
+the sectors of their device, and in a file sectors of 512 bytes.
 
 # SEE ALSO
 

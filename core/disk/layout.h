@@ -94,7 +94,7 @@ struct layout {
 };
 
 /* How well what lies there bears an entry out. */
-enum layout_fit { FIT_NONE, FIT_SOME_DATA, FIT_WEAK_MATCH, FIT_SURE_MATCH, FIT_EXACT };
+enum layout_fit { FIT_NONE, FIT_WEAK_MATCH, FIT_SURE_MATCH, FIT_EXACT };
 
 enum layout_fit layout_fit(const struct context *context, struct dev *dev,
                            const struct partition *partition);

@@ -71,11 +71,7 @@ enum layout_fit layout_fit(const struct context *context, struct dev *dev,
         return FIT_EXACT;
     if (disk_recognise(context, slice, &partition->geometry))
         return FIT_SURE_MATCH;
-    if (driver)
-        return FIT_WEAK_MATCH;
-    return layout_holds_data(slice, (struct extent){0, LESSER(slice->size, SECTOR_SIZE)})
-               ? FIT_SOME_DATA
-               : FIT_NONE;
+    return driver ? FIT_WEAK_MATCH : FIT_NONE;
 }
 
 static bool check_partition(const struct layout *layout, size_t index, struct check *check,

@@ -92,8 +92,13 @@ static int link_oddness(const struct suspect *self, const struct link_field *lin
     return is_stale || map_get(&self->linked, target.sector, NULL) ? CONTRADICTED : 0;
 }
 
-static bool overlaps_later_entry(const struct suspect *self, struct extent range)
+/* Whether a range overlaps the table, or an entry before or after this one. */
+static bool is_anothers(const struct suspect *self, struct extent range)
 {
+    const struct rdb *rdb = self->rdb;
+    if (range.first / rdb->sector_size <= rdb_get(rdb->header, RDSK_AREA_LAST) ||
+        entry_overlapping(rdb, range))
+        return true;
     uint8_t bytes[SECTOR_SIZE];
     struct rdb_block later = {rdb_get(self->block, AT_NEXT), bytes};
     for (size_t steps = 0; steps < MAX_LIST_LENGTH && later.sector != self->block.sector &&
@@ -114,16 +119,17 @@ static int placement_oddness(const struct suspect *self)
         return IMPOSSIBLE;
     const struct partition partition = entry_partition(rdb, entry);
     const struct extent range = partition_extent(&partition);
-    const bool collides = extent_end(range) > rdb->dev->size || entry_overlapping(rdb, range) ||
-                          range.first / rdb->sector_size <= rdb_get(rdb->header, RDSK_AREA_LAST) ||
-                          overlaps_later_entry(self, range);
+    const bool collides = extent_end(range) > rdb->dev->size || is_anothers(self, range);
     const int unusual =
         (rdb_get(entry, PART_SURFACES) != rdb_get(rdb->header, RDSK_HEADS)) +
         (rdb_get(entry, PART_TRACK_SECTORS) != rdb_get(rdb->header, RDSK_TRACK_SECTORS)) +
         (partition.geometry.sector_size != rdb->sector_size) +
         (partition.geometry.reserved_blocks != USUAL_BOOT_BLOCKS) +
         !is_single_bit(rdb_get(entry, PART_BLOCK_SECTORS));
-    const int misfit = FIT_EXACT - (int)layout_fit(rdb->context, rdb->dev, &partition);
+    /* A neighbour's volume is no evidence. */
+    const int misfit = is_anothers(self, (struct extent){range.first, 1})
+                           ? FIT_EXACT
+                           : FIT_EXACT - (int)layout_fit(rdb->context, rdb->dev, &partition);
     return unusual * UNUSUAL + collides * CONTRADICTED + misfit * VOLUME_MISFIT;
 }
 

@@ -21,10 +21,25 @@ static struct partition_request request_for(const struct table_driver *table, in
 static void add_handler(const struct table_driver *table, struct dev *dev)
 {
     static const char version[] = "$VER: handler 1.2 (1.1.2001)";
-    uint8_t code[1500] = {0x00, 0x00, 0x03, 0xF3};
+    /* A whole program: a header, relocations, a symbol, and a hunk of code that an end follows. */
+    static const uint32_t hunks[] = {0x3F3, 0, 1,     0, 0, 355, 0x3EC, 1,     0,
+                                     4,     0, 0x3F0, 1, 1, 8,   0,     0x3E9, 355};
+    uint8_t code[1500] = {0};
+    for (size_t i = 0; i < COUNT_OF(hunks); i++)
+        put_be32(code + i * sizeof *hunks, hunks[i]);
+    put_be32(code + (COUNT_OF(hunks) + hunks[COUNT_OF(hunks) - 1]) * sizeof *hunks, 0x3F2);
     memcpy(code + SECTOR_SIZE, version, sizeof version);
     const struct handler_request request = {code, sizeof code, .type = "PFS\\3"};
     ASSERT_OK(table->add_handler(unit_context(), dev, &request, ERR));
+}
+
+/* In the second half of the RDB's header, with one partition after the RDB's. */
+static void add_mbr_beside(struct dev *dev)
+{
+    enum { AT_SLOTS = 446, AT_SIGNATURE = 510 };
+    static const uint8_t slot[] = {0, 0, 0, 0, 0x7F, 0, 0, 0, 0, 0x80, 0, 0, 0, 0x08, 0, 0};
+    ASSERT_OK(dev_write(dev, AT_SLOTS, slot, sizeof slot, ERR));
+    ASSERT_OK(dev_write(dev, AT_SIGNATURE, "\x55\xAA", 2, ERR));
 }
 
 static void make_specimens(void)
@@ -41,6 +56,8 @@ static void make_specimens(void)
         }
         if (table->add_handler)
             add_handler(table, specimen.disk.dev);
+        if (table->add_handler && format_is_wanted("mbr"))
+            add_mbr_beside(specimen.disk.dev);
         specimen_survey(&specimen, specimen.disk.dev->size, NULL);
         VEC_PUSH(&specimens, specimen);
     }

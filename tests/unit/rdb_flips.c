@@ -180,3 +180,18 @@ TEST(ending_a_loop_does_not_carry_out_a_lossy_repair)
     ASSERT(!repair(dev, REPAIR_SAFE));
     ASSERT(tables_equal(dev, original.dev));
 }
+
+TEST(a_blank_partition_is_not_moved_onto_its_neighbour)
+{
+    AUTO(scratch_free) struct scratch disk = scratch_disk(4 * MIB);
+    ASSERT_OK(rdb_table.init(unit_context(), disk.dev, ERR));
+    add_volume(disk.dev, "pfs3", 0, MIB);
+    ASSERT_OK(
+        rdb_table.add(disk.dev, &(struct partition_request){MIB}, &(struct placement){0}, ERR));
+    /* Its first cylinder, 80, would be the neighbour's without this same bit. */
+    change_long(disk.dev, 2 * SECTOR_SIZE + PART_BUFFERS, 64);
+    ASSERT(repair(disk.dev, REPAIR_SAFE));
+    AUTO_FREE partition_list partitions = {0};
+    ASSERT_OK(rdb_table.list(disk.dev, &partitions, ERR));
+    ASSERT_EQUAL(partitions.items[1].offset, 80 * (16 * KIB));
+}
