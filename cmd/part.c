@@ -44,14 +44,13 @@ static const struct action {
     const char *options; /* of those above, the format options and --json, besides --in; each ends
                             with a blank */
     part_action *run;
-    bool moves_partitions;
 } actions[] = {
-    {"init", "", 0, 0, IMAGE_CREATE, "size table force ", part_init, true},
+    {"init", "", 0, 0, IMAGE_CREATE, "size table force ", part_init},
     {"add", " [NAME]", 0, 1, IMAGE_WRITE,
      SETTINGS "size table type label option boot from no-format start primary logical force ",
-     part_add, true},
+     part_add},
     {"set", " VOLUME", 1, 1, IMAGE_WRITE, SETTINGS "force ", part_set},
-    {"rm", " VOLUME", 1, 1, IMAGE_WRITE, "force ", part_rm, true},
+    {"rm", " VOLUME", 1, 1, IMAGE_WRITE, "force ", part_rm},
     {"list", "", 0, 0, IMAGE_READ, "json ", part_list},
     {"driver add", " FILE", 1, 1, IMAGE_WRITE, "type dos-type force ", part_driver_add},
     {"driver rm", " TYPE|NUMBER", 1, 1, IMAGE_WRITE, "force ", part_driver_rm},
@@ -191,7 +190,7 @@ static bool run(struct session *session, struct error *err)
                     image);
     TRY(action->access == IMAGE_CREATE || open_disk(&part, action->access, err));
     TRY(action->run(&part, err));
-    if (action->moves_partitions)
+    if (action->run == part_init || action->run == part_add || action->run == part_rm)
         tell_kernel(&part);
     return true;
 }

@@ -69,7 +69,7 @@ bool table_fault(struct table_faults *faults, const struct problem *problem, uin
 bool table_is_sound(const struct table_faults *faults, struct error *err);
 
 /* Every table's list of problems begins with these. */
-enum { LAYOUT_OVERLAP, LAYOUT_PAST_END, LAYOUT_TOO_LONG, LAYOUT_TABLE_LOST, LAYOUT_PROBLEM_COUNT };
+enum { LAYOUT_OVERLAP, LAYOUT_PAST_END, LAYOUT_TOO_LONG, LAYOUT_PROBLEM_COUNT };
 
 #define LAYOUT_PROBLEMS                                                                            \
     [LAYOUT_OVERLAP] = {"partition-overlap", PROBLEM_STUCK,                                        \
@@ -77,9 +77,7 @@ enum { LAYOUT_OVERLAP, LAYOUT_PAST_END, LAYOUT_TOO_LONG, LAYOUT_TABLE_LOST, LAYO
     [LAYOUT_PAST_END] = {"partition-past-end", PROBLEM_STUCK,                                      \
                          "a partition reaches past the end of the disk"},                          \
     [LAYOUT_TOO_LONG] = {"partition-too-long", PROBLEM_LOSSY,                                      \
-                         "a partition overlaps something, but its volume ends before that"},       \
-    [LAYOUT_TABLE_LOST] = {"partition-table-lost", PROBLEM_STUCK,                                  \
-                           "a partition for a nested table holds data, but no table"}
+                         "a partition overlaps something, but its volume ends before that"}
 
 struct layout {
     const struct context *context;
@@ -91,6 +89,7 @@ struct layout {
     /* A partition can be shortened to a multiple of its unit. */
     uint64_t (*unit_of)(void *owner, size_t index);
     bool (*shorten)(void *owner, size_t index, uint64_t size, struct error *err);
+    const struct problem *table_lost; /* where a partition can hold a table */
 };
 
 /* How well what lies there bears an entry out. */

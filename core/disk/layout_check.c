@@ -151,7 +151,7 @@ static bool check_container(const struct layout *layout, const struct partition 
     if (!disk_recognise_remains(layout->context, dev, &partition->geometry))
         TRY(disk_holds_data(layout->context, dev, &holds_data, err));
     if (holds_data)
-        check_report(check, &layout->driver->problems[LAYOUT_TABLE_LOST], first_sector(partition),
+        check_report(check, layout->table_lost, first_sector(partition),
                      "%s holds data, but its table is gone", title_of(partition).text);
     return true;
 }

@@ -30,7 +30,7 @@ enum {
 
 enum { MAX_RECORDS = 1024 }; /* far more than any system mounts */
 
-enum { MBR_SIGNATURE = LAYOUT_PROBLEM_COUNT, MBR_LOOP, MBR_LINK, MBR_EXTENDED };
+enum { MBR_SIGNATURE = LAYOUT_PROBLEM_COUNT, MBR_LOOP, MBR_LINK, MBR_EXTENDED, MBR_TABLE_LOST };
 
 /* The MBR itself, or a record in the chain of an extended partition. */
 struct record {

@@ -10,6 +10,8 @@ static const struct problem problems[] = {
     [MBR_LINK] = {"mbr-link", PROBLEM_LOSSY, "the chain of logical partitions is broken"},
     [MBR_EXTENDED] = {"mbr-extended", PROBLEM_SAFE,
                       "an extended partition does not match the logical ones in it"},
+    [MBR_TABLE_LOST] = {"partition-table-lost", PROBLEM_STUCK,
+                        "a partition for a nested table holds data, but no table"},
     {NULL},
 };
 
@@ -129,8 +131,13 @@ static bool check_mbr(const struct context *context, struct dev *dev, struct che
         TRY(check_extended(&mbr, extended, err));
 
     AUTO(layout_free)
-    struct layout layout = {context,           dev, &mbr_table, .owner = &mbr, .unit_of = unit_of,
-                            .shorten = shorten};
+    struct layout layout = {context,
+                            dev,
+                            &mbr_table,
+                            .owner = &mbr,
+                            .unit_of = unit_of,
+                            .shorten = shorten,
+                            .table_lost = &problems[MBR_TABLE_LOST]};
     list_loaded(&mbr, &layout.partitions, &layout.structures);
     /* A GPT's stand-in claims 2 TiB on any disk. */
     if (mbr.partitions.count == 1 && partition_slot(&mbr, 0)[SLOT_TYPE] == TYPE_GPT)

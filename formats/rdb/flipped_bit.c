@@ -17,7 +17,7 @@ enum { MOST_SEARCHES = 16 };
 /* The bits `mask` of the longs from `first` to `last` are nearly always `value`. */
 static const struct usual {
     uint32_t id;
-    size_t first, last;
+    uint32_t first, last;
     uint32_t mask, value;
 } usuals[] = {
     {ID_RDSK, RDSK_FLAGS, RDSK_FLAGS, ~UINT32_C(0x7F), 0},
@@ -37,9 +37,7 @@ static const struct usual {
 };
 
 static const struct link_field {
-    uint32_t id;
-    size_t field;
-    uint32_t target;
+    uint32_t id, field, target;
 } link_fields[] = {
     {ID_RDSK, RDSK_BAD_BLOCKS, ID_BADB}, {ID_RDSK, RDSK_PARTITIONS, ID_PART},
     {ID_RDSK, RDSK_HANDLERS, ID_FSHD},   {ID_RDSK, RDSK_DRIVE_INIT, ID_LSEG},

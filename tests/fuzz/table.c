@@ -56,7 +56,7 @@ static void make_specimens(void)
         }
         if (table->add_handler)
             add_handler(table, specimen.disk.dev);
-        if (table->add_handler && format_is_wanted("mbr"))
+        if (table->add_handler)
             add_mbr_beside(specimen.disk.dev);
         specimen_survey(&specimen, specimen.disk.dev->size, NULL);
         VEC_PUSH(&specimens, specimen);
