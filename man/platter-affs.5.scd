@@ -78,7 +78,8 @@ Text is a length byte followed by Latin-1. A block number of 0 means none.
 
 The first 1024 bytes: "DOS" and the type's digit as a byte, a checksum, the
 number of the root, which is never relied on, and code from byte 12. A floppy
-boots if the 256 numbers, added with an end-around carry, give all ones.
+boots if the 256 numbers, added with an end-around carry, give all ones. The
+MultiUser file system has "muF" in place of "DOS", and the same layout.
 
 ## Blocks with a type
 
@@ -161,7 +162,7 @@ Blocks of type 2 are headers, and end like this:
 :[ *Root*
 :< *Others*
 |  -200
-:  -1 if the bitmap is valid
+:  0 if the bitmap is invalid
 :  unused
 |  -196
 :  25 bitmap blocks
@@ -239,14 +240,15 @@ name is removed, the object keeps its header and takes the place of a link.
 A bitmap block is a checksum followed by bits, the lowest of each number first,
 starting with block _R_. A set bit is free. Beyond the root's 25, bitmap blocks
 are listed in extension blocks, which end with the number of the next and have no
-checksum. A bitmap that is flagged invalid is rebuilt before the first write.
+checksum. A bitmap whose flag is 0 is rebuilt before the first write. Any other
+value is valid; we write -1, and some disks have 1.
 
 # FINDING THE ROOT
 
 A volume records neither _B_, _N_ nor _R_. The root is block (_N_ - 1 + _R_) / 2.
 These are tried in order:
 
-. What the partition table says.
+. What the partition table says; if its _R_ does not lead to the root, then 2.
 . For a floppy dump of 79 to 84 cylinders, block 880, or 1760 for HD. The volume
   has 80 cylinders, and blocks that the dump lacks are never allocated.
 . Each block size, with _N_ from the size of the image. If _N_ is odd, also the block
@@ -259,17 +261,56 @@ If headers lead to a block that is no longer a root, the volume can still be
 read. If nothing does, there is no file system; a game that loads its own tracks
 looks like that. *fsck* then exits 8 and writes nothing.
 
+# THE DOS TYPE
+
+The type in the boot block is held against the contents: whether data blocks
+have headers, where names lie and how they are hashed, and whether directories
+have caches. Every command asks a sample of the headers, and *fsck* asks them all.
+If the contents have another type, or the id is damaged but the root is sound,
+the volume is read with a warning and is not written until *fsck* has corrected
+the id. A boot block that had a right checksum is given one again.
+
+A boot block that starts with "NDOS", or has a right checksum with an id that is
+not a DOS type, is taken to be deliberate. The files can be read, but *fsck* exits 8
+unless *--force* is given. The id of another file system is never overridden.
+
+# BLOCKS THAT BOOT CODE LOADS
+
+Games and demos load blocks without the file system. On a floppy whose boot code
+is not the standard one, blocks that are marked used but have no owner are
+therefore a note, and are never freed or written. When such a floppy's bitmap is
+rebuilt, they stay in use, as does every block that holds something other than
+filler or a part of the file system. If a valid bitmap calls such a block free, a
+write takes it only when no other is left.
+
+A pseudo-file, such as _BootGirl.data_, is a file on an OFS floppy whose blocks have
+no headers and whose size is counted in whole blocks. It is read as raw blocks, and
+no repair changes it.
+
 # DAMAGE
 
-Reading goes past wrong checksums with a warning. Where a hash chain loops or
-breaks, the rest of the directory is found from the headers' parent pointers. A
-directory whose header is lost appears as *dir-*_BLOCK_.
+A wrong checksum says by how much a block has changed. If undoing that in just
+one of its numbers makes a root, header, extension or comment block agree better
+with the rest of the volume, as it does after most flipped bits, the block is read
+that way, with a warning. If the checksum leaves a doubt about a file's name, size
+or blocks, the file is read as it stands, with status 1. So is an OFS file with a
+data block that fails its checksum.
+
+Where a hash chain loops or breaks, the rest of it is found from the headers'
+parent pointers. A directory whose header is lost appears as *dir-*_BLOCK_.
+
+Where a file's tables lack some of its blocks, those are read as zeros, with
+status 1, and the others stay in their places. OFS data blocks are found by the
+place that each states. With FFS, the extension blocks after a lost one are placed
+by counting back from the last.
 
 Deleting a file changes none of its blocks, so only the bitmap tells its header
 from a live one. A repair takes back a header that no directory lists if the
 bitmap has it in use. If the bitmap is unreadable, zeroed or flagged invalid, it
 does so only for a chain that is itself damaged, and only there can a deleted
-file return.
+file return. Some programs leave deleted headers marked used. Such a header is a
+mere leak if a live file owns any of its blocks, if most of them are free or hold
+something else, or if the file is empty and a live entry has its name.
 
 *undelete* calls a file overwritten if any of its blocks is in use, holds something
 else, or is listed by another deleted FFS file. FFS blocks that were reused and
@@ -281,9 +322,18 @@ These come on top of those that *platter-fsck*(1) lists for every format.
 
 ## Repaired by -p
 
+Any of these is left to *-y* on a volume where it would lose a name or a byte.
+
+*dos-type*
+	The DOS type is damaged, or is not that of the contents. It alone is changed.
+	If nothing of it is left, and the boot checksum does not give it, this takes *-y*.
+
 *checksum*
-	A root, header, extension or comment block is sound but for its checksum. If
-	one slot of a file's table is plainly wrong, the checksum restores it.
+	A root, header, extension or comment block has a wrong checksum. The number
+	that has changed is restored if it can be told. If the change can only be in a
+	date, the protection bits, a comment or the checksum itself, the block gets a new
+	checksum. If it may be in a name, a size, a data table or a link's target, that
+	takes *-y*.
 
 *header-field*
 	The type, own number or table size in a header is wrong.
@@ -328,9 +378,6 @@ These come on top of those that *platter-fsck*(1) lists for every format.
 *data-chain*
 	An OFS data block has a wrong length or successor.
 
-*data-checksum*
-	An OFS data block has a wrong checksum. The contents are kept as they are.
-
 *dircache*
 	A directory cache is damaged or disagrees with the headers, and is rebuilt.
 
@@ -342,9 +389,6 @@ These come on top of those that *platter-fsck*(1) lists for every format.
 	Bitmap blocks or their extension blocks cannot be found, and are made anew.
 
 ## Repaired only by -y
-
-*dos-type*
-	The boot block has no DOS type. It is worked out from the contents.
 
 *root-lost*
 	The root is blank or half overwritten, and is rebuilt from the headers that
@@ -369,24 +413,31 @@ These come on top of those that *platter-fsck*(1) lists for every format.
 	it. This too is a guess, and right for a file that was written in one run.
 
 *file-cut*
-	Some of a file's blocks cannot be found. It ends before the first of them.
+	A file's tables lack some of its blocks. OFS data blocks are found by their own
+	headers, and FFS blocks are guessed in the same way as above. What is still
+	missing is replaced by zeros, so that the rest stays in place, or is cut off if it
+	is at the end. On a volume with no room for the zeros, the file ends before them.
 
 *file-surplus*
-	An FFS file lists more blocks than its size needs. They are freed.
+	An FFS file lists more blocks than its size needs. They go to _lost+found_.
+
+*data-checksum*
+	An OFS data block has a wrong checksum. The contents are kept as they are, and a
+	new checksum hides that they may be wrong. If the checksum shows that only the
+	block's header has changed, *-p* restores that.
 
 *data-header*
 	An OFS data block does not say that it is this part of this file. It gets a
-	new header; the contents are kept, but may be wrong.
+	new header; the contents are kept, but may be wrong. If the block starts with
+	anything but the remains of a header, the file gets a copy and the block is left as
+	it is. Without room for a copy the block itself is changed, unless boot code may
+	load it. If the checksum vouches for the contents, *-p* restores the header.
 
 *soft-link*
 	A target has no end, and is cut to fit.
 
 *link-dangling*
 	A hard link has no object, and is removed.
-
-*boot-data*
-	Blocks are in use but have no owner, on a floppy whose boot code is not the
-	standard one and may load them. They are freed.
 
 ## Never repaired
 
@@ -395,10 +446,14 @@ These come on top of those that *platter-fsck*(1) lists for every format.
 	an image has this id too.
 
 *partition-geometry*
-	The volume is smaller than its RDB partition, or has another block size.
-	We can read it, but AmigaOS would not find its root.
+	The volume is smaller than its RDB partition, or has another block size or
+	number of reserved blocks. We can read it, but AmigaOS would not find its
+	root.
 
 ## Notes
+
+*boot-data*
+	A floppy has a pseudo-file, or blocks that its boot code may load.
 
 *bitmap-flag*
 	The bitmap is flagged invalid. A repair checks it and clears the flag.

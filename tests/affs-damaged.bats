@@ -45,10 +45,10 @@ assert_write_refused() {
     assert_write_refused checksum
 }
 
-@test "a bad OFS data header is read with a warning" {
+@test "a bad OFS data header is read, with status 1" {
     sample dos0
     set_field "$(field "$(header big)" $FIRST_DATA)" $SELF 7
-    assert_delivers 0 big
+    assert_delivers 1 big
 }
 
 @test "OFS data blocks lead past a lost extension block" {
@@ -57,10 +57,10 @@ assert_write_refused() {
     assert_delivers 0 big
 }
 
-@test "an FFS file with a lost extension block is named, and the rest delivered" {
+@test "an FFS file with a lost extension block is named, and has zeros for what it listed" {
     sample dos1
     zero_sectors a.adf "$(field "$(header big)" $EXTENSION)"
-    rm want/big
+    zero_sectors want/big 72 72
     assert_delivers 1 big
 }
 
@@ -151,7 +151,7 @@ assert_write_refused() {
     poke_be32 a.adf "$page * 512 + 4 + ($root - 2) % 4064 / 32 * 4" -1
     fix_sum_be32 a.adf "$page * 512" 512 0
     run -1 platter mkdir a.adf::new
-    assert_output --partial "block $root"
+    assert_output --partial "from $root on, are in use but marked free"
 }
 
 @test "deleted files come back, and overwritten ones are marked" {

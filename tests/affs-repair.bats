@@ -158,12 +158,13 @@ assert_blames() {
     mends hash-slot
 }
 
-@test "name" {
+@test "name: only -y changes one that can be reached" {
     sample dos1
     set_bytes "$(header file_24)" "$NAME + 5" 2f
     set_bytes "$(header dir)" $NAME c8
     set_bytes $ROOT $NAME c8
-    assert_repairs a.adf name -p
+    run -4 platter fsck -p a.adf
+    assert_repairs a.adf name
     platter cat 'a.adf::file_24?*' | cmp - want/file_24
     platter cat a.adf::dir/inner | cmp - want/dir/inner
     assert_equal "$(info_of a.adf label)" Empty
@@ -177,7 +178,7 @@ assert_blames() {
     platter cat 'a.adf::file_1A?*' | cmp - want/file_24
 }
 
-@test "duplicate-name: -p renames a file even if its twin is a dangling link" {
+@test "duplicate-name: a file is kept even if its twin is a dangling link" {
     sample dos5
     platter mkdir a.adf::twins
     platter ln a.adf::big a.adf::twins/twin_1a
@@ -187,8 +188,8 @@ assert_blames() {
     set_bytes "$(header twin_24)" "$NAME + 6" 3141
     run -4 platter fsck -p a.adf
     refute_output --partial repair-failed
-    platter cat 'a.adf::twins/twin_1A?*' | cmp - want/file_24
     assert_repairs a.adf link-dangling
+    platter cat 'a.adf::twins/twin_1A*' | cmp - want/file_24
 }
 
 @test "comment" {
@@ -271,9 +272,10 @@ assert_blames() {
 @test "file-size: within the last block, the padding or a checksum says which size is right" {
     sample dos0
     set_field "$(header file_1a)" $SIZE 1990
-    set_field "$(header big)" $SIZE 100010
     poke_be32 a.adf "$(header inner) * 512 + $SIZE" 2001
     mends file-size
+    set_field "$(header big)" $SIZE 100010
+    salvages file-size
 }
 
 @test "file-size" {
@@ -283,16 +285,26 @@ assert_blames() {
     mends file-size
 }
 
-@test "file-surplus" {
+# keep_in_lost_found BLOCK COUNT: adds these sectors of a.adf to `want`, as a repair keeps them.
+keep_in_lost_found() {
+    mkdir -p want/lost+found
+    dd if=a.adf of="want/lost+found/$(($1)).blk" bs=512 skip=$(($1)) count="$2" status=none
+}
+
+@test "file-surplus: what lies past the size goes to lost+found" {
     sample dos1
     set_field "$(header big)" $SIZE 1000
+    keep_in_lost_found "$(field "$(header big)" $FIRST_DATA) + 2" 194
     truncate -s 1000 want/big
     salvages file-surplus
 }
 
-@test "file-cut: the file ends before its first unreadable block" {
+@test "file-cut: a file that has lost its last blocks ends before them" {
     sample dos1
+    mark "$(field "$(header inner)" "$FIRST_SLOT - 8")" free
+    mark "$(field "$(header inner)" "$FIRST_SLOT - 12")" free
     set_field "$(header inner)" "$FIRST_SLOT - 8" 99999
+    set_field "$(header inner)" "$FIRST_SLOT - 12" 0
     truncate -s 1024 want/dir/inner
     assert_blames file-cut dir/inner
     salvages file-cut
@@ -311,13 +323,18 @@ assert_blames() {
 @test "extension-lost: the blocks that follow are taken only if nothing else has them" {
     sample dos1
     scribble "$(field "$(header big)" $EXTENSION)"
+    keep_in_lost_found "$(field "$(header big)" $EXTENSION)" 1
     cp a.adf b.adf
     assert_blames extension-lost big
     salvages extension-lost
 
     mv b.adf a.adf
-    mark $(($(field "$(header big)" $FIRST_DATA) + 100)) free
-    truncate -s $((72 * 512)) want/big
+    local first
+    first=$(field "$(header big)" $FIRST_DATA)
+    mark $((first + 100)) free
+    keep_in_lost_found "$first + 72" 28
+    keep_in_lost_found "$first + 101" 43
+    zero_sectors want/big 72 72
     salvages file-cut
 }
 
@@ -331,13 +348,15 @@ assert_blames() {
     sample dos0
     spoil_sum "$(field "$(header inner)" $FIRST_DATA)"
     assert_blames data-checksum dir/inner
-    mends data-checksum
+    salvages data-checksum
 }
 
-@test "data-header" {
+@test "data-header: -p restores one only if the checksum vouches for the contents" {
     sample dos0
     poke a.adf "$(field "$(header big)" $FIRST_DATA) * 512 + 512" '00000000 00000000 00000000'
     assert_blames data-header big
+    mends data-header
+    poke a.adf "$(field "$(header big)" $FIRST_DATA) * 512 + 512" "$(printf '00%.0s' {1..24})"
     salvages data-header
 }
 
@@ -425,6 +444,7 @@ assert_blames() {
 
 @test "cross-link: each file gets its own copy" {
     sample dos1
+    mark "$(field "$(header file_24)" "$FIRST_SLOT - 4")" free
     set_field "$(header file_24)" "$FIRST_SLOT - 4" "$(field "$(header file_1a)" "$FIRST_SLOT - 4")"
     dd if=want/file_1a of=want/file_24 bs=512 skip=1 seek=1 count=1 conv=notrunc status=none
     salvages cross-link
@@ -458,7 +478,11 @@ assert_blames() {
     rm want/big
     scribble $BITMAP
     set_field "$(header file_1a)" $NEXT "$(header file_1a)"
-    mends chain-loop
+    assert_repairs a.adf chain-loop -p
+    # Nothing says that the loop did not cut off these blocks too.
+    platter rm 'a.adf::lost+found/*.blk'
+    mkdir want/lost+found
+    assert_tree
 }
 
 @test "bitmap-list: a lost bitmap extension block" {
@@ -479,7 +503,7 @@ assert_blames() {
     sample dos7
     local used
     used=$(field $ROOT 468)
-    set_field $ROOT $BITMAP_FLAG 1
+    set_field $ROOT $BITMAP_FLAG 0
     set_field $ROOT 468 5
     assert_problem a.adf bitmap-flag 0
     assert_problem a.adf used-count 0
@@ -488,13 +512,14 @@ assert_blames() {
     assert_tree
 }
 
-@test "boot-data: blocks that a game's boot code may load are left by -p and by writes" {
+@test "boot-data: blocks that a game's boot code may load are left by repairs and writes" {
     printf 'a loader' >code
     sample dos0 --boot code
     mark 20 used
     platter mkdir a.adf::new
-    mkdir want/new
-    salvages boot-data
+    assert_problem a.adf boot-data 0
+    run -0 platter fsck -y a.adf
+    assert_unchanged a.adf
 }
 
 @test "the manual lists every problem" {

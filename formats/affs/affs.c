@@ -11,9 +11,6 @@ bool affs_verify_whole(const struct affs *vol, struct error *err)
         return fail(err, ERR_DAMAGED, "the image is probably truncated: it holds %s of a %s volume",
                     SIZE_TEXT(affs_offset(vol, vol->present)),
                     SIZE_TEXT(affs_offset(vol, vol->blocks)));
-    if (vol->type_guessed)
-        return fail(err, ERR_DAMAGED, "the boot block has no DOS type; the contents suggest %s",
-                    affs_types[vol->variant].name);
     return true;
 }
 
@@ -39,26 +36,52 @@ static struct limits limits_of(const struct affs *vol)
     };
 }
 
+void affs_set_variant(struct affs *vol, uint32_t variant)
+{
+    const uint32_t features = variant & ~(uint32_t)VARIANT_FAST;
+    vol->variant = variant;
+    vol->ofs = !(variant & VARIANT_FAST);
+    vol->intl = features != 0;
+    vol->dircache = features == VARIANT_DIRCACHE;
+    vol->longnames = features == VARIANT_LONGNAMES;
+    vol->fs.data_header = vol->ofs ? AT_BODY : 0;
+    vol->fs.limits = limits_of(vol);
+}
+
 static bool mount(struct fs *fs, const struct mount_request *request, struct error *err)
 {
     struct affs *vol = affs_of(fs);
     struct block root;
+    struct error cause;
+    vol->geometry = request->geometry;
     TRY(affs_locate(vol, request, err));
-    fs->limits = limits_of(vol);
-    vol->partition_block_size = request->geometry.block_size;
+    /* For now: the type is weighed with the help of the bitmap, and that takes the root. */
+    affs_set_variant(vol, vol->stored_id % VARIANT_COUNT);
     if (fs->purpose == MOUNT_WRITE) {
         TRY(affs_verify_whole(vol, err));
         TRY(affs_load_dir(vol, vol->root, &root, err));
     } else {
+        affs_start_restoring(vol);
         TRY(affs_read(vol, vol->root, &root, err));
     }
-    fs->unvalidated =
-        vol->root_state == ROOT_PRESENT && block_get(&root, ROOT_BITMAP_FLAG) != BITMAP_VALID;
-    return affs_open_bitmap(vol, err);
+    if (root.verdict == SUM_RESTORED)
+        vol->root_state = ROOT_PRESENT;
+    fs->unvalidated = vol->root_state == ROOT_PRESENT && block_get(&root, ROOT_BITMAP_FLAG) == 0;
+    TRY(affs_open_bitmap(vol, err));
+    TRY(affs_weigh_type(vol, false, err));
+    if (vol->id_state == ID_DELIBERATE && fs->purpose == MOUNT_CHECK && !request->force)
+        return fail(err, ERR_NO_FS,
+                    "no file system: the boot block marks the disk as not for AmigaDOS, though it "
+                    "has a root block; fsck -y --force would make it %s",
+                    affs_types[vol->variant].name);
+    if (fs->purpose == MOUNT_READ && !affs_verify_type(vol, &cause))
+        notify(fs->context, NOTICE_WARNING, "%s; see 'platter fsck'", cause.message);
+    return fs->purpose != MOUNT_WRITE || affs_verify_type(vol, err);
 }
 
 void affs_free(struct affs *vol)
 {
+    affs_stop_restoring(vol);
     free(vol->pages.items);
     free(vol->page_lists.items);
     map_free(&vol->last_inserted);
@@ -66,6 +89,7 @@ void affs_free(struct affs *vol)
     map_free(&vol->cache_tails);
     map_free(&vol->cache_homes);
     free(vol->census.items);
+    free(vol->census_parts.items);
     free(vol->stale_caches.items);
     free(vol->discarded.items);
 }
@@ -111,9 +135,9 @@ static bool describe(struct fs *fs, struct fs_info *info, struct error *err)
     enum boot_code code = BOOT_NO_CODE;
     TRY(affs_read_boot(vol, &bootable, &code, err));
     /* Whether a partition boots is for its table to say. */
-    if (vol->partition_block_size == 0 || code != BOOT_NO_CODE)
+    if (vol->geometry.block_size == 0 || code != BOOT_NO_CODE)
         facts_text(&info->facts, "boot_code", "%s", code_names[code]);
-    if (vol->partition_block_size == 0)
+    if (vol->geometry.block_size == 0)
         facts_flag(&info->facts, "bootable", bootable);
     return true;
 }
@@ -121,7 +145,7 @@ static bool describe(struct fs *fs, struct fs_info *info, struct error *err)
 /* A bitmap that offers its own blocks or the root would let the first write destroy the volume. */
 static bool prepare(struct fs *fs, struct error *err)
 {
-    const struct affs *vol = affs_of(fs);
+    struct affs *vol = affs_of(fs);
     for (size_t i = 0; i <= vol->pages.count; i++) {
         const uint32_t number = i == 0 ? vol->root : vol->pages.items[i - 1];
         if (number == 0)
@@ -130,7 +154,7 @@ static bool prepare(struct fs *fs, struct error *err)
             return fail(err, ERR_DAMAGED,
                         "the bitmap calls block %" PRIu32 " free, but it is in use", number);
     }
-    return true;
+    return affs_spare_raw_data(vol, err);
 }
 
 static bool flush(struct fs *fs, struct error *err)

@@ -49,6 +49,12 @@ bool affs_is_sound(const struct block *block, enum block_kind kind)
     return affs_kind(block) == kind && block_sum_ok(block);
 }
 
+bool affs_names_itself(const struct block *block)
+{
+    const enum block_kind kind = affs_kind(block);
+    return kind != BLOCK_OTHER && kind != BLOCK_DATA && kind != BLOCK_ROOT && block_sum_ok(block);
+}
+
 bool affs_check_number(const struct affs *vol, uint32_t number, struct error *err)
 {
     if (affs_holds(vol, number))
@@ -68,18 +74,39 @@ bool affs_read(const struct affs *vol, uint32_t number, struct block *block, str
     return affs_peek(vol, number, block, err);
 }
 
-bool affs_peek(const struct affs *vol, uint32_t number, struct block *block, struct error *err)
+static void set_place(const struct affs *vol, uint32_t number, struct block *block)
 {
     block->number = number;
     block->size = vol->fs.block_size;
+    block->verdict = SUM_UNQUESTIONED;
+    block->mended = false;
+    block->sum_error = 0;
+}
+
+bool affs_peek_as_stored(const struct affs *vol, uint32_t number, struct block *block,
+                         struct error *err)
+{
+    set_place(vol, number, block);
     if (affs_holds(vol, number))
         return dev_read(vol->fs.dev, affs_offset(vol, number), block->bytes, block->size, err);
     memset(block->bytes, 0, block->size);
     return true;
 }
 
+bool affs_peek(const struct affs *vol, uint32_t number, struct block *block, struct error *err)
+{
+    TRY(affs_peek_as_stored(vol, number, block, err));
+    affs_restore(vol, block);
+    return true;
+}
+
 bool affs_verify_sum(const struct block *block, struct error *err)
 {
+    if (block->verdict == SUM_RESTORED)
+        return fail(err, ERR_DAMAGED,
+                    "block %" PRIu32 " has a wrong checksum, which shows what the number at its "
+                    "byte %" PRIu32 " was",
+                    block->number, block->restored_at);
     return block_sum_ok(block) ||
            fail(err, ERR_DAMAGED, "block %" PRIu32 " has a wrong checksum", block->number);
 }
@@ -88,6 +115,9 @@ bool affs_load(const struct affs *vol, uint32_t number, enum block_kind kind, ui
                struct block *block, struct error *err)
 {
     TRY(affs_read(vol, number, block, err));
+    if (kind == BLOCK_ENTRY && vol->fs.purpose == MOUNT_READ &&
+        affs_holds(vol, block_get(block, AT_PARENT)))
+        (void)affs_mend_identity(vol, block);
     if (affs_kind(block) != kind)
         return fail(err, ERR_DAMAGED, "block %" PRIu32 " should be %s, but is not", number,
                     kind_names[kind]);
@@ -113,8 +143,7 @@ bool affs_load_dir(const struct affs *vol, uint64_t id, struct block *block, str
 
 void affs_start(const struct affs *vol, uint32_t number, enum block_type type, struct block *block)
 {
-    block->number = number;
-    block->size = vol->fs.block_size;
+    set_place(vol, number, block);
     memset(block->bytes, 0, block->size);
     block_set(block, AT_TYPE, type);
     block_set(block, AT_SELF, number);
@@ -128,6 +157,7 @@ static bool store(const struct affs *vol, const struct block *block, struct erro
 bool affs_write(const struct affs *vol, struct block *block, struct error *err)
 {
     seal(block->bytes, block->size, AT_SUM);
+    block_set(block, AT_SUM, block_get(block, AT_SUM) + block->sum_error);
     return store(vol, block, err);
 }
 

@@ -5,9 +5,21 @@
 #include "core/fs/datestamp.h"
 #include "formats/affs/layout.h"
 
+/* What the checksum of a header, an extension block or a comment block said when it was read. */
+enum sum_verdict {
+    SUM_UNQUESTIONED, /* it is right, or the block is of another kind */
+    SUM_RESTORED,     /* it and the structure pointed to one long, which is put right in memory */
+    SUM_HARMLESS,     /* it is wrong, but no name or contents can depend on the reason */
+    SUM_DOUBTFUL,
+};
+
 /* Large, so never copied or zeroed whole: only `size` bytes mean anything. */
 struct block {
     uint32_t number, size;
+    enum sum_verdict verdict;
+    bool mended;          /* affs_mend_identity has changed it */
+    uint32_t restored_at; /* with SUM_RESTORED */
+    uint32_t sum_error;   /* what the longs of a harmless or doubtful block added up to */
     uint8_t bytes[MAX_BLOCK_SIZE];
 };
 
@@ -40,6 +52,15 @@ static inline int32_t block_subtype(const struct block *block)
 static inline bool block_sum_ok(const struct block *block)
 {
     return sum_be32(block->bytes, block->size / LONG_SIZE) == 0;
+}
+
+/* How many bytes from `start` on come before the zeros at the end. */
+static inline uint32_t block_filled(const struct block *block, uint32_t start)
+{
+    uint32_t end = block->size;
+    while (end > start && block->bytes[end - 1] == 0)
+        end--;
+    return end - start;
 }
 
 /* Everything between the table and the subtype. */

@@ -17,8 +17,8 @@ static const uint8_t standard_code[] = {
     0x4E, 0x75,             /*       rts */
 };                          /* name */
 
-/* Adds with an end-around carry. A block that boots comes to all ones. */
-static uint32_t boot_sum(const uint8_t boot[BOOT_SIZE])
+/* Adds with an end-around carry. */
+uint32_t affs_boot_sum(const uint8_t boot[BOOT_SIZE])
 {
     uint32_t sum = 0;
     for (size_t at = 0; at < BOOT_SIZE; at += LONG_SIZE) {
@@ -63,12 +63,12 @@ bool affs_write_boot(const struct affs *vol, const struct format_request *reques
     put_be32(boot, DOS_MAGIC + vol->variant);
     put_be32(boot + BOOT_SUM, 0);
     if (has_code)
-        put_be32(boot + BOOT_SUM, ~boot_sum(boot));
+        put_be32(boot + BOOT_SUM, ~affs_boot_sum(boot));
     return dev_write(vol->fs.dev, 0, boot, room, err);
 }
 
 /* AmigaOS formats a floppy with longs that start with "DOS". */
-static bool is_unused(const uint8_t *bytes, size_t length)
+bool affs_is_filler(const uint8_t *bytes, size_t length)
 {
     for (size_t at = 0; at < length; at += LONG_SIZE)
         if (get_be32(bytes + at) != 0 && memcmp(bytes + at, "DO", 2) != 0)
@@ -81,14 +81,15 @@ bool affs_read_boot(const struct affs *vol, bool *bootable, enum boot_code *code
     enum { STANDARD_END = 128 }; /* no version of Install writes more */
     uint8_t boot[BOOT_SIZE];
     TRY(dev_read(vol->fs.dev, 0, boot, sizeof boot, err));
-    if (is_unused(boot + BOOT_CODE, BOOT_SIZE - BOOT_CODE))
+    if (affs_is_filler(boot + BOOT_CODE, BOOT_SIZE - BOOT_CODE))
         *code = BOOT_NO_CODE;
     else if (memmem(boot, STANDARD_END, dos_library, sizeof dos_library) &&
-             is_unused(boot + STANDARD_END, BOOT_SIZE - STANDARD_END))
+             affs_is_filler(boot + STANDARD_END, BOOT_SIZE - STANDARD_END))
         *code = BOOT_STANDARD_CODE;
     else
         *code = BOOT_OWN_CODE;
-    *bootable = *code != BOOT_NO_CODE && !vol->type_guessed && boot_sum(boot) == UINT32_MAX;
+    *bootable = *code != BOOT_NO_CODE && affs_is_dos_type(get_be32(boot)) &&
+                affs_boot_sum(boot) == UINT32_MAX;
     return true;
 }
 

@@ -226,3 +226,42 @@ bool affs_cache_rebuild(struct affs *vol, uint32_t dir, struct error *err)
     }
     return true;
 }
+
+static void apply_record(const uint8_t *record, struct block *header)
+{
+    const struct text name = text_at(record + RECORD_NAME, SHORT_NAME_MAX);
+    block_set(header, AT_SUBTYPE, (uint32_t)(int8_t)record[RECORD_SUBTYPE]);
+    block_set(header, AT_SIZE, get_be32(record + RECORD_SIZE));
+    block_set(header, AT_PROTECTION, get_be32(record + RECORD_PROTECTION));
+    block_set(header, AT_OWNER, get_be32(record + RECORD_OWNER));
+    block_set_date(header, AT_DATE,
+                   (struct datestamp){get_be16(record + RECORD_DAYS),
+                                      get_be16(record + RECORD_MINUTES),
+                                      get_be16(record + RECORD_TICKS)});
+    text_put(header->bytes + block_index(header, AT_NAME), name);
+    text_put(header->bytes + block_index(header, AT_COMMENT),
+             text_at(name.bytes + name.length, COMMENT_MAX));
+}
+
+bool affs_recall(const struct affs *vol, uint32_t dir, struct block *header, bool *found,
+                 struct error *err)
+{
+    AUTO_FREE struct map seen = {0};
+    struct block block;
+    *found = false;
+    if (!vol->dircache)
+        return true;
+    TRY(affs_peek(vol, dir, &block, err));
+    uint32_t number = block_get(&block, AT_EXTENSION);
+    for (; !*found && map_add(&seen, number); number = block_get(&block, CACHE_NEXT)) {
+        TRY(affs_peek(vol, number, &block, err));
+        if (!affs_is_sound(&block, BLOCK_CACHE) || affs_owner(&block) != dir)
+            break;
+        struct record record = {0};
+        while (!*found && affs_next_record(&block, &record))
+            *found = record.header == header->number;
+        if (*found)
+            apply_record(block.bytes + record.at, header);
+    }
+    return true;
+}

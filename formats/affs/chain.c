@@ -99,6 +99,15 @@ bool affs_is_attached(struct affs *vol, const struct block *header)
     return found;
 }
 
+bool affs_is_stray(struct affs *vol, uint32_t dir, uint32_t slot, const struct block *header)
+{
+    const bool other_dir = affs_owner(header) != dir;
+    const bool other_slot = affs_slot(vol, header) != slot;
+    return (other_dir || other_slot) &&
+           (affs_is_attached(vol, header) ||
+            (other_slot && affs_is_free(vol, header->number, 1))); /* deleted */
+}
+
 bool affs_detach(struct affs *vol, const struct block *header, struct error *err)
 {
     const uint32_t next = block_get(header, AT_NEXT_IN_CHAIN);

@@ -72,6 +72,7 @@ bool affs_rewrite(struct fs *fs, struct node *node, uint64_t size, struct reader
     block_set(&header, AT_SIZE, (uint32_t)size);
     TRY(affs_write_file(vol, &header, &blocks, data, err));
     node->size = size;
+    node->unframed = false;
     return store(vol, &header, err);
 }
 

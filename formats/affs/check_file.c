@@ -13,30 +13,6 @@ static void inspection_free(struct inspection *inspection)
     affs_file_blocks_free(&inspection->file.blocks);
 }
 
-static bool extents_hold(const extent_list *list, uint32_t number)
-{
-    for (size_t i = 0; i < list->count; i++)
-        if (number - list->items[i].first < list->items[i].count)
-            return true;
-    return false;
-}
-
-/* An extension block that names another file is that file's only if the file agrees. */
-static bool is_extension_of(const struct affs *vol, const struct block *extension, uint32_t header)
-{
-    AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
-    struct block other;
-    struct error ignored;
-    if (affs_kind(extension) != BLOCK_EXTENSION)
-        return false;
-    if (affs_owner(extension) == header)
-        return true;
-    if (affs_load(vol, affs_owner(extension), BLOCK_ENTRY, 0, &other, &ignored))
-        (void)affs_find_blocks(vol, &other, &blocks, &ignored);
-    return !extents_hold(&blocks.extensions, extension->number) &&
-           !affs_is_free(vol, extension->number, 1);
-}
-
 /* Appends the blocks that the table counts or the size needs, up to the first bad number. */
 static uint32_t gather_table(const struct affs *vol, const struct block *table, uint32_t needed,
                              struct inspection *inspection)
@@ -69,7 +45,7 @@ static bool gather(struct checker *checker, const struct block *header,
         if (next == 0)
             return true;
         TRY(affs_peek(vol, next, &extension, err));
-        if (count < vol->table_size || !is_extension_of(vol, &extension, header->number) ||
+        if (count < vol->table_size || !affs_is_extension_of(vol, &extension, header->number) ||
             !claim_structure(checker->claims, next, 1)) {
             inspection->malformed = true;
             inspection->file.lost_extension = next;
@@ -108,9 +84,7 @@ static bool last_block_wins(const struct checker *checker, const struct block *h
     const uint32_t own = block_get(&last, DATA_LENGTH);
     const uint32_t stated =
         affs_data_length(vol, block_get(header, AT_SIZE), block_get(&last, DATA_POSITION) - 1);
-    uint32_t filled = affs_payload(vol);
-    while (filled > 0 && last.bytes[AT_BODY + filled - 1] == 0)
-        filled--;
+    const uint32_t filled = block_filled(&last, AT_BODY);
     *wins = map_get(&checker->wounds, pair_of(affs_owner(header), affs_slot(vol, header)), NULL) ||
             (own < affs_payload(vol) && (own == filled || (stated < filled && filled < own)));
     return true;
@@ -149,9 +123,7 @@ static bool consult_data(struct checker *checker, struct block *header,
     const bool better = (whole && size == stated) ||
                         (size <= stated && extents_total(&chain) > extents_total(listed));
     if (!agree && better && !any_is_free(vol, &chain)) {
-        const extent_list worse = *listed;
-        *listed = chain;
-        chain = worse;
+        affs_swap_lists(listed, &chain);
         inspection->malformed = true;
     }
     return true;
@@ -171,10 +143,58 @@ static void note_surplus(struct checker *checker, const struct block *header,
     }
 }
 
+/* An OFS block that held more of the file would say so. The others are not worth keeping. */
+static bool report_surplus(struct checker *checker, struct broken_file *file, uint32_t needed,
+                           struct error *err)
+{
+    const struct affs *vol = checker->vol;
+    const uint64_t listed = extents_total(&file->blocks.data);
+    struct extent_cursor cursor = {.list = &file->blocks.data};
+    AUTO_FREE extent_list idle = {0};
+    enum affs_problem id = vol->ofs ? AFFS_FILE_TABLE : AFFS_FILE_SURPLUS;
+    struct block block;
+    for (uint32_t index = 0; vol->ofs && index < listed; index++) {
+        const uint32_t number = affs_next_block(&cursor);
+        if (index < needed)
+            continue;
+        TRY(affs_read(vol, number, &block, err));
+        if (affs_is_data_of(&block, file->header, index))
+            id = AFFS_FILE_TABLE_CUTS;
+        else
+            extents_add(&idle, number, 1);
+    }
+    file->retable = REPORT(checker, id, file->header,
+                           "it lists %" PRIu64 " block%s, but its size needs %" PRIu32, listed,
+                           plural(listed), needed);
+    if (file->retable)
+        affs_move_blocks(&(struct extent_cursor){.list = &idle}, UINT64_MAX, &checker->obsolete);
+    return true;
+}
+
 void affs_claim_data(struct checker *checker, const extent_list *data)
 {
     for (size_t i = 0; i < data->count; i++)
-        claim_contents(checker->claims, data->items[i].first, data->items[i].count);
+        if (data->items[i].first != EXTENT_HOLE)
+            claim_contents(checker->claims, data->items[i].first, data->items[i].count);
+}
+
+static bool check_pseudo_file(struct checker *checker, struct block *header, struct error *err)
+{
+    AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
+    struct extent_cursor cursor = {.list = &blocks.extensions};
+    struct block extension;
+    TRY(affs_find_blocks(checker->vol, header, &blocks, err));
+    affs_claim_data(checker, &blocks.data);
+    for (uint32_t number = 0; (number = affs_next_block(&cursor)) != 0;) {
+        (void)claim_structure(checker->claims, number, 1);
+        TRY(affs_read(checker->vol, number, &extension, err));
+        TRY(affs_check_sum(checker, &extension, err));
+    }
+    const uint64_t count = extents_total(&blocks.data);
+    REPORT(checker, AFFS_BOOT_DATA, header->number,
+           "it is a pseudo-file of %" PRIu64 " raw block%s, which boot code may load", count,
+           plural(count));
+    return true;
 }
 
 bool affs_check_file(struct checker *checker, struct block *header, struct error *err)
@@ -182,6 +202,8 @@ bool affs_check_file(struct checker *checker, struct block *header, struct error
     const struct affs *vol = checker->vol;
     AUTO(inspection_free) struct inspection inspection = {{header->number}, .data_sound = true};
     struct broken_file *file = &inspection.file;
+    if (affs_is_pseudo_file(vol, header))
+        return check_pseudo_file(checker, header, err);
     TRY(gather(checker, header, &inspection, err));
     note_surplus(checker, header, &file->blocks.data);
     if (vol->ofs && !check_is_quick(checker->check))
@@ -190,99 +212,19 @@ bool affs_check_file(struct checker *checker, struct block *header, struct error
     const uint32_t needed = affs_data_count(vol, block_get(header, AT_SIZE));
     const uint64_t listed = extents_total(&file->blocks.data);
     if (listed > needed) {
-        /* OFS blocks that held more of the file would have said so. */
-        file->retable =
-            REPORT(checker, vol->ofs ? AFFS_FILE_TABLE : AFFS_FILE_SURPLUS, header->number,
-                   "it lists %" PRIu64 " block%s, but its size needs %" PRIu32, listed,
-                   plural(listed), needed);
+        TRY(report_surplus(checker, file, needed, err));
         extents_keep_first(&file->blocks.data, needed);
     } else if (listed == needed && inspection.malformed) {
         file->retable = REPORT(checker, AFFS_FILE_TABLE, header->number,
                                "its list of blocks has a wrong count or pointer");
     }
     affs_claim_data(checker, &file->blocks.data);
-    if (file->retable || listed < needed || !inspection.data_sound) {
+    if (listed < needed)
+        TRY(affs_claim_past_damage(checker, header, file, err));
+    if (file->retable || file->incomplete || !inspection.data_sound) {
         VEC_PUSH(&checker->broken_files, *file);
         file->blocks = (struct file_blocks){0};
     }
-    return true;
-}
-
-enum data_fault { FAULT_CHAIN, FAULT_SUM, FAULT_HEADER, FAULT_NONE };
-
-static enum data_fault classify_data(const struct affs *vol, const struct block *header,
-                                     const struct block *block, uint32_t index, uint32_t next)
-{
-    if (affs_kind(block) != BLOCK_DATA || affs_owner(block) != header->number ||
-        block_get(block, DATA_POSITION) != index + 1)
-        return FAULT_HEADER;
-    if (!block_sum_ok(block))
-        return FAULT_SUM;
-    const uint32_t length = affs_data_length(vol, block_get(header, AT_SIZE), index);
-    return block_get(block, DATA_NEXT) != next || block_get(block, DATA_LENGTH) != length
-               ? FAULT_CHAIN
-               : FAULT_NONE;
-}
-
-/* A file gets one finding for each kind of fault, at the first block that has it. */
-static bool check_data_blocks(struct checker *checker, const struct block *header,
-                              const extent_list *data, struct error *err)
-{
-    static const struct {
-        enum affs_problem id;
-        const char *text;
-    } faults[] = {
-        [FAULT_CHAIN] = {AFFS_DATA_CHAIN, "has a wrong length or successor"},
-        [FAULT_SUM] = {AFFS_DATA_CHECKSUM, "has a wrong checksum; the contents may be damaged"},
-        [FAULT_HEADER] = {AFFS_DATA_HEADER, "has no proper header; the contents may be damaged"},
-    };
-    const struct affs *vol = checker->vol;
-    struct extent_cursor cursor = {.list = data};
-    struct block block;
-    bool reported[FAULT_NONE] = {false};
-    bool granted[FAULT_NONE] = {false};
-    uint32_t next = affs_next_block(&cursor);
-    for (uint32_t index = 0; next != 0; index++) {
-        TRY(affs_read(vol, next, &block, err));
-        next = affs_next_block(&cursor);
-        const enum data_fault fault = classify_data(vol, header, &block, index, next);
-        /* Core gives a file that overlaps a structure a copy of its own. */
-        if (fault == FAULT_NONE || claimed_by_structure(checker->claims, block.number))
-            continue;
-        if (!reported[fault])
-            granted[fault] = REPORT(checker, faults[fault].id, block.number,
-                                    "data block %" PRIu32 ", at byte %" PRIu32 " of the file, %s",
-                                    block.number, index * affs_payload(vol), faults[fault].text);
-        reported[fault] = true;
-        if (granted[fault]) {
-            affs_stamp_data(vol, header, index, next, block.bytes);
-            TRY(affs_write(vol, &block, err));
-        }
-    }
-    return true;
-}
-
-/* For a file whose tables end early. */
-static bool complete_or_cut(struct checker *checker, struct block *header, struct broken_file *file,
-                            struct error *err)
-{
-    const struct affs *vol = checker->vol;
-    const uint32_t size = block_get(header, AT_SIZE);
-    const uint32_t needed = affs_data_count(vol, size);
-    const uint32_t known = (uint32_t)extents_total(&file->blocks.data);
-    if (!vol->ofs && known > 0 && known % vol->table_size == 0)
-        TRY(affs_guess_data(checker, file, needed, err));
-    if (extents_total(&file->blocks.data) == needed) {
-        file->retable = REPORT(checker, AFFS_EXTENSION_LOST, header->number,
-                               "an extension block is lost; the contents from byte %" PRIu32
-                               " on are taken from the unowned blocks that follow, so check them",
-                               known * affs_payload(vol));
-        return true;
-    }
-    file->retable = REPORT(checker, AFFS_FILE_CUT, header->number,
-                           "only the first %" PRIu32 " of its %" PRIu32 " bytes can be found",
-                           known * affs_payload(vol), size);
-    block_set(header, AT_SIZE, known * affs_payload(vol));
     return true;
 }
 
@@ -293,8 +235,8 @@ static bool settle_file(struct checker *checker, struct broken_file *file, struc
     struct block header;
     TRY(affs_read(vol, file->header, &header, err));
     affs_at_header(checker, &header);
-    if (extents_total(&blocks->data) < affs_data_count(vol, block_get(&header, AT_SIZE))) {
-        TRY(complete_or_cut(checker, &header, file, err));
+    if (file->incomplete) {
+        TRY(affs_fill_holes(checker, &header, file, err));
         if (!file->retable)
             return true;
     }
@@ -310,7 +252,7 @@ static bool settle_file(struct checker *checker, struct broken_file *file, struc
         TRY(affs_write(vol, &header, err));
     }
     return !vol->ofs || check_is_quick(checker->check) ||
-           check_data_blocks(checker, &header, &blocks->data, err);
+           affs_check_data(checker, &header, blocks, err);
 }
 
 bool affs_settle_files(struct checker *checker, struct error *err)

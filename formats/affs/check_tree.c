@@ -84,7 +84,6 @@ bool affs_check_comment(struct checker *checker, struct block *header, struct er
 
 static void check_date(struct checker *checker, const struct block *header)
 {
-    enum { MINUTES_PER_DAY = 24 * 60, TICKS_PER_MINUTE = 60 * TICKS_PER_SECOND };
     const struct datestamp date = block_get_date(header, affs_date_offset(checker->vol, header));
     if (date.minutes >= MINUTES_PER_DAY || date.ticks >= TICKS_PER_MINUTE)
         REPORT(checker, AFFS_DATE, header->number,
@@ -122,27 +121,12 @@ bool affs_check_object(struct checker *checker, struct block *header, struct err
     return true;
 }
 
-/* Sets right, in memory, a header of this chain with only one of its three fixed fields wrong. */
+/* A header that has lost a fixed field must be at home in this chain to be taken for one. */
 static bool mend_identity(const struct visit *visit, uint32_t slot, struct block *header)
 {
     const struct affs *vol = visit->checker->vol;
-    const bool typed = block_get(header, AT_TYPE) == TYPE_HEADER;
-    const bool keyed = block_get(header, AT_SELF) == header->number;
-    const bool has_data = block_get(header, AT_SIZE) != 0 &&
-                          block_get(header, AT_FIRST_DATA) != 0 &&
-                          block_get(header, AT_FIRST_DATA) == block_get(header, AT_FIRST_SLOT);
-    const bool subtyped =
-        has_data ? block_subtype(header) == SUBTYPE_FILE : subtype_is_entry(block_subtype(header));
-    if (typed + keyed + subtyped != 2 || (!subtyped && !has_data) ||
-        block_get(header, AT_PARENT) != visit->dir || affs_name(vol, header).length == 0 ||
-        affs_slot(vol, header) != slot)
-        return false;
-    block_set(header, AT_TYPE, TYPE_HEADER);
-    block_set(header, AT_SELF, header->number);
-    if (!subtyped)
-        block_set(header, AT_SUBTYPE, (uint32_t)SUBTYPE_FILE);
-    seal(header->bytes, header->size, AT_SUM);
-    return true;
+    return block_get(header, AT_PARENT) == visit->dir && affs_slot(vol, header) == slot &&
+           affs_mend_identity(vol, header);
 }
 
 static bool report_break(struct visit *visit, uint32_t number, bool *cut, struct error *err)
@@ -164,17 +148,6 @@ static bool report_break(struct visit *visit, uint32_t number, bool *cut, struct
     return true;
 }
 
-/* Whether a header that does not look at home in this chain is better explained elsewhere. */
-static bool is_stray(const struct visit *visit, uint32_t slot, const struct block *header)
-{
-    struct affs *vol = visit->checker->vol;
-    const bool other_dir = affs_owner(header) != visit->dir;
-    const bool other_slot = affs_slot(vol, header) != slot;
-    return (other_dir || other_slot) &&
-           (affs_is_attached(vol, header) ||
-            (other_slot && affs_is_free(vol, header->number, 1))); /* deleted */
-}
-
 enum verdict { ENTRY_FOLLOWS, CHAIN_ENDS, CHAIN_IS_CUT };
 
 /* Reads the block that a chain points to, and claims it if it is the next entry. */
@@ -192,7 +165,7 @@ static bool admit(struct visit *visit, uint32_t slot, uint32_t number, struct bl
                      "a hash chain leads to block %" PRIu32 ", which has been met before", number);
     } else if (affs_kind(header) != BLOCK_ENTRY) {
         TRY(report_break(visit, number, &cut, err));
-    } else if (is_stray(visit, slot, header)) {
+    } else if (affs_is_stray(checker->vol, visit->dir, slot, header)) {
         cut = REPORT(checker, AFFS_CHAIN_STRAY, number,
                      "a hash chain leads to block %" PRIu32 ", which belongs elsewhere", number);
     } else {
@@ -264,7 +237,8 @@ static bool check_chain(struct visit *visit, uint32_t slot, uint32_t number, str
         TRY(check_entry(visit, slot, &header, err));
         visit->unsorted |= number < last;
         last = number;
-        if (must_move(checker, &header, slot)) {
+        /* Moving it would erase the evidence that its name is wrong. */
+        if (header.verdict != SUM_DOUBTFUL && must_move(checker, &header, slot)) {
             TRY(affs_patch(checker->vol, holder, offset, block_get(&header, AT_NEXT_IN_CHAIN),
                            err));
             affs_rehome(checker, &header, visit->dir);

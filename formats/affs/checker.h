@@ -1,7 +1,8 @@
 /*
  * One pass of the checker. It walks the tree (check_tree.c, check_file.c, check_cache.c), searches
  * the blocks that are left for what damage cut off (salvage.c), and then settles what needed the
- * whole picture: broken files, hard links (check_links.c) and the bitmap (check.c).
+ * whole picture: broken files (check_holes.c, check_data.c), hard links (check_links.c) and the
+ * bitmap (check_space.c).
  */
 #pragma once
 
@@ -46,6 +47,14 @@ enum affs_problem {
     AFFS_USED_COUNT,
     AFFS_BOOT_DATA,
     AFFS_PROBLEM_COUNT,
+
+    /* Ids from above again, for evidence that makes their repair more safe or less. */
+    AFFS_FILE_TABLE_CUTS,
+    AFFS_DOS_TYPE_LOST,
+    AFFS_CHECKSUM_DOUBTFUL,
+    AFFS_DATA_CHECKSUM_RESTORED,
+    AFFS_DATA_HEADER_RESTORED,
+    AFFS_DATA_HEADER_NO_ROOM,
 };
 
 /* A file that needs more than the walk can do. */
@@ -53,6 +62,8 @@ struct broken_file {
     uint32_t header;
     struct file_blocks blocks; /* claimed */
     uint32_t lost_extension;   /* where the tables broke off; or 0 */
+    uint32_t listed;           /* if `incomplete`: the data blocks before the damage */
+    bool incomplete;           /* its tables do not lead to all its blocks */
     bool retable;              /* a repair of the tables was granted */
 };
 
@@ -69,8 +80,12 @@ struct checker {
     VEC(struct broken_file) broken_files;
     struct bitset surplus; /* listed past a file's end: whatever they hold is not live */
 
+    /* Blocks that a repair leaves without an owner, and that hold no file's contents. */
+    extent_list obsolete;
+
     pair_list extensions; /* from the search: file header and extension block, sorted */
     uint64_t next_spare;
+    bool loads_tracks; /* the boot code may load blocks that nothing owns */
 };
 
 #define EVERY_SLOT UINT32_MAX
@@ -90,9 +105,18 @@ static inline const struct problem *problem_for(const struct checker *checker, e
 
 /* Makes findings be about this header, wherever the walk is. */
 void affs_at_header(struct checker *checker, const struct block *header);
+/* Afterwards `block->sum_error` is 0 unless the checksum stays wrong. */
 bool affs_check_sum(struct checker *checker, struct block *block, struct error *err);
+
+/* check_space.c */
+
+/* Comes after the tree, so that a stray pointer to a bitmap block cannot cost a file. */
+bool affs_claim_pages(struct checker *checker, struct error *err);
+bool affs_check_space(struct checker *checker, struct error *err);
 /* Claims a block that nothing owns, for a repair that cannot wait for the bitmap to be right. */
 bool affs_take_spare(struct checker *checker, uint32_t *number, struct error *err);
+/* Whether affs_take_spare has that many; with `free_only`, that many that the bitmap calls free. */
+bool affs_has_spares(const struct checker *checker, uint64_t count, bool free_only);
 
 /* check_tree.c */
 
@@ -112,6 +136,21 @@ bool affs_check_file(struct checker *checker, struct block *header, struct error
 void affs_claim_data(struct checker *checker, const extent_list *data);
 bool affs_settle_files(struct checker *checker, struct error *err);
 
+/* check_holes.c */
+
+/* Adds and claims what can be found of an incomplete file, with holes where nothing can. */
+bool affs_claim_past_damage(struct checker *checker, const struct block *header,
+                            struct broken_file *file, struct error *err);
+/* Reports such a file. If `retable` is then set, it has no holes left, and the header its size. */
+bool affs_fill_holes(struct checker *checker, struct block *header, struct broken_file *file,
+                     struct error *err);
+
+/* check_data.c */
+
+/* Checks the headers in the data blocks of an OFS file. */
+bool affs_check_data(struct checker *checker, struct block *header, struct file_blocks *blocks,
+                     struct error *err);
+
 /* check_cache.c */
 
 /* `expected` maps each header of the directory to a digest of its record. */
@@ -119,9 +158,6 @@ void affs_expect_record(const struct affs *vol, const struct block *header, stru
 /* With NULL for `expected`, only claims the blocks. */
 bool affs_check_cache(struct checker *checker, uint32_t dir, struct map *expected,
                       struct error *err);
-/* Fills in what the cache of `dir` remembers of a header. */
-bool affs_recall(const struct affs *vol, uint32_t dir, struct block *header, bool *found,
-                 struct error *err);
 
 /* check_links.c */
 
@@ -134,10 +170,14 @@ bool affs_salvage(struct checker *checker, struct error *err);
 /* guess_data.c */
 
 /*
- * Continues the blocks of an FFS file across one lost table, up to `wanted` data blocks or, if that
+ * Finds the blocks of an FFS file whose header is lost, up to `wanted` data blocks or, if that
  * is 0, as far as the evidence goes. Claims what it adds, which is nothing if `wanted` is not met.
  */
 bool affs_guess_data(struct checker *checker, struct broken_file *file, uint32_t wanted,
                      struct error *err);
+/* Appends up to `most` leaked blocks that follow `previous`, stepping over the file's tables. */
+bool affs_guess_run(const struct checker *checker, const struct broken_file *file,
+                    uint32_t previous, uint64_t most, uint32_t stop, extent_list *run,
+                    struct error *err);
 /* Whether the bitmap, readable and not flagged, gives a block to something that was not found. */
 bool affs_is_leaked(const struct checker *checker, uint32_t number);

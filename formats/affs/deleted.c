@@ -12,10 +12,8 @@ static bool data_is_untouched(const struct affs *vol, uint32_t header, const ext
     for (uint32_t index = 0, number = 0; *untouched && (number = affs_next_block(&cursor)) != 0;
          index++) {
         TRY(affs_read(vol, number, &block, err));
-        const enum block_kind kind = affs_kind(&block);
-        const bool reused = vol->ofs ? !affs_is_data_of(&block, header, index)
-                                     : kind != BLOCK_OTHER && kind != BLOCK_DATA &&
-                                           kind != BLOCK_ROOT && block_sum_ok(&block);
+        const bool reused =
+            vol->ofs ? !affs_is_data_of(&block, header, index) : affs_names_itself(&block);
         *untouched = !reused && affs_is_free(vol, number, 1);
     }
     return true;

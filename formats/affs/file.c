@@ -18,15 +18,23 @@ uint32_t affs_extension_count(const struct affs *vol, uint32_t data_count)
     return data_count == 0 ? 0 : (data_count - 1) / vol->table_size;
 }
 
-static bool read_tables(const struct affs *vol, const struct block *header,
-                        struct file_blocks *blocks, bool *sums_ok, struct error *err)
+bool affs_lists_block(const extent_list *list, uint32_t number)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (number >= list->items[i].first && number - list->items[i].first < list->items[i].count)
+            return true;
+    return false;
+}
+
+bool affs_read_tables(const struct affs *vol, const struct block *header, uint32_t count,
+                      struct file_blocks *blocks, struct error *err)
 {
     AUTO_FREE struct map seen = {0};
     struct block extension;
     const struct block *table = header;
-    uint32_t left = affs_data_count(vol, block_get(header, AT_SIZE));
+    uint32_t left = count;
     for (;;) {
-        *sums_ok = *sums_ok && block_sum_ok(table);
+        blocks->worst_sum = GREATER(blocks->worst_sum, table->verdict);
         for (uint32_t slot = 0; slot < vol->table_size && left > 0; slot++, left--) {
             const uint32_t number = block_get(table, data_slot_offset(slot));
             TRY(affs_check_number(vol, number, err));
@@ -46,8 +54,10 @@ static bool read_tables(const struct affs *vol, const struct block *header,
 bool affs_find_blocks(const struct affs *vol, const struct block *header,
                       struct file_blocks *blocks, struct error *err)
 {
-    bool sums_ok = false;
-    return read_tables(vol, header, blocks, &sums_ok, err);
+    const uint32_t payload =
+        affs_is_pseudo_file(vol, header) ? vol->fs.block_size : affs_payload(vol);
+    return affs_read_tables(vol, header, (uint32_t)divide_up(block_get(header, AT_SIZE), payload),
+                            blocks, err);
 }
 
 static bool is_data_of(const uint8_t *bytes, size_t size, uint32_t header, uint64_t index)
@@ -88,42 +98,11 @@ bool affs_follow_data(const struct affs *vol, uint32_t header, uint32_t first, e
     return true;
 }
 
-/* Leaves `err` as it is unless the data blocks' own pointers lead through the whole file. */
-static bool find_data_without_tables(const struct affs *vol, const struct block *header,
-                                     extent_list *data, struct error *err)
+void affs_swap_lists(extent_list *a, extent_list *b)
 {
-    uint32_t size = 0;
-    bool whole = false;
-    if (!vol->ofs || vol->fs.purpose != MOUNT_READ || err->code != ERR_DAMAGED)
-        return false;
-    data->count = 0;
-    return affs_follow_data(vol, header->number, block_get(header, AT_FIRST_DATA), data, &size,
-                            &whole, err) &&
-           size == block_get(header, AT_SIZE);
-}
-
-bool affs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct error *err)
-{
-    const struct affs *vol = affs_of(fs);
-    AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
-    struct block header;
-    bool sound = true;
-    if (node->type == NODE_SYMLINK)
-        extents_add(bytes, affs_offset(vol, (uint32_t)node->id) + AT_BODY, node->size);
-    if (node->type != NODE_FILE)
-        return true;
-    TRY(affs_load(vol, (uint32_t)node->id, BLOCK_ENTRY, 0, &header, err));
-    if (!read_tables(vol, &header, &blocks, &sound, err)) {
-        TRY(find_data_without_tables(vol, &header, &blocks.data, err));
-        sound = false;
-    }
-    if (!sound && fs->purpose == MOUNT_READ)
-        notify(fs->context, NOTICE_WARNING,
-               "%s: its list of blocks is damaged, so the contents may be wrong", node->name);
-    for (size_t i = 0; i < blocks.data.count; i++)
-        extents_add(bytes, blocks.data.items[i].first * fs->block_size,
-                    blocks.data.items[i].count * fs->block_size);
-    return true;
+    const extent_list old = *a;
+    *a = *b;
+    *b = old;
 }
 
 uint32_t affs_next_block(struct extent_cursor *cursor)

@@ -7,11 +7,8 @@
 bool affs_is_leaked(const struct checker *checker, uint32_t number)
 {
     const struct affs *vol = checker->vol;
-    struct error unreadable;
-    uint64_t free_count = 0;
     return !vol->fs.unvalidated && affs_holds(vol, number) && !claimed(checker->claims, number) &&
-           bitmap_count_free(vol->fs.bitmap, number, 1, &free_count, &unreadable) &&
-           free_count == 0;
+           affs_is_marked_used(vol, number);
 }
 
 /* The first of the file's surviving extension blocks: the one that no other points to. */
@@ -59,15 +56,13 @@ static bool read_tail(const struct checker *checker, uint32_t header, struct fil
     return true;
 }
 
-/* Up to `most` blocks after the last one known, stepping over the file's own tables. */
-static bool read_run(const struct checker *checker, const struct broken_file *file, uint64_t most,
-                     uint32_t tail_start, extent_list *run, struct error *err)
+bool affs_guess_run(const struct checker *checker, const struct broken_file *file,
+                    uint32_t previous, uint64_t most, uint32_t stop, extent_list *run,
+                    struct error *err)
 {
-    const extent_list *known = &file->blocks.data;
-    uint32_t number = known->count == 0 ? file->header + 1
-                                        : (uint32_t)(VEC_LAST(known).first + VEC_LAST(known).count);
+    uint32_t number = previous + 1;
     struct block block;
-    for (uint64_t count = 0; count < most && number != tail_start; number++) {
+    for (uint64_t count = 0; count < most && number != stop; number++) {
         TRY(affs_peek(checker->vol, number, &block, err));
         const enum block_kind kind = block_sum_ok(&block) ? affs_kind(&block) : BLOCK_OTHER;
         if (!affs_holds(checker->vol, number))
@@ -75,9 +70,7 @@ static bool read_run(const struct checker *checker, const struct broken_file *fi
         if (number == file->lost_extension ||
             (kind == BLOCK_EXTENSION && affs_owner(&block) == file->header))
             continue;
-        /* A stored disk image can hold the kinds that do not carry their own number. */
-        if (!affs_is_leaked(checker, number) ||
-            (kind != BLOCK_OTHER && kind != BLOCK_DATA && kind != BLOCK_ROOT))
+        if (!affs_is_leaked(checker, number) || affs_names_itself(&block))
             break;
         extents_add(run, number, 1);
         count++;
@@ -98,12 +91,11 @@ bool affs_guess_data(struct checker *checker, struct broken_file *file, uint32_t
     AUTO(affs_file_blocks_free) struct file_blocks tail = {0};
     AUTO_FREE extent_list run = {0};
     TRY(read_tail(checker, file->header, &tail, err));
-    const uint64_t found = extents_total(&file->blocks.data) + extents_total(&tail.data);
-    const uint64_t gap = wanted == 0 ? table_size : wanted - found;
+    const uint64_t gap = wanted == 0 ? table_size : wanted - extents_total(&tail.data);
     if (gap > table_size)
         return true;
     const uint32_t tail_start = tail.data.count > 0 ? (uint32_t)tail.data.items[0].first : 0;
-    TRY(read_run(checker, file, gap, tail_start, &run, err));
+    TRY(affs_guess_run(checker, file, file->header, gap, tail_start, &run, err));
     const bool bridged = extents_total(&run) == gap;
     if (bridged || wanted == 0)
         append_data(checker, file, &run);

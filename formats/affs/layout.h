@@ -3,8 +3,9 @@
 
 #include <stdint.h>
 
-#define DOS_MAGIC UINT32_C(0x444F5300) /* "DOS" and a variant */
-#define BITMAP_VALID UINT32_MAX
+#define DOS_MAGIC UINT32_C(0x444F5300)        /* "DOS" and a variant */
+#define MULTI_USER_MAGIC UINT32_C(0x6D754600) /* "muF": the same layout, with owners enforced */
+#define BITMAP_VALID UINT32_MAX               /* as we write it; any value but 0 means the same */
 
 /* The last byte of the DOS type. Only the lowest bit is a flag. */
 enum variant {
@@ -94,6 +95,7 @@ enum { DATA_FILE = 4, DATA_POSITION = 8, DATA_LENGTH = 12, DATA_NEXT = 16 };
 enum { CACHE_DIR = 8, CACHE_COUNT = 12, CACHE_NEXT = 16 };
 enum { COMMENT_HEADER = 8 };
 enum { DATE_DAYS = 0, DATE_MINUTES = 4, DATE_TICKS = 8 };
+enum { MINUTES_PER_DAY = 24 * 60, TICKS_PER_MINUTE = 60 * 50 };
 
 /* A record in a cache block. The comment follows the name, and the length is made even. */
 enum {

@@ -7,41 +7,21 @@ struct walk {
     uint32_t dir;
     struct listing *listing;
     struct map seen;
-    bool broken; /* entries may be cut off */
+    bool broken;             /* entries may be cut off from any chain */
+    struct map broken_slots; /* or from these */
 };
 
 static void walk_free(struct walk *walk)
 {
     map_free(&walk->seen);
-}
-
-static bool take_census(struct affs *vol, struct error *err)
-{
-    enum { STRIDE = 1024 };
-    struct block block;
-    if (vol->census_taken)
-        return true;
-    for (uint64_t start = vol->reserved; start < vol->present; start += STRIDE) {
-        const uint32_t end = (uint32_t)LESSER(start + STRIDE, vol->present);
-        TRY(progress(vol->fs.context, 0, err));
-        if (affs_is_free(vol, (uint32_t)start, end - (uint32_t)start))
-            continue;
-        for (uint32_t number = (uint32_t)start; number < end; number++) {
-            TRY(affs_read(vol, number, &block, err));
-            if (affs_is_sound(&block, BLOCK_ENTRY) && !affs_is_free(vol, number, 1))
-                VEC_PUSH(&vol->census, pair_of(affs_owner(&block), number));
-        }
-    }
-    affs_sort_pairs(&vol->census);
-    vol->census_taken = true;
-    return true;
+    map_free(&walk->broken_slots);
 }
 
 /* The positions in the census of the headers that name `dir` as their parent. */
 static bool find_children(struct affs *vol, uint32_t dir, struct extent *children,
                           struct error *err)
 {
-    TRY(take_census(vol, err));
+    TRY(affs_take_census(vol, err));
     *children = affs_find_pairs(&vol->census, dir);
     return true;
 }
@@ -61,6 +41,9 @@ static bool deliver(const struct walk *walk, const struct block *header, struct 
         return pass_damage(walk, true, err);
     if (!affs_verify_sum(header, &flaw))
         error_prefix(&flaw, "%s", node.name);
+    else if (header->mended)
+        error_set(&flaw, ERR_DAMAGED, "%s: block %" PRIu32 " has a wrong type or key", node.name,
+                  header->number);
     else if (affs_owner(header) != walk->dir)
         error_set(&flaw, ERR_DAMAGED, "%s: block %" PRIu32 " names the wrong parent", node.name,
                   header->number);
@@ -90,22 +73,30 @@ static bool fail_loop(uint32_t number, struct error *err)
     return fail(err, ERR_DAMAGED, "a hash chain loops back to block %" PRIu32, number);
 }
 
-static bool list_chain(struct walk *walk, uint32_t number, struct error *err)
+static bool list_chain(struct walk *walk, uint32_t slot, uint32_t number, struct error *err)
 {
-    const struct affs *vol = walk->vol;
+    struct affs *vol = walk->vol;
     struct block header;
     for (; number != 0; number = block_get(&header, AT_NEXT_IN_CHAIN)) {
         if (!map_add(&walk->seen, number)) {
-            walk->broken = true;
+            (void)map_add(&walk->broken_slots, slot);
             return fail_loop(number, err) || pass_damage(walk, false, err);
         }
         if (!affs_load(vol, number, BLOCK_ENTRY, 0, &header, err)) {
-            walk->broken = true;
+            (void)map_add(&walk->broken_slots, slot);
             /* A number outside the volume stood for a header that the census will find. */
             TRY(pass_damage(walk, number >= vol->reserved && number < vol->blocks, err));
             return deliver_stand_in(walk, number, err);
         }
-        walk->broken |= !block_sum_ok(&header);
+        if (vol->fs.purpose == MOUNT_READ && affs_is_stray(vol, walk->dir, slot, &header)) {
+            (void)map_add(&walk->broken_slots, slot);
+            map_remove(&walk->seen, number);
+            error_set(err, ERR_DAMAGED,
+                      "a hash chain leads to block %" PRIu32 ", which belongs elsewhere", number);
+            return pass_damage(walk, false, err);
+        }
+        if (!block_sum_ok(&header))
+            (void)map_add(&walk->broken_slots, slot);
         TRY(deliver(walk, &header, err));
     }
     return true;
@@ -121,7 +112,8 @@ static bool list_cut_off(const struct walk *walk, struct error *err)
         if (map_get(&walk->seen, number, NULL))
             continue;
         TRY(affs_read(walk->vol, number, &header, err));
-        TRY(deliver(walk, &header, err));
+        if (walk->broken || map_get(&walk->broken_slots, affs_slot(walk->vol, &header), NULL))
+            TRY(deliver(walk, &header, err));
     }
     return true;
 }
@@ -134,16 +126,17 @@ bool affs_list(struct fs *fs, uint64_t dir, struct listing *listing, struct erro
     if (dir == vol->root && !affs_verify_whole(vol, err))
         TRY(pass_damage(&walk, false, err));
     if (affs_load_dir(vol, dir, &block, err)) {
-        walk.broken = !affs_verify_sum(&block, err);
-        if (walk.broken)
+        walk.broken = !block_sum_ok(&block);
+        if (!affs_verify_sum(&block, err))
             TRY(pass_damage(&walk, false, err));
         for (uint32_t slot = 0; slot < vol->table_size; slot++)
-            TRY(list_chain(&walk, block_get(&block, hash_slot_offset(slot)), err));
+            TRY(list_chain(&walk, slot, block_get(&block, hash_slot_offset(slot)), err));
     } else {
         walk.broken = true;
         TRY(pass_damage(&walk, false, err));
     }
-    return !walk.broken || fs->purpose != MOUNT_READ || list_cut_off(&walk, err);
+    return (!walk.broken && walk.broken_slots.count == 0) || fs->purpose != MOUNT_READ ||
+           list_cut_off(&walk, err);
 }
 
 bool affs_root(struct fs *fs, struct node *root, struct error *err)

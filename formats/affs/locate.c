@@ -59,17 +59,6 @@ void affs_set_site(struct affs *vol, struct site site, uint64_t readable)
     vol->present = (uint32_t)LESSER(site.blocks, readable / site.block_size);
 }
 
-void affs_set_variant(struct affs *vol, uint32_t variant)
-{
-    const uint32_t features = variant & ~(uint32_t)VARIANT_FAST;
-    vol->variant = variant;
-    vol->ofs = !(variant & VARIANT_FAST);
-    vol->intl = features != 0;
-    vol->dircache = features == VARIANT_DIRCACHE;
-    vol->longnames = features == VARIANT_LONGNAMES;
-    vol->fs.data_header = vol->ofs ? AT_BODY : 0;
-}
-
 bool affs_is_floppy(const struct affs *vol)
 {
     return vol->fs.block_size == SECTOR_SIZE &&
@@ -99,14 +88,15 @@ static uint64_t readable_length(struct dev *dev)
     return low;
 }
 
-enum likeness { LIKE_NO_ROOT, LIKE_HALF_A_ROOT, LIKE_A_FLAWED_ROOT, LIKE_A_ROOT };
+/* Roots of all block sizes start at about the same byte, so an end says more than a start. */
+enum likeness { LIKE_NO_ROOT, LIKE_A_ROOT_HEAD, LIKE_A_ROOT_TAIL, LIKE_A_FLAWED_ROOT, LIKE_A_ROOT };
 
 static bool has_root_tail(const struct affs *vol, const struct block *block)
 {
+    const uint32_t flag = block_get(block, ROOT_BITMAP_FLAG);
     const uint8_t label_length = block->bytes[block_index(block, AT_NAME)];
-    return block_get(block, ROOT_BITMAP_FLAG) == BITMAP_VALID &&
-           affs_holds(vol, block_get(block, ROOT_PAGES)) && label_length > 0 &&
-           label_length <= SHORT_NAME_MAX && block_get(block, AT_PARENT) == 0;
+    return (flag == BITMAP_VALID || flag == 1) && affs_holds(vol, block_get(block, ROOT_PAGES)) &&
+           label_length > 0 && label_length <= SHORT_NAME_MAX && block_get(block, AT_PARENT) == 0;
 }
 
 static enum likeness root_likeness(const struct affs *vol, const struct block *block)
@@ -117,7 +107,9 @@ static enum likeness root_likeness(const struct affs *vol, const struct block *b
         return sized && block_sum_ok(block) ? LIKE_A_ROOT : LIKE_A_FLAWED_ROOT;
     const bool head = sized && block_get(block, AT_TYPE) == TYPE_HEADER;
     const bool tail = block_subtype(block) == SUBTYPE_ROOT && has_root_tail(vol, block);
-    return head || tail ? LIKE_HALF_A_ROOT : LIKE_NO_ROOT;
+    if (tail)
+        return LIKE_A_ROOT_TAIL;
+    return head ? LIKE_A_ROOT_HEAD : LIKE_NO_ROOT;
 }
 
 struct search {
@@ -133,7 +125,7 @@ static void search_free(struct search *search)
 }
 
 /* Tries the places that follow from the size. */
-static bool start_search(struct search *search, const struct geometry *geometry, struct error *err)
+static bool try_sites(struct search *search, const struct geometry *geometry, struct error *err)
 {
     struct affs *vol = search->vol;
     struct block block;
@@ -150,13 +142,30 @@ static bool start_search(struct search *search, const struct geometry *geometry,
         best = likeness;
         best_site = search->sites.items[i];
         vol->root_state = ROOT_PRESENT;
-        if (likeness == LIKE_HALF_A_ROOT)
+        if (likeness < LIKE_A_FLAWED_ROOT)
             vol->root_state = has_root_tail(vol, &block) ? ROOT_TAIL_ONLY : ROOT_HEAD_ONLY;
     }
     search->found = best != LIKE_NO_ROOT;
     if (search->found)
         affs_set_site(vol, best_site, search->readable);
     return true;
+}
+
+/* The table's count of reserved blocks moves the root and the bitmap's bits, and may be wrong. */
+static bool start_search(struct search *search, const struct geometry *geometry, struct error *err)
+{
+    struct geometry usual = *geometry;
+    TRY(try_sites(search, geometry, err));
+    if (search->vol->reserved == USUAL_RESERVED ||
+        (search->found && search->vol->root == search->sites.items[0].root))
+        return true;
+    usual.reserved_blocks = USUAL_RESERVED;
+    search->sites.count = 0;
+    TRY(try_sites(search, &usual, err));
+    if (search->found)
+        return true;
+    search->sites.count = 0;
+    return try_sites(search, geometry, err);
 }
 
 /* Tells a volume's own root from that of an image which is stored in it as a file. */
@@ -244,21 +253,6 @@ static bool search_outwards(struct search *search, struct error *err)
     return true;
 }
 
-bool affs_is_dos_type(uint32_t id)
-{
-    return id - DOS_MAGIC < VARIANT_COUNT;
-}
-
-/* Whether something else has been put over a volume, whose root may well have survived. */
-static bool has_other_signature(const uint8_t sector[SECTOR_SIZE])
-{
-    enum { PC_SIGNATURE = 0x55AA, ID_LETTERS = 3 };
-    int letters = 0;
-    while (letters < ID_LETTERS && sector[letters] >= 'A' && sector[letters] <= 'Z')
-        letters++;
-    return letters == ID_LETTERS || get_be16(sector + SECTOR_SIZE - 2) == PC_SIGNATURE;
-}
-
 static bool finds_root(struct dev *dev, const struct geometry *geometry)
 {
     struct affs vol = {.fs.dev = dev};
@@ -271,7 +265,7 @@ bool affs_finds_remains(struct dev *dev, const struct geometry *geometry)
 {
     uint8_t boot[SECTOR_SIZE];
     struct error ignored;
-    return dev_read(dev, 0, boot, sizeof boot, &ignored) && !has_other_signature(boot) &&
+    return dev_read(dev, 0, boot, sizeof boot, &ignored) && !affs_has_other_signature(boot) &&
            finds_root(dev, geometry);
 }
 
@@ -306,13 +300,10 @@ bool affs_locate(struct affs *vol, const struct mount_request *request, struct e
     uint8_t id[LONG_SIZE];
     TRY(dev_read(vol->fs.dev, 0, id, sizeof id, err));
     TRY(start_search(&search, &request->geometry, err));
-    vol->type_guessed = !affs_is_dos_type(get_be32(id));
-    if (vol->type_guessed && !search.found)
-        return fail(err, ERR_NO_FS, "no file system: there is no DOS type and no root block");
-    if (vol->type_guessed)
-        return affs_guess_variant(vol, &request->geometry, err);
-
-    affs_set_variant(vol, get_be32(id) - DOS_MAGIC);
+    vol->stored_id = get_be32(id);
+    if (!affs_is_dos_type(vol->stored_id))
+        return search.found ||
+               fail(err, ERR_NO_FS, "no file system: there is no DOS type and no root block");
     TRY(search_outwards(&search, err));
     if (!search.found && request->force && search.sites.count > 0) {
         affs_set_site(vol, search.sites.items[0], search.readable);

@@ -9,7 +9,8 @@ struct salvage {
     block_list strays;     /* sound headers that the walk did not meet */
     struct map is_stray;   /* the same, less those that have been judged */
     struct map first_data; /* header -> an unowned OFS block that starts its file */
-    block_list owners;     /* the headers that unowned first and extension blocks name */
+    block_list owners;     /* the headers that unowned data and extension blocks name */
+    pair_list caches;      /* of a directory and an unowned block of its cache */
     struct map tried;      /* lost headers */
     struct map postponed;  /* strays below a lost directory that this policy does not rebuild */
     uint64_t unowned;      /* blocks that were searched */
@@ -20,6 +21,7 @@ static void salvage_free(struct salvage *self)
 {
     free(self->strays.items);
     free(self->owners.items);
+    free(self->caches.items);
     map_free(&self->is_stray);
     map_free(&self->first_data);
     map_free(&self->tried);
@@ -40,9 +42,13 @@ static void note_find(struct salvage *self, const struct block *block)
     } else if (kind == BLOCK_EXTENSION) {
         VEC_PUSH(&self->checker->extensions, pair_of(affs_owner(block), block->number));
         VEC_PUSH(&self->owners, affs_owner(block));
-    } else if (kind == BLOCK_DATA && vol->ofs && block_get(block, DATA_POSITION) == 1) {
-        map_put(&self->first_data, affs_owner(block), block->number);
-        VEC_PUSH(&self->owners, affs_owner(block));
+    } else if (kind == BLOCK_CACHE) {
+        VEC_PUSH(&self->caches, pair_of(affs_owner(block), block->number));
+    } else if (kind == BLOCK_DATA && vol->ofs) {
+        if (block_get(block, DATA_POSITION) == 1)
+            map_put(&self->first_data, affs_owner(block), block->number);
+        if (self->owners.count == 0 || VEC_LAST(&self->owners) != affs_owner(block))
+            VEC_PUSH(&self->owners, affs_owner(block));
     }
     self->explained += kind != BLOCK_DATA;
 }
@@ -105,6 +111,46 @@ static bool chain_is_wounded(const struct checker *checker, const struct block *
     const uint32_t dir = affs_owner(header);
     return map_get(&checker->wounds, pair_of(dir, EVERY_SLOT), NULL) ||
            map_get(&checker->wounds, pair_of(dir, affs_slot(checker->vol, header)), NULL);
+}
+
+static bool name_is_taken(const struct checker *checker, const struct block *header)
+{
+    struct node twin = {0};
+    struct error absent;
+    char name[NAME_SIZE];
+    affs_name_text(checker->vol, header, name);
+    return affs_lookup(&checker->vol->fs, affs_owner(header), name, &twin, &absent);
+}
+
+/*
+ * Some programs leave the header of a deleted file marked used. Its blocks then belong to a live
+ * file, or most of them are free or hold something else. If it has none, a live entry has its name.
+ */
+static bool is_left_over(const struct checker *checker, const struct block *header, bool *left_over,
+                         struct error *err)
+{
+    const struct affs *vol = checker->vol;
+    AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
+    struct extent_cursor cursor = {.list = &blocks.data};
+    struct block data;
+    struct error damage;
+    uint64_t gone = 0;
+    *left_over = false;
+    if (block_subtype(header) == SUBTYPE_FILE)
+        (void)affs_find_blocks(vol, header, &blocks, &damage);
+    for (uint32_t number = 0; !*left_over && (number = affs_next_block(&cursor)) != 0;) {
+        TRY(affs_read(vol, number, &data, err));
+        const bool signed_own =
+            affs_kind(&data) == BLOCK_DATA && affs_owner(&data) == header->number;
+        *left_over = claimed(checker->claims, number) && !(vol->ofs && signed_own);
+        gone +=
+            affs_is_marked_free(vol, number) || (vol->ofs ? !signed_own : affs_names_itself(&data));
+    }
+    const bool empty = block_subtype(header) == SUBTYPE_FILE && block_get(header, AT_SIZE) == 0;
+    if (!*left_over && !chain_is_wounded(checker, header))
+        *left_over =
+            empty ? name_is_taken(checker, header) : 2 * gone > extents_total(&blocks.data);
+    return true;
 }
 
 /* Damage can spare the end of a block, which has the name. */
@@ -210,12 +256,14 @@ static bool judge_stray(struct salvage *self, uint32_t number, struct error *err
     struct checker *checker = self->checker;
     struct block header;
     bool live = false;
+    bool left_over = false;
     bool waiting = false;
     if (claimed(checker->claims, number))
         return true;
     TRY(affs_read(checker->vol, number, &header, err));
     TRY(bitmap_vouches_for(self, number, &live, err));
-    if (!live && !contents_are_unowned(checker, &header))
+    TRY(is_left_over(checker, &header, &left_over, err));
+    if (left_over || (!live && !contents_are_unowned(checker, &header)))
         return true;
     TRY(provide_parent(self, affs_owner(&header), &waiting, err));
     if (waiting || map_get(&self->postponed, affs_owner(&header), NULL)) {
@@ -247,11 +295,12 @@ static bool judge_from_top(struct salvage *self, uint32_t number, struct error *
     return true;
 }
 
-static bool find_contents(struct salvage *self, struct broken_file *file, uint32_t cached_size,
+static bool find_contents(struct salvage *self, struct block *header, struct broken_file *file,
                           uint32_t *size, struct error *err)
 {
     struct checker *checker = self->checker;
-    const struct affs *vol = checker->vol;
+    struct affs *vol = checker->vol;
+    const uint32_t cached_size = block_get(header, AT_SIZE);
     extent_list *data = &file->blocks.data;
     uint64_t first = 0;
     bool whole = false;
@@ -259,7 +308,13 @@ static bool find_contents(struct salvage *self, struct broken_file *file, uint32
         (void)map_get(&self->first_data, file->header, &first);
         TRY(affs_follow_data(vol, file->header, (uint32_t)first, data, size, &whole, err));
         affs_claim_data(checker, data);
-        return true;
+        uint32_t reach = 0;
+        TRY(whole || affs_size_by_data(vol, file->header, &reach, err));
+        if (affs_data_count(vol, reach) <= extents_total(data))
+            return true;
+        *size = reach;
+        block_set(header, AT_SIZE, reach);
+        return affs_claim_past_damage(checker, header, file, err);
     }
     TRY(affs_guess_data(checker, file, affs_data_count(vol, cached_size), err));
     if (data->count == 0)
@@ -274,13 +329,12 @@ static bool rebuild_file(struct salvage *self, struct block *header, bool recall
                          struct error *err)
 {
     struct checker *checker = self->checker;
-    const uint32_t cached_size = block_get(header, AT_SIZE);
-    const bool empty = recalled && cached_size == 0;
+    const bool empty = recalled && block_get(header, AT_SIZE) == 0;
     uint32_t size = 0;
     VEC_PUSH(&checker->broken_files, (struct broken_file){header->number, .retable = true});
     struct broken_file *file = &VEC_LAST(&checker->broken_files);
     if (!empty)
-        TRY(find_contents(self, file, cached_size, &size, err));
+        TRY(find_contents(self, header, file, &size, err));
     affs_at_header(checker, header);
     if ((empty || size > 0) &&
         REPORT(checker, AFFS_FILE_LOST, header->number,
@@ -325,5 +379,8 @@ bool affs_salvage(struct checker *checker, struct error *err)
     /* Headers that were lost together with the pointers to them. */
     for (size_t i = 0; i < self.owners.count; i++)
         TRY(rebuild(&self, self.owners.items[i], err));
+    for (size_t i = 0; i < self.caches.count && check_repairs_made(checker->check) > 0; i++)
+        if (map_get(&checker->dirs, pair_high(self.caches.items[i]), NULL))
+            extents_add(&checker->obsolete, (uint32_t)self.caches.items[i], 1);
     return true;
 }

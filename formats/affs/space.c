@@ -73,9 +73,9 @@ bool affs_write_page_lists(const struct affs *vol, struct error *err)
             block_set(&block, page_slot_offset(list, slot), vol->pages.items[pages.first + slot]);
         const uint32_t next = list < vol->page_lists.count ? vol->page_lists.items[list] : 0;
         block_set(&block, list == 0 ? ROOT_PAGE_LIST : PAGE_LIST_NEXT, next);
-        if (list == 0)
-            seal(block.bytes, block.size, AT_SUM);
-        TRY(dev_write(vol->fs.dev, affs_offset(vol, block.number), block.bytes, block.size, err));
+        TRY(list == 0 ? affs_write(vol, &block, err)
+                      : dev_write(vol->fs.dev, affs_offset(vol, block.number), block.bytes,
+                                  block.size, err));
         block.number = next;
         memset(block.bytes, 0, block.size);
     }
@@ -95,7 +95,7 @@ static bool load_page(void *owner, uint64_t page, uint8_t *bits, struct error *e
     struct block block;
     uint32_t number = 0;
     TRY(find_page(vol, page, &number, err));
-    TRY(affs_read(vol, number, &block, err));
+    TRY(affs_peek_as_stored(vol, number, &block, err));
     if (!block_sum_ok(&block))
         return fail(err, ERR_DAMAGED, "bitmap block %" PRIu32 " has a wrong checksum", number);
     memcpy(bits, block.bytes + PAGE_BITS, block.size - PAGE_BITS);
@@ -155,4 +155,29 @@ bool affs_is_free(const struct affs *vol, uint32_t first, uint32_t count)
     uint64_t free_count = 0;
     return bitmap_count_free(vol->fs.bitmap, first, count, &free_count, &unreadable) &&
            free_count == count;
+}
+
+bool affs_is_marked_free(const struct affs *vol, uint32_t number)
+{
+    return vol->fs.bitmap && !vol->fs.unvalidated && affs_is_free(vol, number, 1);
+}
+
+bool affs_is_marked_used(const struct affs *vol, uint32_t number)
+{
+    struct error unreadable;
+    uint64_t free_count = 0;
+    return bitmap_count_free(vol->fs.bitmap, number, 1, &free_count, &unreadable) &&
+           free_count == 0;
+}
+
+bool affs_page_calls_used(const struct affs *vol, uint32_t number, bool *used, struct error *err)
+{
+    enum { LONG_BITS = 32 };
+    struct block page;
+    const uint32_t index = number - vol->reserved;
+    const uint32_t bit = index % affs_blocks_per_page(vol);
+    TRY(affs_read(vol, vol->pages.items[index / affs_blocks_per_page(vol)], &page, err));
+    *used =
+        !(block_get(&page, PAGE_BITS + (int)(bit / LONG_BITS) * LONG_SIZE) >> bit % LONG_BITS & 1);
+    return true;
 }

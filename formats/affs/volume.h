@@ -18,6 +18,15 @@ enum root_state {
     ROOT_OVERWRITTEN,
 };
 
+/* What the first four bytes of the boot block are worth. */
+enum id_state {
+    ID_RIGHT,
+    ID_CONTRADICTED, /* a DOS type, but not the one that the contents have */
+    ID_DAMAGED,      /* the remains of a DOS type */
+    ID_LOST,
+    ID_DELIBERATE, /* somebody has marked the disk as not for AmigaDOS */
+};
+
 struct affs {
     struct fs fs;
 
@@ -27,8 +36,10 @@ struct affs {
     uint32_t variant;
     bool ofs, intl, dircache, longnames;
     enum root_state root_state;
-    bool type_guessed;             /* the boot block has lost the DOS type */
-    uint32_t partition_block_size; /* as an Amiga partition table gives it; or 0 */
+    uint32_t stored_id;
+    enum id_state id_state;
+    struct geometry geometry;  /* as a partition table gives it */
+    struct restorer *restorer; /* NULL for a writer, who goes past no wrong checksum */
 
     block_list pages;      /* the bitmap blocks; 0 for one that is not known */
     block_list page_lists; /* likewise the bitmap extension blocks */
@@ -39,8 +50,9 @@ struct affs {
     struct map cache_tails;   /* directory -> its last cache block */
     struct map cache_homes;   /* header -> the cache block that holds its record */
 
-    /* Every live header as a pair of parent and block, sorted; made when reading meets damage. */
-    pair_list census;
+    /* Sorted pairs of an owner and a sound block in use, listed once damage is met. */
+    pair_list census;       /* headers */
+    pair_list census_parts; /* extension blocks and OFS data blocks */
     bool census_taken;
 
     /* What `check` leaves to `mend`: directories whose caches to rebuild, and blocks to free. */
@@ -84,7 +96,9 @@ static inline bool affs_tolerates(const struct affs *vol, const struct error *er
 
 /* Frees what the structure holds. */
 void affs_free(struct affs *vol);
-/* ERR_DAMAGED if the image is truncated or has lost its DOS type. */
+/* Sets the variant, and the limits that follow from it. */
+void affs_set_variant(struct affs *vol, uint32_t variant);
+/* ERR_DAMAGED if the image is truncated. */
 bool affs_verify_whole(const struct affs *vol, struct error *err);
 
 /* block.c */
@@ -104,12 +118,17 @@ enum block_kind affs_kind(const struct block *block);
 /* The header that a block of the last four kinds belongs to; the parent of an entry. */
 uint32_t affs_owner(const struct block *block);
 bool affs_is_sound(const struct block *block, enum block_kind kind);
+/* A sound structure that holds its own number, and so is no part of a disk image in a file. */
+bool affs_names_itself(const struct block *block);
 
 /* ERR_DAMAGED, with the reason, unless affs_holds. */
 bool affs_check_number(const struct affs *vol, uint32_t number, struct error *err);
 bool affs_read(const struct affs *vol, uint32_t number, struct block *block, struct error *err);
 /* As affs_read, but a block that is out of range comes back blank. */
 bool affs_peek(const struct affs *vol, uint32_t number, struct block *block, struct error *err);
+/* The two above put right what affs_restore can. This does not. */
+bool affs_peek_as_stored(const struct affs *vol, uint32_t number, struct block *block,
+                         struct error *err);
 /* Insists on the kind, on the owner unless that is 0, and for a writer on the checksum. */
 bool affs_load(const struct affs *vol, uint32_t number, enum block_kind kind, uint32_t owner,
                struct block *block, struct error *err);
@@ -117,11 +136,11 @@ bool affs_load(const struct affs *vol, uint32_t number, enum block_kind kind, ui
 bool affs_load_header(const struct affs *vol, uint32_t number, struct block *block,
                       struct error *err);
 bool affs_load_dir(const struct affs *vol, uint64_t id, struct block *block, struct error *err);
-/* Sets ERR_DAMAGED and returns false if the checksum is wrong. */
+/* Sets ERR_DAMAGED and returns false if the checksum on the disk is wrong. */
 bool affs_verify_sum(const struct block *block, struct error *err);
 /* A blank block that has its type and its own number. */
 void affs_start(const struct affs *vol, uint32_t number, enum block_type type, struct block *block);
-/* Gives the block its checksum first. */
+/* Gives the block its checksum first, or one that is as wrong as `sum_error` says. */
 bool affs_write(const struct affs *vol, struct block *block, struct error *err);
 /* Changes one long on the disk. A checksum that was wrong stays wrong. */
 bool affs_patch(const struct affs *vol, uint32_t number, int offset, uint32_t value,
@@ -136,12 +155,10 @@ struct site {
 typedef VEC(struct site) site_list;
 
 bool affs_is_block_size(uint64_t size);
-bool affs_is_dos_type(uint32_t id);
 /* Sets `reserved`, and lists where a root could be on a device of this size, likeliest first. */
 void affs_list_sites(struct affs *vol, const struct geometry *geometry, site_list *sites);
 /* `readable` is the length of the image in bytes. */
 void affs_set_site(struct affs *vol, struct site site, uint64_t readable);
-void affs_set_variant(struct affs *vol, uint32_t variant);
 bool affs_is_floppy(const struct affs *vol);
 /* False for a floppy dump that only lacks its last cylinder. */
 bool affs_is_truncated(const struct affs *vol);
@@ -149,9 +166,40 @@ bool affs_finds_remains(struct dev *dev, const struct geometry *geometry);
 enum confidence affs_probe(struct dev *dev, const struct geometry *geometry);
 bool affs_locate(struct affs *vol, const struct mount_request *request, struct error *err);
 
-/* guess.c: working out what a lost boot block or root said. */
+/* tree.c: a plain walk over the headers as they are stored, for evidence about the volume. */
 
-bool affs_guess_variant(struct affs *vol, const struct geometry *geometry, struct error *err);
+struct header_visitor {
+    /* Meets each header whose directory lists it in hash chain `slot`, and first the root. */
+    bool (*meet)(struct header_visitor *self, const struct block *header, uint32_t slot,
+                 struct error *err);
+    bool done; /* ends the walk */
+};
+
+bool affs_visit_headers(const struct affs *vol, struct header_visitor *visitor, struct error *err);
+
+/* restore.c: what a wrong checksum says, together with the structure. */
+
+/* Also forgets what it has concluded so far. */
+void affs_start_restoring(struct affs *vol);
+void affs_stop_restoring(struct affs *vol);
+/* Gives a block that was just read its verdict, and acts on it in memory. */
+void affs_restore(const struct affs *vol, struct block *block);
+/* Sets right, in memory, a header with only one of its three fixed fields wrong. */
+bool affs_mend_identity(const struct affs *vol, struct block *header);
+
+/* dos_type.c */
+
+bool affs_is_dos_type(uint32_t id);
+/* Whether something else has been put over a volume, whose root may well have survived. */
+bool affs_has_other_signature(const uint8_t sector[SECTOR_SIZE]);
+/* Takes the variant that the contents have: by a sample of them, or with `thorough` by all. */
+bool affs_weigh_type(struct affs *vol, bool thorough, struct error *err);
+/* ERR_DAMAGED, with the reason, unless the boot block has the right DOS type. */
+bool affs_verify_type(const struct affs *vol, struct error *err);
+bool affs_write_type(const struct affs *vol, struct error *err);
+
+/* guess.c: working out what a lost root said. */
+
 /* Fills `pages` if the bitmap can be recognised. */
 bool affs_guess_pages(struct affs *vol, struct error *err);
 
@@ -167,11 +215,19 @@ bool affs_take(struct affs *vol, uint32_t *number, struct error *err);
 bool affs_release(struct affs *vol, const extent_list *blocks, struct error *err);
 /* False also where the bitmap is unreadable. */
 bool affs_is_free(const struct affs *vol, uint32_t first, uint32_t count);
+bool affs_is_marked_used(const struct affs *vol, uint32_t number);
+/* Goes by the block in `pages`, whatever its checksum says. */
+bool affs_page_calls_used(const struct affs *vol, uint32_t number, bool *used, struct error *err);
+/* False also while the bitmap is flagged invalid, or not open yet. */
+bool affs_is_marked_free(const struct affs *vol, uint32_t number);
 
 /* boot.c */
 
 enum boot_code { BOOT_NO_CODE, BOOT_STANDARD_CODE, BOOT_OWN_CODE };
 
+bool affs_is_filler(const uint8_t *bytes, size_t length);
+/* All ones for a block that boots. */
+uint32_t affs_boot_sum(const uint8_t boot[BOOT_SIZE]);
 bool affs_write_boot(const struct affs *vol, const struct format_request *request,
                      struct error *err);
 bool affs_read_boot(const struct affs *vol, bool *bootable, enum boot_code *code,
@@ -230,6 +286,8 @@ bool affs_lookup(struct fs *fs, uint64_t dir, const char *name, struct node *nod
 
 /* Whether the chain for the header's name, in the directory that it names, leads to it. */
 bool affs_is_attached(struct affs *vol, const struct block *header);
+/* Whether a header that does not look at home in this chain is better explained elsewhere. */
+bool affs_is_stray(struct affs *vol, uint32_t dir, uint32_t slot, const struct block *header);
 /* Writes the header. */
 bool affs_attach(struct affs *vol, uint32_t dir, struct block *header, struct error *err);
 /* Leaves the header as it is, which is what lets a file be undeleted. */
@@ -256,14 +314,19 @@ bool affs_cache_put(struct affs *vol, const struct block *header, struct error *
 bool affs_cache_drop(struct affs *vol, const struct block *header, struct error *err);
 /* Makes a new cache from the headers, without a look at the old one. */
 bool affs_cache_rebuild(struct affs *vol, uint32_t dir, struct error *err);
+/* Fills in what the cache of `dir` remembers of a header. */
+bool affs_recall(const struct affs *vol, uint32_t dir, struct block *header, bool *found,
+                 struct error *err);
 
 /* file.c: contents. */
 
 struct file_blocks {
     extent_list data, extensions;
+    enum sum_verdict worst_sum; /* of the tables that were read */
 };
 
 void affs_file_blocks_free(struct file_blocks *blocks);
+void affs_swap_lists(extent_list *a, extent_list *b);
 /* 0 once the list is used up. */
 uint32_t affs_next_block(struct extent_cursor *cursor);
 /* Appends up to `count` blocks. */
@@ -272,6 +335,10 @@ void affs_move_blocks(struct extent_cursor *from, uint64_t count, extent_list *t
 uint32_t affs_data_length(const struct affs *vol, uint32_t size, uint32_t index);
 uint32_t affs_data_count(const struct affs *vol, uint64_t size);
 uint32_t affs_extension_count(const struct affs *vol, uint32_t data_count);
+bool affs_lists_block(const extent_list *list, uint32_t number);
+/* affs_find_blocks, for a file that is known to have `count` data blocks. */
+bool affs_read_tables(const struct affs *vol, const struct block *header, uint32_t count,
+                      struct file_blocks *blocks, struct error *err);
 /* After ERR_DAMAGED, `blocks` holds those that come before the damage. */
 bool affs_find_blocks(const struct affs *vol, const struct block *header,
                       struct file_blocks *blocks, struct error *err);
@@ -293,9 +360,33 @@ bool affs_take_file(struct affs *vol, uint64_t size, uint32_t *header, struct fi
 bool affs_write_file(const struct affs *vol, struct block *header, const struct file_blocks *blocks,
                      struct reader *data, struct error *err);
 bool affs_release_file(struct affs *vol, const struct block *header, struct error *err);
-bool affs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct error *err);
 bool affs_data_block_sound(struct fs *fs, const struct node *file, uint64_t index,
                            const uint8_t *block);
+
+/* map.c */
+
+bool affs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct error *err);
+
+/* holes.c: files whose tables are damaged. */
+
+bool affs_take_census(struct affs *vol, struct error *err);
+/* An extension block that names another file is that file's only if the file agrees. */
+bool affs_is_extension_of(const struct affs *vol, const struct block *extension, uint32_t header);
+/* Lists as many data blocks as the size needs, with holes for those that cannot be found. */
+bool affs_find_blocks_past_damage(struct affs *vol, const struct block *header,
+                                  struct file_blocks *blocks, struct error *err);
+/* The size that an OFS file has by the last of its data blocks that can be found. */
+bool affs_size_by_data(struct affs *vol, uint32_t header, uint32_t *size, struct error *err);
+
+/* boot_data.c: blocks that a floppy's boot code may load without the file system. */
+
+bool affs_loads_tracks(const struct affs *vol, bool *loads, struct error *err);
+/* Whether the block holds something that is neither filler nor a part of the file system. */
+bool affs_holds_raw_data(const struct affs *vol, uint32_t number, bool *raw, struct error *err);
+/* Makes such blocks, where the bitmap calls them free, the last to be taken. */
+bool affs_spare_raw_data(struct affs *vol, struct error *err);
+/* Whether this is an OFS file that only reserves raw blocks, and counts its size in those. */
+bool affs_is_pseudo_file(const struct affs *vol, const struct block *header);
 
 /* change.c: the driver's operations that write. */
 

@@ -3,8 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/dev/overlay.h"
 #include "core/fs/walk.h"
-#include "formats/affs/block.h"
-#include "tests/unit/support/scratch.h"
+#include "tests/unit/support/affs_floppy.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -67,8 +66,6 @@ TEST(work_on_a_large_directory_is_linear)
 }
 
 typedef VEC(uint32_t) number_list;
-
-enum { FLOPPY_ROOT = DD_BLOCKS / 2 };
 
 /* One of every structure, with chains, links, and deleted files among them. */
 static void populate(struct scratch *scratch)
