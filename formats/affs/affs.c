@@ -86,6 +86,7 @@ void affs_free(struct affs *vol)
     free(vol->page_lists.items);
     map_free(&vol->last_inserted);
     map_free(&vol->predecessors);
+    map_free(&vol->link_before);
     map_free(&vol->cache_tails);
     map_free(&vol->cache_homes);
     free(vol->census.items);

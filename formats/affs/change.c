@@ -55,6 +55,10 @@ bool affs_link(struct fs *fs, const struct node *target, struct node *node, stru
     block_set(&link, AT_ORIGINAL, object.number);
     block_set(&link, AT_NEXT_LINK, block_get(&object, AT_NEXT_LINK));
     TRY(affs_patch(vol, object.number, AT_NEXT_LINK, number, err));
+    if (map_get(&vol->link_before, block_get(&link, AT_NEXT_LINK), NULL)) {
+        map_put(&vol->link_before, block_get(&link, AT_NEXT_LINK), number);
+        map_put(&vol->link_before, number, object.number);
+    }
     node->id = target->id;
     node->entry = number;
     return enter(vol, &link, node, "", err);
@@ -113,21 +117,38 @@ static bool list_links(const struct affs *vol, uint32_t object, block_list *link
     return true;
 }
 
+/* The header that points to a link. One walk along the chain serves for all its links. */
+static bool find_link_before(struct affs *vol, const struct block *link, uint32_t *before,
+                             struct error *err)
+{
+    const uint32_t object = block_get(link, AT_ORIGINAL);
+    uint64_t known = 0;
+    if (vol->fs.purpose == MOUNT_CHECK) /* the checker changes chains by itself */
+        map_free(&vol->link_before);
+    if (!map_get(&vol->link_before, link->number, &known)) {
+        AUTO_FREE block_list links = {0};
+        TRY(list_links(vol, object, &links, err));
+        for (size_t i = 0; i < links.count; i++)
+            map_put(&vol->link_before, links.items[i], i > 0 ? links.items[i - 1] : object);
+        map_get(&vol->link_before, link->number, &known);
+    }
+    *before = (uint32_t)known;
+    return known != 0 ||
+           fail(err, ERR_DAMAGED, "block %" PRIu32 " is missing from its chain of hard links",
+                link->number);
+}
+
 static bool remove_link(struct affs *vol, uint32_t number, struct error *err)
 {
-    AUTO_FREE block_list links = {0};
     struct block link;
+    uint32_t before = 0;
     TRY(affs_load(vol, number, BLOCK_ENTRY, 0, &link, err));
-    uint32_t before = block_get(&link, AT_ORIGINAL);
-    TRY(list_links(vol, before, &links, err));
-    for (size_t i = 0; i < links.count; before = links.items[i++]) {
-        if (links.items[i] == number) {
-            TRY(affs_patch(vol, before, AT_NEXT_LINK, block_get(&link, AT_NEXT_LINK), err));
-            return discard_header(vol, &link, err);
-        }
-    }
-    return fail(err, ERR_DAMAGED, "block %" PRIu32 " is missing from its chain of hard links",
-                number);
+    TRY(find_link_before(vol, &link, &before, err));
+    TRY(affs_patch(vol, before, AT_NEXT_LINK, block_get(&link, AT_NEXT_LINK), err));
+    map_remove(&vol->link_before, number);
+    if (block_get(&link, AT_NEXT_LINK) != 0)
+        map_put(&vol->link_before, block_get(&link, AT_NEXT_LINK), before);
+    return discard_header(vol, &link, err);
 }
 
 static bool lies_within(const struct affs *vol, uint32_t number, uint32_t dir, bool *within,
@@ -148,19 +169,27 @@ static bool lies_within(const struct affs *vol, uint32_t number, uint32_t dir, b
 static bool succeed_link(struct affs *vol, const struct block *object, struct error *err)
 {
     AUTO_FREE block_list links = {0};
-    TRY(list_links(vol, object->number, &links, err));
+    /* Any link will do for a file, and a chain whose links are known has been found sound. */
+    const uint32_t newest = block_get(object, AT_NEXT_LINK);
+    if (block_subtype(object) == SUBTYPE_FILE && vol->fs.purpose != MOUNT_CHECK &&
+        map_get(&vol->link_before, newest, NULL))
+        VEC_PUSH(&links, newest);
+    else
+        TRY(list_links(vol, object->number, &links, err));
     for (size_t i = 0; i < links.count; i++) {
         struct block link;
-        char name[NAME_SIZE];
+        struct node *heir = &vol->fs.heir;
         bool within = false;
         TRY(lies_within(vol, links.items[i], object->number, &within, err));
         if (within)
             continue;
         TRY(affs_detach(vol, object, err));
         TRY(affs_load(vol, links.items[i], BLOCK_ENTRY, 0, &link, err));
-        affs_name_text(vol, &link, name);
+        affs_name_text(vol, &link, heir->name);
+        heir->parent = affs_owner(&link);
+        heir->entry = object->number;
         TRY(remove_link(vol, link.number, err));
-        return rename_into(vol, object->number, affs_owner(&link), name, err);
+        return rename_into(vol, object->number, heir->parent, heir->name, err);
     }
     return fail(err, ERR_NOT_EMPTY, "it holds a hard link to itself; remove that first");
 }

@@ -47,6 +47,7 @@ struct affs {
     /* Short cuts through long chains, which keep work on a large directory linear. */
     struct map last_inserted; /* directory and slot -> header */
     struct map predecessors;  /* header or cache block -> the one before it in its chain */
+    struct map link_before;   /* hard link -> the header before it in its chain of links */
     struct map cache_tails;   /* directory -> its last cache block */
     struct map cache_homes;   /* header -> the cache block that holds its record */
 
