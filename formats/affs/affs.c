@@ -3,7 +3,7 @@
 
 #include "core/base/text.h"
 #include "core/base/units.h"
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 bool affs_verify_whole(const struct affs *vol, struct error *err)
 {

@@ -2,7 +2,7 @@
  * Games and demos load blocks from their boot code, without the file system. They keep others off
  * those by marking them used, or by listing them in a pseudo-file.
  */
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 bool affs_loads_tracks(const struct affs *vol, bool *loads, struct error *err)
 {

@@ -1,5 +1,5 @@
 /* Making, removing, moving and altering entries. */
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 /* Gives a new header the node's name and attributes, and enters it in the node's directory. */
 static bool enter(struct affs *vol, struct block *header, const struct node *node,

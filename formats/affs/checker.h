@@ -7,7 +7,7 @@
 #pragma once
 
 #include "core/base/bitset.h"
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 enum affs_problem {
     AFFS_TRUNCATED,
@@ -166,6 +166,15 @@ bool affs_check_links(struct checker *checker, struct error *err);
 /* salvage.c */
 
 bool affs_salvage(struct checker *checker, struct error *err);
+
+/* unlisted.c: evidence about a header that no directory lists. */
+
+bool affs_contents_are_unowned(const struct checker *checker, const struct block *header);
+/* Whether the chain in which it belongs is damaged. */
+bool affs_chain_is_wounded(const struct checker *checker, const struct block *header);
+/* Whether it is a deleted file's, whatever the bitmap says. */
+bool affs_is_left_over(const struct checker *checker, const struct block *header, bool *left_over,
+                       struct error *err);
 
 /* guess_data.c */
 

@@ -1,6 +1,6 @@
 /* Deleted files: removal unlinks a header and frees its blocks, but changes none of them. */
 #include "core/base/bitset.h"
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 /* Whether the blocks are free, and hold nothing that was plainly written for something else. */
 static bool data_is_untouched(const struct affs *vol, uint32_t header, const extent_list *data,

@@ -1,5 +1,5 @@
 /* File contents: the tables of data blocks, and the headers that OFS puts in each of them. */
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 void affs_file_blocks_free(struct file_blocks *blocks)
 {

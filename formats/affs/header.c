@@ -1,6 +1,6 @@
 /* What a header says: its name, comment and attributes. */
 #include "core/base/text.h"
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 #include <stdio.h>
 

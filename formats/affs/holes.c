@@ -1,5 +1,5 @@
 /* Finding the blocks of a file whose tables are damaged, each for its own place in the file. */
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 bool affs_take_census(struct affs *vol, struct error *err)
 {

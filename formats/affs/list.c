@@ -1,6 +1,6 @@
 /* Reading directories. Where a chain is broken, a reader finds the rest by parent pointers. */
 #include "core/base/text.h"
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 struct walk {
     struct affs *vol;

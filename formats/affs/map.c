@@ -1,5 +1,5 @@
 /* Where the contents of a file are, for a reader who goes past damage. */
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 /* Replaces the list if the OFS data blocks' own pointers lead through the whole file. */
 static bool follow_instead(const struct affs *vol, const struct block *header, extent_list *data,

@@ -32,4 +32,5 @@ sources += files(
   'salvage.c',
   'space.c',
   'tree.c',
+  'unlisted.c',
 )

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/base/bitset.h"
-#include "formats/affs/volume.h"
+#include "formats/affs/contents.h"
 
 /* What the tree leads to by way of sound tables; found when it is first needed. */
 struct reached_blocks {

@@ -92,67 +92,6 @@ static bool bitmap_vouches_for(const struct salvage *self, uint32_t number, bool
     return true;
 }
 
-static bool contents_are_unowned(const struct checker *checker, const struct block *header)
-{
-    AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
-    struct extent_cursor cursor = {.list = &blocks.data};
-    struct error damage;
-    if (block_subtype(header) == SUBTYPE_FILE &&
-        !affs_find_blocks(checker->vol, header, &blocks, &damage))
-        return false;
-    for (uint32_t number = 0; (number = affs_next_block(&cursor)) != 0;)
-        if (claimed(checker->claims, number))
-            return false;
-    return true;
-}
-
-static bool chain_is_wounded(const struct checker *checker, const struct block *header)
-{
-    const uint32_t dir = affs_owner(header);
-    return map_get(&checker->wounds, pair_of(dir, EVERY_SLOT), NULL) ||
-           map_get(&checker->wounds, pair_of(dir, affs_slot(checker->vol, header)), NULL);
-}
-
-static bool name_is_taken(const struct checker *checker, const struct block *header)
-{
-    struct node twin = {0};
-    struct error absent;
-    char name[NAME_SIZE];
-    affs_name_text(checker->vol, header, name);
-    return affs_lookup(&checker->vol->fs, affs_owner(header), name, &twin, &absent);
-}
-
-/*
- * Some programs leave the header of a deleted file marked used. Its blocks then belong to a live
- * file, or most of them are free or hold something else. If it has none, a live entry has its name.
- */
-static bool is_left_over(const struct checker *checker, const struct block *header, bool *left_over,
-                         struct error *err)
-{
-    const struct affs *vol = checker->vol;
-    AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
-    struct extent_cursor cursor = {.list = &blocks.data};
-    struct block data;
-    struct error damage;
-    uint64_t gone = 0;
-    *left_over = false;
-    if (block_subtype(header) == SUBTYPE_FILE)
-        (void)affs_find_blocks(vol, header, &blocks, &damage);
-    for (uint32_t number = 0; !*left_over && (number = affs_next_block(&cursor)) != 0;) {
-        TRY(affs_read(vol, number, &data, err));
-        const bool signed_own =
-            affs_kind(&data) == BLOCK_DATA && affs_owner(&data) == header->number;
-        *left_over = claimed(checker->claims, number) && !(vol->ofs && signed_own);
-        gone +=
-            affs_is_marked_free(vol, number) || (vol->ofs ? !signed_own : affs_names_itself(&data));
-    }
-    const bool empty = block_subtype(header) == SUBTYPE_FILE && block_get(header, AT_SIZE) == 0;
-    if (!*left_over && !chain_is_wounded(checker, header))
-        *left_over =
-            empty ? name_is_taken(checker, header) : 2 * gone > extents_total(&blocks.data);
-    return true;
-}
-
 /* Damage can spare the end of a block, which has the name. */
 static bool recall_tail(const struct affs *vol, struct block *header, bool *recalled,
                         struct error *err)
@@ -262,15 +201,15 @@ static bool judge_stray(struct salvage *self, uint32_t number, struct error *err
         return true;
     TRY(affs_read(checker->vol, number, &header, err));
     TRY(bitmap_vouches_for(self, number, &live, err));
-    TRY(is_left_over(checker, &header, &left_over, err));
-    if (left_over || (!live && !contents_are_unowned(checker, &header)))
+    TRY(affs_is_left_over(checker, &header, &left_over, err));
+    if (left_over || (!live && !affs_contents_are_unowned(checker, &header)))
         return true;
     TRY(provide_parent(self, affs_owner(&header), &waiting, err));
     if (waiting || map_get(&self->postponed, affs_owner(&header), NULL)) {
         (void)map_add(&self->postponed, number);
         return true;
     }
-    if (!live && !chain_is_wounded(checker, &header))
+    if (!live && !affs_chain_is_wounded(checker, &header))
         return true;
     affs_at_header(checker, &header);
     if (REPORT(checker, AFFS_ORPHAN, number, "it is in use, but no directory lists it"))
