@@ -195,7 +195,7 @@ static bool guard_host_file(const struct copying *self, const char *operand, str
          strcasecmp(suffix_of(operand), suffix_of(origins->items[0].path)) == 0) ||
         check_not_an_image(self->session, operand, err))
         return true;
-    return fail_hint(err, "write %s:: to copy into it", operand);
+    return fail_hint(err, "write %s:: to copy into it, or -f to replace it", operand);
 }
 
 static bool suggest_location(const struct args *args, struct error *err)
@@ -266,7 +266,7 @@ static bool run(struct session *session, struct error *err)
 static const struct option_spec options[] = {
     {"recursive", 'r', NULL, "copy directories; DIR/. is a directory's contents"},
     {"dereference", 'L', NULL, "copy what symbolic links point to"},
-    {"force", 'f', NULL, "overwrite a disk image on the host, or blocks in a world"},
+    {"force", 'f', NULL, "overwrite a disk image on the host"},
     /* Letters from cp and mcopy that ask for what we do anyway, or for -r. */
     {"RECURSIVE", 'R'},
     {"ARCHIVE", 'a'},

@@ -83,7 +83,8 @@ bool destination_make_directory(struct destination *destination, struct error *e
         return fail(err, ERR_WRONG_TYPE, "%s%s: not a directory", volume->place,
                     destination->spot.path);
     TRY(path_resolve(volume, destination->directory, PATH_EXACT, &parent, err));
-    if (!volume_create(volume, trail_node(&parent), destination->name, &node, NULL, err))
+    if (!path_check_depth(parent.nodes.count, err) ||
+        !volume_create(volume, trail_node(&parent), destination->name, &node, NULL, err))
         return fail_at(err, "%s%s", volume->place, destination->spot.path);
     char *path = path_join(destination->directory, node.name);
     destination_free(destination);

@@ -8,10 +8,9 @@
 static bool check_not_circular(const struct destination *destination, const char *name,
                                struct error *err)
 {
-    AUTO_FREE struct trail trail = {0};
     AUTO_FREE char *path = path_join(destination->directory, name);
-    return path_resolve(destination->spot.volume, path, PATH_EXACT | PATH_FOLLOW, &trail, err) ||
-           err->code != ERR_LIMIT || fail(err, ERR_REFUSED, "it is that file already");
+    return !path_is_circular(destination->spot.volume, path) ||
+           fail(err, ERR_REFUSED, "it is that file already");
 }
 
 /* `object` is what a hard link names, and NULL for a symbolic link to `target`. */

@@ -13,10 +13,8 @@ static bool make_one(struct session *session, struct volume *volume, const char 
     TRY(path_resolve_parent(volume, path, &trail, &name, err));
     if (!name)
         return fail(err, ERR_EXISTS, "%s%s: already exists", volume->place, path);
-    if (trail.nodes.count > MAX_DEPTH)
-        return fail(err, ERR_LIMIT, "%s%s: more than %d directories deep", volume->place, path,
-                    MAX_DEPTH);
-    if (!volume_create(volume, trail_node(&trail), name, &node, NULL, err))
+    if (!path_check_depth(trail.nodes.count, err) ||
+        !volume_create(volume, trail_node(&trail), name, &node, NULL, err))
         return fail_at(err, "%s%s", volume->place, path);
     if (session->verbose)
         notify(&session->context, NOTICE_STEP, "created %s%s/", volume->place, path);
@@ -54,7 +52,7 @@ static bool run(struct session *session, struct error *err)
 
 static const struct option_spec options[] = {
     {"parents", 'p', NULL, "make missing parents, and accept a directory that exists"},
-    {"force", 0, NULL, "in a world, build over a player's blocks"},
+    {"force"}, /* for the container */
     {NULL},
 };
 

@@ -1,9 +1,12 @@
 #include "cmd/command.h"
 #include "cmd/transfer.h"
 #include "core/base/text.h"
+#include "core/copy/compare.h"
+#include "core/copy/update.h"
 #include "core/fs/names.h"
 #include "core/fs/path.h"
 #include "core/fs/remove_tree.h"
+#include "core/fs/walk.h"
 
 #include <string.h>
 
@@ -55,6 +58,44 @@ static bool take_name(struct moving *self, const char *name)
            map_add(&self->arrived, name_hash(limits, 0, stored));
 }
 
+static bool have_same_contents(struct volume *from, const struct node *node, struct volume *to,
+                               const struct node *old, bool *same, struct error *err)
+{
+    AUTO(reader_release) struct reader *data = NULL;
+    AUTO(reader_release) struct reader *old_data = NULL;
+    AUTO(comparison_free) struct comparison comparison = {0};
+    *same = node->type == old->type && node->size == old->size;
+    if (!*same || node->type == NODE_DIR)
+        return true;
+    TRY(volume_read(from, node, node->name, &data, err));
+    TRY(volume_read(to, old, old->name, &old_data, err));
+    TRY(comparison_run(&comparison, to->context, data, old_data, node->size, err));
+    *same = comparison.same;
+    return true;
+}
+
+static bool weigh_update(const struct moving *self, const struct origin *origin,
+                         const struct node *node, const struct node *old, bool *go,
+                         struct error *err)
+{
+    struct volume *volume = self->destination.spot.volume;
+    const struct source from = {.time_step = origin->volume->fs->limits.time_step};
+    enum age age = DATES_UNCLEAR; /* for a source that has no date */
+    if (node->attrs.present & ATTR_MTIME)
+        age = old->attrs.present & ATTR_MTIME
+                  ? update_weigh(&from, &(struct entry){.attrs = node->attrs}, old->attrs.mtime,
+                                 volume)
+                  : SOURCE_IS_NEWER;
+    bool same = true;
+    if (age == DATES_TIE || age == DATES_UNCLEAR)
+        TRY(have_same_contents(origin->volume, node, volume, old, &same, err));
+    *go = age == SOURCE_IS_NEWER || (age == DATES_TIE && !same);
+    AUTO_FREE char *prefix = destination_prefix(&self->destination);
+    if (age == DATES_UNCLEAR && !same)
+        update_warn_unclear(volume->context, prefix, origin->as);
+    return true;
+}
+
 /* `*go` is false where an option says to leave both as they are. */
 static bool clear_the_way(struct moving *self, const struct origin *origin, const struct node *node,
                           const struct node *dir, bool *go, struct error *err)
@@ -73,8 +114,8 @@ static bool clear_the_way(struct moving *self, const struct origin *origin, cons
         return (same_entry && strcmp(old.name, origin->as) != 0) ||
                fail(err, ERR_REFUSED, "source and destination are the same");
     }
-    *go = overwrite == OVERWRITE_ALWAYS ||
-          (overwrite == OVERWRITE_OLDER && stamp_compare(node->attrs.mtime, old.attrs.mtime) > 0);
+    *go = overwrite == OVERWRITE_ALWAYS;
+    TRY(overwrite != OVERWRITE_OLDER || weigh_update(self, origin, node, &old, go, err));
     if (!*go)
         return true;
     if (origin->volume == volume && path_is_link_to(volume, origin->path, &old))
@@ -83,7 +124,32 @@ static bool clear_the_way(struct moving *self, const struct origin *origin, cons
         (is_real_directory(&old) && old.linked))
         return fail(err, ERR_WRONG_TYPE, "a %s is in the way",
                     old.type == NODE_DIR ? "directory" : "file");
-    return volume_remove(volume, dir, &old, err);
+    /* The copy replaces a file by itself, and keeps what the source has no view on. */
+    return (origin->volume != volume && old.type != NODE_DIR) ||
+           volume_remove(volume, dir, &old, err);
+}
+
+/* `depth` is where a directory is going; nothing in it may end up too deep to be reached. */
+static bool check_tree_depth(const struct origin *origin, const struct node *top, size_t depth,
+                             struct error *err)
+{
+    AUTO(walk_release) struct walk *walk = walk_open(origin->volume, top, origin->path, false);
+    for (const struct walk_step *step = NULL;;) {
+        TRY(walk_next(walk, &step, err));
+        if (!step)
+            return true;
+        TRY(!is_real_directory(&step->node) || path_check_depth(depth + step->depth, err));
+    }
+}
+
+static bool move_within(const struct origin *origin, const struct trail *source,
+                        const struct trail *target, struct error *err)
+{
+    struct node *node = trail_node(source);
+    if (is_real_directory(node) && target->nodes.count >= source->nodes.count)
+        TRY(check_tree_depth(origin, node, target->nodes.count, err));
+    return volume_move(origin->volume, trail_parent(source), node, trail_node(target), origin->as,
+                       err);
 }
 
 static void report_move(const struct moving *self, const struct origin *origin)
@@ -95,13 +161,14 @@ static void report_move(const struct moving *self, const struct origin *origin)
            origin->path, prefix, origin->as);
 }
 
-/* The sources go only if all of them arrived. */
+/* The sources go only if all of them arrived, and nothing that was read was suspect. */
 static bool move_between_volumes(struct moving *self, struct error *err)
 {
     struct copy_job *job = &self->crossing.job;
     if (job->origins.count == 0)
         return true;
     job->options.verbose = false;
+    job->needs_all = true;
     job->options.overwrite = OVERWRITE_ALWAYS; /* the way is clear, and nothing may stay behind */
     TRY(transfer_run(&self->crossing, &self->destination, err));
     if (self->session->console.missed)
@@ -123,7 +190,7 @@ static bool move_one(struct moving *self, const struct origin *origin, struct er
     AUTO_FREE char *path = path_join(self->destination.directory, origin->as);
     TRY(path_resolve(origin->volume, origin->path, PATH_EXACT, &source, err));
     TRY(path_resolve(volume, self->destination.directory, PATH_EXACT, &target, err));
-    struct node *node = trail_node(&source);
+    const struct node *node = trail_node(&source);
     const struct node *dir = trail_node(&target);
     if (origin->volume == volume && is_real_directory(node) && trail_visits(&target, node->id))
         return fail(err, ERR_REFUSED, "%s%s: cannot move a directory into itself", volume->place,
@@ -131,8 +198,7 @@ static bool move_one(struct moving *self, const struct origin *origin, struct er
 
     bool go = false;
     if (!clear_the_way(self, origin, node, dir, &go, err) ||
-        (go && origin->volume == volume &&
-         !volume_move(volume, trail_parent(&source), node, dir, origin->as, err)))
+        (go && origin->volume == volume && !move_within(origin, &source, &target, err)))
         return fail_at(err, "%s%s", volume->place, path);
     if (go && origin->volume == volume)
         report_move(self, origin);
@@ -184,7 +250,7 @@ static bool run(struct session *session, struct error *err)
 
 static const struct option_spec options[] = {
     {"no-clobber", 'n', NULL, "leave files that exist as they are"},
-    {"force", 'f', NULL, "in a world, build over a player's blocks"},
+    {"force", 'f'}, /* for the container */
     {NULL},
 };
 

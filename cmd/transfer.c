@@ -1,9 +1,13 @@
 #include "cmd/transfer.h"
 
+#include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/copy/fill.h"
+#include "core/disk/contents.h"
+#include "core/fs/format.h"
 #include "core/fs/path.h"
+#include "core/host/contents.h"
 #include "core/host/host.h"
 
 #include <fcntl.h>
@@ -113,7 +117,8 @@ bool transfer_add_stream(struct transfer *transfer, const char *path, const char
     struct origin origin = {.kind = FROM_DESCRIPTOR, .as = as, .single_file = true};
     struct stat status;
     TRY(open_input(transfer, path, &origin, &status, err));
-    if (S_ISREG(status.st_mode) && status.st_size > 0 && lseek(origin.fd, 0, SEEK_CUR) == 0)
+    if (S_ISREG(status.st_mode) && !host_size_is_doubtful(&status) &&
+        lseek(origin.fd, 0, SEEK_CUR) == 0)
         origin.size = (uint64_t)status.st_size;
     else
         TRY(spool_input(transfer, &origin, most, err));
@@ -177,12 +182,9 @@ bool check_not_an_image(const struct session *session, const char *path, struct 
     if (session_is_open_image(session, &status, false))
         return fail(err, ERR_REFUSED, "%s: refusing to overwrite an image that this command reads",
                     path);
-    const struct context muted = context_muted(&session->context);
-    struct image *image = NULL;
-    if (!image_open(&muted, &(struct image_request){.path = path, .access = IMAGE_READ}, &image,
-                    err))
-        return err->code != ERR_INTERRUPTED;
-    const bool recognised = disk_recognise(&muted, image_dev(image), &(struct geometry){0}) != NULL;
-    image_close(image);
-    return !recognised || fail(err, ERR_REFUSED, "%s: refusing to overwrite a disk image", path);
+    /* A game's disk has no file system, so only its name says what it is. */
+    bool is_image = format_type_for(&session->context, path) && status.st_size >= SECTOR_SIZE;
+    if (!is_image && !disk_file_is_image(&session->context, path, &is_image, err))
+        return fail_at(err, "%s: not overwritten, since it may be a disk image", path);
+    return !is_image || fail(err, ERR_REFUSED, "%s: refusing to overwrite a disk image", path);
 }

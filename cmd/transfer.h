@@ -31,5 +31,5 @@ bool transfer_add_location(struct transfer *transfer, const char *operand, struc
 bool transfer_run(struct transfer *transfer, const struct destination *destination,
                   struct error *err);
 
-/* Refuses a host file that is a disk image: its name may be a location that lacks its "::". */
+/* Refuses a host file that is, or may be, a disk image: its name may only lack a "::". */
 bool check_not_an_image(const struct session *session, const char *path, struct error *err);

@@ -108,18 +108,34 @@ static bool has_combining_accent(const char *text)
     return strpbrk(text, "\xCC\xCD") != NULL; /* the lead bytes of U+0300 to U+037F */
 }
 
+/* `function` names one of utf8proc's normal forms. Without the library, the text stays as it is. */
+static char *normal_form(const char *function, const char *text)
+{
+    struct error ignored;
+    void *library = NULL;
+    __typeof__(utf8proc_NFC) *convert = NULL;
+    char *converted = NULL;
+    if (library_open(UTF8PROC_LIBRARY, &library, &ignored) &&
+        library_symbol(library, function, &convert, &ignored))
+        converted = (char *)convert((const utf8proc_uint8_t *)text);
+    return converted ? converted : xstrdup(text);
+}
+
 char *text_compose(const char *text)
 {
-    if (!has_combining_accent(text))
-        return xstrdup(text);
-    struct error ignored; /* without the library, the name is refused as it stands */
-    void *library = NULL;
-    __typeof__(utf8proc_NFC) *compose = NULL;
-    char *composed = NULL;
-    if (library_open(UTF8PROC_LIBRARY, &library, &ignored) &&
-        library_symbol(library, "utf8proc_NFC", &compose, &ignored))
-        composed = (char *)compose((const utf8proc_uint8_t *)text);
-    return composed ? composed : xstrdup(text);
+    return has_combining_accent(text) ? normal_form("utf8proc_NFC", text) : xstrdup(text);
+}
+
+char *text_fold(const char *text)
+{
+    AUTO_FREE char *lower = xstrdup(text);
+    bool ascii = true;
+    for (char *at = lower; *at; at++) {
+        ascii &= (uint8_t)*at <= INT8_MAX;
+        if (*at >= 'A' && *at <= 'Z')
+            *at += 'a' - 'A';
+    }
+    return ascii ? xstrdup(lower) : normal_form("utf8proc_NFKC_Casefold", lower);
 }
 
 char *text_escape(const char *text)

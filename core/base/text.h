@@ -22,6 +22,8 @@ bool utf8_to_latin1(const char *text, uint8_t *out, size_t size, size_t *length)
 char *text_from_outside(const char *bytes);
 /* A copy with decomposed accents composed (NFC). */
 char *text_compose(const char *text);
+/* A copy that is the same for texts that differ only in case or in how accents are composed. */
+char *text_fold(const char *text);
 /* A copy that is safe on a terminal: control characters and stray bytes become \xNN. */
 char *text_escape(const char *text);
 

@@ -176,7 +176,7 @@ static bool may_enter(const struct follower *self, size_t dir)
 {
     for (size_t i = 0; i < self->frames.count; i++)
         TRY(self->frames.items[i].dir != dir);
-    return self->frames.count < MAX_DEPTH;
+    return self->frames.count <= MAX_DEPTH;
 }
 
 /* Makes the member current under `self->path`. False if there is nothing to deliver for it. */
@@ -265,8 +265,11 @@ bool dereference_source(const struct copy_options *options, const char *name,
         .next = next, .open = open_contents, .close = close_follower};
     AUTO(source_release) struct source *inner = *source;
     struct follower *self = xmalloc(sizeof *self);
-    *self = (struct follower){
-        {&ops, inner->one_pass, inner->folds_case}, options, name, -1, .path = xstrdup("")};
+    *self = (struct follower){{&ops, inner->one_pass, inner->folds_case, inner->time_step},
+                              options,
+                              name,
+                              -1,
+                              .path = xstrdup("")};
     VEC_PUSH(&self->members, (struct member){{.type = ENTRY_DIR}, .implied = true});
     *source = &self->source;
     return load(self, inner, err);

@@ -1,9 +1,12 @@
 #include "core/copy/descriptor_source.h"
 
+#include "core/host/contents.h"
+
 #include <unistd.h>
 
 struct descriptor_source {
     struct source source;
+    const struct context *context;
     int fd;
     const char *name;
     struct entry entry;
@@ -24,7 +27,7 @@ static bool open_contents(struct source *source, struct reader **data, struct er
     const int fd = lseek(self->fd, 0, SEEK_SET) == 0 ? dup(self->fd) : -1;
     if (fd < 0)
         return fail_errno(err, "%s", self->name);
-    *data = reader_of_fd(fd, self->name);
+    *data = host_reader(self->context, fd, self->entry.size, self->name);
     return true;
 }
 
@@ -33,12 +36,13 @@ static void close_source(struct source *source)
     free(source);
 }
 
-struct source *descriptor_source_open(int fd, uint64_t size, const char *name, const char *as)
+struct source *descriptor_source_open(const struct context *context, int fd, uint64_t size,
+                                      const char *name, const char *as)
 {
     static const struct source_ops ops = {
         .next = next_entry, .open = open_contents, .close = close_source};
     struct descriptor_source *self = xmalloc(sizeof *self);
     *self = (struct descriptor_source){
-        {&ops}, fd, name, {.path = as, .type = ENTRY_FILE, .size = size}};
+        {&ops}, context, fd, name, {.path = as, .type = ENTRY_FILE, .size = size}};
     return &self->source;
 }

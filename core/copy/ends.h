@@ -1,6 +1,7 @@
 /* The two ends of a copy: a source yields entries, and a sink stores them. */
 #pragma once
 
+#include "core/base/map.h"
 #include "core/dev/reader.h"
 #include "core/fs/attrs.h"
 
@@ -25,12 +26,29 @@ struct entry {
     /* Attributes that every file has where this one comes from; dropping them needs no word. */
     unsigned incidental;
     struct attrs attrs;
+    uint64_t object; /* from object_key; 0 where nothing can write to the source */
+    /* A host file's own date; a sidecar may have given the one in `attrs`. */
+    bool has_real_mtime;
+    struct stamp real_mtime;
 };
+
+/* Where objects live: on the host, or in a volume (see volume_medium). */
+enum { HOST_MEDIUM = 1 };
+
+/* The same for all names of one file, link or directory, and never 0. */
+static inline uint64_t object_key(uint64_t medium, uint64_t group, uint64_t number)
+{
+    const uint64_t parts[] = {group, number};
+    return hash_bytes(medium, parts, sizeof parts) | 1;
+}
 
 struct source {
     const struct source_ops *ops;
-    bool one_pass;   /* a pipe: it cannot be opened a second time for a trial run */
-    bool folds_case; /* directories that differ only in case are the same one */
+    bool one_pass;      /* a pipe: it cannot be opened a second time for a trial run */
+    bool folds_case;    /* directories that differ only in case are the same one */
+    uint32_t time_step; /* its dates may have been rounded down to this many nanoseconds */
+    /* The engine sets these: the position of its origin, and of the first one in its layer. */
+    uint32_t position, layer_start;
 };
 
 /* Messages from sources and sinks name their own place. */
@@ -50,8 +68,19 @@ struct source_ops {
 
 struct sink {
     const struct sink_ops *ops;
-    bool left_out; /* `put` sets it if it succeeds without storing the entry */
+    bool left_out;   /* `put` sets it if it succeeds without storing the entry */
+    uint64_t medium; /* what it writes to; 0 if no source can lie there */
+
+    /* The engine sets these. */
+    struct source *source; /* of the entry, so that a trial can open it where contents decide */
+    /* The sources in `medium` that are still to be read; NULL if none lay there. */
+    const struct map *unread;
 };
+
+static inline bool sink_must_spare(const struct sink *sink, uint64_t object)
+{
+    return sink->unread && map_get(sink->unread, object, NULL);
+}
 
 struct sink_ops {
     /*
@@ -74,6 +103,12 @@ enum sidecars {
     SIDECARS_UAEM, /* written too, and names are escaped and decoded */
 };
 
+/* Two files of one size for one name: a trial has to be run again, with their contents. */
+struct contested {
+    struct map paths; /* their hashes */
+    bool known;       /* this is the second run */
+};
+
 struct copy_options {
     const struct context *context;
     enum overwrite overwrite;
@@ -83,7 +118,8 @@ struct copy_options {
     bool through_links; /* overwriting a file changes all its hard links, as cp does and tar not */
     bool hollow;        /* a trial run: contents are not read */
     bool verbose;
-    string_list excluded; /* patterns */
+    string_list excluded;        /* patterns */
+    struct contested *contested; /* for a trial; may be NULL */
 
     /* Whether a host file is an open image: never to be overwritten, nor copied into itself. */
     bool (*is_open_image)(const void *session, const struct stat *file, bool written_only);

@@ -15,6 +15,8 @@ struct copier {
     struct sink *sink;
     struct map first_names; /* identity -> position in `first_paths` */
     string_list first_paths;
+    uint32_t layer_start; /* of the layer that those belong to */
+    struct map unread;    /* object -> how often it is still to come */
     uint64_t entries;
 };
 
@@ -32,10 +34,18 @@ void sink_release(struct sink **sink)
     *sink = NULL;
 }
 
-static void copier_free(struct copier *copier)
+static void forget_first_names(struct copier *copier)
 {
     map_free(&copier->first_names);
     string_list_free(&copier->first_paths);
+}
+
+static void copier_free(struct copier *copier)
+{
+    forget_first_names(copier);
+    map_free(&copier->unread);
+    copier->sink->unread = NULL;
+    copier->sink->source = NULL;
 }
 
 /* As in tar, a pattern may match any run of whole names; a leading slash ties it to the start. */
@@ -122,6 +132,10 @@ static bool put_file(struct copier *copier, struct source *source, const struct 
 static bool put_entry(struct copier *copier, struct source *source, const struct entry *given,
                       struct error *err)
 {
+    /* A later layer may replace what an earlier one put under a path. */
+    if (source->layer_start != copier->layer_start)
+        forget_first_names(copier);
+    copier->layer_start = source->layer_start;
     struct entry entry = *given;
     uint64_t position = copier->first_paths.count;
     const bool shared = entry.type == ENTRY_FILE && entry.identity != 0;
@@ -141,6 +155,9 @@ static bool put_entry(struct copier *copier, struct source *source, const struct
     else
         TRY(put_file(copier, source, &entry, &stored, err));
     stored &= !copier->sink->left_out;
+    if (!stored && copier->job->needs_all)
+        return fail(err, ERR_REFUSED, "%s%s: could not be copied", copier->job->destination,
+                    entry.path);
     if (stored && shared && entry.type == ENTRY_FILE) {
         map_put(&copier->first_names, entry.identity, copier->first_paths.count);
         VEC_PUSH(&copier->first_paths, xstrdup(entry.path));
@@ -151,9 +168,32 @@ static bool put_entry(struct copier *copier, struct source *source, const struct
     return true;
 }
 
+static bool lies_in(const struct origin *origin, uint64_t medium)
+{
+    if (origin->kind == FROM_VOLUME)
+        return medium == volume_medium(origin->volume);
+    return origin->kind == FROM_HOST && medium == HOST_MEDIUM;
+}
+
+/* False for what the copy itself has put among its sources. */
+static bool count_as_read(struct copier *copier, const struct origin *origin,
+                          const struct entry *entry)
+{
+    uint64_t visits = 0;
+    if (!origin || !copier->sink->unread || !lies_in(origin, copier->sink->medium))
+        return true;
+    TRY(map_get(&copier->unread, entry->object, &visits));
+    if (visits > 1)
+        map_put(&copier->unread, entry->object, visits - 1);
+    else
+        map_remove(&copier->unread, entry->object);
+    return true;
+}
+
 static bool drain(struct copier *copier, const struct origin *origin, struct source *source,
                   struct error *err)
 {
+    copier->sink->source = source;
     for (;;) {
         const struct entry *entry = NULL;
         TRY(progress(copier->job->options.context, 0, err));
@@ -162,7 +202,8 @@ static bool drain(struct copier *copier, const struct origin *origin, struct sou
             return true;
         if (++copier->entries > MAX_ENTRIES)
             return fail(err, ERR_LIMIT, "more than %d entries in one copy", MAX_ENTRIES);
-        if (!is_excluded(copier, origin, source, entry->path))
+        if (!is_excluded(copier, origin, source, entry->path) &&
+            count_as_read(copier, origin, entry))
             TRY(put_entry(copier, source, entry, err));
         else if (entry->type == ENTRY_DIR && source->ops->prune)
             source->ops->prune(source);
@@ -181,20 +222,67 @@ static bool open_origin(const struct copy_options *options, const struct origin 
         return archive_source_open(options, origin->fd, origin->path, source, err) &&
                (!options->dereference || dereference_source(options, origin->path, source, err));
     case FROM_DESCRIPTOR:
-        *source = descriptor_source_open(origin->fd, origin->size, origin->path, origin->as);
+        *source = descriptor_source_open(options->context, origin->fd, origin->size, origin->path,
+                                         origin->as);
     }
+    return true;
+}
+
+/* With a `medium`, only the origins that lie in it. */
+static bool drain_origins(struct copier *copier, uint64_t medium, struct error *err)
+{
+    const origin_list *origins = &copier->job->origins;
+    for (size_t i = 0, layer_start = 0; i < origins->count; i++) {
+        const struct origin *origin = &origins->items[i];
+        AUTO(source_release) struct source *source = NULL;
+        if (origin->layer != origins->items[layer_start].layer)
+            layer_start = i;
+        if (medium != 0 && !lies_in(origin, medium))
+            continue;
+        TRY(open_origin(&copier->job->options, origin, &source, err));
+        source->position = (uint32_t)i;
+        source->layer_start = (uint32_t)layer_start;
+        if (origin->kind == FROM_ARCHIVE && source->time_step == 0)
+            source->time_step = NANOS_PER_SECOND;
+        TRY(drain(copier, origin, source, err));
+    }
+    return true;
+}
+
+struct census {
+    struct sink sink;
+    struct map *visits;
+};
+
+static bool count_visit(struct sink *sink, const struct source *from, const struct entry *entry,
+                        struct reader *data, struct error *err)
+{
+    struct map *all = ((struct census *)sink)->visits;
+    uint64_t visits = 0;
+    map_get(all, entry->object, &visits);
+    map_put(all, entry->object, visits + 1);
+    return true;
+}
+
+/* A copy could overtake the sources that lie where it writes, so they are listed beforehand. */
+static bool list_unread(struct copier *copier, struct error *err)
+{
+    static const struct sink_ops ops = {.put = count_visit};
+    struct context muted;
+    const struct copy_job trial = copy_trial(copier->job, &muted);
+    struct census census = {{&ops}, &copier->unread};
+    AUTO(copier_free) struct copier lister = {&trial, &census.sink};
+    TRY(drain_origins(&lister, copier->sink->medium, err));
+    if (copier->unread.count > 0)
+        copier->sink->unread = &copier->unread;
     return true;
 }
 
 bool copy_run(const struct copy_job *job, struct sink *sink, struct error *err)
 {
     AUTO(copier_free) struct copier copier = {job, sink};
-    for (size_t i = 0; i < job->origins.count; i++) {
-        AUTO(source_release) struct source *source = NULL;
-        TRY(open_origin(&job->options, &job->origins.items[i], &source, err));
-        TRY(drain(&copier, &job->origins.items[i], source, err));
-    }
-    return sink->ops->finish(sink, err);
+    TRY(sink->medium == 0 || list_unread(&copier, err));
+    return drain_origins(&copier, 0, err) && sink->ops->finish(sink, err);
 }
 
 bool copy_source(const struct copy_job *job, struct source *source, struct sink *sink,

@@ -28,6 +28,7 @@ struct copy_job {
     origin_list origins;
     const char *destination; /* for -v: what goes before each path */
     bool sink_survives; /* a file whose source fails part-way is left out, and the rest goes on */
+    bool needs_all;     /* as a move does: an entry that the sink leaves out ends the copy */
 };
 
 /* Copies every origin and finishes the sink. */

@@ -41,16 +41,39 @@ static bool rehearse(const struct copy_job *job, const struct fill_target *targe
     return copy_into(&trial, volume, target->path, err) && volume_flush(volume, err);
 }
 
+/* Where sources meet on one name, their contents decide, and so a second trial has them. */
+static bool rehearse_fully(const struct copy_job *job, const struct fill_target *target,
+                           struct error *err)
+{
+    AUTO_FREE struct contested contested = {0};
+    struct copy_job noting = *job;
+    noting.options.contested = &contested;
+    TRY(rehearse(&noting, target, err));
+    contested.known = true;
+    return contested.paths.count == 0 || rehearse(&noting, target, err);
+}
+
+static bool fill_dry(const struct copy_job *job, const struct fill_target *target,
+                     struct error *err)
+{
+    AUTO_FREE struct contested contested = {0};
+    struct copy_job hollow = *job;
+    struct error ignored; /* the run that is shown will meet it again */
+    hollow.options.hollow = true;
+    hollow.options.contested = &contested;
+    if (job->origins.count > 1 && copy_is_repeatable(job))
+        rehearse(&hollow, target, &ignored);
+    contested.known = contested.paths.count > 0;
+    return copy_into(&hollow, target->volume, target->path, err);
+}
+
 bool fill_volume(const struct copy_job *job, const struct fill_target *target, struct error *err)
 {
-    if (job->options.context->dry_run) {
-        struct copy_job hollow = *job;
-        hollow.options.hollow = true;
-        return copy_into(&hollow, target->volume, target->path, err);
-    }
+    if (job->options.context->dry_run)
+        return fill_dry(job, target, err);
     if (target->image && target->volume->fs->dev->size > JOURNALLED_WHOLE && !is_small(job) &&
         image_write_free_space_directly(target->image) && copy_is_repeatable(job))
-        TRY(rehearse(job, target, err));
+        TRY(rehearse_fully(job, target, err));
     copy_announce_size(job);
     return copy_into(job, target->volume, target->path, err);
 }

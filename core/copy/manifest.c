@@ -6,13 +6,13 @@ struct record {
     struct entry entry;
     char *path, *target;
     acl_list acl;
+    struct source from; /* without its operations */
 };
 
 struct manifest {
     struct sink sink;
     VEC(struct record *) records;
     uint64_t bytes;
-    bool folds_case;
 };
 
 static bool record_entry(struct sink *sink, const struct source *from, const struct entry *entry,
@@ -31,7 +31,8 @@ static bool record_entry(struct sink *sink, const struct source *from, const str
         record->entry.attrs.acl = &record->acl;
     }
     VEC_PUSH(&self->records, record);
-    self->folds_case = from->folds_case;
+    record->from = *from;
+    record->from.ops = NULL;
     if (data && !range_fits(self->bytes, entry->size, beyond_any_volume))
         return fail(err, ERR_LIMIT, "%s: more data than any volume holds", entry->path);
     self->bytes += data ? entry->size : 0;
@@ -83,8 +84,14 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
 {
     struct replay *self = (struct replay *)source;
     const struct manifest *manifest = self->manifest;
-    *entry =
-        self->next < manifest->records.count ? &manifest->records.items[self->next++]->entry : NULL;
+    *entry = NULL;
+    if (self->next == manifest->records.count)
+        return true;
+    const struct record *record = manifest->records.items[self->next++];
+    const struct source_ops *ops = source->ops;
+    *source = record->from;
+    source->ops = ops;
+    *entry = &record->entry;
     return true;
 }
 
@@ -97,6 +104,6 @@ struct source *manifest_replay(const struct manifest *manifest)
 {
     static const struct source_ops ops = {.next = next_entry, .close = close_replay};
     struct replay *self = xmalloc(sizeof *self);
-    *self = (struct replay){{&ops, .folds_case = manifest->folds_case}, manifest};
+    *self = (struct replay){{&ops}, manifest};
     return &self->source;
 }

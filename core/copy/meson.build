@@ -1,4 +1,5 @@
 sources += files(
+  'compare.c',
   'deleted_source.c',
   'dereference.c',
   'descriptor_source.c',
@@ -6,6 +7,9 @@ sources += files(
   'fill.c',
   'manifest.c',
   'placer.c',
+  'update.c',
+  'volume_links.c',
+  'volume_overwrite.c',
   'volume_sink.c',
   'volume_source.c',
 )

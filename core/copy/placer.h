@@ -1,11 +1,11 @@
 /*
  * Decides where in a volume each path of a copy goes: makes the missing parents, refuses or fits
- * names that the volume cannot hold, and notices two names that would become one.
+ * names that the volume cannot hold, and remembers which source each name came from.
  */
 #pragma once
 
 #include "core/copy/ends.h"
-#include "core/fs/volume.h"
+#include "core/fs/path.h"
 
 struct placer_dir {
     char *name; /* as the source has it */
@@ -15,13 +15,21 @@ struct placer_dir {
 struct placer {
     const struct copy_options *options;
     struct volume *volume;
-    char *top; /* for messages: the volume's place and the destination's path */
+    char *top;    /* for messages: the volume's place and the destination's path */
+    size_t depth; /* of the destination */
 
     VEC(struct placer_dir) dirs; /* from the destination down to the last path's parent */
-    struct map owners;           /* stored name -> the source's name that took it */
+    struct map owners;           /* stored name -> the source that took it, packed */
     struct map fittings;         /* source's name -> position in `fitted_names` */
     struct map numbers;          /* a fitted name's first form -> the last number used for it */
     string_list fitted_names;
+};
+
+/* Whose file has a name, as seen by the entry that wants it. */
+enum holder {
+    HELD_BY_NOBODY, /* it is older than the copy, or is the same entry of the same archive */
+    HELD_BY_RIVAL,  /* another origin of this layer */
+    HELD_BY_EARLIER_LAYER,
 };
 
 struct place {
@@ -29,14 +37,21 @@ struct place {
     char name[NAME_SIZE];
     bool taken;
     struct node occupant;
+    enum holder holder;
+    uint64_t earlier_owner; /* private */
 };
 
 void placer_start(struct placer *placer, const struct copy_options *options, struct volume *volume,
-                  const struct node *dir, const char *path);
+                  const struct trail *destination, const char *path);
 void placer_free(struct placer *placer);
 
 /* Messages leave the path to the caller. `path` is not empty. */
 bool placer_reserve(struct placer *placer, const struct source *from, const char *path,
                     bool directory, struct place *place, struct error *err);
+/* The entry for which the place was reserved is not stored after all. */
+void placer_withdraw(struct placer *placer, const struct place *place);
 /* What an earlier path of the copy became. Changes nothing. */
 bool placer_find(struct placer *placer, const char *path, struct place *place, struct error *err);
+/* Whether what placer_find found lacks that path's contents: it was spared, or is another's. */
+bool placer_found_other(const struct placer *placer, const struct source *from, const char *path,
+                        const struct place *place);

@@ -4,6 +4,17 @@
 #include "core/copy/ends.h"
 #include "core/fs/volume.h"
 
+/* By its place, which a trial's mount of the same volume shares. */
+static inline uint64_t volume_medium(const struct volume *volume)
+{
+    return hash_text(0, volume->place);
+}
+
+static inline uint64_t node_key(uint64_t medium, const struct node *node)
+{
+    return object_key(medium, node->type, node->id);
+}
+
 /* The file or tree at an exact path, whose top entry gets the path `as`. */
 bool volume_source_open(const struct copy_options *options, struct volume *volume, const char *path,
                         const char *as, struct source **source, struct error *err);

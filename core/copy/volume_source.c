@@ -9,6 +9,7 @@ struct volume_source {
     struct volume *volume;
     /* The copy's context stands in for the volume's, so that a trial run says nothing. */
     const struct context *volume_context;
+    uint64_t medium;
     const char *as;
     struct walk *walk;
     const struct walk_step *step;
@@ -44,6 +45,7 @@ static bool describe(struct volume_source *self, struct error *err)
     self->path = path_join(self->as, self->step->relative);
     TRY(volume_read_acl(self->volume, &node, &self->acl, err));
     self->entry = (struct entry){.path = self->path, .type = ENTRY_DIR, .attrs = node.attrs};
+    self->entry.object = node_key(self->medium, &node);
     if (node.type == NODE_DIR && !node.hard_link)
         return true;
     if (node.type != NODE_FILE)
@@ -51,7 +53,7 @@ static bool describe(struct volume_source *self, struct error *err)
     self->entry.type = ENTRY_FILE;
     self->entry.size = node.size;
     if (node.linked) {
-        self->entry.identity = hash_bytes((uintptr_t)self->volume, &node.id, sizeof node.id) | 1;
+        self->entry.identity = self->entry.object;
         self->entry.original = !node.hard_link;
     }
     return true;
@@ -74,30 +76,14 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
     return true;
 }
 
-/* Within one volume, the copy may have replaced the file since it was listed, or be about to. */
-static bool open_in_changing_volume(struct volume_source *self, struct reader **data,
-                                    struct error *err)
-{
-    struct node node = self->step->node;
-    if (self->volume->changed)
-        TRY(volume_refresh(self->volume, &node, err));
-    if (node.type != NODE_FILE || node.size != self->entry.size)
-        return fail(err, ERR_REFUSED, "was overwritten by this same copy");
-    if (!node.linked)
-        return volume_read(self->volume, &node, self->step->path, data, err);
-    AUTO(reader_release) struct reader *shared = NULL;
-    TRY(volume_read(self->volume, &node, self->step->path, &shared, err));
-    return reader_spool(self->volume->context, shared, node.size, data, err);
-}
-
 static bool open_contents(struct source *source, struct reader **data, struct error *err)
 {
     struct volume_source *self = (struct volume_source *)source;
-    const bool opened =
-        self->volume->fs->purpose == MOUNT_WRITE
-            ? open_in_changing_volume(self, data, err)
-            : volume_read(self->volume, &self->step->node, self->step->path, data, err);
-    return opened || fail_at(err, "%s%s", self->volume->place, self->step->path);
+    struct node node = self->step->node;
+    /* Within one volume, the copy may have moved the entry since it was listed. */
+    return ((!self->volume->changed || volume_refresh(self->volume, &node, err)) &&
+            volume_read(self->volume, &node, self->step->path, data, err)) ||
+           fail_at(err, "%s%s", self->volume->place, self->step->path);
 }
 
 static void prune(struct source *source)
@@ -124,9 +110,11 @@ bool volume_source_open(const struct copy_options *options, struct volume *volum
     TRY(path_resolve(volume, path, PATH_EXACT, &trail, err));
     struct volume_source *self = xmalloc(sizeof *self);
     *self = (struct volume_source){
-        .source = {&ops, .folds_case = volume->fs->limits.folding != FOLD_NONE},
+        .source = {&ops, .folds_case = volume->fs->limits.folding != FOLD_NONE,
+                   .time_step = volume->fs->limits.time_step},
         .volume = volume,
         .volume_context = volume->context,
+        .medium = volume_medium(volume),
         .as = as,
         .walk = walk_open(volume, trail_node(&trail), path, options->dereference),
     };

@@ -1,6 +1,8 @@
 /* What a volume can hold, as data. Core holds every name and attribute against it. */
 #pragma once
 
+#include "core/base/stamp.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -41,3 +43,14 @@ struct limits {
     uint32_t link_target_max;
     bool links_move_entries; /* making a hard link can outdate the handles of other entries */
 };
+
+/* The nearest time in the format's range, rounded down to its step. */
+static inline struct stamp limits_fit_time(const struct limits *limits, struct stamp stamp)
+{
+    if (stamp.seconds < limits->earliest)
+        return (struct stamp){limits->earliest, 0};
+    if (stamp.seconds > limits->latest)
+        return (struct stamp){limits->latest, 0};
+    stamp.nanos -= limits->time_step > 1 ? stamp.nanos % limits->time_step : 0;
+    return stamp;
+}

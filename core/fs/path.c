@@ -145,6 +145,19 @@ bool path_is_link_to(struct volume *volume, const char *path, const struct node 
            trail_node(&trail)->type == node->type && trail_node(&trail)->id == node->id;
 }
 
+bool path_is_circular(struct volume *volume, const char *path)
+{
+    AUTO_FREE struct trail trail = {0};
+    struct error why;
+    return !path_resolve(volume, path, PATH_EXACT | PATH_FOLLOW, &trail, &why) &&
+           why.code == ERR_LIMIT;
+}
+
+bool path_check_depth(size_t depth, struct error *err)
+{
+    return depth <= MAX_DEPTH || fail(err, ERR_LIMIT, "more than %d directories deep", MAX_DEPTH);
+}
+
 static bool expand(struct resolver *self, const char *pattern, string_list *paths,
                    struct error *err);
 

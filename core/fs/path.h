@@ -24,6 +24,10 @@ bool path_resolve_parent(struct volume *volume, const char *path, struct trail *
                          struct error *err);
 /* Whether the exact path is a symbolic link that ends at `node`, which it must not replace. */
 bool path_is_link_to(struct volume *volume, const char *path, const struct node *node);
+/* Whether the exact path is a symbolic link that never ends, as one to itself. */
+bool path_is_circular(struct volume *volume, const char *path);
+/* Refuses a directory at a depth that walks do not enter. The root has the depth 0. */
+bool path_check_depth(size_t depth, struct error *err);
 /* Appends the exact paths that a pattern matches, sorted. No match is ERR_NOT_FOUND. */
 bool path_expand(struct volume *volume, const char *pattern, string_list *paths, struct error *err);
 /*

@@ -33,15 +33,9 @@ unsigned volume_cannot_hold(const struct volume *volume, const struct attrs *att
 
 struct stamp volume_fit_time(const struct volume *volume, struct stamp stamp)
 {
-    const struct limits *limits = &volume->fs->limits;
     if (volume->context->reproducible && stamp_compare(stamp, volume->context->now) > 0)
         stamp = volume->context->now;
-    if (stamp.seconds < limits->earliest)
-        return (struct stamp){limits->earliest, 0};
-    if (stamp.seconds > limits->latest)
-        return (struct stamp){limits->latest, 0};
-    stamp.nanos -= stamp.nanos % GREATER(limits->time_step, 1);
-    return stamp;
+    return limits_fit_time(&volume->fs->limits, stamp);
 }
 
 static bool fit_attrs(const struct volume *volume, struct attrs *attrs, struct error *err)
@@ -122,6 +116,8 @@ static bool begin_change_in(struct volume *volume, const struct node *dir, struc
         return fail(err, ERR_WRONG_TYPE, "not a directory");
     TRY(volume_begin_change(volume, err));
     volume->originals_known = false;
+    if (volume->fs->purpose == MOUNT_CHECK) /* a checker also moves entries by itself */
+        map_free(&volume->originals);
     if (!(volume->fs->limits.attributes & ATTR_MTIME) || !map_add(&volume->dated_dirs, dir->id))
         return true;
     struct node current = *dir;
@@ -252,6 +248,16 @@ static bool refuse_damage(struct listing *listing, bool lost, struct error *err)
     return false;
 }
 
+/* An entry is leaving its place, and a directory takes the paths below it along. */
+static void forget_original(struct volume *volume, const struct node *node, bool has_contents)
+{
+    if (node->hard_link)
+        return;
+    if (has_contents)
+        map_free(&volume->originals);
+    map_remove(&volume->originals, node->id);
+}
+
 bool volume_remove(struct volume *volume, const struct node *dir, const struct node *node,
                    struct error *err)
 {
@@ -262,11 +268,14 @@ bool volume_remove(struct volume *volume, const struct node *dir, const struct n
     if (node->type == NODE_DIR && !node->linked)
         TRY(fs->driver->list(fs, node->id, &emptiness, err));
     TRY(begin_change_in(volume, dir, err));
+    forget_original(volume, node, node->type == NODE_DIR && node->linked);
+    fs->heir.name[0] = '\0';
     TRY(fs->driver->remove(fs, node, err));
-    if (node->linked)
+    name_index_remove(&volume->index, fs, node);
+    if (fs->heir.name[0])
+        name_index_add(&volume->index, fs, &fs->heir);
+    else if (node->linked && !node->hard_link)
         name_index_clear(&volume->index);
-    else
-        name_index_remove(&volume->index, fs, node);
     return true;
 }
 
@@ -283,6 +292,7 @@ bool volume_move(struct volume *volume, const struct node *from, struct node *no
     TRY(check_name_free(volume, to->id, stored, node, err));
     TRY(volume_refresh(volume, node, err));
     name_index_remove(&volume->index, fs, node);
+    forget_original(volume, node, node->type == NODE_DIR);
     TRY(fs->driver->move(fs, node, to->id, stored, err));
     name_index_add(&volume->index, fs, node);
     return true;

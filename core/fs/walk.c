@@ -143,6 +143,7 @@ bool walk_next(struct walk *walk, const struct walk_step **step, struct error *e
     walk->descend = walk->step.node.type == NODE_DIR && !walk->step.node.hard_link;
     walk->step.path = walk->path;
     walk->step.relative = walk->relative;
+    walk->step.depth = walk->frames.count;
     *step = &walk->step;
     return true;
 }
@@ -172,7 +173,8 @@ static void find_originals(struct volume *volume)
 const char *volume_original_path(struct volume *volume, uint64_t id)
 {
     uint64_t position = 0;
-    if (!volume->originals_known)
+    /* Changes take out the paths that they outdate, so the others need no new search. */
+    if (!volume->originals_known && !map_get(&volume->originals, id, NULL))
         find_originals(volume);
     return map_get(&volume->originals, id, &position) ? volume->original_paths.items[position]
                                                       : NULL;

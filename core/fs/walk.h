@@ -9,6 +9,7 @@ struct walk_step {
     struct node node;
     const char *path;     /* exact, from the volume's root */
     const char *relative; /* from the walk's top, which itself has "" */
+    size_t depth;         /* the number of names in `relative` */
 };
 
 /* `path` is the top's exact path. With `follow`, links give way to what they point to. */

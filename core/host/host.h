@@ -3,6 +3,11 @@
 
 #include "core/copy/ends.h"
 
+static inline uint64_t host_object(const struct stat *file)
+{
+    return object_key(HOST_MEDIUM, (uint64_t)file->st_dev, (uint64_t)file->st_ino);
+}
+
 /*
  * The file or tree at `path`, whose top entry gets the path `as`. With an empty `as` it is a
  * directory's contents. A symbolic link at `path` itself is followed only with `follow`.

@@ -4,6 +4,7 @@
 #include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/base/write_queue.h"
+#include "core/host/host.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -45,12 +46,16 @@ static void discard(int parent, const char *name)
     errno = cause;
 }
 
-static int create(const struct job *job, const char *name)
+static int create(struct job *job, const char *name)
 {
-    return openat(job->parent, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, job->mode);
+    struct stat status;
+    const int fd = openat(job->parent, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, job->mode);
+    if (fd >= 0 && fstat(fd, &status) == 0)
+        job->object = host_object(&status);
+    return fd;
 }
 
-static enum made make_file(const struct job *job, const char *name)
+static enum made make_file(struct job *job, const char *name)
 {
     int fd = create(job, name);
     if (fd < 0)
@@ -68,17 +73,19 @@ static enum made make_file(const struct job *job, const char *name)
     return result;
 }
 
-static enum made make_symlink(const struct job *job, const char *name)
+static enum made make_symlink(struct job *job, const char *name)
 {
+    struct stat status;
     if (symlinkat(job->entry->target, job->parent, name) != 0)
         return MAKE_REFUSED;
+    if (fstatat(job->parent, name, &status, AT_SYMLINK_NOFOLLOW) == 0)
+        job->object = host_object(&status);
     utimensat(job->parent, name, host_times(&job->entry->attrs).pair, AT_SYMLINK_NOFOLLOW);
     return MAKE_DONE;
 }
 
 /* For a host file system that has no hard links. */
-static enum made make_duplicate(const struct job *job, const char *name, int folder,
-                                const char *original)
+static enum made make_duplicate(struct job *job, const char *name, int folder, const char *original)
 {
     struct stat status;
     writer_wait(job->maker->writer);
@@ -94,7 +101,9 @@ static enum made make_duplicate(const struct job *job, const char *name, int fol
     copy.entry = &entry;
     copy.data = data;
     job->maker->dropped_links = true;
-    return make_file(&copy, name);
+    const enum made made = make_file(&copy, name);
+    job->object = copy.object;
+    return made;
 }
 
 static enum made make_hard_link(struct job *job, const char *name)

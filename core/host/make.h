@@ -24,6 +24,8 @@ struct job {
     int parent;
     mode_t mode;
     struct error *err;
+    bool sidecar;
+    uint64_t object; /* from host_object, of the file or symbolic link that was made */
 };
 
 /* errno explains MAKE_REFUSED, and the job's error MAKE_FAILED. Neither leaves anything behind. */

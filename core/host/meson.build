@@ -1,8 +1,11 @@
 sources += files(
+  'contents.c',
+  'existing.c',
   'folders.c',
   'listing.c',
   'make.c',
   'operands.c',
+  'placed.c',
   'sidecars.c',
   'sink.c',
   'source.c',

@@ -63,14 +63,25 @@ static void describe(struct listed *item, const struct attrs *attrs)
     item->description = description;
 }
 
+static bool read_uaem(const struct context *context, int directory, const char *name,
+                      struct attrs *attrs)
+{
+    size_t length = 0;
+    AUTO_FREE char *text = read_small(directory, name, LARGEST_UAEM, &length);
+    return text && uaem_parse(context, text, length, attrs);
+}
+
+bool sidecar_parses(const struct context *context, int directory, const char *name)
+{
+    struct attrs attrs;
+    return read_uaem(context, directory, name, &attrs);
+}
+
 static bool apply_uaem(const struct context *context, int directory, const char *sidecar,
                        struct listed *item)
 {
-    size_t length = 0;
-    AUTO_FREE char *text = read_small(directory, sidecar, LARGEST_UAEM, &length);
     struct attrs attrs;
-    if (!text || !uaem_parse(context, text, length, &attrs))
-        return false;
+    TRY(read_uaem(context, directory, sidecar, &attrs));
     describe(item, &attrs);
     if (!item->name)
         item->name = uaem_decode_name(item->host_name);

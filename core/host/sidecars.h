@@ -5,6 +5,9 @@
 
 #define DATABASE_NAME "_UAEFSDB.___"
 
+/* Whether the file holds what a NAME.uaem does, and nothing else. */
+bool sidecar_parses(const struct context *context, int directory, const char *name);
+
 /* Both take a list that is sorted by host name, and describe the items that have a sidecar. */
 
 /* Looks among the items themselves, and marks those that are sidecars. */

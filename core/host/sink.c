@@ -1,9 +1,11 @@
 /* Stores entries below a host directory: decides what goes where, and what may be overwritten. */
 #include "core/host/host.h"
 
-#include "core/base/map.h"
 #include "core/base/text.h"
-#include "core/host/make.h"
+#include "core/copy/update.h"
+#include "core/host/existing.h"
+#include "core/host/placed.h"
+#include "core/host/sidecars.h"
 #include "core/host/uaem.h"
 
 #include <errno.h>
@@ -22,8 +24,8 @@ struct host_sink {
     uid_t uid;    /* whose our files are */
     gid_t gid;
     struct maker maker;
-    struct map placed; /* the hashes of the paths that we wrote */
-    unsigned dropped;  /* enum attr */
+    struct placed placed;
+    unsigned dropped; /* enum attr */
     bool dropped_high_bits;
 };
 
@@ -81,7 +83,7 @@ static bool check_writer(struct host_sink *self, struct error *err)
         int parent = -1;
         if (folders_enter_parent(&self->maker.folders, path, &parent))
             unlinkat(parent, path_name(path), 0);
-        map_remove(&self->placed, hash_text(0, path));
+        placed_remove(&self->placed, path);
         going = refused(self, path, failure.cause, err) != OUTCOME_FAILED && going;
     }
     return going;
@@ -117,33 +119,78 @@ static mode_t mode_of(const struct entry *entry)
     return (mode_t)(mode & S_IWUSR ? mode | S_IWGRP | S_IWOTH : mode);
 }
 
-static bool may_overwrite(enum overwrite overwrite, const struct stat *old, const struct attrs *new)
-{
-    if (overwrite == OVERWRITE_OLDER && new->present & ATTR_MTIME)
-        return stamp_compare(host_mtime(old), new->mtime) < 0;
-    return overwrite != OVERWRITE_NEVER;
-}
-
 static bool is_replaceable(const struct job *job, const struct stat *old)
 {
     return S_ISREG(old->st_mode) && faccessat(job->parent, ".", W_OK, 0) == 0;
 }
 
-static enum outcome put_over(struct host_sink *self, struct job *job, struct stat old)
+/* OUTCOME_STORED if --update lets the file be replaced. */
+static enum outcome weigh_update(struct host_sink *self, struct job *job, const struct stat *old,
+                                 struct comparison *comparison)
+{
+    const bool ours = placed_has(&self->placed, job->path);
+    const enum age age = update_weigh(self->sink.source, job->entry, host_mtime(old), NULL);
+    bool same = false;
+    if (ours)
+        writer_wait(self->maker.writer);
+    else if (age == SOURCE_IS_NEWER || age == SOURCE_IS_OLDER)
+        return age == SOURCE_IS_NEWER ? OUTCOME_STORED : OUTCOME_LEFT_OUT;
+    if (!existing_compare(job, old, comparison, &same))
+        return OUTCOME_FAILED;
+    if (!same && (ours || age == DATES_TIE))
+        return OUTCOME_STORED;
+    AUTO_FREE char *place = place_of(self, job->path);
+    if (same) /* it stands for this source now, so no other may replace it */
+        placed_add(&self->placed, job->path, old->st_nlink == 1 ? host_object(old) : 0);
+    else
+        update_warn_unclear(self->options->context, "", place);
+    return OUTCOME_LEFT_OUT;
+}
+
+/* Why the file must stay, whatever the options say; or NULL. */
+static const char *reason_to_keep(struct host_sink *self, const struct job *job,
+                                  const struct stat *old)
 {
     const struct copy_options *options = self->options;
-    const uint64_t key = hash_text(0, job->path);
+    if (options->is_open_image && options->is_open_image(options->session, old, false))
+        return "is an image that this command has open";
+    if (S_ISDIR(old->st_mode))
+        return "is a directory";
+    if (job->sidecar && !(S_ISREG(old->st_mode) &&
+                          sidecar_parses(options->context, job->parent, path_name(job->path))))
+        return "is needed for a sidecar, but holds something else";
+    if (!placed_has(&self->placed, job->path) && !self->maker.folders.dry_run &&
+        placed_has_alias(&self->placed, job->parent, job->path, old))
+        return "the host takes this name for another that was just copied";
+    return NULL;
+}
+
+static enum outcome keep(const struct host_sink *self, const struct job *job, const char *reason)
+{
+    AUTO_FREE char *why = xasprintf("%s; not overwritten", reason);
+    return miss(self, job->path, why);
+}
+
+static enum outcome put_over(struct host_sink *self, struct job *job, struct stat old)
+{
+    const enum overwrite overwrite = self->options->overwrite;
     const bool through = self->named && strcmp(job->path, self->named) == 0 &&
                          job->entry->type == ENTRY_FILE && !is_replaceable(job, &old) &&
                          fstatat(job->parent, self->named, &old, 0) == 0;
-    if (options->is_open_image && options->is_open_image(options->session, &old, false))
-        return miss(self, job->path, "is an image that this command has open; not overwritten");
-    if (S_ISDIR(old.st_mode))
-        return miss(self, job->path, "is a directory; not overwritten");
-    if (!may_overwrite(options->overwrite, &old, &job->entry->attrs))
+    const char *reason = reason_to_keep(self, job, &old);
+    if (reason)
+        return keep(self, job, reason);
+    if (overwrite == OVERWRITE_NEVER || job->entry->object == host_object(&old))
         return OUTCOME_LEFT_OUT;
-    if (map_get(&self->placed, key, NULL))
-        return miss(self, job->path, "was just copied from elsewhere; not overwritten");
+    AUTO(comparison_free) struct comparison comparison = {0};
+    const enum outcome verdict =
+        overwrite == OVERWRITE_OLDER ? weigh_update(self, job, &old, &comparison) : OUTCOME_STORED;
+    if (verdict != OUTCOME_STORED)
+        return verdict;
+    if (placed_has(&self->placed, job->path))
+        return keep(self, job, "was just copied from elsewhere");
+    if (sink_must_spare(&self->sink, host_object(&old)))
+        return keep(self, job, "is a source of this copy, and has not been read yet");
     enum made made = MAKE_DONE;
     if (!self->maker.folders.dry_run)
         made = through ? make_through(job, &old) : make_replacement(job, &old);
@@ -187,8 +234,8 @@ static enum outcome put_sidecar(struct host_sink *self, const struct job *descri
     AUTO(reader_release) struct reader *data = reader_of_bytes(line, strlen(line));
     /* It has no date, so that --update replaces it whenever it replaces the file. */
     const struct entry entry = {.type = ENTRY_FILE, .size = strlen(line)};
-    struct job job = {&self->maker,         &entry, data, path, .mode = mode_of(&entry),
-                      .err = described->err};
+    struct job job = {&self->maker,          &entry,         data, path, .mode = mode_of(&entry),
+                      .err = described->err, .sidecar = true};
     return put_leaf(self, &job);
 }
 
@@ -213,8 +260,7 @@ static enum outcome put_entry(struct host_sink *self, struct job *job)
     if (!job->path)
         return miss(self, entry->path,
                     "the host has no room for the names . and ..; --meta=uaem escapes them");
-    if (entry->type == ENTRY_HARD_LINK &&
-        !(job->linked && map_get(&self->placed, hash_text(0, job->linked), NULL)))
+    if (entry->type == ENTRY_HARD_LINK && !(job->linked && placed_has(&self->placed, job->linked)))
         return miss(self, job->path, "is a hard link to a file that was not copied");
     const enum outcome outcome =
         entry->type == ENTRY_DIR ? put_directory(self, job) : put_leaf(self, job);
@@ -222,7 +268,7 @@ static enum outcome put_entry(struct host_sink *self, struct job *job)
     if (outcome != OUTCOME_STORED || !*job->path)
         return outcome;
     if (entry->type != ENTRY_DIR)
-        map_add(&self->placed, hash_text(0, job->path));
+        placed_add(&self->placed, job->path, job->object);
     const bool sidecar =
         writes_sidecars(self) && entry->attrs.present & (ATTR_PROTECTION | ATTR_COMMENT);
     note_losses(self, entry, sidecar);
@@ -280,7 +326,7 @@ static void close_sink(struct sink *sink)
     writer_free(self->maker.writer);
     folders_close(&self->maker.folders);
     free(self->maker.buffer);
-    map_free(&self->placed);
+    placed_free(&self->placed);
     free(self->directory);
     free(self->named);
     free(self->failed);
@@ -297,7 +343,7 @@ bool host_sink_open(const struct copy_options *options, const char *directory, s
         return fail_errno(err, "%s", directory);
     struct host_sink *self = xmalloc(sizeof *self);
     *self = (struct host_sink){
-        .sink = {&ops},
+        .sink = {&ops, .medium = HOST_MEDIUM},
         .options = options,
         .directory = xstrdup(directory),
         .uid = geteuid(),

@@ -4,6 +4,7 @@
 #include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
+#include "core/host/contents.h"
 #include "core/host/listing.h"
 #include "core/host/times.h"
 
@@ -11,6 +12,9 @@
 #include <fcntl.h>
 #include <string.h>
 #include <unistd.h>
+#ifdef __linux__
+#include <sys/xattr.h>
+#endif
 
 enum { OPEN_FLAGS = O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC };
 
@@ -97,12 +101,26 @@ static bool take_file(struct host_source *self)
     }
     self->entry.type = ENTRY_FILE;
     self->entry.size = (uint64_t)status->st_size;
-    if (status->st_nlink > 1) {
-        const uint64_t key[] = {(uint64_t)status->st_dev, (uint64_t)status->st_ino};
-        const uint64_t hash = hash_bytes(0, key, sizeof key);
-        self->entry.identity = GREATER(hash, 1);
-    }
-    return true;
+    self->entry.identity = status->st_nlink > 1 ? self->entry.object : 0;
+    if (!host_size_is_doubtful(status))
+        return true;
+    struct error why;
+    if (self->fd < 0)
+        self->fd = open_item(self, 0);
+    if (self->fd < 0 || /* open_file will say why */
+        host_measure(options->context, self->host_path, &self->fd, &self->entry.size, &why))
+        return true;
+    notify(options->context, NOTICE_MISSED, "%s", why.message);
+    return false;
+}
+
+static bool has_default_acl(const char *path)
+{
+#ifdef __linux__
+    return getxattr(path, "system.posix_acl_default", NULL, 0) > 0;
+#else
+    return false;
+#endif
 }
 
 static bool take_directory(struct host_source *self)
@@ -111,9 +129,11 @@ static bool take_directory(struct host_source *self)
         if (self->levels.items[i].device == self->status.st_dev &&
             self->levels.items[i].inode == self->status.st_ino)
             return miss(self, "leads back to a directory that contains it; left out");
-    if (self->levels.count > MAX_DEPTH)
+    if (self->levels.count > MAX_DEPTH + 1)
         return miss(self, "directories are nested too deeply; left out");
     self->entry.type = ENTRY_DIR;
+    if (has_default_acl(self->host_path))
+        self->entry.attrs.present |= ATTR_DEFAULT_ACL;
     self->descend = true;
     return true;
 }
@@ -147,6 +167,9 @@ static bool take_item(struct host_source *self)
                   .mode = status->st_mode & ALLPERMS,
                   .uid = status->st_uid,
                   .gid = status->st_gid},
+        .object = host_object(status),
+        .has_real_mtime = true,
+        .real_mtime = host_mtime(status),
     };
     if (self->item->description)
         description_apply(self->item->description, &self->entry.attrs);
@@ -216,7 +239,7 @@ static bool open_file(struct source *source, struct reader **data, struct error 
     if (fd < 0)
         return fail_errno(err, "%s", self->host_path);
     self->fd = -1;
-    *data = reader_of_fd(fd, self->host_path);
+    *data = host_reader(self->options->context, fd, self->entry.size, self->host_path);
     return true;
 }
 

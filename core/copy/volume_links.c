@@ -1,0 +1,192 @@
+/* The links that a copy makes in a volume. */
+#include "core/base/text.h"
+#include "core/copy/volume_sink.h"
+#include "core/fs/link_target.h"
+
+#include <string.h>
+
+/* Within one volume, a link may take the place of the very file that it points to. */
+static bool check_not_circular(const struct volume_sink *self, const struct arrival *arrival,
+                               struct error *err)
+{
+    if (!self->sink.unread || !arrival->place->taken || arrival->place->occupant.type != NODE_FILE)
+        return true;
+    AUTO_FREE char *path = path_join(self->path, arrival->entry->path);
+    return !path_is_circular(self->volume, path) ||
+           fail(err, ERR_REFUSED, "would be replaced by a link to itself");
+}
+
+bool links_put_symbolic(struct volume_sink *self, const struct arrival *arrival, struct error *err)
+{
+    const struct entry *entry = arrival->entry;
+    const struct place *place = arrival->place;
+    struct node node = {.attrs = sink_attrs_for(self, entry)};
+    TRY(sink_vacate(self, place, err));
+    if (!volume_symlink(self->volume, &place->dir, place->name, entry->target, &node, err))
+        return err->code == ERR_UNSUPPORTED &&
+               fail_hint(err, "--dereference copies what it points to");
+    if (entry->directory_link && self->volume->fs->driver->link) {
+        map_put(&self->stand_ins, node.id, self->waiting.count);
+        VEC_PUSH(&self->waiting,
+                 (struct waiting_link){xstrdup(entry->path), xstrdup(entry->target), entry->attrs});
+        VEC_LAST(&self->waiting).attrs.acl = NULL;
+        attrs_keep(&VEC_LAST(&self->waiting).attrs, ~entry->incidental);
+    }
+    return check_not_circular(self, arrival, err);
+}
+
+static bool copy_instead_of_link(struct volume_sink *self, const struct place *target,
+                                 const struct place *place, struct node *node, struct error *err)
+{
+    AUTO(reader_release) struct reader *data = self->options->hollow ? reader_hollow() : NULL;
+    if (!data)
+        TRY(volume_read(self->volume, &target->occupant, target->name, &data, err));
+    node->size = target->occupant.size;
+    self->links_copied++;
+    return volume_create(self->volume, &place->dir, place->name, node, data, err);
+}
+
+static void remember_link(struct volume_sink *self, const struct node *file, const char *path)
+{
+    uint64_t earlier = 0;
+    map_get(&self->last_link, file->id, &earlier);
+    VEC_PUSH(&self->made_links, (struct made_link){xstrdup(path), (size_t)earlier});
+    map_put(&self->last_link, file->id, self->made_links.count);
+}
+
+/* A link may have attributes of its own, which a change to the file would overwrite. */
+static bool set_attrs_sparing_links(struct volume_sink *self, struct node *file,
+                                    const struct attrs *attrs, struct error *err)
+{
+    AUTO_FREE VEC(struct place) links = {0};
+    uint64_t at = 0;
+    map_get(&self->last_link, file->id, &at);
+    map_remove(&self->last_link, file->id);
+    for (; at > 0; at = self->made_links.items[at - 1].earlier) {
+        struct place link;
+        if (!placer_find(&self->placer, self->made_links.items[at - 1].path, &link, err) ||
+            !link.occupant.hard_link || link.occupant.id != file->id)
+            continue; /* a later entry has replaced it */
+        VEC_PUSH(&links, link);
+        TRY(sink_vacate(self, &link, err));
+    }
+    TRY(volume_refresh(self->volume, file, err));
+    TRY(volume_set_attrs(self->volume, file, attrs, err));
+    for (size_t i = 0; i < links.count; i++) {
+        const struct place *link = &links.items[i];
+        struct node node = {.attrs = link->occupant.attrs};
+        TRY(volume_link(self->volume, &link->dir, link->occupant.name, file, &node, err));
+    }
+    return true;
+}
+
+/* The contents came under a link's name, so the file moves here and leaves a link behind. */
+static bool take_over(struct volume_sink *self, struct place *target, const struct place *place,
+                      const struct attrs *attrs, struct error *err)
+{
+    struct node *file = &target->occupant;
+    struct node link = {.attrs = file->attrs};
+    TRY(volume_move(self->volume, &target->dir, file, &place->dir, place->name, err));
+    TRY(set_attrs_sparing_links(self, file, attrs, err));
+    return volume_link(self->volume, &target->dir, target->name, file, &link, err);
+}
+
+bool links_find_target(struct volume_sink *self, const struct arrival *arrival,
+                       struct place *target)
+{
+    const char *path = arrival->entry->target;
+    struct error absent;
+    return placer_find(&self->placer, path, target, &absent) && target->occupant.type != NODE_DIR &&
+           !placer_found_other(&self->placer, arrival->from, path, target);
+}
+
+/* The name's file gives way to another, which has attributes of its own. */
+static void warn_of_lost_attrs(const struct volume_sink *self, const struct arrival *arrival,
+                               const struct attrs *new)
+{
+    const struct attrs *old = &arrival->place->occupant.attrs;
+    const unsigned differing = (old->protection != new->protection ? ATTR_PROTECTION : 0U) |
+                               (strcmp(old->comment, new->comment) != 0 ? ATTR_COMMENT : 0U);
+    if (differing & attrs_notable(old, false) & ~arrival->entry->attrs.present)
+        notify(self->options->context, NOTICE_WARNING,
+               "%s%s: is now a hard link to '%s', and has that file's protection bits and comment",
+               self->placer.top, arrival->entry->path, arrival->entry->target);
+}
+
+bool links_put_hard(struct volume_sink *self, const struct arrival *arrival, struct error *err)
+{
+    const struct entry *entry = arrival->entry;
+    const struct place *place = arrival->place;
+    struct place target;
+    if (!links_find_target(self, arrival, &target)) {
+        self->sink.left_out = true;
+        placer_withdraw(&self->placer, place);
+        notify(self->options->context, NOTICE_MISSED,
+               "%s%s: a hard link to '%s', which is no file of this copy", self->placer.top,
+               entry->path, entry->target);
+        return true;
+    }
+    if (place->taken && place->occupant.type == target.occupant.type &&
+        place->occupant.id == target.occupant.id)
+        return true;
+    const struct attrs own = sink_attrs_for(self, entry);
+    struct node node = {.type = target.occupant.type, .attrs = target.occupant.attrs};
+    attrs_keep(&node.attrs, ATTR_PROTECTION | ATTR_COMMENT | ATTR_OWNER);
+    /* With protection bits of its own, a link that names no owner has none. */
+    if (own.present & ~entry->incidental & ATTR_PROTECTION)
+        node.attrs.uid = node.attrs.gid = 0;
+    attrs_merge(&node.attrs, &own);
+    if (place->taken)
+        warn_of_lost_attrs(self, arrival, &node.attrs);
+    TRY(sink_vacate(self, place, err));
+    TRY(volume_refresh(self->volume, &target.occupant, err));
+    if (!self->volume->fs->driver->link || node.type != NODE_FILE)
+        return copy_instead_of_link(self, &target, place, &node, err);
+    if (entry->original && !target.occupant.hard_link &&
+        map_add(&self->renamed, target.occupant.id))
+        return take_over(self, &target, place, &node.attrs, err);
+    remember_link(self, &target.occupant, entry->path);
+    return volume_link(self->volume, &place->dir, place->name, &target.occupant, &node, err);
+}
+
+/* Turns the stand-in symbolic link into a hard one, if it points to a directory of this copy. */
+static bool harden(struct volume_sink *self, size_t position, struct error *err)
+{
+    const struct waiting_link *waiting = &self->waiting.items[position];
+    struct place link;
+    struct place target;
+    struct node node = {.attrs = waiting->attrs};
+    AUTO_FREE char *path = link_absolute(waiting->path, waiting->target);
+    if (!path || !placer_find(&self->placer, path, &target, err) ||
+        target.occupant.type != NODE_DIR || volume_is_root(self->volume, &target.occupant))
+        return true;
+    TRY(placer_find(&self->placer, waiting->path, &link, err));
+    uint64_t latest = 0;
+    if (!map_get(&self->stand_ins, link.occupant.id, &latest) || latest != position)
+        return true; /* a later entry has replaced it */
+    TRY(sink_vacate(self, &link, err));
+    return volume_link(self->volume, &link.dir, link.name, &target.occupant, &node, err);
+}
+
+bool links_finish(struct volume_sink *self, struct error *err)
+{
+    for (size_t i = 0; i < self->waiting.count; i++)
+        if (!harden(self, i, err))
+            return fail_at(err, "%s%s", self->placer.top, self->waiting.items[i].path);
+    return true;
+}
+
+void links_free(struct volume_sink *self)
+{
+    for (size_t i = 0; i < self->waiting.count; i++) {
+        free(self->waiting.items[i].path);
+        free(self->waiting.items[i].target);
+    }
+    free(self->waiting.items);
+    for (size_t i = 0; i < self->made_links.count; i++)
+        free(self->made_links.items[i].path);
+    free(self->made_links.items);
+    map_free(&self->stand_ins);
+    map_free(&self->last_link);
+    map_free(&self->renamed);
+}

@@ -1,0 +1,215 @@
+/* Whether an entry may replace what has its name in a volume. */
+#include "core/copy/update.h"
+#include "core/copy/volume_sink.h"
+#include "core/fs/link_target.h"
+
+#include <string.h>
+
+void arrival_free(struct arrival *arrival)
+{
+    comparison_free(&arrival->comparison);
+    reader_close(arrival->opened);
+}
+
+/* Gives a trial the real contents, if its source has them. */
+static bool open_for_real(struct volume_sink *self, struct arrival *arrival)
+{
+    struct source *source = self->sink.source;
+    struct error unreadable; /* the real run will say so */
+    if (!arrival->data->hollow)
+        return true;
+    TRY(source->ops->open && source->ops->open(source, &arrival->opened, &unreadable));
+    arrival->data = arrival->opened;
+    return true;
+}
+
+void overwrite_open_contested(struct volume_sink *self, struct arrival *arrival)
+{
+    const struct contested *contested = self->options->contested;
+    const struct entry *entry = arrival->entry;
+    /* A file with other names may be contested under one of those. */
+    if (contested && contested->known &&
+        (entry->identity != 0 || map_get(&contested->paths, hash_text(0, entry->path), NULL)))
+        open_for_real(self, arrival);
+}
+
+static bool open_node(struct volume_sink *self, const struct node *node, struct reader **data,
+                      struct error *err)
+{
+    struct node plain = *node;
+    plain.attrs.encoding = 0; /* nothing is delivered, so there is nothing to warn of */
+    return volume_read(self->volume, &plain, node->name, data, err);
+}
+
+/*
+ * A trial has not stored what it made, and reads little. It takes two files of one size for the
+ * same, unless they are contested, or it is a dry run that compares with a file from before.
+ */
+static bool can_compare(struct volume_sink *self, const struct arrival *arrival)
+{
+    struct contested *contested = self->options->contested;
+    if (!self->options->hollow)
+        return true;
+    if (arrival->place->holder != HELD_BY_RIVAL)
+        return self->options->context->dry_run;
+    TRY(contested);
+    if (!contested->known)
+        map_add(&contested->paths, hash_text(0, arrival->entry->path));
+    return contested->known;
+}
+
+static bool compare_file(struct volume_sink *self, struct arrival *arrival, struct error *err)
+{
+    const struct context *context = self->options->context;
+    const struct node *old = &arrival->place->occupant;
+    AUTO(reader_release) struct reader *data = NULL;
+    arrival->same = old->type == NODE_FILE && old->size == arrival->entry->size;
+    if (!arrival->same || !can_compare(self, arrival) || !open_for_real(self, arrival))
+        return true;
+    TRY(open_node(self, old, &data, err));
+    TRY(comparison_run(&arrival->comparison, context, arrival->data, data, old->size, err));
+    arrival->same = arrival->comparison.same;
+    if (arrival->same)
+        return true;
+    reader_release(&data);
+    arrival->data = &arrival->comparison.reader;
+    return open_node(self, old, &data, err) &&
+           comparison_rewind(&arrival->comparison, context, data, err);
+}
+
+static bool compare_hard_link(struct volume_sink *self, struct arrival *arrival, struct error *err)
+{
+    const struct node *old = &arrival->place->occupant;
+    AUTO(reader_release) struct reader *data = NULL;
+    struct place target;
+    arrival->same = true; /* without a target there is nothing to put in its place */
+    if (!links_find_target(self, arrival, &target))
+        return true;
+    arrival->same = old->type == target.occupant.type && old->size == target.occupant.size;
+    if (!arrival->same || old->id == target.occupant.id || self->options->hollow)
+        return true;
+    TRY(open_node(self, &target.occupant, &arrival->opened, err));
+    TRY(open_node(self, old, &data, err));
+    TRY(comparison_run(&arrival->comparison, self->options->context, arrival->opened, data,
+                       old->size, err));
+    arrival->same = arrival->comparison.same;
+    return true;
+}
+
+static bool compare_symlink(struct volume_sink *self, struct arrival *arrival, struct error *err)
+{
+    const struct node *old = &arrival->place->occupant;
+    AUTO_FREE char *stored = NULL;
+    if (old->type != NODE_SYMLINK)
+        return true;
+    AUTO_FREE char *wanted =
+        link_from_posix(self->volume->fs->limits.link_syntax, arrival->entry->target);
+    TRY(volume_read_stored_link(self->volume, old, &stored, err));
+    arrival->same = strcmp(stored, wanted) == 0;
+    return true;
+}
+
+/* Sets `same`. */
+static bool compare(struct volume_sink *self, struct arrival *arrival, struct error *err)
+{
+    if (arrival->compared)
+        return true;
+    arrival->compared = true;
+    if (arrival->entry->type == ENTRY_FILE)
+        return compare_file(self, arrival, err);
+    if (arrival->entry->type == ENTRY_HARD_LINK)
+        return compare_hard_link(self, arrival, err);
+    return compare_symlink(self, arrival, err);
+}
+
+void overwrite_note_filled(struct volume_sink *self, const struct node *file)
+{
+    if (!file->linked || map_get(&self->filled, file->id, NULL))
+        return;
+    map_put(&self->filled, file->id, self->dates.count);
+    VEC_PUSH(&self->dates, file->attrs.mtime);
+}
+
+bool overwrite_check_read(const struct volume_sink *self, const struct node *node,
+                          struct error *err)
+{
+    return !sink_must_spare(&self->sink, node_key(self->sink.medium, node)) ||
+           fail(err, ERR_REFUSED,
+                "is a source of this copy, and would be overwritten before it is read");
+}
+
+static enum age age_of(const struct volume_sink *self, const struct arrival *arrival)
+{
+    const struct node *old = &arrival->place->occupant;
+    uint64_t position = 0;
+    if (self->options->overwrite == OVERWRITE_NEVER)
+        return SOURCE_IS_OLDER;
+    if (self->options->overwrite == OVERWRITE_ALWAYS || !(old->attrs.present & ATTR_MTIME))
+        return SOURCE_IS_NEWER;
+    const bool filled = map_get(&self->filled, old->id, &position);
+    const enum age age =
+        update_weigh(arrival->from, arrival->entry,
+                     filled ? self->dates.items[position] : old->attrs.mtime, self->volume);
+    /* A directory, or a hard link to one, has no contents that could settle a tie. */
+    return old->type == NODE_DIR && age != SOURCE_IS_NEWER ? SOURCE_IS_OLDER : age;
+}
+
+static void leave(struct volume_sink *self, struct arrival *arrival, enum age age)
+{
+    if (arrival->same) {
+        overwrite_note_filled(self, &arrival->place->occupant);
+        return;
+    }
+    if (age == DATES_UNCLEAR)
+        update_warn_unclear(self->options->context, self->placer.top, arrival->entry->path);
+    placer_withdraw(&self->placer, arrival->place);
+}
+
+/* Two sources for two names of one file: if they differ, the names cannot stay one file. */
+static bool decide_on_filled(struct volume_sink *self, struct arrival *arrival,
+                             enum overwriting *what, struct error *err)
+{
+    TRY(compare(self, arrival, err));
+    *what = arrival->same ? HAS_IT_ALREADY : REPLACE_IT;
+    arrival->breaks_link = !arrival->same;
+    if (arrival->breaks_link)
+        notify(self->options->context, NOTICE_WARNING,
+               "%s%s: is no longer a hard link, since another name of the file has another source",
+               self->placer.top, arrival->entry->path);
+    return true;
+}
+
+bool overwrite_decide(struct volume_sink *self, struct arrival *arrival, enum overwriting *what,
+                      struct error *err)
+{
+    const struct entry *entry = arrival->entry;
+    const struct node *old = &arrival->place->occupant;
+    const enum holder holder = arrival->place->holder;
+    *what = HAS_IT_ALREADY;
+    if (holder == HELD_BY_RIVAL && self->options->overwrite != OVERWRITE_NEVER) {
+        TRY(compare(self, arrival, err));
+        return arrival->same ||
+               fail(err, ERR_EXISTS,
+                    "would overwrite what this command has just copied from elsewhere");
+    }
+    const enum age age = age_of(self, arrival);
+    TRY(age == SOURCE_IS_NEWER || age == SOURCE_IS_OLDER || compare(self, arrival, err));
+    if (age != SOURCE_IS_NEWER && (age != DATES_TIE || arrival->same)) {
+        *what = LEAVE_IT;
+        leave(self, arrival, age);
+        return true;
+    }
+    if (entry->object == node_key(self->sink.medium, old)) {
+        overwrite_note_filled(self, old);
+        return true;
+    }
+    TRY(overwrite_check_read(self, old, err));
+    if (entry->type == ENTRY_FILE && self->options->through_links && old->linked &&
+        map_get(&self->filled, old->id, NULL))
+        return decide_on_filled(self, arrival, what, err);
+    if (holder == HELD_BY_EARLIER_LAYER)
+        notify(self->options->context, NOTICE_INFO,
+               "%s%s: replaces the file from an earlier source", self->placer.top, entry->path);
+    *what = REPLACE_IT;
+    return true;
+}

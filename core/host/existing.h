@@ -1,0 +1,12 @@
+/* Comparing an entry with the host file that has its name. */
+#pragma once
+
+#include "core/copy/compare.h"
+#include "core/host/make.h"
+
+/*
+ * `old` describes that file. One that cannot be opened differs. After a difference the job's data
+ * comes from `comparison`, and still reads from the start. The job's error explains a failure.
+ */
+bool existing_compare(struct job *job, const struct stat *old, struct comparison *comparison,
+                      bool *same);

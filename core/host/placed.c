@@ -1,0 +1,78 @@
+#include "core/host/placed.h"
+
+#include "core/base/fd.h"
+#include "core/base/text.h"
+#include "core/host/host.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+static uint64_t folded_key(const char *path)
+{
+    AUTO_FREE char *folded = text_fold(path);
+    return hash_text(0, folded);
+}
+
+void placed_add(struct placed *placed, const char *path, uint64_t object)
+{
+    const uint64_t key = folded_key(path);
+    if (map_get(&placed->paths, key, NULL))
+        map_add(&placed->variants, hash_text(0, path));
+    else
+        map_put(&placed->paths, key, hash_text(0, path));
+    if (object != 0)
+        VEC_PUSH(&placed->new_objects, object);
+}
+
+static bool is_first(const struct placed *placed, const char *path)
+{
+    uint64_t first = 0;
+    return map_get(&placed->paths, folded_key(path), &first) && first == hash_text(0, path);
+}
+
+void placed_remove(struct placed *placed, const char *path)
+{
+    if (is_first(placed, path))
+        map_remove(&placed->paths, folded_key(path));
+    map_remove(&placed->variants, hash_text(0, path));
+}
+
+bool placed_has(const struct placed *placed, const char *path)
+{
+    return is_first(placed, path) || map_get(&placed->variants, hash_text(0, path), NULL);
+}
+
+/* True as well if it cannot tell. */
+static bool ignores_case(int directory)
+{
+    AUTO_FREE char *lower = xasprintf(".platter-%ld-case", (long)getpid());
+    AUTO_FREE char *upper = xasprintf(".PLATTER-%ld-CASE", (long)getpid());
+    struct stat status;
+    int fd = openat(directory, lower, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    if (fd < 0)
+        return true;
+    fd_close(&fd);
+    const bool found = fstatat(directory, upper, &status, AT_SYMLINK_NOFOLLOW) == 0;
+    unlinkat(directory, lower, 0);
+    return found;
+}
+
+/*
+ * The inode number tells, whatever the host's rules are. But FUSE drivers may give each spelling a
+ * number of its own, so names that differ only in case are weighed too.
+ */
+bool placed_has_alias(struct placed *placed, int parent, const char *path, const struct stat *file)
+{
+    while (placed->new_objects.count > 0)
+        map_add(&placed->objects, placed->new_objects.items[--placed->new_objects.count]);
+    return map_get(&placed->objects, host_object(file), NULL) ||
+           (map_get(&placed->paths, folded_key(path), NULL) && ignores_case(parent));
+}
+
+void placed_free(struct placed *placed)
+{
+    map_free(&placed->paths);
+    map_free(&placed->variants);
+    map_free(&placed->objects);
+    free(placed->new_objects.items);
+}
