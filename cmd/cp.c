@@ -1,5 +1,6 @@
 #include "cmd/cat.h"
 #include "cmd/command.h"
+#include "cmd/image_option.h"
 #include "cmd/transfer.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
@@ -256,6 +257,7 @@ static bool run(struct session *session, struct error *err)
                                                   DESTINATION_THROUGH_LINK, &self.destination, err)
                           : destination_on_host(last, &self.destination, err));
     TRY(add_sources(&self, err));
+    TRY(image_option_check(session, err));
     if (self.transfer.job.origins.count == 0)
         return true;
     TRY(destination_accepts(&self.destination, last, self.named, self.last_is_directory, err));

@@ -1,8 +1,10 @@
 #include "core/copy/dereference.h"
 
+#include "core/archive/spool.h"
 #include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
+#include "core/base/units.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -30,6 +32,7 @@ struct follower {
     const char *name;
     int scratch;
     uint64_t spooled, identities;
+    uint64_t needed; /* bytes that the destination must have room for */
     VEC(struct member) members;
     struct map positions;
 
@@ -147,6 +150,24 @@ static void hold(struct follower *self, const struct entry *given, uint64_t offs
     }
 }
 
+/* Such a file is not kept: it is either left out, or ends the copy. */
+static bool is_too_large(const struct follower *self, const struct entry *file)
+{
+    return self->options->room && file->size > self->options->room;
+}
+
+static bool count_needed(struct follower *self, const struct entry *file, struct error *err)
+{
+    const uint64_t room = self->options->room;
+    if (!room || !copy_takes_everything(self->options))
+        return true;
+    if (file->size > room - self->needed)
+        return fail(err, ERR_NO_SPACE, "no space: %s holds more than %s", self->name,
+                    SIZE_TEXT(room));
+    self->needed += file->size;
+    return true;
+}
+
 static bool load(struct follower *self, struct source *inner, struct error *err)
 {
     const struct context *context = self->options->context;
@@ -158,7 +179,10 @@ static bool load(struct follower *self, struct source *inner, struct error *err)
         if (self->members.count > MAX_ENTRIES)
             return fail(err, ERR_LIMIT, "%s: more than %d entries", self->name, MAX_ENTRIES);
         const uint64_t offset = self->spooled;
-        if (entry->type == ENTRY_FILE && !self->options->hollow) {
+        const size_t names_before = self->members.count;
+        if (entry->type == ENTRY_FILE && !self->options->hollow && !is_too_large(self, entry)) {
+            if (!spool_check_room(self->scratch, entry->size, err))
+                return fail_at(err, "%s", self->name);
             AUTO(reader_release) struct reader *data = NULL;
             if (!inner->ops->open(inner, &data, err)) {
                 TRY(err->code != ERR_INTERRUPTED);
@@ -169,6 +193,8 @@ static bool load(struct follower *self, struct source *inner, struct error *err)
             self->spooled += entry->size;
         }
         hold(self, entry, offset);
+        if (entry->type == ENTRY_FILE && self->members.count > names_before)
+            TRY(count_needed(self, entry, err));
     }
 }
 
@@ -232,6 +258,10 @@ static bool next(struct source *source, const struct entry **entry, struct error
 static bool open_contents(struct source *source, struct reader **data, struct error *err)
 {
     const struct follower *self = (struct follower *)source;
+    if (is_too_large(self, &self->entry)) {
+        *data = reader_of_bytes("", 0); /* the sink runs out of room before it reads */
+        return true;
+    }
     const off_t offset = (off_t)self->members.items[self->current].offset;
     const int fd = lseek(self->scratch, offset, SEEK_SET) < 0 ? -1 : dup(self->scratch);
     if (fd < 0)

@@ -120,11 +120,18 @@ struct copy_options {
     bool verbose;
     string_list excluded;        /* patterns */
     struct contested *contested; /* for a trial; may be NULL */
+    uint64_t room;               /* the size of the volume that is the destination; or 0 */
 
     /* Whether a host file is an open image: never to be overwritten, nor copied into itself. */
     bool (*is_open_image)(const void *session, const struct stat *file, bool written_only);
     const void *session;
 };
+
+/* Whether every file of a source needs room in the destination. */
+static inline bool copy_takes_everything(const struct copy_options *options)
+{
+    return options->excluded.count == 0 && options->overwrite == OVERWRITE_ALWAYS;
+}
 
 /* For AUTO(...); both accept NULL. */
 void source_release(struct source **source);

@@ -67,12 +67,18 @@ static bool fill_dry(const struct copy_job *job, const struct fill_target *targe
     return copy_into(&hollow, target->volume, target->path, err);
 }
 
-bool fill_volume(const struct copy_job *job, const struct fill_target *target, struct error *err)
+bool fill_volume(const struct copy_job *given, const struct fill_target *target, struct error *err)
 {
+    struct copy_job bounded = *given;
+    const struct copy_job *job = &bounded;
+    bounded.options.room = target->volume->fs->dev->size;
     if (job->options.context->dry_run)
         return fill_dry(job, target, err);
-    if (target->image && target->volume->fs->dev->size > JOURNALLED_WHOLE && !is_small(job) &&
-        image_write_free_space_directly(target->image) && copy_is_repeatable(job))
+    const bool direct = target->image && target->volume->fs->dev->size > JOURNALLED_WHOLE &&
+                        !is_small(job) && image_write_free_space_directly(target->image);
+    /* To follow an archive's links, all of it is unpacked first, even what is then left out. */
+    const bool unbounded = job->options.dereference && !copy_takes_everything(&job->options);
+    if ((direct || unbounded) && copy_is_repeatable(job))
         TRY(rehearse_fully(job, target, err));
     copy_announce_size(job);
     return copy_into(job, target->volume, target->path, err);
