@@ -121,6 +121,7 @@ static bool check_tables(struct inspection *self, const struct disk **disk, stru
                             : xasprintf("%s@@%ju:", self->location.image, (uintmax_t)table->offset);
         VEC_PUSH(&self->verdicts, verdict);
         if (verdict.result.repaired) {
+            image_reread_table_at_commit(self->image->image, true);
             session_forget_disks(self->image);
             TRY(session_open_disk(self->session, &self->location, IMAGE_WRITE, &self->image, disk,
                                   err));

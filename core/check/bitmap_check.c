@@ -119,6 +119,12 @@ static bool report_tally(struct comparison *self, const struct problem *problem,
     return check_record(self->check, problem, block, NULL, repairable, message);
 }
 
+bool check_blocks_not_blank(struct check *check, struct extent run, extent_list *found,
+                            struct error *err)
+{
+    return blocks_not_blank(check->volume, run, found, err);
+}
+
 /* Takes blocks out of those that this pass frees at once. */
 static void keep_marked(struct comparison *self, struct extent blocks)
 {

@@ -69,7 +69,13 @@ bool check_record(struct check *check, const struct problem *problem, uint64_t b
                  (struct finding){problem, block, path ? xstrdup(path) : NULL, xstrdup(message),
                                   .held_back = held_back, .key = key});
     }
-    ledger->result->findings.items[position].repaired = repair;
+    struct finding *finding = &ledger->result->findings.items[position];
+    finding->repaired = repair;
+    /* Why it stays, or how it was repaired, can be known only once all repairs are allowed. */
+    if (check->policy == REPAIR_ALL && map_add(&ledger->restated, key)) {
+        free(finding->message);
+        finding->message = xstrdup(message);
+    }
     return repair;
 }
 

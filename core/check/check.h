@@ -83,6 +83,10 @@ bool claims_next_unowned(const struct claims *claims, uint64_t *block);
 /* Likewise, but only blocks that the bitmap calls used, or whose page of it is unreadable. */
 bool claims_next_leaked(struct claims *claims, uint64_t *block);
 
+/* Appends those of a run's blocks of contents that are worth keeping in lost+found. */
+bool check_blocks_not_blank(struct check *check, struct extent run, extent_list *found,
+                            struct error *err);
+
 /*
  * Compares the claims with the bitmap, and reports and repairs the differences. `leak` is the
  * problem for used blocks with no owner, or NULL for the usual one. They may be what other damage

@@ -68,6 +68,7 @@ static bool run_pass(const struct subject *subject, enum repair_policy policy,
 void ledger_free(struct ledger *ledger)
 {
     map_free(&ledger->positions);
+    map_free(&ledger->restated);
     bitset_free(&ledger->expendable);
 }
 

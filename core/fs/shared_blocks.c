@@ -11,7 +11,8 @@ static struct extent sectors_of(const struct volume *volume, struct extent bytes
 {
     if (!range_fits(bytes.first, bytes.count, volume->present_size))
         return (struct extent){0};
-    const uint64_t first = bytes.first / SECTOR_SIZE;
+    /* A file that is a ring buffer ends in the sector where it begins. */
+    const uint64_t first = divide_up(bytes.first, SECTOR_SIZE);
     return (struct extent){first, divide_up(bytes.first + bytes.count, SECTOR_SIZE) - first};
 }
 
@@ -77,7 +78,7 @@ bool shared_blocks_find(struct volume *volume, const struct node *file, const ex
                         uint64_t *offset)
 {
     struct shared_blocks *self = &volume->shared;
-    if (file->type != NODE_FILE || bytes->count == 0)
+    if (file->type != NODE_FILE || file->deleted || bytes->count == 0)
         return false;
     count_file(volume, file, bytes);
     if (!self->surveyed)
