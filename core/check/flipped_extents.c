@@ -1,0 +1,261 @@
+/* Finding the extents whose start or length is wrong, by the blocks that they have left behind. */
+#include "core/base/bytes.h"
+#include "core/check/flip_search.h"
+
+enum { MOST_PROPOSALS = 1024 };
+
+/* How sure it is that an extent is wrong, whatever it should be instead. */
+enum suspicion {
+    LOOKS_SOUND,
+    PARTLY_FREE, /* which may as well be the bitmap's fault */
+    IMPOSSIBLE,  /* out of range, on something else, or at odds with the file's size */
+};
+
+struct subject {
+    struct flip_search *search;
+    const struct stored_file *file;
+    const struct stored_extent *extent;
+    enum suspicion suspicion;
+    int64_t shortfall; /* of the file's extents against its stated total */
+    bool last;
+};
+
+struct proposal {
+    struct subject subject;
+    struct extent run; /* all zero for a blank entry */
+    int rank;
+    bool doubtful; /* one flipped bit in the bitmap would look the same */
+};
+
+typedef VEC(struct proposal) proposal_list;
+
+static bool in_range(const struct subject *subject)
+{
+    return flip_search_in_range(subject->search, subject->extent->first, subject->extent->count);
+}
+
+/* Whether the blocks are in use, and nothing but the subject holds any. */
+static bool are_left_over(const struct subject *subject, uint64_t first, uint64_t count)
+{
+    const struct flip_search *search = subject->search;
+    const struct stored_extent *own = subject->extent;
+    const uint64_t end = first + count;
+    const uint64_t own_end = (uint64_t)own->first + (in_range(subject) ? own->count : 0);
+    const uint64_t from = LESSER(GREATER(first, own->first), end);
+    const uint64_t to = GREATER(LESSER(end, own_end), from);
+    return flip_search_all_in(search, &search->used, first, count) &&
+           !bitset_any(&search->held, first, from - first) &&
+           !bitset_any(&search->shared, from, to - from) &&
+           !bitset_any(&search->held, to, end - to);
+}
+
+static bool is_blank(const struct fs *fs, uint64_t block)
+{
+    struct error ignored;
+    AUTO_FREE uint8_t *bytes = xmalloc(fs->block_size);
+    return dev_read(fs->dev, block * fs->block_size, bytes, fs->block_size, &ignored) &&
+           all_zero(bytes, fs->block_size);
+}
+
+/* A run that is to be believed takes up the whole gap that it lies in. */
+static bool fills_gap(const struct subject *subject, struct extent run)
+{
+    struct flip_search *search = subject->search;
+    const uint64_t end = run.first + run.count;
+    if (!are_left_over(subject, run.first, run.count) || are_left_over(subject, run.first - 1, 1) ||
+        are_left_over(subject, end, 1))
+        return false;
+    const uint64_t gained = bitset_find(&search->leaked, run.first, end, true);
+    return gained == end || !search->is_header || !search->is_header(search, gained);
+}
+
+/* Writers allocate upwards, and begin right after the header where they can. */
+static int place_rank(const struct subject *subject, uint64_t first)
+{
+    const struct stored_extent *own = subject->extent;
+    const struct stored_file *file = subject->file;
+    const size_t index = (size_t)(own - subject->search->extents.items) - file->first_extent;
+    const uint64_t before = index > 0 ? own[-1].first : file->owner;
+    const uint64_t after = index + 1 < file->extent_count ? own[1].first : UINT64_MAX;
+    return (before < first && first < after) + (index == 0 && first == before + 1);
+}
+
+static void consider(const struct subject *subject, struct extent run, proposal_list *proposals)
+{
+    const struct stored_extent *own = subject->extent;
+    if (proposals->count == MOST_PROPOSALS || !fills_gap(subject, run))
+        return;
+    enum end_fit old_fit = END_UNFIT;
+    enum end_fit new_fit = END_UNFIT;
+    if (subject->last) {
+        new_fit = flip_search_end_fit(subject->search, subject->file, run.first + run.count - 1);
+        if (in_range(subject))
+            old_fit = flip_search_end_fit(subject->search, subject->file,
+                                          (uint64_t)own->first + own->count - 1);
+    }
+    if (old_fit == END_EXACT && new_fit != END_EXACT)
+        return;
+    const int gain = (int)new_fit - (int)old_fit;
+    const bool by_one =
+        run.first == own->first && (run.count == own->count + 1 || run.count + 1 == own->count);
+    if (subject->suspicion == LOOKS_SOUND &&
+        (gain < 0 || is_blank(subject->search->corrections->fs, run.first + run.count - 1)))
+        return;
+    const int rank = 2 * gain + place_rank(subject, run.first) - place_rank(subject, own->first);
+    VEC_PUSH(proposals, (struct proposal){*subject, run, rank,
+                                          by_one && gain <= 0 && subject->suspicion < IMPOSSIBLE});
+}
+
+static void propose_counts(const struct subject *subject, proposal_list *proposals)
+{
+    const struct flip_search *search = subject->search;
+    const struct stored_extent *own = subject->extent;
+    if (subject->file->total_field.type) {
+        const int64_t count = own->count + subject->shortfall;
+        if (subject->shortfall != 0 && count > 0)
+            consider(subject, (struct extent){own->first, (uint64_t)count}, proposals);
+    } else if (!in_range(subject)) {
+        const uint64_t end =
+            bitset_find(&search->leaked, own->first, flip_search_total(search), false);
+        consider(subject, (struct extent){own->first, end - own->first}, proposals);
+    } else if (subject->suspicion > LOOKS_SOUND ||
+               bitset_has(&search->leaked, (uint64_t)own->first + own->count)) {
+        for (uint32_t bit = 1; bit != 0; bit <<= 1)
+            consider(subject, (struct extent){own->first, own->count ^ bit}, proposals);
+    }
+}
+
+static void propose(const struct subject *subject, proposal_list *proposals)
+{
+    const struct stored_extent *own = subject->extent;
+    const size_t before = proposals->count;
+    for (uint32_t bit = 1; subject->suspicion > LOOKS_SOUND && subject->shortfall == 0 && bit != 0;
+         bit <<= 1)
+        consider(subject, (struct extent){own->first ^ bit, own->count}, proposals);
+    if (subject->file->fixed_counts)
+        return;
+    propose_counts(subject, proposals);
+    const bool one_bit = !(own->first && own->count) && one_bit_apart(own->first, own->count);
+    const bool not_missed =
+        subject->file->total_field.type ? own->count + subject->shortfall == 0 : subject->last;
+    if (proposals->count == before && before < MOST_PROPOSALS && one_bit && not_missed)
+        VEC_PUSH(proposals, (struct proposal){*subject});
+}
+
+static int64_t shortfall_of(const struct flip_search *search, const struct stored_file *file)
+{
+    int64_t shortfall = file->total;
+    for (size_t i = 0; i < file->extent_count; i++)
+        shortfall -= search->extents.items[file->first_extent + i].count;
+    return file->total_field.type && !file->incomplete ? shortfall : 0;
+}
+
+static enum suspicion suspicion_of(const struct flip_search *search,
+                                   const struct stored_extent *extent)
+{
+    if (!flip_search_in_range(search, extent->first, extent->count) ||
+        bitset_any(&search->shared, extent->first, extent->count))
+        return IMPOSSIBLE;
+    return flip_search_all_in(search, &search->used, extent->first, extent->count) ? LOOKS_SOUND
+                                                                                   : PARTLY_FREE;
+}
+
+struct tally {
+    size_t partly_free, impossible;
+};
+
+static void examine_file(struct flip_search *search, const struct stored_file *file,
+                         bool nothing_lost, proposal_list *proposals, struct tally *tally)
+{
+    const int64_t shortfall = shortfall_of(search, file);
+    const size_t before = proposals->count;
+    bool sound = file->extent_count > 0;
+    for (size_t i = 0; i < file->extent_count; i++) {
+        const struct stored_extent *extent = &search->extents.items[file->first_extent + i];
+        const enum suspicion suspicion = suspicion_of(search, extent);
+        sound &= suspicion == LOOKS_SOUND;
+        tally->partly_free += suspicion == PARTLY_FREE && shortfall == 0;
+        tally->impossible += suspicion == IMPOSSIBLE || shortfall != 0;
+        propose(&(struct subject){search, file, extent, shortfall ? IMPOSSIBLE : suspicion,
+                                  shortfall, i + 1 == file->extent_count && !file->incomplete},
+                proposals);
+    }
+    /* Blocks that a table has lost would be leaked, so without any it is the total that is wrong.
+     */
+    if (sound && proposals->count == before && (shortfall < 0 || (shortfall > 0 && nothing_lost)))
+        corrections_add(search->corrections, file->total_field,
+                        (uint32_t)(file->total - shortfall));
+}
+
+static bool outranks_rivals(const proposal_list *proposals, const struct proposal *own)
+{
+    for (size_t i = 0; i < proposals->count; i++) {
+        const struct proposal *other = &proposals->items[i];
+        const bool overlap = other->run.first < own->run.first + own->run.count &&
+                             own->run.first < other->run.first + other->run.count;
+        /* Either of two counts would make up the same shortfall. */
+        const bool same_field = own->subject.shortfall
+                                    ? other->subject.file == own->subject.file
+                                    : other->subject.extent == own->subject.extent;
+        if (other == own || !(overlap || same_field))
+            continue;
+        if (other->subject.suspicion != own->subject.suspicion
+                ? other->subject.suspicion > own->subject.suspicion
+                : other->rank >= own->rank)
+            return false;
+    }
+    return true;
+}
+
+static void correct(const struct proposal *proposal)
+{
+    const struct stored_file *file = proposal->subject.file;
+    const struct stored_extent *own = proposal->subject.extent;
+    struct corrections *corrections = proposal->subject.search->corrections;
+    if (proposal->run.first != own->first)
+        corrections_add(corrections, (struct field){file->first_type, file->owner, own->offset},
+                        (uint32_t)proposal->run.first);
+    else
+        corrections_add(
+            corrections,
+            (struct field){file->count_type, file->owner, own->offset + sizeof own->first},
+            (uint32_t)proposal->run.count);
+}
+
+void flip_search_correct_extents(struct flip_search *search)
+{
+    AUTO_FREE proposal_list proposals = {0};
+    AUTO_FREE proposal_list winners = {0};
+    struct tally tally = {0};
+    bool links_sound = true;
+    for (size_t i = 0; i < search->links.count; i++)
+        links_sound &= !search->links.items[i].bad;
+    const bool bitmap_sound = !search->structure_marked_free;
+    const bool nothing_lost =
+        links_sound && bitmap_sound && !bitset_any(&search->leaked, 0, flip_search_total(search));
+    for (size_t i = 0; i < search->files.count; i++)
+        examine_file(search, &search->files.items[i], nothing_lost, &proposals, &tally);
+    const bool all_well = nothing_lost && tally.partly_free + tally.impossible == 0;
+
+    for (size_t i = 0; i < proposals.count; i++) {
+        const struct proposal *each = &proposals.items[i];
+        if (!outranks_rivals(&proposals, each))
+            continue;
+        VEC_PUSH(&winners, *each);
+        bitset_assign(&search->leaked, each->run.first, each->run.count, false);
+        tally.partly_free -= each->subject.suspicion == PARTLY_FREE;
+    }
+    /* Where only the bitmap speaks against an extent, it must be right about all the rest. */
+    const bool all_explained = links_sound && bitmap_sound && tally.partly_free == 0 &&
+                               !bitset_any(&search->leaked, 0, flip_search_total(search));
+    for (size_t i = 0; i < winners.count; i++) {
+        const struct proposal *each = &winners.items[i];
+        if (each->subject.suspicion == IMPOSSIBLE || (all_explained && !each->doubtful)) {
+            correct(each);
+        } else if (each->subject.suspicion == LOOKS_SOUND) {
+            search->doubtful_block = each->subject.extent->first + each->subject.extent->count;
+            search->doubtful_owner = each->subject.file->owner;
+        }
+    }
+    flip_search_correct_ends(search, all_well);
+}
