@@ -70,7 +70,8 @@ Numbers are big-endian, and cluster _c_ begins at byte 32768 × _c_ *(ours)*.
 :  _N_, the number of clusters
 
 Any other encoding or addressing is refused by name. Encoding 1 is set aside for
-one block to a bit, but has no published layout.
+one block to a bit, but has no published layout. A value that differs from ours
+in one bit above the lowest four is taken for damage *(ours)*.
 
 There is no magic number. A volume is recognised by these fields together with
 the start of its FAT, or failing that by a root that stands where the image's
@@ -127,13 +128,16 @@ undeleted. A table gives back the clusters that fall empty at its end.
 
 Besides *cross-link* and *repair-failed*, which *platter-fsck*(1) describes.
 *-y* makes all repairs, and *-p* those marked so. Lost chains are looked for only
-once nothing else is left unrepaired.
+once nothing else is left unrepaired. While a repair that needs *-y* is pending,
+*-p* leaves the ends of chains alone if they are evidence for it.
 
 *format-region* (-p)
-	The format region is destroyed, or its size or height is impossible. The size
-	is worked out from the image's, which needs a volume that fills its image or
-	partition, with something in its root. A destroyed position becomes 0. Files
-	can be read without the repair.
+	The format region is destroyed, or one of its fields is wrong. A size that is
+	not the image's is checked against the place where the root's table begins,
+	and is put right alone. After a destroyed region the size is taken from the
+	image's, which needs a volume that fills its image or partition, with
+	something in its root; the position becomes 0. Files can be read without the
+	repair, with a warning.
 
 *truncated*
 	The image ends before the volume does. Each path that this costs data is
@@ -155,11 +159,13 @@ once nothing else is left unrepaired.
 	a file if its cluster holds no table.
 
 *bad-name*, *duplicate-name* (-p)
-	The entry gets a name made from the old one.
+	The entry gets the name under which it is listed, or if that is taken or too
+	long, one made from it.
 
 *bad-directory*
 	A directory begins outside the volume, or in another's table, as in a loop.
-	Its entry is dropped.
+	Its entry is dropped. One that begins in noise keeps its name and gets an empty
+	table; the noise is not written to, and becomes a lost chain.
 
 *early-end* (-p)
 	An end mark is followed by entries that own lost chains, and by none that are
@@ -174,12 +180,16 @@ once nothing else is left unrepaired.
 
 *chain-broken*
 	Links are lost, but can be inferred: from the only lost chain of the missing
-	length, from clusters that hold a directory's further entries, or, where a
-	whole sector of the FAT is gone, from the clusters that follow. The message
-	says from which byte on the contents may be wrong.
+	length, from consecutive clusters that lead to one of the right length, from
+	clusters that hold a directory's further entries, or, where a whole sector of
+	the FAT is gone, from the clusters that follow. The message says from which
+	byte on the contents may be wrong. Failing that, a lost chain that ends just as
+	the file's size says becomes its end, with zeros in the hole before it.
 
 *chain-short*, *chain-loop*
 	A chain stops or loops too soon, and nothing fits. The file is cut there.
+	Before any repair, a file whose chain stops too soon is read as far as the
+	chain goes, with zeros for the rest, and the status is 1.
 
 *lost-directory*, *lost-chain* (-p)
 	No entry leads to these clusters. They go to *lost+found* under the number of
@@ -187,7 +197,15 @@ once nothing else is left unrepaired.
 	clusters. A chain of nothing but zeros is freed.
 
 *stray-link* (-p)
-	Clusters that nothing leads to have impossible links, and are freed.
+	Clusters that nothing leads to have impossible links. Blank ones are freed,
+	and the others become lost chains. In a world, *-y* does the same for clusters
+	whose links have been dug away.
+
+*flipped-bit* (-p)
+	One bit is wrong in a first cluster, a link, a size, the flags or an end mark,
+	and is put back. The evidence is a lost chain or table that is one bit away and
+	fits, the length of the chain, and the zeros after a file's end. If there are
+	two explanations, the damage counts as one of the other problems.
 
 MCFS has no checksums and no second FAT: damage to contents, or a name or number
 that is changed to another valid one, cannot be seen. A file whose entry is lost

@@ -171,15 +171,15 @@ assert_named() {
     assert_holds_all
 }
 
-@test "bad-name and duplicate-name: the files stay, under other names" {
+@test "bad-name and duplicate-name: the files stay, under the names that readers show" {
     make_sample
     poke m.img "$A" 2e2e00
     poke m.img "$DIR" 782f79e900
     run -0 platter ls m.img::
     assert_line _.
     assert_repairs m.img bad-name -p
-    platter cat 'm.img::_~1' | cmp - src/a
-    platter cat 'm.img::x_yé~2/c' | cmp - src/dir/c
+    platter cat m.img::_. | cmp - src/a
+    platter cat 'm.img::x_yé/c' | cmp - src/dir/c
 
     poke m.img "$EMPTY" 6200
     assert_repairs m.img duplicate-name -p
@@ -197,6 +197,15 @@ assert_named() {
     assert_repairs m.img bad-directory
     platter rm -r m.img::lost+found
     assert_holds_all
+}
+
+@test "bad-directory: contents that it begins in are not written to" {
+    make_sample
+    poke m.img "$B" 00
+    poke_be32 m.img "$DIR + 0x38" 4
+    assert_repairs m.img bad-directory
+    platter cat m.img::lost+found/4 | cmp -n 70000 - src/b
+    platter cat m.img::lost+found/7/c | cmp - src/dir/c
 }
 
 @test "early-end: hidden entries come back, but stale ones do not" {
@@ -266,6 +275,7 @@ assert_named() {
     mkdir part
     run -1 platter cp -r m.img::. part
     assert_output --partial 'm.img::a:'
+    cmp part/a <(head -c $((2 * CLUSTER)) src/a && head -c $((90000 - 2 * CLUSTER)) /dev/zero)
     cmp part/b src/b
     assert_named chain-short a
     run -4 platter fsck -p m.img
@@ -306,7 +316,7 @@ assert_named() {
 
 @test "cross-link: a directory that points into a file does not get the file overwritten" {
     make_sample
-    poke_be32 m.img "$DIR + 0x38" 5
+    poke_be32 m.img "$DIR + 0x38" 4
     assert_repairs m.img cross-link
     assert_holds a b
     platter cat m.img::lost+found/7/c | cmp - src/dir/c
@@ -337,9 +347,14 @@ assert_named() {
     assert_equal "$(peek_be32 m.img '16 + 4 * 40')" 0
 }
 
-@test "stray-link" {
+@test "stray-link: a blank cluster is freed, and contents are kept" {
     make_sample
     set_link 40 0x12345678
     assert_repairs m.img stray-link -p
     assert_holds_all
+
+    poke m.img "$A" 00
+    set_link 1 -2 && set_link 2 -2 && set_link 3 -2
+    assert_repairs m.img stray-link -p
+    platter cat m.img::lost+found/1 | cmp -n 90000 - src/a
 }

@@ -371,6 +371,15 @@ sys.exit(subprocess.call(sys.argv[1:]))' platter "$@"
     assert_clean w
 }
 
+@test "contents are saved when the chunk with the FAT and the root is gone" {
+    make_volume
+    anvil drop 2 3
+    run -1 platter fsck -y w
+    assert_clean w
+    platter cat w::lost+found/1 | cmp -n 40000 - src/a
+    platter cat w::lost+found/3/b | cmp - src/dir/b
+}
+
 @test "after a crash and a save, terrain that --force had built over comes back" {
     need_tool strace
     platter mkfs -t mcfs -s 1M -O x=31,y=64 w

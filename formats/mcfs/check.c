@@ -25,7 +25,16 @@ const struct problem mcfs_problems[] = {
     [LOST_DIRECTORY] = {"lost-directory", PROBLEM_WASTE, "no entry leads to a directory"},
     [LOST_CHAIN] = {"lost-chain", PROBLEM_WASTE, "no entry leads to a chain"},
     [STRAY_LINK] = {"stray-link", PROBLEM_WASTE, "unused clusters have impossible links"},
+    [FLIPPED_BIT] = {"flipped-bit", PROBLEM_SAFE,
+                     "one bit is wrong, and the structure shows which"},
     {NULL},
+};
+
+/* Ids that are listed elsewhere. The first two wait for a repair that only -y can make. */
+static const struct problem other_problems[] = {
+    [CHAIN_UNENDED] = {"chain-unended", PROBLEM_LOSSY, "a whole chain lacks its end mark"},
+    [CHAIN_TOO_LONG] = {"chain-too-long", PROBLEM_LOSSY, "a chain goes on past its owner's end"},
+    [TABLE_IN_FILE] = {"cross-link", PROBLEM_LOSSY, "a file shares blocks with something else"},
 };
 
 bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_problem problem,
@@ -44,17 +53,25 @@ bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_p
         entry_to_node(&entry, owner->dir, owner->place, &node);
         check_at_entry(self->check, node.name);
     }
-    const bool repair = check_report(self->check, &mcfs_problems[problem], cluster, "%s", message);
-    self->errors_left |= !repair && mcfs_problems[problem].kind != PROBLEM_WASTE;
+    const bool waits =
+        self->ends_must_wait && (problem == CHAIN_UNENDED || problem == CHAIN_TOO_LONG);
+    const struct problem *kind =
+        &(waits || problem == TABLE_IN_FILE ? other_problems : mcfs_problems)[problem];
+    const bool repair = check_report(self->check, kind, cluster, "%s", message);
+    self->errors_left |= !repair && kind->kind != PROBLEM_WASTE;
     return repair;
+}
+
+bool checker_may_write(const struct checker *self, uint64_t place)
+{
+    const uint64_t cluster = place / CLUSTER_SIZE;
+    return !bitset_has(&self->shared, cluster) || bitset_has(&self->true_tables, cluster);
 }
 
 bool checker_write_entry(struct checker *self, uint64_t place, const struct entry *entry,
                          struct error *err)
 {
-    const uint64_t cluster = place / CLUSTER_SIZE;
-    return (bitset_has(&self->shared, cluster) && !bitset_has(&self->true_tables, cluster)) ||
-           entry_write(self->mcfs, place, entry, err);
+    return !checker_may_write(self, place) || entry_write(self->mcfs, place, entry, err);
 }
 
 bool checker_set_link(struct checker *self, uint32_t cluster, uint32_t link, struct error *err)
@@ -162,20 +179,31 @@ static bool hand_over_shared(struct checker *self, struct error *err)
     return true;
 }
 
+static bool apply_patches(struct checker *self, struct error *err)
+{
+    for (size_t i = 0; i < self->patches.count; i++)
+        TRY(checker_write_entry(self, self->patches.items[i].place, &self->patches.items[i].entry,
+                                err));
+    return true;
+}
+
 static bool run_stages(struct checker *self, struct error *err)
 {
-    TRY(check_tables(self, err));
+    TRY(check_tables(self, err) && check_flaws(self, err));
     /* What else seems wrong may be their doing, and mending it would build over them. */
     if (self->structure_broken)
-        return true;
+        return apply_patches(self, err);
     TRY(check_region(self, err));
     for (size_t i = 0; i < self->dirs.count; i++)
         TRY(claim_spare_clusters(self, &self->dirs.items[i], err));
-    if (!check_is_quick(self->check))
-        TRY(survey_lost_chains(self, err));
 
     bool changed = false;
-    TRY(salvage_tables(self, &changed, err));
+    if (!check_is_quick(self->check))
+        TRY(survey_lost_chains(self, err) && mend_flipped_bits(self, &changed, err));
+    if (changed)
+        return true;
+    TRY(apply_patches(self, err) && salvage_tables(self, &changed, err));
+    TRY(changed || replace_false_tables(self, &changed, err));
     if (changed)
         return true;
     TRY(salvage_files(self, err));
@@ -199,6 +227,9 @@ bool mcfs_check(struct fs *fs, struct check *check, struct error *err)
     bitset_free(&self.true_tables);
     free(self.files.items);
     free(self.dirs.items);
+    free(self.dir_entries.items);
+    free(self.tableless.items);
+    free(self.patches.items);
     free(self.short_files.items);
     free(self.short_dirs.items);
     free(self.lost.items);

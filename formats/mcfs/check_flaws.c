@@ -6,6 +6,8 @@
 /* A crater has thousands. */
 enum { MOST_NAMED = 10 };
 
+#define IMPOSSIBLE_LINK (LINK_END - 1)
+
 struct inspection {
     struct checker *checker;
     const struct owner *owner; /* NULL for the format region and the FAT */
@@ -62,6 +64,28 @@ static bool rewrite(struct dev *dev, const extent_list *ranges, struct error *er
     return true;
 }
 
+/* A broken link reads as free. If its cluster has contents, the checker is to decide on them. */
+static bool find_doubtful_links(struct checker *checker, const extent_list *ranges,
+                                extent_list *doubtful, struct error *err)
+{
+    struct mcfs *mcfs = checker->mcfs;
+    for (size_t i = 0; i < ranges->count; i++) {
+        const uint64_t end = ranges->items[i].first + ranges->items[i].count;
+        uint64_t cluster = (GREATER(ranges->items[i].first, REGION_SIZE) - REGION_SIZE) / LINK_SIZE;
+        for (; link_place(cluster) < end && cluster < mcfs->clusters; cluster++) {
+            struct broken_run broken;
+            uint32_t link = 0;
+            if (bitset_has(&checker->owned, cluster))
+                continue;
+            TRY(progress(mcfs->fs.context, 0, err) && fat_read(mcfs, cluster, 1, &link, err));
+            TRY(broken_find(&mcfs->fs, link_place(cluster), LINK_SIZE, &broken, err));
+            if (link == LINK_FREE && broken.length > 0 && cluster_filled_length(mcfs, cluster) > 0)
+                extents_add(doubtful, cluster, 1);
+        }
+    }
+    return true;
+}
+
 static bool inspect_owner(struct inspection *self, const struct owner *owner, struct error *err)
 {
     struct mcfs *mcfs = self->checker->mcfs;
@@ -93,9 +117,15 @@ bool check_flaws(struct checker *self, struct error *err)
 {
     AUTO_FREE extent_list to_rewrite = {0};
     const owner_list *const lists[] = {&self->dirs, &self->short_dirs, &self->files};
+    AUTO_FREE extent_list doubtful = {0};
     TRY(check_owner(self, NULL, &to_rewrite, err));
+    TRY(find_doubtful_links(self, &to_rewrite, &doubtful, err));
     for (size_t n = 0; n < COUNT_OF(lists) - check_is_quick(self->check); n++)
         for (size_t i = 0; i < lists[n]->count; i++)
             TRY(check_owner(self, &lists[n]->items[i], &to_rewrite, err));
-    return rewrite(self->mcfs->fs.dev, &to_rewrite, err);
+    TRY(rewrite(self->mcfs->fs.dev, &to_rewrite, err));
+    struct extent_cursor cursor = {.list = &doubtful};
+    for (struct extent one; (one = extents_next(&cursor, 1)).count > 0;)
+        TRY(fat_set(self->mcfs, one.first, IMPOSSIBLE_LINK, err));
+    return true;
 }

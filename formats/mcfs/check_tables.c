@@ -1,19 +1,12 @@
 /* The checker's walk through the directories. */
+#include "core/base/text.h"
 #include "core/fs/names.h"
 #include "formats/mcfs/checker.h"
 
 #include <inttypes.h>
 
-struct patch {
-    uint64_t place;
-    struct entry entry;
-};
-
-typedef VEC(struct patch) patch_list;
-
 struct walk {
     struct checker *checker;
-    patch_list patches;  /* wait until it is known that no table lies in a file's contents */
     patch_list misnamed; /* wait until the directory's other names are known */
 };
 
@@ -26,7 +19,6 @@ static bool claim_table_cluster(struct checker *self, uint32_t cluster)
     return true;
 }
 
-/* A directory with a size may be a file whose flag has flipped. */
 static bool mend_fields(struct checker *self, uint64_t cluster, struct entry *entry)
 {
     const bool sized = entry_is_dir(entry) && entry_length(entry) != 0;
@@ -36,9 +28,8 @@ static bool mend_fields(struct checker *self, uint64_t cluster, struct entry *en
                         "has the flags 0x%02x and a size of %" PRIu64, *flags, entry_length(entry)))
         return false;
     *flags &= FLAG_DIRECTORY;
-    if (sized && !table_is_likely(self, entry_first(entry), 0, NULL))
-        *flags = 0;
-    else if (sized)
+    entry_settle_type(self->mcfs, entry);
+    if (entry_is_dir(entry))
         entry_set_contents(entry, entry_first(entry), 0);
     return true;
 }
@@ -54,19 +45,24 @@ static void check_entry(struct walk *walk, uint64_t dir, struct patch *slot)
     if (entry_is_convincing(self->mcfs, &slot->entry))
         bitset_assign(&self->true_tables, cluster, 1, true);
     if (mend_fields(self, cluster, &slot->entry))
-        VEC_PUSH(&walk->patches, *slot);
+        VEC_PUSH(&walk->checker->patches, *slot);
 
+    entry_settle_type(self->mcfs, &slot->entry);
+    if (entry_is_dir(&slot->entry))
+        VEC_PUSH(&self->dir_entries, (struct owner){dir, slot->place, first});
     if (!entry_is_dir(&slot->entry)) {
         VEC_PUSH(&self->files,
                  (struct owner){dir, slot->place, first,
                                 .needed = divide_up(entry_length(&slot->entry), CLUSTER_SIZE)});
+    } else if (table_is_noise(self->mcfs, first)) {
+        VEC_PUSH(&self->tableless, (struct owner){dir, slot->place, first});
     } else if (is_data_cluster(self->mcfs, first) && claim_table_cluster(self, first)) {
         check_queue_dir(self->check, first, node.name);
     } else {
         if (checker_report(
                 self, NULL, BAD_DIRECTORY, cluster, "begins at cluster %" PRIu32 ", which %s",
                 first, first < self->mcfs->clusters ? "another directory has" : "does not exist"))
-            VEC_PUSH(&walk->patches, (struct patch){slot->place});
+            VEC_PUSH(&walk->checker->patches, (struct patch){slot->place});
         return;
     }
     if (!entry_name_is_sound(&slot->entry) || check_name_repeats(self->check, node.name))
@@ -83,15 +79,16 @@ static void rename_entries(struct walk *walk)
         struct node node;
         char name[NAME_SIZE];
         entry_to_node(&slot->entry, 0, 0, &node);
-        do
+        /* The name under which readers show it stays, if it can. */
+        text_copy(name, sizeof name, node.name);
+        while (strlen(name) >= ENTRY_NAME_SIZE || check_name_repeats(self->check, name))
             name_fit(&self->mcfs->fs.limits, node.name, ++number, name);
-        while (check_name_repeats(self->check, name));
         check_at_entry(self->check, node.name);
         entry_set_name(&slot->entry, name);
         if (checker_report(self, NULL, sound ? DUPLICATE_NAME : BAD_NAME,
                            slot->place / CLUSTER_SIZE, "its name is %s; the repair calls it '%s'",
                            sound ? "taken" : "impossible", name))
-            VEC_PUSH(&walk->patches, *slot);
+            VEC_PUSH(&walk->checker->patches, *slot);
     }
     walk->misnamed.count = 0;
 }
@@ -119,7 +116,24 @@ static void check_noise(struct walk *walk, const struct patch *slot)
     check_at_entry(walk->checker->check, NULL);
     if (checker_report(walk->checker, NULL, BAD_ENTRY, slot->place / CLUSTER_SIZE,
                        "the entry at byte %" PRIu64 " is unreadable", slot->place))
-        VEC_PUSH(&walk->patches, (struct patch){slot->place});
+        VEC_PUSH(&walk->checker->patches, (struct patch){slot->place});
+}
+
+/* True if it was the end. With entries after it, it is taken for an empty slot. */
+static bool check_bent_end(struct checker *self, const struct table *table, uint64_t slot)
+{
+    const uint64_t place = table_place(table, slot);
+    bool last = true;
+    struct entry later;
+    struct error ignored;
+    while (last && ++slot < table_slots(table) &&
+           entry_read(self->mcfs, table_place(table, slot), &later, &ignored))
+        last = later.bytes[0] == SLOT_EMPTY;
+    check_at_entry(self->check, NULL);
+    if (checker_report(self, NULL, FLIPPED_BIT, place / CLUSTER_SIZE,
+                       "the mark in the slot at byte %" PRIu64 " is damaged", place))
+        VEC_PUSH(&self->patches, (struct patch){place, {{last ? SLOT_END : SLOT_EMPTY}}});
+    return last;
 }
 
 static bool check_table(struct walk *walk, uint64_t id, struct error *err)
@@ -142,10 +156,14 @@ static bool check_table(struct walk *walk, uint64_t id, struct error *err)
             break;
         if (slot.entry.bytes[0] == SLOT_EMPTY)
             continue;
-        if (entry_is_noise(self->mcfs, &slot.entry))
+        if (entry_is_bent_end(&slot.entry))
+            marked = check_bent_end(self, &table, dir.needed);
+        else if (entry_is_noise(self->mcfs, &slot.entry))
             check_noise(walk, &slot);
         else
             check_entry(walk, id, &slot);
+        if (marked)
+            break;
     }
     rename_entries(walk);
     VEC_PUSH(marked || dir.end == CHAIN_ENDS ? &self->dirs : &self->short_dirs, dir);
@@ -195,10 +213,6 @@ static bool walk_and_claim(struct walk *walk, struct error *err)
     for (size_t i = 0; i < self->files.count; i++)
         TRY(progress(self->mcfs->fs.context, 0, err) &&
             claim_file(self, &self->files.items[i], err));
-    TRY(check_flaws(self, err));
-    for (size_t i = 0; i < walk->patches.count; i++)
-        TRY(checker_write_entry(self, walk->patches.items[i].place, &walk->patches.items[i].entry,
-                                err));
     return true;
 }
 
@@ -206,7 +220,6 @@ bool check_tables(struct checker *self, struct error *err)
 {
     struct walk walk = {self};
     const bool done = walk_and_claim(&walk, err);
-    free(walk.patches.items);
     free(walk.misnamed.items);
     return done;
 }

@@ -54,6 +54,10 @@ static bool list(struct fs *fs, uint64_t dir, struct listing *listing, struct er
     struct mcfs *self = mcfs_of(fs);
     AUTO(table_close) struct table table = {0};
     TRY(table_open(self, dir, &table, err));
+    if (table_is_noise(self, dir)) {
+        error_set(err, ERR_DAMAGED, "cluster %" PRIu64 " holds no directory's table", dir);
+        return listing->damage(listing, true, err);
+    }
     bool flawed = false;
     for (uint64_t slot = 0; slot < table_slots(&table); slot++) {
         const uint64_t place = table_place(&table, slot);
@@ -62,8 +66,10 @@ static bool list(struct fs *fs, uint64_t dir, struct listing *listing, struct er
         TRY(flawed || report_flaw(self, place, &flawed, listing, err));
         if (entry.bytes[0] == SLOT_END)
             return true;
-        if (entry.bytes[0] != SLOT_EMPTY)
-            TRY(list_entry(self, dir, place, &entry, listing, err));
+        if (entry.bytes[0] == SLOT_EMPTY || entry_is_bent_end(&entry))
+            continue;
+        entry_settle_type(self, &entry);
+        TRY(list_entry(self, dir, place, &entry, listing, err));
     }
     if (table.chain_end == CHAIN_ENDS)
         return true;
@@ -76,6 +82,7 @@ static bool get(struct fs *fs, uint64_t dir, uint64_t place, struct node *node, 
 {
     struct entry entry;
     TRY(entry_read(mcfs_of(fs), place, &entry, err));
+    entry_settle_type(mcfs_of(fs), &entry);
     entry_to_node(&entry, dir, place, node);
     return true;
 }
@@ -112,7 +119,11 @@ static bool map(struct fs *fs, const struct node *node, extent_list *bytes, stru
         const struct extent run = chain.clusters.items[i];
         extents_add(bytes, cluster_place(run.first), cluster_place(run.count));
     }
-    return whole;
+    /* A reader gets what is left of a chain that stops too soon. */
+    if (whole || fs->purpose != MOUNT_READ || chain.count == 0 || err->code != ERR_DAMAGED)
+        return whole;
+    extents_add_hole(bytes, node->size - cluster_place(chain.count));
+    return true;
 }
 
 static bool enter(struct mcfs *self, struct node *node, uint32_t first, struct error *err)

@@ -97,6 +97,19 @@ bool entry_is_noise(const struct mcfs *self, const struct entry *entry)
     return entry_first(entry) >= self->clusters && !length_fits(self, entry);
 }
 
+bool entry_is_bent_end(const struct entry *entry)
+{
+    const unsigned wrong = entry->bytes[0] ^ SLOT_END;
+    return wrong != 0 && (wrong & (wrong - 1)) == 0 && all_zero(entry->bytes + 1, ENTRY_SIZE - 1);
+}
+
+void entry_settle_type(struct mcfs *self, struct entry *entry)
+{
+    if (entry_is_dir(entry) && entry_length(entry) != 0 &&
+        !cluster_holds_table(self, entry_first(entry)))
+        entry->bytes[ENTRY_FLAGS] &= (uint8_t)~FLAG_DIRECTORY;
+}
+
 static void decode_name(const struct entry *entry, char name[NAME_SIZE])
 {
     memcpy(name, entry->bytes, ENTRY_NAME_SIZE);

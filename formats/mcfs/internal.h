@@ -165,6 +165,11 @@ bool entry_is_convincing(const struct mcfs *self, const struct entry *entry);
 /* Too much is wrong for it to have been an entry. */
 bool entry_is_noise(const struct mcfs *self, const struct entry *entry);
 
+/* An end mark but for one bit. */
+bool entry_is_bent_end(const struct entry *entry);
+/* A directory with a size is taken for a file whose flag has flipped, unless it has a table. */
+void entry_settle_type(struct mcfs *self, struct entry *entry);
+
 /* A name that is not sound is made usable. */
 void entry_to_node(const struct entry *entry, uint64_t dir, uint64_t place, struct node *node);
 void entry_set_name(struct entry *entry, const char *name);
@@ -176,6 +181,8 @@ bool table_open(struct mcfs *self, uint64_t dir, struct table *table, struct err
 void table_close(struct table *table);
 uint64_t table_slots(const struct table *table);
 uint64_t table_place(const struct table *table, uint64_t slot);
+/* Whether a directory begins in what can only be some file's contents: noise, and no entry. */
+bool table_is_noise(struct mcfs *self, uint64_t dir);
 /* Takes a cluster and makes it an empty table. */
 bool table_create(struct mcfs *self, uint32_t *cluster, struct error *err);
 bool table_insert(struct mcfs *self, uint64_t dir, const struct entry *entry, uint64_t *place,
@@ -186,6 +193,11 @@ void table_forget(struct mcfs *self, uint64_t dir);
 /* Gives back the clusters that removals have emptied at the ends of tables. */
 bool tables_trim(struct mcfs *self, struct error *err);
 void tables_close(struct mcfs *self);
+
+/* lost.c: what a cluster's own bytes say about it. */
+bool cluster_holds_table(struct mcfs *self, uint32_t cluster);
+/* Up to its last byte that is not 0. One that cannot be read counts as full. */
+size_t cluster_filled_length(struct mcfs *self, uint64_t cluster);
 
 /* check.c */
 extern const struct problem mcfs_problems[];

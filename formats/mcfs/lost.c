@@ -28,14 +28,25 @@ static bool scan_fat(struct checker *self, struct bitset *lost, struct bitset *l
     return true;
 }
 
-static bool gather_chain(struct checker *self, struct bitset *lost, uint32_t first,
-                         struct error *err)
+/* A cluster that the chain leads to belongs to it, even if its own link has been cleared. */
+static bool gather_chain(struct checker *self, struct bitset *lost, struct bitset *unended,
+                         uint32_t first, struct error *err)
 {
     struct lost_chain chain = {.first = first};
-    for (uint32_t at = first; bitset_has(lost, at); chain.count++) {
+    uint32_t at = first;
+    for (; bitset_has(lost, at); chain.count++) {
         bitset_assign(lost, at, 1, false);
         chain.last = at;
         TRY(fat_read(self->mcfs, at, 1, &at, err));
+    }
+    uint32_t link = LINK_END;
+    if (is_data_cluster(self->mcfs, at) && !bitset_has(&self->owned, at) &&
+        !bitset_has(unended, at))
+        TRY(fat_read(self->mcfs, at, 1, &link, err));
+    if (link == LINK_FREE) {
+        bitset_assign(unended, at, 1, true);
+        chain.last = at;
+        chain.count++;
     }
     map_put(&self->lost_at, first, self->lost.count);
     VEC_PUSH(&self->lost, chain);
@@ -46,13 +57,14 @@ bool survey_lost_chains(struct checker *self, struct error *err)
 {
     AUTO(bitset_free) struct bitset lost = {0};
     AUTO(bitset_free) struct bitset led_to = {0};
+    AUTO(bitset_free) struct bitset unended = {0};
     const uint64_t end = self->mcfs->clusters;
     TRY(scan_fat(self, &lost, &led_to, err));
     /* The second round finds rings, which have no head. */
     for (int round = 0; round < 2; round++)
         for (uint64_t at = 0; (at = bitset_find(&lost, at, end, true)) < end; at++)
             if (round > 0 || !bitset_has(&led_to, at))
-                TRY(gather_chain(self, &lost, (uint32_t)at, err));
+                TRY(gather_chain(self, &lost, &unended, (uint32_t)at, err));
     return true;
 }
 
@@ -81,7 +93,7 @@ static bool judge_table(struct checker *self, const uint8_t *bytes, size_t phase
             entry_is_sound(self->mcfs, &entry) && (first == 0 || !bitset_has(&self->owned, first));
         doubts += !sound;
         glance->entries += sound;
-        if (sound && first != 0)
+        if (first != 0 && entry_is_sound(self->mcfs, &entry))
             VEC_PUSH(children, first);
     }
     glance->marked = at + ENTRY_SIZE <= CLUSTER_SIZE;
@@ -108,6 +120,22 @@ bool table_is_likely(struct checker *self, uint32_t cluster, size_t phase, struc
     for (size_t i = 0; i < children.count; i++)
         bitset_assign(&glance->children, children.items[i], 1, true);
     return true;
+}
+
+bool cluster_holds_table(struct mcfs *self, uint32_t cluster)
+{
+    return table_is_likely(&(struct checker){self}, cluster, 0, NULL);
+}
+
+size_t cluster_filled_length(struct mcfs *self, uint64_t cluster)
+{
+    AUTO_FREE uint8_t *bytes = xmalloc(CLUSTER_SIZE);
+    struct error ignored;
+    size_t length = CLUSTER_SIZE;
+    if (dev_read(self->fs.dev, cluster_place(cluster), bytes, CLUSTER_SIZE, &ignored))
+        while (length > 0 && bytes[length - 1] == 0)
+            length--;
+    return length;
 }
 
 void keep_top_tables(struct checker *self, cluster_list *clusters, size_t phase)
@@ -178,14 +206,30 @@ static bool save_chain(struct checker *self, const struct lost_chain *lost, enum
     return true;
 }
 
-static bool free_strays(struct checker *self, struct error *err)
+static bool mend_strays(struct checker *self, struct error *err)
 {
+    enum { FEW_ZEROS = 32 };
     const uint64_t count = extents_total(&self->strays);
     if (count == 0 || !checker_report(self, NULL, STRAY_LINK, self->strays.items[0].first,
                                       "%" PRIu64 " unused cluster%s with an impossible link", count,
                                       plural(count)))
         return true;
-    return fat_release(self->mcfs, &self->strays, err);
+    /* Those with contents become chains, which the next pass saves. A full one leads on. */
+    AUTO_FREE extent_list blank = {0};
+    struct extent_cursor cursor = {.list = &self->strays};
+    uint64_t after_full = 0;
+    for (struct extent one; (one = extents_next(&cursor, 1)).count > 0;) {
+        const size_t filled = cluster_filled_length(self->mcfs, one.first);
+        if (filled == 0) {
+            extents_add(&blank, one.first, 1);
+            continue;
+        }
+        TRY(fat_set(self->mcfs, one.first, LINK_END, err));
+        if (one.first == after_full)
+            TRY(fat_set(self->mcfs, one.first - 1, (uint32_t)one.first, err));
+        after_full = filled > CLUSTER_SIZE - FEW_ZEROS ? one.first + 1 : 0;
+    }
+    return fat_release(self->mcfs, &blank, err);
 }
 
 bool save_lost_chains(struct checker *self, struct error *err)
@@ -193,6 +237,9 @@ bool save_lost_chains(struct checker *self, struct error *err)
     AUTO_FREE cluster_list tables = {0};
     for (size_t i = 0; i < self->lost.count; i++)
         VEC_PUSH(&tables, self->lost.items[i].first);
+    /* Nothing may be allocated in a last cluster whose link is clear. */
+    for (size_t i = 0; i < self->lost.count; i++)
+        TRY(bitmap_mark(self->mcfs->fs.bitmap, self->lost.items[i].last, 1, true, err));
     keep_top_tables(self, &tables, 0);
     for (size_t i = 0; i < tables.count; i++)
         TRY(save_chain(self, lost_chain_at(self, tables.items[i]), NODE_DIR, err));
@@ -201,5 +248,5 @@ bool save_lost_chains(struct checker *self, struct error *err)
         return true;
     for (size_t i = 0; i < self->lost.count; i++)
         TRY(save_chain(self, &self->lost.items[i], NODE_FILE, err));
-    return free_strays(self, err);
+    return mend_strays(self, err);
 }

@@ -6,9 +6,11 @@ sources += files(
   'driver.c',
   'entry.c',
   'fat.c',
+  'flips.c',
   'lost.c',
   'region.c',
   'salvage.c',
+  'salvage_files.c',
   'size.c',
   'table.c',
 )

@@ -1,5 +1,4 @@
-/* Mending chains that stop too soon, from what the entries and the lost chains imply. */
-#include "core/base/text.h"
+/* Mending directories that stop too soon, from what the entries and the lost chains imply. */
 #include "formats/mcfs/checker.h"
 
 #include <inttypes.h>
@@ -34,12 +33,12 @@ static bool note_lost_sectors(struct checker *self, owner_list *owners, struct e
         for (size_t n = 0; n < near.count; n++)
             possible += link_is_possible(self->mcfs, links[n]);
         owner->sector_lost = possible <= POSSIBLE_BY_CHANCE;
+        self->ends_must_wait |= owner->sector_lost && owner->place;
     }
     return true;
 }
 
-/* Whether a cluster has neither an owner nor a link, and so may have lost both. */
-static bool is_unknown(struct checker *self, uint64_t cluster)
+bool cluster_is_unknown(struct checker *self, uint64_t cluster)
 {
     uint32_t link = 0;
     struct error ignored;
@@ -47,7 +46,7 @@ static bool is_unknown(struct checker *self, uint64_t cluster)
            fat_read(self->mcfs, cluster, 1, &link, &ignored) && !link_is_possible(self->mcfs, link);
 }
 
-static bool extend(struct checker *self, struct owner *owner, uint32_t cluster, struct error *err)
+bool extend_chain(struct checker *self, struct owner *owner, uint32_t cluster, struct error *err)
 {
     if (owner->count++ == 0)
         owner->first = cluster;
@@ -62,7 +61,7 @@ static bool join(struct checker *self, struct owner *owner, const struct lost_ch
                  struct error *err)
 {
     for (uint32_t at = lost->first, n = 0; n < lost->count; n++)
-        TRY(extend(self, owner, at, err) && fat_read(self->mcfs, at, 1, &at, err));
+        TRY(extend_chain(self, owner, at, err) && fat_read(self->mcfs, at, 1, &at, err));
     return true;
 }
 
@@ -72,7 +71,7 @@ static void find_sequels(struct checker *self, const struct owner *dir, size_t p
 {
     const struct extent near = neighbours(self->mcfs, dir->last);
     for (uint64_t n = 0; dir->sector_lost && n < near.count; n++)
-        if (is_unknown(self, near.first + n))
+        if (cluster_is_unknown(self, near.first + n))
             VEC_PUSH(sequels, (uint32_t)(near.first + n));
     for (size_t i = 0; i < self->lost.count; i++)
         if (lost_chain_at(self, self->lost.items[i].first))
@@ -98,7 +97,7 @@ static bool salvage_table(struct checker *self, struct owner *dir, bool *grown, 
         const struct lost_chain *lost = lost_chain_at(self, sequels.items[i]);
         table_is_likely(self, sequels.items[i], phase, &glance);
         bitset_free(&glance.children);
-        TRY(lost ? join(self, dir, lost, err) : extend(self, dir, sequels.items[i], err));
+        TRY(lost ? join(self, dir, lost, err) : extend_chain(self, dir, sequels.items[i], err));
         glance.marked |= lost != NULL;
         *grown = true;
     }
@@ -149,92 +148,35 @@ bool salvage_tables(struct checker *self, bool *grown, struct error *err)
     return true;
 }
 
-/* The ways to complete a file's chain, from the best evidence to the thinnest. */
-enum guess { RUN_TO_LOST_CHAIN, ONLY_LOST_CHAIN, RUN_IN_LOST_SECTOR, GUESSES };
-
-struct sequel {
-    uint64_t run;                  /* consecutive clusters after the last that is known */
-    const struct lost_chain *lost; /* and then this; may be NULL */
-};
-
-static bool find_sequel(struct checker *self, const struct owner *file, enum guess guess,
-                        const struct map *only_of_length, struct sequel *sequel)
+bool next_blank_cluster(struct checker *self, uint32_t *cluster)
 {
-    const uint64_t missing = file->needed - file->count;
-    uint64_t first = 0;
-    *sequel = (struct sequel){0};
-    if (guess == ONLY_LOST_CHAIN)
-        return map_get(only_of_length, missing, &first) &&
-               (sequel->lost = lost_chain_at(self, first));
-    while (file->sector_lost && sequel->run < missing &&
-           is_unknown(self, file->last + sequel->run + 1))
-        sequel->run++;
-    if (guess == RUN_IN_LOST_SECTOR)
-        return sequel->run == missing;
-    sequel->lost = file->count > 0 ? lost_chain_at(self, file->last + sequel->run + 1) : NULL;
-    return sequel->lost && sequel->run + sequel->lost->count == missing;
+    while (*cluster < self->mcfs->clusters && !(cluster_is_unknown(self, *cluster) &&
+                                                cluster_filled_length(self->mcfs, *cluster) == 0))
+        ++*cluster;
+    return *cluster < self->mcfs->clusters;
 }
 
-static bool complete_file(struct checker *self, struct owner *file, struct sequel sequel,
-                          struct error *err)
+bool replace_false_tables(struct checker *self, bool *replaced, struct error *err)
 {
-    const uint64_t missing = file->needed - file->count;
-    file->needed = 0; /* it has had its finding */
-    if (!checker_report(self, file, CHAIN_GUESSED, file->count > 0 ? file->last : NO_BLOCK,
-                        "the links to its last %" PRIu64 " cluster%s are lost; the repair infers "
-                        "them, so the contents from byte %" PRIu64 " on may be wrong",
-                        missing, plural(missing), cluster_place(file->count)))
-        return true;
-    for (uint64_t n = 0; n < sequel.run; n++)
-        TRY(extend(self, file, file->last + 1, err));
-    return (!sequel.lost || join(self, file, sequel.lost, err)) &&
-           checker_end_chain(self, file, err);
-}
-
-static bool cut_file(struct checker *self, const struct owner *file, struct error *err)
-{
-    const bool loops = file->end == CHAIN_LOOPS;
-    return !checker_report(
-               self, file, loops ? CHAIN_LOOP : CHAIN_CUT, file->count > 0 ? file->last : NO_BLOCK,
-               "its chain %s after %" PRIu32 " of %" PRIu64
-               " clusters; the contents from byte %" PRIu64 " on are lost",
-               loops ? "loops" : "stops", file->count, file->needed, cluster_place(file->count)) ||
-           checker_end_chain(self, file, err);
-}
-
-/* Maps each length to the lost chain that has it, unless another chain or file has it too. */
-static void find_only_chains(const struct checker *self, struct map *only_of_length)
-{
-    AUTO_FREE struct map wanted = {0};
-    for (size_t i = 0; i < self->lost.count; i++) {
-        const struct lost_chain *lost = &self->lost.items[i];
-        if (lost_chain_at(self, lost->first))
-            map_put(only_of_length, lost->count,
-                    map_get(only_of_length, lost->count, NULL) ? 0 : lost->first);
-    }
-    for (size_t i = 0; i < self->short_files.count; i++) {
-        const struct owner *file = &self->short_files.items[i];
-        if (file->needed > 0 && !map_add(&wanted, file->needed - file->count))
-            map_remove(only_of_length, file->needed - file->count);
-    }
-}
-
-bool salvage_files(struct checker *self, struct error *err)
-{
-    AUTO_FREE struct map only_of_length = {0};
-    for (enum guess guess = 0; guess <= GUESSES; guess++) {
-        if (guess == ONLY_LOST_CHAIN)
-            find_only_chains(self, &only_of_length);
-        for (size_t i = 0; i < self->short_files.count; i++) {
-            struct owner *file = &self->short_files.items[i];
-            struct sequel sequel;
-            if (file->needed == 0)
-                continue;
-            if (guess == GUESSES)
-                TRY(cut_file(self, file, err));
-            else if (find_sequel(self, file, guess, &only_of_length, &sequel))
-                TRY(complete_file(self, file, sequel, err));
+    struct mcfs *mcfs = self->mcfs;
+    uint32_t blank = 0;
+    for (size_t i = 0; i < self->tableless.count; i++) {
+        const struct owner *dir = &self->tableless.items[i];
+        const bool in_file = bitset_has(&self->owned, dir->first);
+        struct entry entry = {{SLOT_EMPTY}};
+        if (!checker_report(self, dir, in_file ? TABLE_IN_FILE : BAD_DIRECTORY, dir->first,
+                            "begins at cluster %" PRIu32 ", which holds %s", dir->first,
+                            in_file ? "a file's contents" : "no table") ||
+            !checker_may_write(self, dir->place))
+            continue;
+        if (next_blank_cluster(self, &blank)) {
+            TRY(entry_read(mcfs, dir->place, &entry, err));
+            TRY(blank_clusters(&mcfs->fs, blank, 1, err) && fat_set(mcfs, blank, LINK_END, err));
+            TRY(entry_blank(mcfs, cluster_place(blank), SLOT_END, err));
+            entry_set_contents(&entry, blank, 0);
         }
+        TRY(entry_write(mcfs, dir->place, &entry, err));
+        *replaced = true;
     }
     return true;
 }

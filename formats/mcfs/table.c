@@ -36,6 +36,29 @@ uint64_t table_place(const struct table *table, uint64_t slot)
     return cluster_place(table->clusters.items[at / CLUSTER_SIZE]) + at % CLUSTER_SIZE;
 }
 
+bool table_is_noise(struct mcfs *self, uint64_t dir)
+{
+    enum { CLUSTERS_TRIED = 4 };
+    bool noise = false;
+    bool begun = false;
+    uint32_t cluster = (uint32_t)dir;
+    struct error ignored; /* whoever reads the table will meet it again */
+    for (int tried = 0; tried < CLUSTERS_TRIED && is_data_cluster(self, cluster); tried++) {
+        for (uint64_t at = 0; at < CLUSTER_SIZE; at += ENTRY_SIZE) {
+            struct entry entry;
+            TRY(entry_read(self, cluster_place(cluster) + at, &entry, &ignored));
+            const bool ends =
+                entry.bytes[0] == SLOT_END && (!begun || all_zero(entry.bytes + 1, ENTRY_SIZE - 1));
+            if (ends || entry_is_sound(self, &entry))
+                return false;
+            begun |= entry.bytes[0] != SLOT_EMPTY;
+            noise |= entry.bytes[0] != SLOT_EMPTY && entry_is_noise(self, &entry);
+        }
+        TRY(fat_read(self, cluster, 1, &cluster, &ignored));
+    }
+    return noise;
+}
+
 static bool take_blank_cluster(struct mcfs *self, uint32_t *cluster, struct error *err)
 {
     uint64_t taken = 0;

@@ -73,13 +73,15 @@ TEST(zeros_and_noise_are_not_recognised)
     }
 }
 
-static void repair(struct scratch *scratch)
+/* True if it took more than -p does. */
+static bool repair(struct scratch *scratch)
 {
     const struct mount_request request = {unit_context(), scratch->dev};
     AUTO(check_result_free) struct check_result result = {0};
     ASSERT_OK(check_volume(scratch->driver, &request, REPAIR_ALL, &result, ERR));
     if (result.errors_remain)
         FAIL("%s", VEC_LAST(&result.findings).message);
+    return result.lossy;
 }
 
 /* Files of several clusters and a directory of two, so that every sector holds real links. */
@@ -112,11 +114,121 @@ TEST(any_one_sector_of_the_fat_is_rebuilt)
     }
 }
 
+enum { FIRST = 0x38, SIZE_LOW = 0x3E, FLAGS = 0x42, FAT = 16, LINK = 4 };
+
+static void put_number(struct dev *dev, uint64_t place, uint32_t value)
+{
+    uint8_t bytes[sizeof value];
+    put_be32(bytes, value);
+    ASSERT_OK(dev_write(dev, place, bytes, sizeof bytes, ERR));
+}
+
+static void assert_flip_is_put_back(const struct scratch *sound, uint64_t place, unsigned bit)
+{
+    unit_doing("flipping bit %u of byte %u", bit, (unsigned)place);
+    AUTO(scratch_free) struct scratch damaged = {NULL, overlay_open(sound->dev), sound->driver};
+    scratch_flip(damaged.dev, place, bit);
+    /* Where a file's bytes change, the wrong ones may go to lost+found too. */
+    const bool lossy = repair(&damaged);
+    uint8_t was[SECTOR_SIZE];
+    uint8_t is[SECTOR_SIZE];
+    ASSERT_OK(dev_read(sound->dev, place, was, 1, ERR) && dev_read(damaged.dev, place, is, 1, ERR));
+    ASSERT_EQUAL(is[0], was[0]);
+    for (struct span span = {0}; !lossy && overlay_next(damaged.dev, SECTOR_SIZE, &span);) {
+        ASSERT_OK(dev_read(sound->dev, span.offset, was, sizeof was, ERR));
+        ASSERT_OK(dev_read(damaged.dev, span.offset, is, sizeof is, ERR));
+        ASSERT(memcmp(was, is, sizeof is) == 0);
+    }
+}
+
+/* Nothing tells a flip in the low 15 bits of a size, or which of two directories is the bent one.
+ */
+TEST(a_flipped_bit_in_a_pointer_a_size_or_a_flag_is_put_back)
+{
+    enum { CLUSTERS = 40, USED = 10 };
+    AUTO(scratch_free) struct scratch sound = scratch_volume("mcfs", CLUSTERS * CLUSTER, NULL);
+    const struct node dir = scratch_add_dir(&sound, &sound.volume->root, "dir");
+    const struct node nodes[] = {dir, add_numbered(&sound, &dir, 1, 3 * CLUSTER + 100),
+                                 add_numbered(&sound, &sound.volume->root, 2, 2 * CLUSTER + 900),
+                                 add_numbered(&sound, &dir, 3, 5000),
+                                 add_numbered(&sound, &dir, 4, 0)};
+    scratch_unmount(&sound);
+    for (unsigned bit = 0; bit < 8; bit++) {
+        for (uint64_t place = FAT - LINK; place < FAT + USED * LINK; place++)
+            assert_flip_is_put_back(&sound, place, bit);
+        for (size_t i = 0; i < COUNT_OF(nodes); i++) {
+            for (uint64_t field = FIRST; field < SIZE_LOW + 2; field++)
+                assert_flip_is_put_back(&sound, nodes[i].entry + field, bit);
+            assert_flip_is_put_back(&sound, nodes[i].entry + FLAGS, bit);
+        }
+        assert_flip_is_put_back(&sound, nodes[2].entry + ENTRY, bit);
+    }
+}
+
+TEST(a_wrong_size_is_put_right_in_an_image_that_is_longer_than_its_volume)
+{
+    static const uint32_t sizes[] = {48, 300, 9000};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        AUTO(scratch_free) struct scratch sound = scratch_disk((sizes[i] + 7ULL) * CLUSTER);
+        const uint64_t whole = sound.dev->size;
+        sound.dev->size = (uint64_t)sizes[i] * CLUSTER;
+        ASSERT_OK(scratch_format(&sound, "mcfs", NULL));
+        for (unsigned n = 0; n < 5; n++)
+            add_numbered(&sound, &sound.volume->root, n, n * 1000ULL);
+        scratch_unmount(&sound);
+        sound.dev->size = whole;
+        /* A size that is smaller by whole slots only takes free links for empty slots. */
+        for (unsigned bit = 0; bit < 32; bit++)
+            if (bit < 5 || !(sizes[i] >> bit & 1))
+                assert_flip_is_put_back(&sound, FAT - 1 - bit / 8, bit % 8);
+    }
+}
+
+static void read_file(struct scratch *scratch, unsigned number, uint8_t *bytes, size_t size)
+{
+    AUTO(reader_release) struct reader *data = NULL;
+    scratch_mount(scratch, MOUNT_READ);
+    const struct node file = find_numbered(scratch, scratch->volume->root.id, number);
+    ASSERT_EQUAL(file.size, size);
+    ASSERT_OK(volume_read(scratch->volume, &file, "", &data, ERR));
+    ASSERT_OK(reader_read(data, bytes, size, ERR));
+    scratch_unmount(scratch);
+}
+
+TEST(what_follows_lost_links_stays_in_place)
+{
+    enum { LENGTH = 7 * CLUSTER + 123 };
+    AUTO(scratch_free) struct scratch scratch = scratch_volume("mcfs", 40 * CLUSTER, NULL);
+    AUTO_FREE uint8_t *wanted = xmalloc(LENGTH);
+    AUTO_FREE uint8_t *got = xmalloc(LENGTH);
+    add_numbered(&scratch, &scratch.volume->root, 1, LENGTH);
+    read_file(&scratch, 1, wanted, LENGTH);
+
+    put_number(scratch.dev, FAT + 2 * LINK, 0);
+    put_number(scratch.dev, FAT + 3 * LINK, 0);
+    put_number(scratch.dev, FAT + 6 * LINK, 0);
+    repair(&scratch);
+    read_file(&scratch, 1, got, LENGTH);
+    ASSERT(memcmp(got, wanted, LENGTH) == 0);
+
+    /* Now the third cluster is another file's, so that a hole must take its place. */
+    scratch_mount(&scratch, MOUNT_WRITE);
+    const struct node other = add_numbered(&scratch, &scratch.volume->root, 2, 0);
+    scratch_unmount(&scratch);
+    put_number(scratch.dev, other.entry + FIRST, 3);
+    put_number(scratch.dev, other.entry + SIZE_LOW, CLUSTER);
+    put_number(scratch.dev, FAT + 2 * LINK, 0);
+    put_number(scratch.dev, FAT + 3 * LINK, UINT32_MAX);
+    repair(&scratch);
+    read_file(&scratch, 1, got, LENGTH);
+    memset(wanted + 2 * CLUSTER, 0, CLUSTER);
+    ASSERT(memcmp(got, wanted, LENGTH) == 0);
+}
+
 /* Plausible values do more harm than noise: they cross chains and lead tables into contents. */
 static void plant_fault(struct scratch *scratch, struct random *random, const struct node *nodes,
                         size_t count, uint32_t clusters)
 {
-    enum { FIRST = 0x38, SIZE_LOW = 0x3E, FLAGS = 0x42 };
     const uint64_t entry = nodes[random_below(random, count)].entry;
     const uint64_t link = 16 + 4 * random_below(random, clusters);
     const uint32_t cluster = (uint32_t)random_below(random, clusters);
@@ -138,9 +250,7 @@ static void plant_fault(struct scratch *scratch, struct random *random, const st
         {entry + FLAGS, noise % 2 << 24},
     };
     const size_t choice = (size_t)random_below(random, COUNT_OF(faults));
-    uint8_t bytes[4];
-    put_be32(bytes, faults[choice].value);
-    ASSERT_OK(dev_write(scratch->dev, faults[choice].place, bytes, sizeof bytes, ERR));
+    put_number(scratch->dev, faults[choice].place, faults[choice].value);
 }
 
 TEST(many_faults_at_once_end_clean)
