@@ -4,8 +4,6 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum { WORLD_BORDER = 30 * 1000 * 1000 / CHUNK_SIDE };
-
 static bool check_room(const struct world *world, const struct site *site, struct error *err)
 {
     const struct position corner = site_corner(site);

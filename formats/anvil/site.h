@@ -8,6 +8,7 @@ enum {
     CLUSTER_BLOCKS = VOLUME_LAYERS * LAYER_BLOCKS,
     CLUSTER_BYTES = CLUSTER_BLOCKS / 2,
     HIGHEST_START = 127,
+    WORLD_BORDER = 30 * 1000 * 1000 / CHUNK_SIDE, /* in chunks from the middle */
     /* The format region, with which a volume begins and names its own place. */
     ANCHOR_BYTES = 16,
     ANCHOR_BLOCKS = 2 * ANCHOR_BYTES,

@@ -97,7 +97,7 @@ static bool try_row(struct survey *self, int32_t z, struct choice *best, struct 
     }
     for (int32_t direction = 1; direction >= -1; direction -= 2) {
         struct position place = {0, z};
-        while (distance_squared(place) < best->distance_squared) {
+        while (distance_squared(place) < best->distance_squared && abs(place.x) < WORLD_BORDER) {
             struct rectangle obstacle;
             bool found = false;
             TRY(find_obstacle(self, place, direction, &obstacle, &found, err));
