@@ -52,7 +52,7 @@ bool affs_is_pseudo_file(const struct affs *vol, const struct block *header)
     struct extent_cursor cursor = {.list = &blocks.data};
     struct error damage;
     bool loads = false;
-    if (!vol->ofs || !affs_is_floppy(vol) || size == 0 || !block_sum_ok(header) ||
+    if (!vol->ofs || !affs_is_floppy(vol) || size == 0 ||
         !is_raw(vol, block_get(header, AT_FIRST_SLOT), header->number) ||
         !affs_read_tables(vol, header, count, &blocks, &damage))
         return false;

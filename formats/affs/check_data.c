@@ -58,11 +58,13 @@ static enum data_fault classify(const struct comparison *blocks)
 }
 
 /* Whether a new header would replace bytes that are no header, and so may be somebody's. */
-static bool starts_with_data(const struct comparison *blocks)
+static bool starts_with_data(const struct checker *checker, const struct comparison *blocks)
 {
     const int agreeing = agrees(blocks, DATA_FILE) + agrees(blocks, DATA_POSITION) +
                          agrees(blocks, DATA_LENGTH) + agrees(blocks, DATA_NEXT);
-    return !agrees(blocks, AT_TYPE) && agreeing < 2 && !all_zero(blocks->found.bytes, AT_BODY);
+    /* To boot code, zeros are data too. */
+    const size_t blank = checker->loads_tracks ? blocks->found.size : AT_BODY;
+    return !agrees(blocks, AT_TYPE) && agreeing < 2 && !all_zero(blocks->found.bytes, blank);
 }
 
 /* Core gives a file that overlaps something else a copy of its own. */
@@ -109,7 +111,7 @@ static bool check_block(struct data_check *self, uint32_t index, uint32_t *numbe
     enum data_fault fault = classify(&blocks);
     if (fault == FAULT_NONE || belongs_elsewhere(self, &blocks.found))
         return true;
-    const bool foreign = fault == FAULT_HEADER && starts_with_data(&blocks);
+    const bool foreign = fault == FAULT_HEADER && starts_with_data(checker, &blocks);
     const bool moves = foreign && affs_has_spares(checker, 1, true);
     if (foreign && !moves && checker->loads_tracks)
         fault = FAULT_NO_ROOM;

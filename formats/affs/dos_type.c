@@ -195,14 +195,15 @@ static uint32_t best_variant(const struct poll *poll, uint32_t likeliest)
 }
 
 /* Takes back the votes that a volume of the stated type can well cast. */
-static bool make_allowances(struct poll *poll, struct error *err)
+static bool make_allowances(struct poll *poll, const uint8_t boot[BOOT_SIZE], struct error *err)
 {
     enum { PSEUDO_FILES = 2 };
     bool bootable = false;
     enum boot_code code = BOOT_NO_CODE;
     TRY(affs_read_boot(poll->vol, &bootable, &code, err));
     const bool stated_ofs = !(poll->vol->stored_id & VARIANT_FAST);
-    const int64_t raw_files = code == BOOT_OWN_CODE && bootable ? PSEUDO_FILES : 0;
+    const bool summed_as_ffs = variant_by_sum(boot) & VARIANT_FAST;
+    const int64_t raw_files = code == BOOT_OWN_CODE && !summed_as_ffs ? PSEUDO_FILES : 0;
     if (stated_ofs && poll->fast > 0 && poll->fast < (raw_files + 1) * SURE)
         poll->fast = 0;
     /* Kickstart 1.3 boots only DOS0, and a name in the wrong chain is easily moved. */
@@ -221,7 +222,7 @@ bool affs_weigh_type(struct affs *vol, bool thorough, struct error *err)
     vol->id_state = judge_id(boot);
     uint32_t variant = vol->stored_id & VARIANT_MASK;
     if (vol->id_state == ID_RIGHT || vol->id_state == ID_DAMAGED)
-        TRY(make_allowances(&poll, err));
+        TRY(make_allowances(&poll, boot, err));
     if (vol->id_state != ID_RIGHT || count_objections(&poll, variant) > 0) {
         TRY(affs_peek_as_stored(vol, vol->root, &root, err));
         const uint32_t best = best_variant(&poll, likeliest_variant(vol, boot, &root));

@@ -90,7 +90,9 @@ static int misfit_of_size(struct inquiry *inquiry, uint32_t size)
     const struct affs *vol = inquiry->vol;
     uint64_t count = 0;
     uint32_t number = 0;
-    if (!count_listed(inquiry, &count, &number))
+    /* A pseudo-file counts its size in another way. */
+    if (!count_listed(inquiry, &count, &number) ||
+        (vol->ofs && count > 0 && affs_kind(affs_look_at(inquiry, number)) != BLOCK_DATA))
         return UNUSUAL;
     if (count != affs_data_count(vol, size))
         return WRONG + UNUSUAL;

@@ -139,13 +139,33 @@ TEST(tracks_outlast_the_making_of_a_new_bitmap)
 }
 
 /* An FFS file is what a pseudo-file looks like. */
-TEST(a_pseudo_file_is_a_note_and_is_read_raw)
+static struct scratch floppy_with_pseudo_file(uint32_t size, uint32_t *header)
 {
-    AUTO(scratch_free) struct scratch floppy = floppy_new("ffs");
-    struct node file;
-    const uint32_t header = floppy_add(&floppy, "loader.data", 50000);
+    struct scratch floppy = floppy_new("ffs");
+    *header = floppy_add(&floppy, "loader.data", size);
     floppy_poke(&floppy, 0, 0, DOS_MAGIC);
     floppy_install_loader(&floppy);
+    return floppy;
+}
+
+TEST(other_damage_does_not_change_a_pseudo_file)
+{
+    uint32_t header = 0;
+    AUTO(scratch_free) struct scratch floppy = floppy_with_pseudo_file(21 * SECTOR_SIZE, &header);
+    floppy_poke(&floppy, 0, BOOT_SUM, 0);
+    ASSERT(!floppy_check(&floppy, REPAIR_SAFE, "boot-data"));
+    /* With 512 bytes less, it would have as many blocks as an OFS file. */
+    floppy_poke(&floppy, header, AT_SUM, floppy_get(&floppy, header, AT_SUM) + SECTOR_SIZE);
+    ASSERT(floppy_check(&floppy, REPAIR_SAFE, "checksum boot-data"));
+    ASSERT(!floppy_check(&floppy, REPAIR_ALL, "checksum boot-data"));
+    ASSERT(floppy_reads(&floppy, "loader.data", 21 * SECTOR_SIZE));
+}
+
+TEST(a_pseudo_file_is_a_note_and_is_read_raw)
+{
+    uint32_t header = 0;
+    AUTO(scratch_free) struct scratch floppy = floppy_with_pseudo_file(50000, &header);
+    struct node file;
     const uint64_t digest = floppy_digest(&floppy);
     ASSERT(!floppy_check(&floppy, REPAIR_ALL, "boot-data"));
     ASSERT(floppy_digest(&floppy) == digest);
