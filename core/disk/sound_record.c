@@ -16,7 +16,7 @@ enum {
     SLOTS = 512, /* one image each; a newcomer takes its slot from whichever image had it */
     VOLUMES_IN_SLOT = 15,
     SAMPLED_HEAD = 4 * KIB,
-    SAMPLED_PAGES = 16, /* of the bitmap */
+    SAMPLED_PAGES = 8, /* of the bitmap */
 };
 
 struct sound_volume {
