@@ -83,3 +83,29 @@ assert_joined() {
     tar --hard-dereference -cf twice.tar café ./café
     platter import twice.tar i.adf::
 }
+
+@test "a sparse archive that cannot fit is refused before it is unpacked" {
+    mkdir many
+    truncate -s 1G huge
+    truncate -s 800K many/{1..20}
+    echo small >small
+    tar -cSf huge.tar huge small
+    tar -cSf many.tar many
+    new_image
+    local archive
+    for archive in huge.tar many.tar; do
+        assert_refused 1 'no space' i.adf with_file_limit 4096 platter import --dereference $archive i.adf::
+        assert_refused 1 'no space' i.adf with_file_limit 4096 \
+            platter import --dereference - i.adf:: < <(cat $archive)
+        assert_refused 1 'no space' i.adf with_file_limit 4096 \
+            platter import --dereference --exclude small $archive i.adf::
+    done
+    with_file_limit 4096 platter import --dereference --exclude huge huge.tar i.adf::
+    assert_equal "$(platter cat i.adf::small)" small
+}
+
+@test "a compressed zip that cannot fit is refused before it is unpacked" {
+    { printf 'PK\3\4' && head -c 40M /dev/zero; } | gzip -1 >bomb.zip.gz
+    new_image
+    assert_refused 1 'no space' i.adf with_file_limit 30000 platter import bomb.zip.gz i.adf::
+}

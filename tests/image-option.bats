@@ -21,6 +21,7 @@ setup() {
 }
 
 @test "nor does it change a file on the host" {
+    assert_refused 2 "is not an image" a platter cp -iv disk.adf::b a
     assert_refused 2 "is not an image" a platter export -iv disk.adf:: a
     platter rm disk.adf::b
     run -2 platter undelete -iv disk.adf::b back

@@ -215,6 +215,13 @@ static const char *foreign_format(const struct stream *stream)
     return NULL;
 }
 
+/* Headers, and contents that do not compress, make an archive larger than what it holds. */
+static uint64_t largest_that_fits(const struct copy_options *options)
+{
+    return options->room && copy_takes_everything(options) ? 2 * options->room + 16 * MIB
+                                                           : UINT64_MAX;
+}
+
 static bool start(struct archive_source *self, int fd, struct error *err)
 {
     TRY(stream_open(self->options->context, fd, &self->stream, err));
@@ -230,7 +237,7 @@ static bool start(struct archive_source *self, int fd, struct error *err)
     }
     /* These have their list of contents at the end. */
     if (stream_starts_with(self->stream, "PK") || stream_starts_with(self->stream, "7z\xBC\xAF"))
-        TRY(stream_make_seekable(&self->stream, UINT64_MAX, err));
+        TRY(stream_make_seekable(&self->stream, largest_that_fits(self->options), err));
     const char *foreign = foreign_format(self->stream);
     if (unpacker_open_libarchive(self->options, self->stream, self->name, &self->unpacker, err))
         return true;
