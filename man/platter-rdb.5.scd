@@ -83,6 +83,10 @@ volume is written while the partition list is damaged, or if it overlaps another
 	damaged all the same, and could ruin a volume, so add it again if you can. Any
 	other such handler is taken out of the list.
 
+*rdb-block-layout* (*-p*)
+	An OFS or FFS volume checks clean only with another block size or number of
+	reserved blocks than its entry states. The entry is set right.
+
 *rdb-name* (note)
 	Two partitions have the same name. Use their numbers.
 

@@ -236,3 +236,10 @@ assert_restores() {
     fix_sum_be32 hd.hdf '8 * 512' 512 8
     assert_restores hd.hdf rdb-checksum -p
 }
+
+@test "rdb-block-layout: the entry is made to fit its volume" {
+    three_in_rdb
+    cp hd.hdf sound
+    rdb_put 2 0x90 4
+    assert_restores hd.hdf rdb-block-layout -p
+}

@@ -98,6 +98,13 @@ enum layout_fit { FIT_NONE, FIT_WEAK_MATCH, FIT_SURE_MATCH, FIT_EXACT };
 enum layout_fit layout_fit(const struct context *context, struct dev *dev,
                            const struct partition *partition);
 
+/*
+ * For a file system that takes its block size and reserved blocks from its entry: whether it is
+ * flawless only with other values. They are then put in `geometry`.
+ */
+bool layout_find_better_geometry(const struct context *context, struct dev *dev,
+                                 const struct partition *partition, struct geometry *geometry);
+
 /* Sets `covers_table` in the partitions. */
 void layout_mark_covering(partition_list *partitions, const extent_list *structures);
 bool layout_check(struct layout *layout, struct check *check, struct error *err);

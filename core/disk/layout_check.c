@@ -74,6 +74,29 @@ enum layout_fit layout_fit(const struct context *context, struct dev *dev,
     return driver ? FIT_WEAK_MATCH : FIT_NONE;
 }
 
+bool layout_find_better_geometry(const struct context *context, struct dev *dev,
+                                 const struct partition *partition, struct geometry *geometry)
+{
+    AUTO(dev_release) struct dev *slice = dev_slice(dev, partition->offset, partition->size);
+    AUTO(volume_release) struct volume *volume = NULL;
+    const struct mount_request request = {context, slice, partition->geometry, MOUNT_READ};
+    const struct driver *driver = NULL;
+    enum confidence confidence = MATCH_NONE;
+    struct error ignored;
+    if (!volume_probe(context, slice, &request.geometry, &driver, &confidence, &ignored) ||
+        confidence <= MATCH_WEAK || !volume_mount(driver, &request, "", &volume, &ignored) ||
+        !volume->fs->bitmap)
+        return false;
+    struct partition fitted = *partition;
+    fitted.geometry.block_size = volume->fs->block_size;
+    fitted.geometry.reserved_blocks = (uint32_t)bitmap_layout(volume->fs->bitmap)->first;
+    *geometry = fitted.geometry;
+    return (geometry->block_size != request.geometry.block_size ||
+            geometry->reserved_blocks != request.geometry.reserved_blocks) &&
+           layout_fit(context, dev, &fitted) == FIT_EXACT &&
+           layout_fit(context, dev, partition) != FIT_EXACT;
+}
+
 static bool check_partition(const struct layout *layout, size_t index, struct check *check,
                             struct error *err)
 {

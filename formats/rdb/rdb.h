@@ -100,6 +100,7 @@ enum {
     RDB_ENTRY,
     RDB_HANDLER,
     RDB_NAME,
+    RDB_BLOCKS,
 };
 
 struct rdb_block {

@@ -2,6 +2,7 @@
 #include "formats/rdb/rdb.h"
 
 #include <inttypes.h>
+#include <limits.h>
 
 static const struct problem problems[] = {
     LAYOUT_PROBLEMS,
@@ -12,6 +13,8 @@ static const struct problem problems[] = {
     [RDB_ENTRY] = {"rdb-entry", PROBLEM_LOSSY, "a partition has an impossible geometry"},
     [RDB_HANDLER] = {"rdb-handler", PROBLEM_LOSSY, "a handler's code is damaged"},
     [RDB_NAME] = {"rdb-name", PROBLEM_NOTE, "two partitions have the same name"},
+    [RDB_BLOCKS] = {"rdb-block-layout", PROBLEM_SAFE,
+                    "a partition's block size or reserved blocks are not its volume's"},
     {NULL},
 };
 
@@ -116,11 +119,33 @@ static void check_names(const struct rdb *rdb, const partition_list *partitions)
     }
 }
 
+/* OFS and FFS record neither of the two, and the Amiga goes by the entry. */
+static bool check_block_layout(struct rdb *rdb, struct rdb_block entry, struct error *err)
+{
+    const struct partition partition = entry_partition(rdb, entry);
+    const struct geometry *stated = &partition.geometry;
+    struct geometry found;
+    if (stated->dos_type >> CHAR_BIT != ID_DOS0 >> CHAR_BIT ||
+        !layout_find_better_geometry(rdb->context, rdb->dev, &partition, &found) ||
+        found.block_size % stated->sector_size != 0 ||
+        !check_report(rdb->faults.check, &problems[RDB_BLOCKS], entry.sector,
+                      "partition %s has blocks of %" PRIu32 " bytes, %" PRIu32
+                      " of them reserved, but its entry says %" PRIu32 " and %" PRIu32,
+                      partition.name, found.block_size, found.reserved_blocks, stated->block_size,
+                      stated->reserved_blocks))
+        return true;
+    rdb_put(entry, PART_BLOCK_SECTORS, found.block_size / stated->sector_size);
+    rdb_put(entry, PART_RESERVED, found.reserved_blocks);
+    return rdb_write(rdb, entry, err);
+}
+
 static bool check_rdb(const struct context *context, struct dev *dev, struct check *check,
                       struct error *err)
 {
     AUTO(rdb_free) struct rdb rdb = {.dev = dev, .faults.check = check, .context = context};
     TRY(rdb_load_partitions(&rdb, err) && rdb_load_rest(&rdb, err));
+    for (size_t i = 0; i < rdb.partitions.count; i++)
+        TRY(check_block_layout(&rdb, rdb.partitions.items[i], err));
 
     AUTO(layout_free)
     struct layout layout = {context,           dev, &rdb_table, .owner = &rdb, .unit_of = unit_of,
