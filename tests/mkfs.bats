@@ -203,3 +203,14 @@ size_of() {
     platter part hd.hdf add DH0 --from game.adf::
     assert_equal "$(platter info --json hd.hdf | jq -c '[.label, .boot_code]')" '["Game","standard"]'
 }
+
+@test "each --from is applied in order" {
+    make_file one/a 100
+    make_file one/both 100
+    make_file two/b 100
+    make_file two/both 200
+    tar cf two.tar -C two .
+    run -0 platter mkfs -s auto all.hdf --from one --from two.tar
+    assert_output --partial both
+    platter cat all.hdf::{a,b,both} | cmp - <(cat one/a two/b two/both)
+}
