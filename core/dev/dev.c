@@ -37,9 +37,7 @@ bool dev_zero(struct dev *dev, uint64_t offset, uint64_t length, struct error *e
     for (uint64_t done = 0; done < length; done += batch) {
         const size_t step = (size_t)LESSER(length - done, batch);
         TRY(dev_read(dev, offset + done, buffer, step, err));
-        struct flaw flaw;
-        TRY(dev_find_flaw(dev, offset + done, step, &flaw, err));
-        if (flaw.length == 0 && all_zero(buffer, step))
+        if (all_zero(buffer, step))
             continue;
         memset(buffer, 0, step);
         TRY(dev_write(dev, offset + done, buffer, step, err));
@@ -51,14 +49,6 @@ bool dev_allocate(struct dev *dev, uint64_t offset, uint64_t length, struct erro
 {
     TRY(check_range(dev, offset, length, err));
     return length == 0 || !dev->ops->allocate || dev->ops->allocate(dev, offset, length, err);
-}
-
-bool dev_find_flaw(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
-                   struct error *err)
-{
-    flaw->offset = flaw->length = 0;
-    return !dev->ops->find_flaw || length == 0 || offset >= dev->size ||
-           dev->ops->find_flaw(dev, offset, LESSER(length, dev->size - offset), flaw, err);
 }
 
 void dev_close(struct dev *dev)
@@ -104,23 +94,10 @@ static bool slice_allocate(struct dev *dev, uint64_t offset, uint64_t length, st
     return dev_allocate(slice->parent, slice->start + offset, length, err);
 }
 
-static bool slice_find_flaw(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
-                            struct error *err)
-{
-    const struct slice *slice = (struct slice *)dev;
-    TRY(dev_find_flaw(slice->parent, slice->start + offset, length, flaw, err));
-    if (flaw->length > 0)
-        flaw->offset -= slice->start;
-    return true;
-}
-
 struct dev *dev_slice(struct dev *parent, uint64_t offset, uint64_t size)
 {
-    static const struct dev_ops ops = {.read = slice_read,
-                                       .write = slice_write,
-                                       .allocate = slice_allocate,
-                                       .find_flaw = slice_find_flaw,
-                                       .close = free_dev};
+    static const struct dev_ops ops = {
+        .read = slice_read, .write = slice_write, .allocate = slice_allocate, .close = free_dev};
     struct slice *slice = xmalloc(sizeof *slice);
     *slice = (struct slice){
         {&ops, LESSER(size, UINT64_MAX - offset), parent->sector_size, parent->start + offset},

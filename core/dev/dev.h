@@ -13,12 +13,6 @@ struct dev {
     uint64_t start;       /* where its first byte lies on the disk */
 };
 
-/* Bytes that a device has lost, and for which it gives zeros or what it knows they must be. */
-struct flaw {
-    uint64_t offset, length; /* the length is 0 if there is none */
-    char text[256];          /* what is wrong and where, in the medium's own terms */
-};
-
 /* A transfer is whole or fails. The ranges that these get are not empty, and lie inside. */
 struct dev_ops {
     bool (*read)(struct dev *dev, uint64_t offset, void *buffer, size_t length, struct error *err);
@@ -27,9 +21,6 @@ struct dev_ops {
                   struct error *err);
     /* Optional: see dev_allocate. */
     bool (*allocate)(struct dev *dev, uint64_t offset, uint64_t length, struct error *err);
-    /* Optional: see dev_find_flaw. Leaves `flaw` alone if there is none. */
-    bool (*find_flaw)(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
-                      struct error *err);
     void (*close)(struct dev *dev);
 };
 
@@ -47,12 +38,6 @@ bool dev_zero(struct dev *dev, uint64_t offset, uint64_t length, struct error *e
  * need no protection, so writes to it may go straight to the image.
  */
 bool dev_allocate(struct dev *dev, uint64_t offset, uint64_t length, struct error *err);
-/*
- * The first flaw in a range; most media have none. Writing to a sector ends those in it. The part
- * of the range that lies past the end has none.
- */
-bool dev_find_flaw(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
-                   struct error *err);
 /* Closes this layer only; accepts NULL. */
 void dev_close(struct dev *dev);
 /* For AUTO(dev_release). */

@@ -178,22 +178,6 @@ static bool overlay_write(struct dev *dev, uint64_t offset, const void *buffer, 
     return true;
 }
 
-static bool overlay_find_flaw(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
-                              struct error *err)
-{
-    const struct overlay *self = (struct overlay *)dev;
-    const uint64_t end = offset + length;
-    const uint64_t sectors = divide_up(end, SECTOR_SIZE);
-    for (uint64_t at = offset / SECTOR_SIZE; at < sectors && flaw->length == 0;) {
-        const uint64_t first = bitset_find(&self->held, at, sectors, false);
-        at = bitset_find(&self->held, first, sectors, true);
-        const uint64_t from = GREATER(offset, first * SECTOR_SIZE);
-        if (from < end)
-            TRY(dev_find_flaw(self->parent, from, LESSER(end, at * SECTOR_SIZE) - from, flaw, err));
-    }
-    return true;
-}
-
 static void empty(struct overlay *self)
 {
     forget_resident(self);
@@ -214,10 +198,8 @@ static void overlay_close(struct dev *dev)
 
 struct dev *overlay_open(struct dev *parent)
 {
-    static const struct dev_ops ops = {.read = overlay_read,
-                                       .write = overlay_write,
-                                       .find_flaw = overlay_find_flaw,
-                                       .close = overlay_close};
+    static const struct dev_ops ops = {
+        .read = overlay_read, .write = overlay_write, .close = overlay_close};
     struct overlay *self = xmalloc(sizeof *self);
     *self = (struct overlay){.dev = {&ops, parent->size, parent->sector_size, parent->start},
                              .parent = parent,

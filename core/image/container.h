@@ -19,7 +19,7 @@ struct store {
         /* `dev` is a copy that nobody else sees until the commit. It takes every write. */
         STORE_PRIVATE,
     } kind;
-    bool has_own_cache; /* and wants nothing read ahead. Needed for `dev` to report flaws */
+    bool has_own_cache; /* and wants nothing read ahead. Needed for `dev` to note losses */
     bool rehearses;     /* `commit` has guards of its own, and so is called in a dry run too */
     struct image_medium medium;   /* may be left {0} */
     const char *rejected_journal; /* see image_rejected_journal; the store owns it */

@@ -86,14 +86,6 @@ static bool image_allocate(struct dev *dev, uint64_t offset, uint64_t length, st
     return true;
 }
 
-static bool image_find_flaw(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
-                            struct error *err)
-{
-    const struct image *self = (struct image *)dev;
-    return !self->store->dev->ops->find_flaw ||
-           dev_find_flaw(self->overlay, offset, length, flaw, err);
-}
-
 static void keep_open(struct dev *dev)
 {
 }
@@ -101,13 +93,9 @@ static void keep_open(struct dev *dev)
 bool image_open(const struct context *context, const struct image_request *request,
                 struct image **image, struct error *err)
 {
-    static const struct dev_ops for_reading = {
-        .read = image_read, .find_flaw = image_find_flaw, .close = keep_open};
-    static const struct dev_ops for_writing = {.read = image_read,
-                                               .write = image_write,
-                                               .allocate = image_allocate,
-                                               .find_flaw = image_find_flaw,
-                                               .close = keep_open};
+    static const struct dev_ops for_reading = {.read = image_read, .close = keep_open};
+    static const struct dev_ops for_writing = {
+        .read = image_read, .write = image_write, .allocate = image_allocate, .close = keep_open};
     struct store *store = NULL;
     TRY(store_open(context, request, &store, err));
     struct image *self = xmalloc(sizeof *self);

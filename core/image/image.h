@@ -31,7 +31,7 @@ struct image_request {
     uint64_t size; /* for IMAGE_CREATE */
     bool replace;  /* for IMAGE_CREATE: a file that has the name already may be replaced */
     bool force;    /* what is not the image's own, where a container has such, may be overwritten */
-    bool repair;   /* and so may what has taken the place of the image's own bytes: its flaws */
+    bool repair;   /* and so may what has taken the place of the image's own bytes */
     bool discard_journal; /* for IMAGE_WRITE: one that was left over is set aside, not applied */
     const char *settings; /* for IMAGE_CREATE: the user's "K=V,K=V" for the new volume; or NULL */
 };
