@@ -12,11 +12,12 @@
 enum {
     MOST_SLOTS = 4 * MIB / SECTOR_SIZE,
     /* Until something is written, fresh memory costs more than the second reads that it saves. */
-    READING_SLOTS = 256 * KIB / SECTOR_SIZE,
+    READING_SLOTS = 64 * KIB / SECTOR_SIZE,
     WINDOW_SECTORS = 256 * KIB / SECTOR_SIZE,
     AHEAD_SECTORS = 128 * KIB / SECTOR_SIZE,
-    SMALL_SECTORS = 4 * KIB / SECTOR_SIZE,  /* a transfer up to this is worth keeping */
-    LARGE_SECTORS = 64 * KIB / SECTOR_SIZE, /* one from this on gains nothing from a copy */
+    EARLY_AHEAD_SECTORS = 24 * KIB / SECTOR_SIZE, /* a short stream does not repay more memory */
+    SMALL_SECTORS = 4 * KIB / SECTOR_SIZE,        /* a transfer up to this is worth keeping */
+    LARGE_SECTORS = 64 * KIB / SECTOR_SIZE,       /* one from this on gains nothing from a copy */
     READS_BEFORE_AHEAD = 3,
 };
 
@@ -137,9 +138,11 @@ static bool read_ahead(struct cache *self, uint64_t first, uint64_t count)
         return false;
     if (!self->ahead)
         self->ahead = xmalloc(bytes_in(AHEAD_SECTORS));
-    const uint64_t wanted = count + SMALL_SECTORS + self->streak_end - self->streak_first;
+    const uint64_t streak = self->streak_end - self->streak_first;
+    const uint64_t most =
+        streak < 2 * AHEAD_SECTORS ? GREATER(count, EARLY_AHEAD_SECTORS) : AHEAD_SECTORS;
     self->ahead_first = first;
-    self->ahead_count = LESSER(LESSER(wanted, AHEAD_SECTORS), self->sectors - first);
+    self->ahead_count = LESSER(LESSER(count + SMALL_SECTORS + streak, most), self->sectors - first);
     struct error ignored;
     if (!load(self, first, self->ahead_count, self->ahead, &ignored))
         self->ahead_count = 0;

@@ -18,6 +18,10 @@ struct cursor {
     uint64_t witness;
 
     uint8_t *bytes, *zeros, *on_disk;
+
+    /* What has been read beyond `position`: most records are too short for a call each. */
+    uint8_t ahead[4 * KIB];
+    size_t ahead_used, ahead_length;
 };
 
 static void cursor_free(struct cursor *self)
@@ -37,8 +41,19 @@ static bool stop(struct cursor *self, enum journal_state state)
 
 static bool take(struct cursor *self, size_t at, size_t length, size_t *got, struct error *err)
 {
-    if (!fd_read_at(self->fd, self->position, self->bytes + at, length, got))
-        return fail_errno(err, "cannot be read");
+    if (length > self->ahead_length - self->ahead_used) {
+        const bool is_short = length <= sizeof self->ahead;
+        self->ahead_used = self->ahead_length = 0;
+        if (!(is_short ? fd_read_at(self->fd, self->position, self->ahead, sizeof self->ahead,
+                                    &self->ahead_length)
+                       : fd_read_at(self->fd, self->position, self->bytes + at, length, got)))
+            return fail_errno(err, "cannot be read");
+    }
+    if (length <= sizeof self->ahead) {
+        *got = LESSER(length, self->ahead_length - self->ahead_used);
+        memcpy(self->bytes + at, self->ahead + self->ahead_used, *got);
+        self->ahead_used += *got;
+    }
     self->position += *got;
     return true;
 }

@@ -14,9 +14,10 @@ enum {
 /* Every commit pays for its witnesses. A repair is rare, and may be taken back long after. */
 static const struct witness_budget {
     uint64_t whole_up_to, consulted_sectors;
+    uint64_t longest; /* of one: a long one costs fresh memory, and short ones a larger file */
 } budgets[] = {
-    [JOURNAL_FOR_COMMIT] = {8 * MIB, 512},
-    [JOURNAL_FOR_UNDO] = {4 * GIB, UINT64_MAX},
+    [JOURNAL_FOR_COMMIT] = {8 * MIB, 512, 16 * KIB},
+    [JOURNAL_FOR_UNDO] = {4 * GIB, UINT64_MAX, LONGEST_SPAN},
 };
 
 struct writer {
@@ -137,9 +138,10 @@ static void choose_witnesses(struct writer *self, uint64_t sectors)
 static bool put_witnesses(struct writer *self, uint64_t sectors, struct error *err)
 {
     struct dev *disk = self->plan->before;
+    const uint64_t most_sectors = budgets[self->plan->purpose].longest / SECTOR_SIZE;
     for (uint64_t first = 0, end = 0;
          (first = bitset_find(&self->witnessed, end, sectors, true)) < sectors;) {
-        end = bitset_find(&self->witnessed, first, first + LONGEST_SPAN / SECTOR_SIZE, false);
+        end = bitset_find(&self->witnessed, first, first + most_sectors, false);
         const uint64_t offset = first * SECTOR_SIZE;
         const size_t length = (size_t)(LESSER(end * SECTOR_SIZE, disk->size) - offset);
         /* A bad sector that the command has no use for must not stop it. */

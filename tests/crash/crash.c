@@ -308,7 +308,9 @@ static void set_up(struct trial *trial)
     setenv("IMAGE", trial->image, true);
     setenv("TYPE", trial->type, true);
     setenv("SOURCE_DATE_EPOCH", "1000000000", true);
+    AUTO_FREE char *cache = path_join(trial->top, "cache");
     setenv("XDG_STATE_HOME", trial->top, true);
+    setenv("XDG_CACHE_HOME", cache, true);
     setenv("ASAN_OPTIONS", "verify_asan_link_order=0:detect_leaks=0:exitcode=99", true);
     unsetenv("PLATTER_NO_SYNC");
     ASSERT(shell(make_trees) == 0);
