@@ -1,6 +1,6 @@
 # Every build can compile the targets, for the linters; only the one from ./run can link them.
 fuzz_support = static_library('fuzz', 'edits.c', dependencies: libplatter, build_by_default: false)
-foreach name : ['volume', 'table', 'journal', 'nbt']
+foreach name : ['volume', 'table', 'journal', 'nbt', 'archive']
   build_target(
     'fuzz-' + name,
     name + '.c',
