@@ -173,7 +173,7 @@ static char *find_doubt(struct volume *volume, const struct node *file, const ex
         return xasprintf("%s of its blocks cannot be found, and are read as zeros",
                          SIZE_TEXT(missing));
     if (file->suspect)
-        return xstrdup("its entry fails its checksum, so the contents may be wrong");
+        return xstrdup("its entry is damaged, so the contents may be wrong");
     if (fs->purpose == MOUNT_READ && shared_blocks_find(volume, file, bytes, &shared))
         return xasprintf("block %" PRIu64 " is claimed twice, so the contents of this file or of "
                          "another are wrong",

@@ -136,6 +136,7 @@ static bool read_all(const struct driver *driver, struct dev *dev)
         if (!read_file(volume, &step->node) || !volume_refresh(volume, &found, ERR))
             error_set(&missed, ERR_DAMAGED, "%s: %s", step->path, ERR->message);
     }
+    context.on_notice = NULL; /* deleted files may well be damaged */
     AUTO(lost_list_free) lost_list deleted = {0};
     volume_list_deleted(volume, &deleted, ERR);
     for (size_t i = 0; i < deleted.count; i++)
