@@ -234,7 +234,43 @@ the link's own directory, and the next link.
 # DAMAGE
 
 Reading finds an index, anode or directory block by its header where the pointer
-to it is lost, and does without the root if the reserved bitmap is there.
+to it is lost, and does without the root if the reserved bitmap is there. A
+pointer to an old copy of an index or anode block is not believed.
+
+## Settings
+
+Each time a volume is opened, the root's id, options, reserved area, cluster size
+and disk size, and the extension's id and deldir size, are weighed against the
+blocks that they describe. If another value of one field settles a disagreement
+and starts none, the volume is read with that value and a warning, and is not
+written to until *platter fsck -p* has changed that field.
+
+## Flipped bits
+
+No block has a checksum, but entries, anodes and bitmaps must agree. Where they do
+not, *fsck* tries the bits of the entries, directory headers and anodes nearby.
+It flips a bit back if that gives blocks their owner again, or leaves none without
+one, and causes no new fault. It finds up to eight in a pass. Each is reported
+under the id of the damage that it caused, and *-p* repairs it unless a file that
+could be read would change.
+
+A bit that decides which contents a name has is flipped back only if all entries
+and anodes agree afterwards. If two bits fit, the zeros after a file's end and the
+order of the files decide, and the message says to check the contents. If they do
+not decide, the damage is repaired as described under *PROBLEMS*.
+
+A flipped bit in a name, a date, a comment or the contents cannot be noticed. Nor
+can one that moves a file's end within its last block, unless the file has a hard
+link.
+
+## Holes
+
+If an anode in the middle of a file is damaged, the blocks after it stay in place.
+The file is read with zeros in the gap, and named, with status 1. If the anode has
+lost its pointer to the next as well, this works only while no other file is short
+and no other chain is without an entry.
+
+## Lost entries
 
 The anodes say what exists. Deleting frees a file's blocks, so a repair takes
 back only what has both its anodes and its blocks in use; a deleted file stays
@@ -266,12 +302,12 @@ come to light only once another is repaired.
 	The extension is rebuilt. Without an old copy, the longest name becomes 106.
 
 *root-field*
-	A hint, the label's length or a setting is out of range, the end of the
-	reserved area is wrong, or the root's id does not allow its options.
+	A hint, the label's length or a setting is out of range, or a setting does
+	not fit the volume's blocks. See *Settings*.
 
 *disk-size*
-	The root gives another size than the device, for which the bitmap or the
-	root's own counts were made.
+	The root gives another size than the one for which the bitmap and the root's
+	own counts were made.
 
 *free-count*
 	The count of free data blocks or reserved blocks is wrong.
@@ -304,12 +340,15 @@ come to light only once another is repaired.
 *link-list*
 	An object's list does not hold exactly the hard links that name it.
 
+*file-size*
+	A file's size has one bit flipped, as its hard link and its contents show.
+
 *orphan*
 	A file or directory is in no directory. See *DAMAGE*.
 
 *lost-blocks*
 	A file was cut, and blocks in use have no owner. They are kept in lost+found
-	as *blocks-*_FIRST_.
+	as *blocks-*_FIRST_, but for blank ones, which are freed.
 
 *leaked-anodes*
 	Anodes that damage has left without an owner are freed.
@@ -321,6 +360,12 @@ come to light only once another is repaired.
 	A postponed operation is malformed or would free what is in use. It is dropped.
 
 ## Repaired by -y
+
+*-p* repairs most of these too where the cause is one flipped bit.
+
+*unknown-option*
+	One option is set that the handler which made the volume does not have. It
+	is cleared. If a later handler has used the volume, the option may be real.
 
 *dir-chain*
 	A directory's anodes loop, stray or are lost. The chain is made anew from the
@@ -338,8 +383,9 @@ come to light only once another is repaired.
 	A file's anodes are lost, shared, or do not match its size. Its blocks are
 	sought in old copies of the anodes, and then among the runs without an owner:
 	files with neighbouring anodes get a run if their sizes fill it exactly, in
-	one way only, with zeros after each. Failing that, the file is cut. The
-	message says which.
+	one way only, with zeros after each. A hole is filled with the only run
+	without an owner if that has its length, and otherwise with zeros if there is
+	room. Failing all that, the file is cut. The message says which.
 
 *dangling-link*
 	A hard link has no original, and is removed.
@@ -353,6 +399,9 @@ come to light only once another is repaired.
 
 *postponed*
 	The handler left an operation unfinished. *-p* and *-y* finish it.
+
+*link-size*
+	A hard link's copy of the size is not its original's. *-p* and *-y* update it.
 
 *padded*
 	The image or partition is larger than the volume.

@@ -123,10 +123,32 @@ postpone() {
     assert_equal "$(fact image label) $(peek_be32 image ROOT+0x48)" 'Sample 191'
 }
 
-@test "root-field: large files need the second id" {
+@test "root-field: large files need the second id, if there are any" {
     poke_be32 image ROOT+4 0xF7F
     repairs root-field -p
-    assert_equal "$(peek_be32 image ROOT)" $((0x50465302))
+    assert_equal "$(peek image ROOT 8)" 504653010000077f
+
+    poke_be32 image ROOT+4 0xF7F
+    poke image "$(entry note)" 1e
+    poke image "$(entry note) + 26" '0001 0400'
+    run -4 platter fsck -p image
+    assert_equal "$(peek image ROOT 8)" 5046530200000f7f
+}
+
+@test "root-field: a wrong size of the root cluster is read past, with a warning" {
+    poke image ROOT+0x42 0022
+    run -0 platter ls image::
+    assert_output --partial 'root cluster is 0x22'
+    assert_line big
+    assert_refused 1 'root cluster' image platter mkdir image::new
+    repairs root-field -p
+}
+
+@test "unknown-option" {
+    poke_be32 image ROOT+4 0x1077F
+    run -4 platter fsck -p image
+    repairs unknown-option
+    platter mkdir image::new
 }
 
 @test "disk-size: a small error shows in the root's counts" {
@@ -404,7 +426,10 @@ postpone() {
 }
 
 @test "cross-link" {
+    local first
+    first=$(($(block_of file-101) / 512))
     poke_be32 image "$(anode_of file-101) + 4" "$(block_of file-102) / 512"
+    { cat want/many/file-101 && head -c 316 /dev/zero; } | expect_lost "$first.blk"
     head -c 708 want/many/file-102 >want/many/file-101
     repairs cross-link
     (($(block_of file-101) != $(block_of file-102)))
@@ -416,6 +441,18 @@ postpone() {
     repairs link-list -p
     platter rm image::docs/deep/note image::hardone
     platter cat image::void/hardtwo | cmp - want/hardone
+}
+
+@test "link-size and file-size" {
+    poke_be32 image "$(entry hardone) + 6" 7
+    assert_problem image link-size 0
+    run -1 platter fsck -p image
+    assert_equal "$(peek_be32 image "$(entry hardone) + 6")" 512
+
+    platter ln image::many/file-100 image::again
+    cp want/many/file-100 want/again
+    poke_be32 image "$(entry file-100) + 6" $((701 - 4))
+    repairs file-size -p
 }
 
 @test "dangling-link" {

@@ -100,7 +100,7 @@ anode() {
 
 # entry NAME: the first directory entry whose name begins so.
 entry() {
-    echo $(($(head -c 1M image | LC_ALL=C grep -abo -m 1 -F -- "$1" | head -n 1 | cut -d : -f 1) - 18))
+    echo $(($(head -c 2M image | LC_ALL=C grep -abo -m 1 -F -- "$1" | head -n 1 | cut -d : -f 1) - 18))
 }
 
 # number_of NAME: its first anode's number.

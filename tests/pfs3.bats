@@ -188,8 +188,7 @@ END
 }
 
 @test "large file mode has 48 bits of size" {
-    # The file will have no blocks, so the volume must be too large to be checked before a change.
-    platter mkfs -t pfs3 -s 1100M image
+    platter mkfs -t pfs3 -s 4500M image
     platter mkdir image::dir
     : >huge
     platter cp huge image::
@@ -198,6 +197,8 @@ END
     at=$(entry huge)
     poke image "$at" 1c
     poke image "$at + 24" '0001 0400'
+    poke image "$(anode_of huge)" "$(printf %08x $((1 << 23)) $(($(peek_be32 image ROOT+0x34) + 1)))"
+    run -1 platter fsck -p image
     assert_equal "$(platter ls --json image::huge | jq .size)" $((1 << 32))
     platter mv image::huge image::dir
     assert_equal "$(platter ls --json image::dir/huge | jq .size)" $((1 << 32))

@@ -39,14 +39,21 @@ static uint64_t anode_offset(const struct pfs3 *self, uint32_t block, uint32_t n
     return pfs3_offset(self, block) + ANODES_START + number % number_step(self) * ANODE_SIZE;
 }
 
+bool pfs3_locate_anode(struct pfs3 *self, uint32_t number, uint64_t *offset, struct error *err)
+{
+    uint32_t block = 0;
+    TRY(pfs3_locate(self, TABLE_ANODES, number / number_step(self), &block, err));
+    *offset = block ? anode_offset(self, block, number) : 0;
+    return true;
+}
+
 /* One whose block does not exist is free. */
 static bool peek(struct pfs3 *self, uint32_t number, struct anode *anode, struct error *err)
 {
     uint8_t bytes[ANODE_SIZE] = {0};
-    uint32_t block = 0;
-    TRY(pfs3_locate(self, TABLE_ANODES, number / number_step(self), &block, err));
-    if (block != 0)
-        TRY(dev_read(self->fs.dev, anode_offset(self, block, number), bytes, sizeof bytes, err));
+    uint64_t offset = 0;
+    TRY(pfs3_locate_anode(self, number, &offset, err));
+    TRY(offset == 0 || dev_read(self->fs.dev, offset, bytes, sizeof bytes, err));
     *anode = decode(bytes);
     return true;
 }

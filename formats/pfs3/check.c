@@ -4,37 +4,67 @@
 
 #include <inttypes.h>
 
-const struct problem pfs3_problems[P_COUNT + 1] = {
-    [P_BOOT] = {"boot-block", PROBLEM_SAFE, "the boot block does not say PFS"},
+const struct problem pfs3_problems[P_COUNT] = {
+    [P_BOOT] = {"boot-block", PROBLEM_SAFE, "the boot block does not say PFS",
+                .cuts_nothing_off = true},
     [P_ROOT] = {"root-lost", PROBLEM_SAFE, "the root block is destroyed"},
     [P_EXTENSION] = {"extension-lost", PROBLEM_SAFE, "the root's extension is destroyed"},
-    [P_FIELD] = {"root-field", PROBLEM_SAFE, "a setting or hint of the volume is out of range"},
-    [P_DISK_SIZE] = {"disk-size", PROBLEM_SAFE, "the root has the volume's size wrong"},
+    [P_FIELD] = {"root-field", PROBLEM_SAFE, "a setting or hint of the volume is out of range",
+                 .cuts_nothing_off = true},
+    [P_UNKNOWN_OPTION] = {"unknown-option", PROBLEM_LOSSY, "one option is set that no handler has",
+                          .cuts_nothing_off = true},
+    [P_DISK_SIZE] = {"disk-size", PROBLEM_SAFE, "the root has the volume's size wrong",
+                     .cuts_nothing_off = true},
     [P_TRUNCATED] = {"truncated", PROBLEM_STUCK, "the volume is larger than what holds it"},
     [P_PADDED] = {"padded", PROBLEM_NOTE, "the volume is smaller than what holds it"},
-    [P_FREE_COUNT] = {"free-count", PROBLEM_WASTE, "a count of free blocks is wrong"},
+    [P_FREE_COUNT] = {"free-count", PROBLEM_WASTE, "a count of free blocks is wrong",
+                      .cuts_nothing_off = true},
     [P_GENERATION] = {"generation", PROBLEM_NOTE, "a block is newer than the root"},
     [P_POINTER] = {"block-pointer", PROBLEM_SAFE, "a pointer to a reserved block is wrong"},
     [P_HEADER] = {"block-header", PROBLEM_SAFE, "an index, anode or deldir block is defaced"},
-    [P_RESERVED_ANODE] = {"reserved-anode", PROBLEM_SAFE, "one of the first five anodes is free"},
+    [P_RESERVED_ANODE] = {"reserved-anode", PROBLEM_SAFE, "one of the first five anodes is free",
+                          .cuts_nothing_off = true},
     [P_DIR_CHAIN] = {"dir-chain", PROBLEM_LOSSY, "a directory's chain of anodes is broken"},
     [P_DIR_BLOCK] = {"dir-block", PROBLEM_LOSSY, "a directory block is damaged"},
-    [P_PARENT] = {"wrong-parent", PROBLEM_SAFE, "a directory names the wrong parent"},
+    [P_PARENT] = {"wrong-parent", PROBLEM_SAFE, "a directory names the wrong parent",
+                  .cuts_nothing_off = true},
     [P_ENTRY] = {"bad-entry", PROBLEM_LOSSY, "a directory or link has no anode of its own"},
     [P_TYPE] = {"entry-type", PROBLEM_SAFE, "the entry of a file calls it a directory"},
-    [P_NAME] = {"bad-name", PROBLEM_SAFE, "a name cannot be used on an Amiga"},
-    [P_DUPLICATE] = {"duplicate-name", PROBLEM_SAFE, "a directory has a name twice"},
-    [P_NAME_LIMIT] = {"name-limit", PROBLEM_WASTE, "a name is longer than the volume allows"},
+    [P_NAME] = {"bad-name", PROBLEM_SAFE, "a name cannot be used on an Amiga",
+                .cuts_nothing_off = true},
+    [P_DUPLICATE] = {"duplicate-name", PROBLEM_SAFE, "a directory has a name twice",
+                     .cuts_nothing_off = true},
+    [P_NAME_LIMIT] = {"name-limit", PROBLEM_WASTE, "a name is longer than the volume allows",
+                      .cuts_nothing_off = true},
     [P_FILE_CHAIN] = {"file-chain", PROBLEM_LOSSY, "a file's anodes do not match its size"},
-    [P_LINK_LIST] = {"link-list", PROBLEM_SAFE, "an object's list of hard links is wrong"},
+    [P_LINK_LIST] = {"link-list", PROBLEM_SAFE, "an object's list of hard links is wrong",
+                     .cuts_nothing_off = true},
+    [P_LINK_SIZE] = {"link-size", PROBLEM_TIDY, "a hard link has an old copy of its file's size"},
+    [P_ORIGINAL_SIZE] = {"file-size", PROBLEM_SAFE, "a hard link shows a file's size to be wrong",
+                         .cuts_nothing_off = true},
     [P_DANGLING_LINK] = {"dangling-link", PROBLEM_LOSSY, "a hard link has no original"},
     [P_ORPHAN] = {"orphan", PROBLEM_SAFE, "an object is in no directory"},
     [P_LOST_BLOCKS] = {"lost-blocks", PROBLEM_SAFE, "blocks may be what a damaged file lost"},
     [P_LEAKED_ANODES] = {"leaked-anodes", PROBLEM_WASTE, "damage has left anodes without a use"},
     [P_IDLE_ANODES] = {"idle-anodes", PROBLEM_NOTE, "anodes of deleted files were never freed"},
-    [P_DELDIR] = {"deldir-entry", PROBLEM_SAFE, "an entry of the deldir has no chain of its own"},
+    [P_DELDIR] = {"deldir-entry", PROBLEM_SAFE, "an entry of the deldir has no chain of its own",
+                  .cuts_nothing_off = true},
     [P_POSTPONED] = {"postponed", PROBLEM_TIDY, "the handler left an operation unfinished"},
     [P_BAD_POSTPONED] = {"bad-postponed", PROBLEM_SAFE, "an unfinished operation makes no sense"},
+
+    [P_SIDE_POINTER] = {"block-pointer", PROBLEM_SAFE, "a pointer to a reserved block is wrong",
+                        .cuts_nothing_off = true},
+    [P_SIDE_HEADER] = {"block-header", PROBLEM_SAFE, "an index or deldir block is defaced",
+                       .cuts_nothing_off = true},
+    [P_SPENT_ANODES] = {"leaked-anodes", PROBLEM_WASTE, "damage has left anodes without a use",
+                        .cuts_nothing_off = true},
+    [P_BIT_IN_DIR_BLOCK] = {"dir-block", PROBLEM_SAFE, "one bit is flipped"},
+    [P_BIT_IN_DIR_CHAIN] = {"dir-chain", PROBLEM_SAFE, "one bit is flipped"},
+    [P_BIT_IN_PARENT] = {"wrong-parent", PROBLEM_SAFE, "one bit is flipped"},
+    [P_BIT_IN_ENTRY] = {"bad-entry", PROBLEM_SAFE, "one bit is flipped"},
+    [P_BIT_IN_TYPE] = {"entry-type", PROBLEM_SAFE, "one bit is flipped"},
+    [P_BIT_IN_FILE_CHAIN] = {"file-chain", PROBLEM_SAFE, "one bit is flipped"},
+    [P_BIT_IN_LINKS] = {"link-list", PROBLEM_SAFE, "one bit is flipped"},
 };
 
 bool checker_knows_anode(const struct checker *self, uint32_t number)
@@ -184,17 +214,17 @@ static bool check_objects(struct checker *self, struct error *err)
 {
     const bool search = !check_is_quick(self->check);
     TRY(pfs3_read_pending(self->fs, &self->pending, err) || err->code == ERR_DAMAGED);
+    TRY(!search || checker_find_flips(self, err));
     checker_claim_anode(self, ROOT_ANODE);
     check_queue_dir(self->check, ROOT_ANODE, "");
-    TRY(check_pfs3_tree(self, err));
+    TRY(check_pfs3_tree(self, err) && checker_report_flips(self, err));
     TRY(!search || (salvage_collect_strays(self, err) && salvage_dirs(self, err)));
     TRY(check_pfs3_suspects(self, err));
     check_pending(self);
     TRY(check_deldir(self, err));
     TRY(!search || (salvage_find_files(self, err) && recover_by_sizes(self, err)));
     checker_settle_suspects(self);
-    if (search && !self->unsound)
-        salvage_report(self);
+    TRY(!search || self->unsound || salvage_report(self, err));
     return self->upset || check_pfs3_links(self, err);
 }
 
@@ -219,6 +249,7 @@ void pfs3_free_checker(struct checker *self)
 {
     if (!self)
         return;
+    checker_close_view(self);
     for (size_t i = 0; i < self->remains.count; i++)
         free(self->remains.items[i].bytes);
     for (size_t i = 0; i < self->dir_repairs.count; i++)

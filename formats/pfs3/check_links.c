@@ -1,6 +1,8 @@
 /* Checks the lists of hard links against the links' own entries, which are believed. */
 #include "formats/pfs3/checker.h"
 
+#include <inttypes.h>
+
 /* Links come first, grouped by their original. */
 static int compare_linked(const void *left, const void *right)
 {
@@ -67,6 +69,48 @@ static void drop_links(struct checker *self, const struct family *family)
     }
 }
 
+/* Where the sizes are one bit apart, the zeros after the contents may show the link to be right. */
+static bool link_has_truer_size(struct checker *self, const struct dir_entry *original,
+                                const struct dir_entry *link)
+{
+    struct pfs3 *fs = self->fs;
+    AUTO_FREE piece_list chain = {0};
+    struct error ignored;
+    uint32_t tail = 0;
+    TRY(original->type == TYPE_FILE && differ_in_one_bit(original->size, link->size));
+    TRY(pfs3_read_data_chain(fs, original->anode, &chain, &ignored));
+    const struct anode last = VEC_LAST(&chain).anode;
+    TRY(last.count > 0 && pfs3_chain_blocks(&chain) == pfs3_blocks_for(fs, link->size));
+    TRY(checker_measure_block(self, last.first + last.count - 1, &tail, &ignored));
+    /* The handler leaves old bytes after a file's end, so a full block shows nothing. */
+    return tail > 0 && tail == link->size % fs->fs.block_size;
+}
+
+static void check_sizes(struct checker *self, struct family *family)
+{
+    struct dir_entry *original = &family->original;
+    for (size_t i = 0; i < family->count && original->type == TYPE_FILE; i++) {
+        struct dir_entry link = family->links[i];
+        if (link.size == original->size)
+            continue;
+        if (i == 0 && link_has_truer_size(self, original, &link)) {
+            checker_at(self, original);
+            original->size = link.size;
+            if (REPORT(self, P_ORIGINAL_SIZE, original->block,
+                       "one bit is flipped in its size, as its hard link and its contents show"))
+                VEC_PUSH(&self->edits, (struct edit){*original, EDIT_UPDATE});
+            return;
+        }
+        checker_at(self, &link);
+        if (!REPORT(self, P_LINK_SIZE, link.block,
+                    "gives the size as %" PRIu64 " bytes, but its original has %" PRIu64, link.size,
+                    original->size))
+            continue;
+        link.size = original->size;
+        VEC_PUSH(&self->edits, (struct edit){link, EDIT_UPDATE});
+    }
+}
+
 static bool check_family(struct checker *self, struct family *family, struct error *err)
 {
     const uint32_t anode = family->links[0].link;
@@ -80,6 +124,8 @@ static bool check_family(struct checker *self, struct family *family, struct err
     map_remove(&self->objects, anode);
     if (!list_is_right(self, family))
         relist(self, family);
+    else if (!check_is_quick(self->check))
+        check_sizes(self, family);
     return true;
 }
 

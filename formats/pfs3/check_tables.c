@@ -1,152 +1,5 @@
-/* Checks the root, its extension, and the trees of pointers below them. */
-#include "core/base/units.h"
+/* Checks the trees of pointers below the root and its extension. */
 #include "formats/pfs3/checker.h"
-
-#include <inttypes.h>
-
-static bool check_boot(struct checker *self, struct error *err)
-{
-    if (!self->fs->lost.boot || !REPORT(self, P_BOOT, 0, "the boot block does not say PFS"))
-        return true;
-    uint8_t id[sizeof(uint32_t)];
-    put_be32(id, ID_PFS1);
-    return dev_write(self->fs->fs.dev, 0, id, sizeof id, err);
-}
-
-/* Whether the root's counts were made for `blocks` rather than for the size that it states. */
-static bool counts_fit(struct pfs3 *fs, uint64_t blocks)
-{
-    const uint64_t stated = fs->block_count - fs->data_start;
-    const uint64_t present = blocks - fs->data_start;
-    const uint32_t withheld = get_be32(fs->root + ROOT_ALWAYS_FREE);
-    struct error ignored;
-    uint64_t free_count = 0;
-    TRY(withheld == present / ALWAYS_FREE_SHARE);
-    if (withheld != stated / ALWAYS_FREE_SHARE)
-        return true;
-    return stated < present &&
-           bitmap_count_free(fs->fs.bitmap, fs->data_start, stated, &free_count, &ignored) &&
-           free_count + (present - stated) == get_be32(fs->root + ROOT_BLOCKS_FREE);
-}
-
-/* Whether the volume was made for the device's size rather than for the one in the root. */
-static bool made_for_device(struct pfs3 *fs, bool *fits, struct error *err)
-{
-    const uint64_t blocks = fs->fs.dev->size / fs->fs.block_size;
-    *fits = false;
-    if (blocks <= fs->data_start || fs->fs.dev->size / fs->sector_size > UINT32_MAX)
-        return true;
-    const uint32_t pages = pfs3_bitmap_blocks(fs, blocks);
-    TRY(pfs3_survey(fs, SURVEY_USED, err));
-    *fits = (pages != pfs3_bitmap_blocks(fs, fs->block_count) || counts_fit(fs, blocks)) &&
-            !fs->lost.reserved_bitmap && pfs3_sightings(fs, ID_BITMAP, pages - 1).count > 0 &&
-            pfs3_sightings(fs, ID_BITMAP, pages).count == 0;
-    return true;
-}
-
-static bool check_size(struct checker *self, struct error *err)
-{
-    struct pfs3 *fs = self->fs;
-    const uint64_t stated = pfs3_offset(fs, fs->block_count);
-    const uint64_t present = fs->fs.dev->size;
-    bool misstated = false;
-    if (fs->block_count == present / fs->fs.block_size)
-        return true;
-    TRY(made_for_device(fs, &misstated, err));
-    const enum pfs3_problem problem = stated > present ? P_TRUNCATED : P_PADDED;
-    REPORT(self, misstated ? P_DISK_SIZE : problem, ROOT_BLOCK,
-           "the root says %" PRIu64 " sectors where there are %" PRIu64
-           ", so the handler will not mount the volume",
-           stated / fs->sector_size, present / fs->sector_size);
-    if (!misstated)
-        return true;
-    put_be32(fs->root + ROOT_DISK_SIZE, (uint32_t)(present / fs->sector_size));
-    if (!pfs3_take_layout(fs))
-        return fail(err, ERR_DAMAGED, "the root block cannot describe a volume of this size");
-    pfs3_open_bitmaps(fs);
-    return true;
-}
-
-struct field_range {
-    const char *name;
-    uint8_t *at;
-    size_t size;
-    uint32_t most, replacement;
-};
-
-static void check_field(struct checker *self, const struct field_range *field)
-{
-    const bool wide = field->size == sizeof(uint32_t);
-    const uint32_t value = wide ? get_be32(field->at) : get_be16(field->at);
-    if (value <= field->most ||
-        !REPORT(self, P_FIELD, ROOT_BLOCK, "%s is %u, above %u", field->name, value, field->most))
-        return;
-    if (wide)
-        put_be32(field->at, field->replacement);
-    else
-        put_be16(field->at, (uint16_t)field->replacement);
-}
-
-/* The handler uses its hints without looking at them. */
-static void check_fields(struct checker *self)
-{
-    struct pfs3 *fs = self->fs;
-    uint8_t *extension = fs->extension;
-    const uint32_t blocks = fs->block_count - fs->data_start;
-    const struct field_range fields[] = {
-        {"the number of blocks kept free", fs->root + ROOT_ALWAYS_FREE, 4, blocks,
-         blocks / ALWAYS_FREE_SHARE},
-        {"the hint for free blocks", fs->root + ROOT_ROVING_WORD, 4,
-         pfs3_bitmap_blocks(fs, fs->block_count) * fs->pointers_per_block},
-        {"the hint for free bits", extension + EXTENSION_ROVING_BIT, 2, WORD_BITS},
-        {"the hint for reserved blocks", extension + EXTENSION_RESERVED_ROVING, 4,
-         fs->reserved_count},
-        {"the hint for anodes", extension + EXTENSION_ANODE_ROVING, 2,
-         pfs3_table_capacity(fs, TABLE_ANODES)},
-        {"the next slot of the deldir", extension + EXTENSION_DELDIR_ROVING, 2,
-         MOST_DELDIR_BLOCKS * DELDIR_SLOTS},
-        {"the size of the deldir", extension + EXTENSION_DELDIR_BLOCKS, 2, MOST_DELDIR_BLOCKS,
-         MOST_DELDIR_BLOCKS},
-        {"the size of names", extension + EXTENSION_NAME_SIZE, 2, LONGEST_NAME + 2,
-         LONGEST_NAME + 1},
-    };
-    for (size_t i = 0; i < COUNT_OF(fields); i++)
-        check_field(self, &fields[i]);
-
-    const bool large = fs->reserved_size > SMALLEST_RESERVED || fs->options & OPTION_LARGE_FILES;
-    if (large && get_be32(fs->root + ROOT_ID) == ID_PFS1 &&
-        REPORT(
-            self, P_FIELD, ROOT_BLOCK,
-            "large files or reserved blocks need the id PFS\\2, or the handler will not mount it"))
-        put_be32(fs->root + ROOT_ID, ID_PFS2);
-
-    uint8_t *label = fs->root + ROOT_NAME;
-    if (*label > LONGEST_LABEL &&
-        REPORT(self, P_FIELD, ROOT_BLOCK, "the label claims %u characters", *label))
-        *label = (uint8_t)strnlen((const char *)label + 1, LONGEST_LABEL);
-}
-
-/* Mounting has made up in memory for what is lost, and the flush after any repair writes that. */
-bool check_pfs3_root(struct checker *self, struct error *err)
-{
-    const struct pfs3 *fs = self->fs;
-    TRY(check_boot(self, err));
-    if (fs->lost.root)
-        REPORT(self, P_ROOT, ROOT_BLOCK,
-               "the root block is destroyed; all but the label follows from other blocks");
-    else if (fs->lost.extension_pointer)
-        REPORT(self, P_POINTER, ROOT_BLOCK, "the root's extension is really in block %u",
-               fs->extension_block);
-    if (fs->lost.boundary)
-        REPORT(self, P_FIELD, ROOT_BLOCK, "the reserved area really ends at block %u",
-               fs->data_start - 1);
-    if (fs->lost.extension)
-        REPORT(self, P_EXTENSION, get_be32(fs->root + ROOT_EXTENSION),
-               "the root's extension is destroyed");
-    TRY(check_size(self, err));
-    check_fields(self);
-    return true;
-}
 
 bool checker_table_is_required(const struct checker *self, enum table table, uint32_t sequence)
 {
@@ -161,6 +14,11 @@ bool checker_table_is_required(const struct checker *self, enum table table, uin
     default:
         return sequence == 0;
     }
+}
+
+static bool leads_to_no_file(enum table table)
+{
+    return table == TABLE_BITMAP_INDEX || table == TABLE_BITMAP || table == TABLE_DELDIR;
 }
 
 /* A block of pointers. It gets one finding, however many of them are wrong. */
@@ -198,8 +56,9 @@ static bool check_header(struct checker *self, struct table_place place, struct 
     if (place.table == TABLE_BITMAP)
         return true; /* check_bitmap rebuilds it */
     holder->reported = true;
-    holder->repair = REPORT_DAMAGE(self, P_HEADER, place.block, "%s %u has a bad header",
-                                   pfs3_tables[place.table].name, place.sequence);
+    holder->repair =
+        REPORT_DAMAGE(self, leads_to_no_file(place.table) ? P_SIDE_HEADER : P_HEADER, place.block,
+                      "%s %u has a bad header", pfs3_tables[place.table].name, place.sequence);
     if (!holder->repair)
         return true;
     TRY(pfs3_read_block(self->fs, place.block, bytes, err));
@@ -209,8 +68,9 @@ static bool check_header(struct checker *self, struct table_place place, struct 
 
 static void report_pointer(struct checker *self, struct table_place place, struct holder *holder)
 {
+    const enum pfs3_problem problem = leads_to_no_file(place.table) ? P_SIDE_POINTER : P_POINTER;
     if (!holder->reported)
-        holder->repair = REPORT_DAMAGE(self, P_POINTER, holder->block, "the pointer to %s %u is %s",
+        holder->repair = REPORT_DAMAGE(self, problem, holder->block, "the pointer to %s %u is %s",
                                        pfs3_tables[place.table].name, place.sequence,
                                        place.block ? "wrong" : "wrong, and no such block is left");
     holder->reported = true;
@@ -244,7 +104,7 @@ static bool check_table_block(struct checker *self, enum table table, uint32_t s
     TRY(pfs3_get_pointer(self->fs, table, sequence, &found.block, err));
     TRY(pfs3_sight(self->fs, found.block, &found, err));
     struct table_place place = {table, sequence, found.block};
-    if (found.id != pfs3_tables[table].id || found.key != sequence)
+    if (!pfs3_is_current(self->fs, found, pfs3_tables[table].id, sequence))
         TRY(find_table(self, &place, holder, err));
     if (place.block != 0 && !checker_claim_reserved(self, place.block))
         place.block = 0;

@@ -12,6 +12,7 @@ enum pfs3_problem {
     P_ROOT,
     P_EXTENSION,
     P_FIELD,
+    P_UNKNOWN_OPTION,
     P_DISK_SIZE,
     P_TRUNCATED,
     P_PADDED,
@@ -30,6 +31,8 @@ enum pfs3_problem {
     P_NAME_LIMIT,
     P_FILE_CHAIN,
     P_LINK_LIST,
+    P_LINK_SIZE,
+    P_ORIGINAL_SIZE,
     P_DANGLING_LINK,
     P_ORPHAN,
     P_LOST_BLOCKS,
@@ -38,10 +41,24 @@ enum pfs3_problem {
     P_DELDIR,
     P_POSTPONED,
     P_BAD_POSTPONED,
+    P_END_OF_LIST,
+
+    /* Milder cases of the above, under the same ids. These cannot have cut a file off. */
+    P_SIDE_POINTER,
+    P_SIDE_HEADER,
+    P_SPENT_ANODES,
+    /* And these are one flipped bit, so their repair loses nothing. */
+    P_BIT_IN_DIR_BLOCK,
+    P_BIT_IN_DIR_CHAIN,
+    P_BIT_IN_PARENT,
+    P_BIT_IN_ENTRY,
+    P_BIT_IN_TYPE,
+    P_BIT_IN_FILE_CHAIN,
+    P_BIT_IN_LINKS,
     P_COUNT,
 };
 
-extern const struct problem pfs3_problems[P_COUNT + 1];
+extern const struct problem pfs3_problems[P_COUNT];
 
 typedef VEC(struct dir_entry) entry_list;
 
@@ -61,7 +78,7 @@ struct edit {
     enum { EDIT_UPDATE, EDIT_REMOVE, EDIT_RECHAIN } action;
     const char *recovery; /* how blocks were found that the anodes no longer name; or NULL */
     char *fault;          /* what is wrong with the old chain */
-    extent_list blocks;   /* for the new chain, which needs a first anode too if the entry's is 0 */
+    extent_list blocks;   /* with holes; the new chain needs a first anode if the entry's is 0 */
 };
 
 /* The bytes of a directory block as they were before it was repaired. */
@@ -76,6 +93,24 @@ struct clue {
     uint64_t rank;
 };
 
+/* One bit that the volume is sounder without. */
+struct flip {
+    uint64_t offset;
+    uint8_t mask;
+    enum pfs3_problem kind;
+    const char *field;
+    bool leads_to_contents; /* it decides which bytes a name has */
+    bool is_best_guess, written;
+    uint32_t dir;
+    char name[NAME_SIZE]; /* empty if it is about the directory */
+};
+
+struct flipped_view {
+    struct dev dev;
+    struct dev *parent;
+    VEC(struct flip) flips;
+};
+
 struct checker {
     struct pfs3 *fs;
     struct check *check;
@@ -84,7 +119,9 @@ struct checker {
     bool unsound; /* and it stays so: nothing may be concluded from what seems to be missing */
     bool contents_cut; /* blocks that are left without an owner may be a file's */
     bool generation_noted;
+    uint64_t zeros_needed; /* blocks, to fill the holes in files */
 
+    struct flipped_view view;
     struct pending pending;
     bool pending_owned; /* by a file that it shortens to just its size */
     VEC(struct table_place) anode_blocks;
@@ -139,10 +176,22 @@ void checker_at(struct checker *self, const struct dir_entry *entry);
 /* And now no path is. No directory may be waiting in the queue. */
 void checker_leave(struct checker *self);
 
-/* check_tables.c */
+/* check_root.c */
 bool check_pfs3_root(struct checker *self, struct error *err);
+
+/* check_tables.c */
 bool check_pfs3_tables(struct checker *self, struct error *err);
 bool checker_table_is_required(const struct checker *self, enum table table, uint32_t sequence);
+
+/* flipped_bits.c: from then on, the volume is read as if the bits were right. */
+bool checker_find_flips(struct checker *self, struct error *err);
+
+/* flipped_view.c */
+/* Puts `view` in the place of the volume's device, until it is closed. */
+void checker_open_view(struct checker *self);
+void checker_close_view(struct checker *self);
+/* Once the tree has been walked, and so the paths are known. */
+bool checker_report_flips(struct checker *self, struct error *err);
 
 /* check_tree.c: walks the directories that are queued. */
 bool check_pfs3_tree(struct checker *self, struct error *err);
@@ -155,6 +204,8 @@ bool checker_keeps_anode(struct checker *self, const struct dir_entry *entry);
 /* Claims a file whose chain is in order; false for a suspect. */
 bool checker_claim_file(struct checker *self, const struct dir_entry *entry);
 uint64_t checker_blocks_needed(const struct checker *self, const struct dir_entry *entry);
+bool checker_chain_fits(const struct checker *self, const struct dir_entry *entry,
+                        const piece_list *chain);
 /* The first step gives the suspects what their anodes still name; the last reports them. */
 bool check_pfs3_suspects(struct checker *self, struct error *err);
 void checker_settle_suspects(struct checker *self);
@@ -167,7 +218,7 @@ bool salvage_collect_strays(struct checker *self, struct error *err);
 bool salvage_dirs(struct checker *self, struct error *err);
 bool salvage_find_files(struct checker *self, struct error *err);
 /* Reports the files that were found, and then the blocks and anodes that are left over. */
-void salvage_report(struct checker *self);
+bool salvage_report(struct checker *self, struct error *err);
 
 /* lost_extents.c */
 /* Completes a chain from older copies of its anode blocks, beginning with anode `number`. */

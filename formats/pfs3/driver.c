@@ -13,6 +13,7 @@ static void unmount(struct fs *fs)
     struct pfs3 *self = pfs3_of(fs);
     pfs3_free_checker(self->checker);
     bitmap_close(self->reserved);
+    free(self->corrections.items);
     map_free(&self->places);
     map_free(&self->stamped);
     free(self->freed_anodes.items);

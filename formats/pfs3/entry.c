@@ -144,6 +144,13 @@ bool pfs3_encode_entry(const struct pfs3 *self, const struct dir_entry *entry,
     return encode_extras(self, entry, bytes, err);
 }
 
+bool pfs3_entry_has_slack(const struct pfs3 *self, const struct dir_entry *entry)
+{
+    uint8_t bytes[LONGEST_ENTRY];
+    struct error ignored;
+    return pfs3_encode_entry(self, entry, bytes, &ignored) && bytes[ENTRY_LENGTH] < entry->length;
+}
+
 static bool store_text(const char *text, uint8_t *out, size_t size, uint8_t *stored_length,
                        struct error *err)
 {
@@ -178,12 +185,11 @@ bool pfs3_apply_attrs(const struct pfs3 *self, struct dir_entry *entry, const st
 void pfs3_make_node(const struct pfs3 *self, const struct dir_entry *entry,
                     const struct dir_entry *object, struct node *node)
 {
-    node->id = object->anode;
+    *node = (struct node){.id = object->anode};
     node->parent = entry->dir;
     node->entry = entry_handle(entry);
     node->linked = entry->link != 0;
     node->hard_link = entry_is_link(entry);
-    node->deleted = node->suspect = false;
     node->type = object->type == TYPE_SOFT_LINK ? NODE_SYMLINK : NODE_FILE;
     node->size = object->type == TYPE_ROLLOVER ? object->ring_size : object->size;
     if (object->type == TYPE_DIR) {

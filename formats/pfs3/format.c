@@ -52,20 +52,20 @@ bool pfs3_plan_root(struct pfs3 *self, uint32_t reserved_size, uint32_t reserved
                     struct error *err)
 {
     const uint32_t block_size = self->fs.block_size;
-    const uint64_t sectors = self->fs.dev->size / self->sector_size;
+    const uint64_t sectors = self->fs.dev->size / self->device_sector_size;
     const uint64_t blocks = self->fs.dev->size / block_size;
     const uint32_t size = reserved_size ? reserved_size : usual_reserved_size(blocks, block_size);
     const uint64_t most = LESSER(blocks_mapped(SUPER_BITMAP_INDEXES, size) * block_size,
-                                 (uint64_t)UINT32_MAX * self->sector_size);
+                                 (uint64_t)UINT32_MAX * self->device_sector_size);
     if (self->fs.dev->size > most)
         return fail(err, ERR_LIMIT, "a PFS3 volume can have at most %s", SIZE_TEXT(most));
     const uint32_t ratio = size / block_size;
     const uint32_t count = (uint32_t)round_up(
         reserved_count ? reserved_count : usual_reserved_count(blocks / ratio), WORD_BITS);
     const uint32_t data_start = ROOT_BLOCK + count * ratio;
-    const bool large_units = size > SMALLEST_RESERVED || block_size > self->sector_size;
+    const bool large_units = size > SMALLEST_RESERVED || block_size > self->device_sector_size;
     const bool super = large_units || blocks > blocks_mapped(SMALL_BITMAP_INDEXES, size);
-    const uint64_t cluster = round_up(ROOT_SIZE + HEADER_SIZE + count / 8, size) / block_size;
+    const uint32_t cluster = pfs3_cluster_blocks(count, size, block_size);
     const uint32_t data_blocks = (uint32_t)(blocks - LESSER(blocks, data_start));
 
     uint8_t *root = memset(self->root, 0, ROOT_SIZE);
@@ -182,7 +182,7 @@ bool pfs3_format(struct dev *dev, const struct format_request *request, struct e
     TRY(read_settings(request, &settings, err));
     struct pfs3 self = {
         .fs = {&pfs3_driver, request->context, dev, MOUNT_WRITE},
-        .sector_size = GREATER(request->geometry.sector_size, SECTOR_SIZE),
+        .device_sector_size = GREATER(request->geometry.sector_size, SECTOR_SIZE),
     };
     self.fs.block_size = (uint32_t)settings.block_size;
     const bool built = build(&self, &settings, err);

@@ -131,12 +131,32 @@ static bool share_out(struct checker *self, const candidate_list *files, struct 
     return true;
 }
 
+/* If one file has one hole, and one run has no owner, and they are of a length. */
+static void fill_only_hole(struct checker *self)
+{
+    AUTO_FREE extent_list runs = {0};
+    if (self->zeros_needed == 0 || self->broken_files.count != 1)
+        return;
+    checker_leaked_runs(self, &runs);
+    struct edit *file = self->broken_files.items;
+    for (size_t i = 0; i < file->blocks.count && runs.count == 1; i++) {
+        struct extent *hole = &file->blocks.items[i];
+        if (hole->first != EXTENT_HOLE || hole->count != self->zeros_needed ||
+            hole->count != runs.items[0].count)
+            continue;
+        *hole = runs.items[0];
+        claim_contents(self->data, hole->first, hole->count);
+        file->recovery = "by the size of the gap";
+    }
+}
+
 /* Files that were written one after another have their anodes and blocks in the same order. */
 bool recover_by_sizes(struct checker *self, struct error *err)
 {
     enum { MOST_STEPS = 1 << 28 };
     AUTO_FREE candidate_list files = {0};
     AUTO_FREE extent_list runs = {0};
+    fill_only_hole(self);
     for (size_t i = 0; i < self->broken_files.count; i++) {
         struct edit *file = &self->broken_files.items[i];
         const uint64_t blocks = checker_blocks_needed(self, &file->entry);

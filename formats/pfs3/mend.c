@@ -54,12 +54,32 @@ static int compare_edits(const void *left, const void *right)
     return memcmp(a->entry.name, b->entry.name, sizeof a->entry.name);
 }
 
+static bool write_with_zeros(struct pfs3 *fs, struct edit *edit, struct error *err)
+{
+    AUTO_FREE extent_list blocks = {0};
+    for (size_t i = 0; i < edit->blocks.count; i++) {
+        const struct extent run = edit->blocks.items[i];
+        AUTO_FREE extent_list zeros = {0};
+        if (run.first != EXTENT_HOLE)
+            extents_add(&blocks, run.first, run.count);
+        else
+            TRY(pfs3_take_blocks(fs, run.count, &zeros, err));
+        for (size_t n = 0; n < zeros.count; n++) {
+            const struct extent taken = zeros.items[n];
+            TRY(dev_zero(fs->fs.dev, taken.first * fs->fs.block_size,
+                         taken.count * fs->fs.block_size, err));
+            extents_add(&blocks, taken.first, taken.count);
+        }
+    }
+    return pfs3_write_chain(fs, &blocks, &edit->entry.anode, err);
+}
+
 static bool apply_edit(struct checker *self, struct edit *edit, struct error *err)
 {
     if (edit->action == EDIT_REMOVE)
         return pfs3_delete_entry(self->fs, &edit->entry, err);
     if (edit->action == EDIT_RECHAIN)
-        TRY(pfs3_write_chain(self->fs, &edit->blocks, &edit->entry.anode, err));
+        TRY(write_with_zeros(self->fs, edit, err));
     if (edit->entry.dir != 0)
         return pfs3_update_entry(self->fs, &edit->entry, err);
     checker_rehouse(self, &edit->entry);

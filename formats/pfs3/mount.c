@@ -12,6 +12,7 @@ static bool is_pfs_id(const uint8_t *at)
 static uint64_t stated_blocks(struct pfs3 *self)
 {
     const uint64_t sectors = get_be32(self->root + ROOT_DISK_SIZE);
+    self->sector_size = self->device_sector_size;
     if (!(self->options & OPTION_DISK_SIZE))
         return self->fs.dev->size / self->fs.block_size;
     for (uint32_t size = SECTOR_SIZE; size <= self->fs.block_size; size *= 2)
@@ -52,7 +53,7 @@ bool pfs3_take_layout(struct pfs3 *self)
 static void set_block_size(struct pfs3 *self, const struct geometry *geometry, uint32_t size)
 {
     self->fs.block_size = size;
-    self->sector_size = LESSER(size, GREATER(geometry->sector_size, SECTOR_SIZE));
+    self->device_sector_size = LESSER(size, GREATER(geometry->sector_size, SECTOR_SIZE));
 }
 
 /* The partition's block size is no guide: older handlers ignore it. */
@@ -83,38 +84,26 @@ enum confidence pfs3_probe(struct dev *dev, const struct geometry *geometry)
     return rooted || is_pfs_id(boot) ? MATCH_WEAK : MATCH_NONE;
 }
 
-/*
- * With a wrong end of the reserved area, a repair would drop all that lies between it and the real
- * one. The reserved bitmap's last free bit shows the real one, and `always_free` confirms it.
- */
-static bool verify_boundary(struct pfs3 *self, struct error *err)
+/* A root that makes no sense as it stands may have only one field wrong. */
+static bool find_mendable_root(struct pfs3 *self, const struct geometry *geometry,
+                               struct error *err)
 {
-    const uint32_t always_free = get_be32(self->root + ROOT_ALWAYS_FREE);
-    if ((self->block_count - self->data_start) / ALWAYS_FREE_SHARE == always_free)
-        return true;
-    size_t length =
-        get_be16(self->root + ROOT_CLUSTER) * self->fs.block_size - ROOT_SIZE - HEADER_SIZE;
-    AUTO_FREE uint8_t *bits = xmalloc(length);
-    if (!dev_read(self->fs.dev, pfs3_offset(self, ROOT_BLOCK) + ROOT_SIZE + HEADER_SIZE, bits,
-                  length, err))
-        return err->code == ERR_DAMAGED;
-    while (length > 0 && bits[length - 1] == 0)
-        length--;
-    const uint64_t start = ROOT_BLOCK + round_up(length * 8, WORD_BITS) * self->blocks_per_reserved;
-    if (length == 0 || start >= self->block_count ||
-        (self->block_count - start) / ALWAYS_FREE_SHARE != always_free)
-        return true;
-    if (self->fs.purpose == MOUNT_WRITE)
-        return fail(err, ERR_DAMAGED, "the root gives a wrong end for the reserved area");
-    put_be32(self->root + ROOT_LAST_RESERVED, (uint32_t)start - 1);
-    self->lost.boundary = true;
-    return pfs3_take_layout(self) || fail(err, ERR_DAMAGED, "the root block is damaged");
+    for (uint32_t size = SECTOR_SIZE; size <= LARGEST_BLOCK; size *= 2) {
+        set_block_size(self, geometry, size);
+        TRY(dev_read(self->fs.dev, pfs3_offset(self, ROOT_BLOCK), self->root, ROOT_SIZE, err));
+        TRY(pfs3_weigh_layout(self, err));
+        if (pfs3_take_layout(self))
+            return true;
+    }
+    return fail(err, ERR_DAMAGED, "the root block is damaged");
 }
 
 static bool load_root(struct pfs3 *self, const struct mount_request *request, struct error *err)
 {
     if (find_root(self, &request->geometry, err))
-        return verify_boundary(self, err);
+        return pfs3_weigh_layout(self, err) && pfs3_take_layout(self);
+    if (err->code == ERR_DAMAGED && find_mendable_root(self, &request->geometry, err))
+        return true;
     if (err->code != ERR_DAMAGED || request->purpose == MOUNT_WRITE)
         return false;
     self->lost.root = true;
@@ -181,13 +170,19 @@ static bool replace_extension(struct pfs3 *self, struct error *err)
         memcpy(self->extension + EXTENSION_ROOT_DATE, old + EXTENSION_ROOT_DATE, DATE_SIZE);
         put_be16(self->extension + EXTENSION_NAME_SIZE, get_be16(old + EXTENSION_NAME_SIZE));
     }
-    for (uint32_t count = 1; count <= MOST_DELDIR_BLOCKS; count++) {
-        const struct sightings blocks = pfs3_sightings(self, ID_DELDIR, count - 1);
-        for (size_t i = 0; i < blocks.count; i++)
-            if (blocks.items[i].used)
-                put_be16(self->extension + EXTENSION_DELDIR_BLOCKS, (uint16_t)count);
-    }
+    for (uint32_t count = 1; count <= MOST_DELDIR_BLOCKS; count++)
+        if (pfs3_used_copies(self, ID_DELDIR, count - 1) > 0)
+            put_be16(self->extension + EXTENSION_DELDIR_BLOCKS, (uint16_t)count);
     return true;
+}
+
+/* A block in use that has the root's generation has lost no more than its id. */
+static bool lacks_only_id(const struct pfs3 *self)
+{
+    return differ_in_one_bit(get_be16(self->extension + HEADER_ID), ID_EXTENSION) ||
+           (get_be32(self->extension + EXTENSION_GENERATION) ==
+                get_be32(self->root + ROOT_GENERATION) &&
+            get_be16(self->extension + EXTENSION_VERSION) == HANDLER_VERSION >> 16);
 }
 
 static bool load_extension(struct pfs3 *self, struct error *err)
@@ -198,17 +193,23 @@ static bool load_extension(struct pfs3 *self, struct error *err)
     struct sighting found;
     self->extension_block = pointer;
     TRY(pfs3_sight(self, pointer, &found, err));
-    if (found.id != ID_EXTENSION) {
-        if (self->fs.purpose == MOUNT_WRITE)
-            return fail(err, ERR_DAMAGED, "block %u is not the root's extension", pointer);
+    if (!pfs3_is_current(self, found, ID_EXTENSION, 0))
         TRY(pfs3_rediscover(self, ID_EXTENSION, 0, &self->extension_block, err));
-        TRY(pfs3_sight(self, self->extension_block, &found, err));
-        if (found.id != ID_EXTENSION)
-            return replace_extension(self, err);
-        self->lost.extension_pointer = true;
-    }
-    return dev_read(self->fs.dev, pfs3_offset(self, self->extension_block), self->extension,
-                    EXTENSION_SIZE, err);
+    if (self->fs.purpose == MOUNT_WRITE &&
+        (found.id != ID_EXTENSION || self->extension_block != pointer))
+        return fail(err, ERR_DAMAGED, "block %u is not the root's extension", pointer);
+    if (self->extension_block == 0)
+        return replace_extension(self, err);
+    if (!dev_read(self->fs.dev, pfs3_offset(self, self->extension_block), self->extension,
+                  EXTENSION_SIZE, err))
+        return err->code == ERR_DAMAGED && replace_extension(self, err);
+    self->lost.extension_pointer = self->extension_block != pointer;
+    if (get_be16(self->extension + HEADER_ID) == ID_EXTENSION)
+        return true;
+    if (!lacks_only_id(self))
+        return replace_extension(self, err);
+    return pfs3_correct(self, "the extension's id", self->extension + HEADER_ID, sizeof(uint16_t),
+                        ID_EXTENSION, err);
 }
 
 static uint32_t longest_name(const struct pfs3 *self)
@@ -254,20 +255,35 @@ static bool check_writable(const struct pfs3 *self, struct error *err)
     return true;
 }
 
+static void warn_of_damage(const struct pfs3 *self)
+{
+    const struct context *context = self->fs.context;
+    if (self->lost.boot)
+        notify(context, NOTICE_WARNING, "the boot block does not say PFS; see 'platter fsck'");
+    if (self->lost.root)
+        notify(context, NOTICE_WARNING,
+               "the PFS3 root block is damaged; reading by the headers of the other blocks");
+    else if (self->lost.extension || self->lost.extension_pointer)
+        notify(context, NOTICE_WARNING,
+               "the PFS3 root does not lead to its extension; see 'platter fsck'");
+    for (size_t i = 0; i < self->corrections.count; i++) {
+        AUTO_FREE char *text = xasprintf(CORRECTION_TEXT(self->corrections.items[i]));
+        notify(context, NOTICE_WARNING, "%s; reading it so, see 'platter fsck'", text);
+    }
+}
+
 bool pfs3_mount(struct fs *fs, const struct mount_request *request, struct error *err)
 {
     struct pfs3 *self = pfs3_of(fs);
-    uint8_t header[HEADER_SIZE];
-    TRY(dev_read(fs->dev, 0, header, sizeof header, err));
-    self->lost.boot = !is_pfs_id(header);
+    uint8_t boot[sizeof(uint32_t)];
+    TRY(dev_read(fs->dev, 0, boot, sizeof boot, err));
+    self->lost.boot = !is_pfs_id(boot);
     TRY(load_root(self, request, err));
-    TRY(dev_read(fs->dev, pfs3_offset(self, ROOT_BLOCK) + ROOT_SIZE, header, sizeof header, err));
-    self->lost.reserved_bitmap = get_be16(header + HEADER_ID) != ID_BITMAP;
+    TRY(pfs3_find_reserved_bitmap(self, err));
     TRY(request->purpose != MOUNT_WRITE || check_writable(self, err));
     TRY(load_extension(self, err));
-    if (self->lost.root)
-        notify(fs->context, NOTICE_WARNING,
-               "the PFS3 root block is damaged; reading by the headers of the other blocks");
+    TRY(pfs3_weigh_options(self, err));
+    warn_of_damage(self);
     self->next_anode = get_be16(self->extension + EXTENSION_ANODE_ROVING) * self->anodes_per_block;
     pfs3_open_bitmaps(self);
     set_limits(self);

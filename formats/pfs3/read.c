@@ -175,6 +175,25 @@ static bool find_ring(struct pfs3 *self, const struct node *node, struct dir_ent
            pfs3_find_original(self, &entry, ring, &ignored) && ring->type == TYPE_ROLLOVER;
 }
 
+/* Leaves `bytes` empty unless they reach the file's end. */
+static bool map_with_holes(struct pfs3 *self, const struct node *node, extent_list *bytes,
+                           struct error *err)
+{
+    AUTO_FREE extent_list blocks = {0};
+    const uint64_t needed = pfs3_blocks_for(self, node->size);
+    TRY(pfs3_map_around_holes(self, (uint32_t)node->id, needed, &blocks, err));
+    if (extents_total(&blocks) < needed)
+        return true;
+    for (size_t i = 0; i < blocks.count; i++) {
+        const struct extent run = blocks.items[i];
+        if (run.first == EXTENT_HOLE)
+            extents_add_hole(bytes, run.count * self->fs.block_size);
+        else
+            extents_add(bytes, run.first * self->fs.block_size, run.count * self->fs.block_size);
+    }
+    return true;
+}
+
 bool pfs3_map(struct fs *fs, const struct node *node, extent_list *bytes, struct error *err)
 {
     struct pfs3 *self = pfs3_of(fs);
@@ -183,6 +202,14 @@ bool pfs3_map(struct fs *fs, const struct node *node, extent_list *bytes, struct
     const bool whole = pfs3_read_data_chain(self, (uint32_t)node->id, &chain, err);
     const uint64_t held = pfs3_chain_blocks(&chain) * fs->block_size;
     if (!find_ring(self, node, &ring)) {
+        if (held < node->size && node->type == NODE_FILE && !node->deleted) {
+            const size_t before = bytes->count;
+            const struct error damage = *err;
+            TRY(map_with_holes(self, node, bytes, err));
+            if (bytes->count > before)
+                return true;
+            *err = damage;
+        }
         map_range(self, &chain, 0, held, bytes);
         return whole || (err->code == ERR_DAMAGED && held >= node->size);
     }

@@ -72,6 +72,25 @@ static size_t bitmap_size(const struct pfs3 *self)
     return (size_t)round_up(self->reserved_count, WORD_BITS) / 8;
 }
 
+bool pfs3_find_reserved_bitmap(struct pfs3 *self, struct error *err)
+{
+    uint8_t id[sizeof(uint16_t)] = {0};
+    const bool read = dev_read(self->fs.dev, bitmap_offset(self) + HEADER_ID, id, sizeof id, err);
+    self->lost.reserved_bitmap = get_be16(id) != ID_BITMAP;
+    return read;
+}
+
+bool pfs3_is_marked_free(const struct pfs3 *self, uint32_t block)
+{
+    const uint32_t index = pfs3_reserved_index(self, block);
+    struct error ignored;
+    uint8_t bits = 0;
+    return !self->lost.reserved_bitmap && index < self->reserved_count &&
+           dev_read(self->fs.dev, bitmap_offset(self) + HEADER_SIZE + index / 8, &bits, sizeof bits,
+                    &ignored) &&
+           bits << index % 8 & 0x80;
+}
+
 /* The whole bitmap is one page. */
 bool pfs3_load_reserved_bits(void *owner, uint64_t page, uint8_t *bits, struct error *err)
 {

@@ -270,11 +270,14 @@ bool salvage_find_files(struct checker *self, struct error *err)
     return true;
 }
 
-/* Freeing them would finish off what a damaged file has lost. */
-static void keep_leaked_blocks(struct checker *self)
+/* Freeing them would finish off what a damaged file has lost. Blank ones would only take room. */
+static bool keep_leaked_blocks(struct checker *self, struct error *err)
 {
+    AUTO_FREE extent_list leaked = {0};
     AUTO_FREE extent_list runs = {0};
-    checker_leaked_runs(self, &runs);
+    checker_leaked_runs(self, &leaked);
+    for (size_t i = 0; i < leaked.count; i++)
+        TRY(check_blocks_not_blank(self->check, leaked.items[i], &runs, err));
     const uint64_t most = INT32_MAX / self->fs->fs.block_size;
     struct extent_cursor cursor = {.list = &runs};
     for (struct extent run; (run = extents_next(&cursor, most)).count > 0;) {
@@ -289,33 +292,47 @@ static void keep_leaked_blocks(struct checker *self)
         extents_add(&file.blocks, run.first, run.count);
         VEC_PUSH(&self->edits, file);
     }
+    return true;
+}
+
+static bool names_leaked_block(struct checker *self, struct anode anode)
+{
+    struct error ignored;
+    uint64_t block = anode.first;
+    uint64_t free_count = 0;
+    return anode.count > 0 &&
+           bitmap_count_free(self->fs->fs.bitmap, anode.first, anode.count, &free_count,
+                             &ignored) &&
+           free_count < anode.count && claims_next_leaked(self->data, &block) &&
+           block - anode.first < anode.count;
 }
 
 /* The handler itself leaves some behind, when its deldir is made smaller. */
 static void report_strays(struct checker *self)
 {
     AUTO_FREE piece_list left = {0};
-    bool damaged = check_found_errors(self->check);
+    enum pfs3_problem problem = check_found_errors(self->check) ? P_SPENT_ANODES : P_IDLE_ANODES;
     for (size_t i = 0; i < self->strays.count; i++) {
         const struct piece stray = self->strays.items[i];
         if (checker_knows_anode(self, stray.number))
             continue;
-        damaged |= !pfs3_holds_data(self->fs, stray.anode);
+        if (!pfs3_holds_data(self->fs, stray.anode) ||
+            (problem == P_SPENT_ANODES && names_leaked_block(self, stray.anode)))
+            problem = P_LEAKED_ANODES;
         VEC_PUSH(&left, (struct piece){stray.number});
     }
-    if (left.count > 0 && REPORT(self, damaged ? P_LEAKED_ANODES : P_IDLE_ANODES, NO_BLOCK,
-                                 "nothing owns %zu anode%s, from 0x%X on", left.count,
-                                 plural(left.count), left.items[0].number))
+    if (left.count > 0 && REPORT(self, problem, NO_BLOCK, "nothing owns %zu anode%s, from 0x%X on",
+                                 left.count, plural(left.count), left.items[0].number))
         for (size_t i = 0; i < left.count; i++)
             VEC_PUSH(&self->anode_repairs, left.items[i]);
 }
 
-void salvage_report(struct checker *self)
+bool salvage_report(struct checker *self, struct error *err)
 {
     for (size_t i = 0; i < self->orphans.count; i++)
         report_orphan(self, &self->orphans.items[i]);
-    if (self->contents_cut)
-        keep_leaked_blocks(self);
+    TRY(!self->contents_cut || keep_leaked_blocks(self, err));
     checker_leave(self);
     report_strays(self);
+    return true;
 }

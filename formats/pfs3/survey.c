@@ -113,6 +113,20 @@ struct sightings pfs3_sightings(const struct pfs3 *self, uint16_t id, uint32_t k
     return (struct sightings){count ? self->sightings.items + first : NULL, count};
 }
 
+size_t pfs3_used_copies(const struct pfs3 *self, uint16_t id, uint32_t key)
+{
+    const struct sightings copies = pfs3_sightings(self, id, key);
+    size_t count = 0;
+    for (size_t i = 0; i < copies.count; i++)
+        count += copies.items[i].used;
+    return count;
+}
+
+bool pfs3_is_current(const struct pfs3 *self, struct sighting found, uint16_t id, uint32_t key)
+{
+    return found.id == id && found.key == key && !pfs3_is_marked_free(self, found.block);
+}
+
 bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *block,
                      struct error *err)
 {
@@ -120,7 +134,8 @@ bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *blo
     const struct sightings copies = pfs3_sightings(self, id, key);
     struct sighting there;
     TRY(pfs3_sight(self, *block, &there, err));
-    const bool defaced = pfs3_is_reserved(self, *block) && there.id == 0;
+    const bool defaced =
+        pfs3_is_reserved(self, *block) && there.id == 0 && !pfs3_is_marked_free(self, *block);
     /* Without a bitmap, stale copies pass for used ones. */
     for (size_t i = 0; i < copies.count && !(defaced && self->lost.reserved_bitmap); i++) {
         if (copies.items[i].used) {
@@ -128,22 +143,52 @@ bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *blo
             return true;
         }
     }
-    if (!defaced)
+    if (!defaced && (there.id != id || there.key != key))
         *block = 0;
     return true;
+}
+
+/* Whether a block is in use, but not as what its header says. It is wanted for `table`. */
+static bool is_mislabelled(struct pfs3 *self, enum table table, struct sighting found)
+{
+    struct error ignored;
+    uint32_t rival = 0;
+    enum table stated = 0;
+    while (stated < TABLE_COUNT && pfs3_tables[stated].id != found.id)
+        stated++;
+    TRY(stated < TABLE_COUNT && !pfs3_is_marked_free(self, found.block));
+    /* A child's pointer cannot be read before the block that holds it is found. */
+    if (pfs3_parent_table(self, stated) == table)
+        return pfs3_used_copies(self, found.id, found.key) > 1;
+    return pfs3_get_pointer(self, stated, found.key, &rival, &ignored) && rival != found.block;
+}
+
+/* Whether the block is another's, whose pointer is one flipped bit of a sequence number away. */
+static bool belongs_to_neighbour(struct pfs3 *self, enum table table, uint32_t sequence,
+                                 uint32_t block)
+{
+    struct error ignored;
+    const uint32_t capacity = pfs3_table_capacity(self, table);
+    for (uint32_t bit = 1; bit < capacity; bit *= 2) {
+        uint32_t other = 0;
+        if (pfs3_get_pointer(self, table, sequence ^ bit, &other, &ignored) && other == block)
+            return pfs3_used_copies(self, pfs3_tables[table].id, sequence ^ bit) == 0;
+    }
+    return false;
 }
 
 bool pfs3_rediscover_table(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t *block,
                            struct error *err)
 {
+    const uint16_t id = pfs3_tables[table].id;
     struct sighting there;
-    struct error ignored;
-    uint32_t rival = 0;
     TRY(pfs3_sight(self, *block, &there, err));
-    TRY(pfs3_rediscover(self, pfs3_tables[table].id, sequence, block, err));
-    /* A block of the right kind that nothing else points to has only its number wrong. */
-    if (*block == 0 && there.id == pfs3_tables[table].id &&
-        pfs3_get_pointer(self, table, there.key, &rival, &ignored) && rival != there.block)
+    TRY(pfs3_rediscover(self, id, sequence, block, err));
+    if (*block != there.block && *block != 0 && belongs_to_neighbour(self, table, sequence, *block))
+        *block = 0;
+    /* Either only its number is wrong, or a bit has turned its id into another kind's. */
+    const bool near = there.id == id || (differ_in_one_bit(there.id, id) && there.key == sequence);
+    if (*block == 0 && near && is_mislabelled(self, table, there))
         *block = there.block;
     return true;
 }

@@ -129,13 +129,12 @@ bool pfs3_locate(struct pfs3 *self, enum table table, uint32_t sequence, uint32_
     struct sighting found;
     TRY(pfs3_get_pointer(self, table, sequence, block, err));
     TRY(pfs3_sight(self, *block, &found, err));
-    if (found.id != kind->id || found.key != sequence) {
-        /* A reader asks only for blocks that should exist. */
-        if (self->fs.purpose == MOUNT_READ)
-            TRY(pfs3_rediscover_table(self, table, sequence, block, err));
-        else if (*block != 0)
-            return fail(err, ERR_DAMAGED, "block %u is not %s %u", *block, kind->name, sequence);
-    }
+    /* A reader asks only for blocks that should exist. */
+    if (self->fs.purpose == MOUNT_READ)
+        TRY(pfs3_is_current(self, found, kind->id, sequence) ||
+            pfs3_rediscover_table(self, table, sequence, block, err));
+    else if (*block != 0 && (found.id != kind->id || found.key != sequence))
+        return fail(err, ERR_DAMAGED, "block %u is not %s %u", *block, kind->name, sequence);
     pfs3_assume_place(self, table, sequence, *block);
     return true;
 }

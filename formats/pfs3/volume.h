@@ -62,6 +62,17 @@ struct sighting {
 
 enum survey_depth { SURVEY_NONE, SURVEY_USED, SURVEY_ALL };
 
+/* A setting that mounting has put right in memory. The flush after a repair writes it. */
+struct correction {
+    const char *name;
+    uint32_t stored, right;
+    bool of_disk_size;
+};
+
+#define CORRECTION_TEXT(correction)                                                                \
+    "%s is 0x%X, but the volume's blocks show that it should be 0x%X", (correction).name,          \
+        (correction).stored, (correction).right
+
 struct pfs3 {
     struct fs fs;
     uint8_t root[ROOT_SIZE];
@@ -70,7 +81,7 @@ struct pfs3 {
     uint32_t generation;      /* of what this command writes */
 
     uint32_t options;
-    uint32_t sector_size;
+    uint32_t device_sector_size, sector_size; /* the latter is the unit of the root's size */
     uint32_t reserved_size, reserved_count;
     uint32_t blocks_per_reserved;
     uint32_t data_start, block_count;
@@ -79,8 +90,9 @@ struct pfs3 {
 
     /* What mounting had to do without. */
     struct {
-        bool boot, root, boundary, reserved_bitmap, extension, extension_pointer;
+        bool boot, root, reserved_bitmap, extension, extension_pointer;
     } lost;
+    VEC(struct correction) corrections;
 
     struct map places;  /* table and sequence number -> block; outranks the pointers */
     struct map stamped; /* table blocks that carry `generation` already */
@@ -98,6 +110,10 @@ struct pfs3 {
 
     enum survey_depth surveyed;
     VEC(struct sighting) sightings; /* by id and key, and then the newest first */
+    struct {
+        bool sought;
+        uint32_t file, first; /* anodes: of the file that has lost it, and its own first */
+    } loose_end;
     struct checker *checker;
 };
 
@@ -123,12 +139,49 @@ static inline uint32_t pfs3_bitmap_blocks(const struct pfs3 *self, uint64_t bloc
                                self->pointers_per_block * WORD_BITS);
 }
 
+/* The size of the root with a bitmap of so many reserved blocks. */
+static inline uint32_t pfs3_cluster_blocks(uint32_t reserved_count, uint32_t reserved_size,
+                                           uint32_t block_size)
+{
+    const uint64_t bytes = ROOT_SIZE + HEADER_SIZE + round_up(reserved_count, WORD_BITS) / 8;
+    return (uint32_t)(round_up(bytes, reserved_size) / block_size);
+}
+
+static inline bool differ_in_one_bit(uint64_t a, uint64_t b)
+{
+    return __builtin_popcountll(a ^ b) == 1;
+}
+
+/* A field of two or four bytes. */
+static inline uint32_t field_get(const uint8_t *at, size_t size)
+{
+    return size == sizeof(uint32_t) ? get_be32(at) : get_be16(at);
+}
+
+static inline void field_put(uint8_t *at, size_t size, uint32_t value)
+{
+    if (size == sizeof(uint32_t))
+        put_be32(at, value);
+    else
+        put_be16(at, (uint16_t)value);
+}
+
 /* mount.c */
 enum confidence pfs3_probe(struct dev *dev, const struct geometry *geometry);
 bool pfs3_mount(struct fs *fs, const struct mount_request *request, struct error *err);
 /* Derives the layout from `root` and the block size. False if the fields make no sense. */
 bool pfs3_take_layout(struct pfs3 *self);
 void pfs3_open_bitmaps(struct pfs3 *self);
+
+/* settings.c */
+/* Changes a field of `root` or `extension`; ERR_DAMAGED on a volume mounted for writing. */
+bool pfs3_correct(struct pfs3 *self, const char *name, uint8_t *at, size_t size, uint32_t value,
+                  struct error *err);
+/* Corrects `root`, from which the caller has yet to take the layout. */
+bool pfs3_weigh_layout(struct pfs3 *self, struct error *err);
+
+/* options.c */
+bool pfs3_weigh_options(struct pfs3 *self, struct error *err);
 
 /* volume.c */
 bool pfs3_describe(struct fs *fs, struct fs_info *info, struct error *err);
@@ -163,6 +216,10 @@ bool pfs3_read_block(struct pfs3 *self, uint32_t block, uint8_t *bytes, struct e
 bool pfs3_write_block(struct pfs3 *self, uint32_t block, uint8_t *bytes, struct error *err);
 bool pfs3_take_reserved(struct pfs3 *self, uint32_t *block, struct error *err);
 bool pfs3_release_reserved(struct pfs3 *self, uint32_t block, struct error *err);
+/* Sets `lost.reserved_bitmap`. */
+bool pfs3_find_reserved_bitmap(struct pfs3 *self, struct error *err);
+/* By the bitmap as it is stored; false if that cannot tell. */
+bool pfs3_is_marked_free(const struct pfs3 *self, uint32_t block);
 bool pfs3_load_reserved_bits(void *owner, uint64_t page, uint8_t *bits, struct error *err);
 bool pfs3_store_reserved_bits(void *owner, uint64_t page, const uint8_t *bits, struct error *err);
 
@@ -210,9 +267,12 @@ bool pfs3_sight(struct pfs3 *self, uint32_t block, struct sighting *sighting, st
 bool pfs3_survey(struct pfs3 *self, enum survey_depth depth, struct error *err);
 /* Valid until the next survey. */
 struct sightings pfs3_sightings(const struct pfs3 *self, uint16_t id, uint32_t key);
+size_t pfs3_used_copies(const struct pfs3 *self, uint16_t id, uint32_t key);
+/* Whether a pointer leads to the block it is for, and not to a copy that has been freed. */
+bool pfs3_is_current(const struct pfs3 *self, struct sighting found, uint16_t id, uint32_t key);
 /*
  * Finds the block that a bad pointer, `*block`, should lead to: the newest used one with that
- * header, or else the same block if its header is what was damaged, or else 0.
+ * header, or else the same block if its header or its bit is what was damaged, or else 0.
  */
 bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *block,
                      struct error *err);
@@ -232,6 +292,8 @@ uint32_t pfs3_anode_position(const struct pfs3 *self, uint32_t number);
 uint32_t pfs3_anode_number(const struct pfs3 *self, uint32_t position);
 bool pfs3_anode_can_exist(struct pfs3 *self, uint32_t number);
 struct anode pfs3_decode_anode(const uint8_t *block, uint32_t slot);
+/* `*offset` is 0 if its block does not exist. */
+bool pfs3_locate_anode(struct pfs3 *self, uint32_t number, uint64_t *offset, struct error *err);
 /* ERR_DAMAGED unless it is in use. */
 bool pfs3_get_anode(struct pfs3 *self, uint32_t number, struct anode *anode, struct error *err);
 bool pfs3_put_anode(struct pfs3 *self, uint32_t number, struct anode anode, struct error *err);
@@ -252,6 +314,14 @@ bool pfs3_release_blocks(struct pfs3 *self, const piece_list *chain, struct erro
 /* Those from index `from` on. */
 bool pfs3_free_anodes(struct pfs3 *self, const piece_list *chain, size_t from, struct error *err);
 
+/* holes.c */
+/*
+ * The blocks of a file whose chain holds fewer than `needed`, with holes between them. Gives none
+ * if there is no telling where those after the damage belong.
+ */
+bool pfs3_map_around_holes(struct pfs3 *self, uint32_t first, uint64_t needed, extent_list *blocks,
+                           struct error *err);
+
 /* entry.c */
 static inline bool entry_is_link(const struct dir_entry *entry)
 {
@@ -271,6 +341,8 @@ bool pfs3_decode_entry(const struct pfs3 *self, const uint8_t *block, uint32_t o
                        struct dir_entry *entry);
 bool pfs3_encode_entry(const struct pfs3 *self, const struct dir_entry *entry,
                        uint8_t bytes[LONGEST_ENTRY], struct error *err);
+/* Whether it is longer than its fields need. */
+bool pfs3_entry_has_slack(const struct pfs3 *self, const struct dir_entry *entry);
 bool pfs3_name_entry(struct dir_entry *entry, const char *name, struct error *err);
 bool pfs3_apply_attrs(const struct pfs3 *self, struct dir_entry *entry, const struct attrs *attrs,
                       unsigned changed, struct error *err);

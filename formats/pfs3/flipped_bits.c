@@ -1,0 +1,129 @@
+/* Finds single flipped bits in directories and anodes, by trying each on the whole volume. */
+#include "formats/pfs3/audit.h"
+
+enum {
+    MOST_FLIPS = 8,
+    MOST_FAULTS = 256, /* a pointer to an old copy of a directory block causes fewer */
+};
+
+struct search {
+    candidate_list candidates; /* first, so that AUTO_FREE serves */
+    struct checker *checker;
+    const struct audit *before;
+};
+
+static uint64_t disagreements(struct score score)
+{
+    return score.faults + score.shared + score.marked_free + score.ownerless;
+}
+
+/* Negative if `a` is the better one. Oddities do not count. */
+static int compare_scores(struct score a, struct score b)
+{
+    if (disagreements(a) != disagreements(b))
+        return disagreements(a) < disagreements(b) ? -1 : 1;
+    if (a.overlong != b.overlong)
+        return a.overlong < b.overlong ? -1 : 1;
+    return (a.anodes < b.anodes) - (a.anodes > b.anodes);
+}
+
+/* Almost any fault can be silenced by giving something up, so a flip must leave nothing behind. */
+static bool is_improvement(struct score before, const struct flip_candidate *candidate)
+{
+    const struct score after = candidate->score;
+    TRY(after.shared <= before.shared && after.marked_free <= before.marked_free &&
+        after.ownerless <= before.ownerless && after.overlong <= before.overlong);
+    if (after.ownerless < before.ownerless)
+        return true;
+    TRY(after.ownerless == 0 && after.anodes >= before.anodes);
+    return disagreements(after) < disagreements(before) ||
+           (after.anodes > before.anodes && !candidate->reveals_entries);
+}
+
+static bool score_with(struct search *self, const struct flip *flip, struct score *score)
+{
+    AUTO(audit_free) struct audit trial = {self->before->usage, self->before};
+    VEC_PUSH(&self->checker->view.flips, *flip);
+    audit_volume(&trial);
+    self->checker->view.flips.count--;
+    *score = trial.score;
+    return !trial.new_fault;
+}
+
+static bool keep_improvements(struct search *self, struct error *err)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < self->candidates.count; i++) {
+        struct flip_candidate *candidate = &self->candidates.items[i];
+        TRY(progress(self->checker->fs->fs.context, 0, err));
+        if (score_with(self, &candidate->flip, &candidate->score) &&
+            is_improvement(self->before->score, candidate))
+            self->candidates.items[kept++] = *candidate;
+    }
+    self->candidates.count = kept;
+    return true;
+}
+
+/* Adds the best flip to the view, unless another explains the same damage just as well. */
+static bool take_best(struct search *self)
+{
+    struct flipped_view *view = &self->checker->view;
+    const struct flip_candidate *best = self->candidates.items;
+    TRY(self->candidates.count > 0);
+    for (size_t i = 1; i < self->candidates.count; i++) {
+        const struct flip_candidate *other = &self->candidates.items[i];
+        const int order = compare_scores(other->score, best->score);
+        if (order < 0 || (order == 0 && other->score.oddities < best->score.oddities))
+            best = other;
+    }
+    VEC_PUSH(&view->flips, best->flip);
+    for (size_t i = 0; i < self->candidates.count; i++) {
+        const struct flip_candidate *other = &self->candidates.items[i];
+        struct score both;
+        if (other == best || compare_scores(other->score, best->score) != 0 ||
+            (score_with(self, &other->flip, &both) && compare_scores(both, best->score) < 0))
+            continue;
+        if (other->score.oddities == best->score.oddities) {
+            view->flips.count--;
+            return false;
+        }
+        VEC_LAST(&view->flips).is_best_guess = best->flip.leads_to_contents;
+    }
+    return true;
+}
+
+/* `*score` is that of the view as it was before. */
+static bool find_one_flip(struct checker *checker, const struct usage *usage, bool may_add,
+                          struct score *score, struct error *err)
+{
+    AUTO(audit_free) struct audit first = {usage};
+    audit_volume(&first);
+    *score = first.score;
+    if (!may_add || disagreements(*score) + score->overlong == 0 || score->faults > MOST_FAULTS)
+        return true;
+    AUTO(audit_free) struct audit second = {usage, &first, .gathers_suspects = true};
+    audit_volume(&second);
+    AUTO_FREE struct search search = {audit_find_candidates(&second), checker, &second};
+    TRY(keep_improvements(&search, err));
+    take_best(&search);
+    return true;
+}
+
+bool checker_find_flips(struct checker *self, struct error *err)
+{
+    AUTO(usage_free) struct usage usage = {0};
+    struct score score = {0};
+    if (!usage_load(&usage, self, err))
+        return err->code == ERR_DAMAGED;
+    checker_open_view(self);
+    for (size_t found = 0; found == self->view.flips.count; found++)
+        TRY(find_one_flip(self, &usage, found < MOST_FLIPS, &score, err));
+
+    /* Amid wider damage, some bit will lead a broken file to another's contents by chance. */
+    size_t kept = 0;
+    for (size_t i = 0; i < self->view.flips.count; i++)
+        if (score.faults + score.shared == 0 || !self->view.flips.items[i].leads_to_contents)
+            self->view.flips.items[kept++] = self->view.flips.items[i];
+    self->view.flips.count = kept;
+    return true;
+}
