@@ -20,6 +20,7 @@ static void unmount(struct fs *fs)
     bitset_free(&self->thinned);
     bitset_free(&self->known_anodes);
     map_free(&self->homes);
+    map_free(&self->link_before);
     map_free(&self->cursors);
     map_free(&self->hollow_dirs);
     free(self->hollow_list.items);

@@ -30,6 +30,10 @@ bool pfs3_link(struct fs *fs, const struct node *target, struct node *node, stru
     TRY(pfs3_name_entry(&link, node->name, err));
     TRY(pfs3_apply_attrs(self, &link, &node->attrs, node->attrs.present, err));
     TRY(pfs3_new_anode(self, link_anode(original.dir, link.dir, original.link), &link.anode, err));
+    if (map_get(&self->link_before, original.link, NULL)) {
+        map_put(&self->link_before, original.link, link.anode);
+        map_put(&self->link_before, link.anode, 0);
+    }
     original.link = link.anode;
     TRY(pfs3_update_entry(self, &original, err));
     TRY(pfs3_insert_entry(self, &link, err));
@@ -115,13 +119,26 @@ static bool choose_heir(struct pfs3 *self, const struct dir_entry *original,
     return fail(err, ERR_NOT_EMPTY, "it holds a hard link to itself; remove that first");
 }
 
+/* The link's place in its list goes to the next one. `before` is 0 at the start. */
+static void note_link_gone(struct pfs3 *self, struct piece link, uint32_t before)
+{
+    if (map_get(&self->link_before, link.number, NULL) && link.anode.next != 0)
+        map_put(&self->link_before, link.anode.next, before);
+    map_remove(&self->link_before, link.number);
+}
+
 /* One link becomes the original, under its own name and attributes. */
 static bool hand_over(struct pfs3 *self, const struct dir_entry *original, struct error *err)
 {
     AUTO_FREE piece_list links = {0};
     struct dir_entry heir;
     size_t index = 0;
-    TRY(read_links(self, original, &links, err));
+    if (original->type == TYPE_DIR) {
+        TRY(read_links(self, original, &links, err));
+    } else { /* the first will do */
+        VEC_PUSH(&links, (struct piece){original->link});
+        TRY(pfs3_get_anode(self, original->link, &links.items[0].anode, err));
+    }
     TRY(choose_heir(self, original, &links, &index, err));
     const struct piece chosen = links.items[index];
     TRY(find_link(self, original, chosen, &heir, err));
@@ -138,29 +155,47 @@ static bool hand_over(struct pfs3 *self, const struct dir_entry *original, struc
     }
     TRY(pfs3_update_entry(self, &heir, err));
     TRY(pfs3_free_anode(self, chosen.number, err));
+    note_link_gone(self, chosen, index > 0 ? links.items[index - 1].number : 0);
+    pfs3_make_node(self, &heir, &heir, &self->fs.heir);
     return heir.dir == original->dir || pfs3_entry_moved(self, &heir, err);
+}
+
+/* One walk along the list serves for all its links. */
+static bool find_link_before(struct pfs3 *self, const struct dir_entry *original, uint32_t link,
+                             struct piece *before, struct error *err)
+{
+    uint64_t known = 0;
+    if (self->fs.purpose == MOUNT_CHECK) /* the checker changes lists by itself */
+        map_free(&self->link_before);
+    if (!map_get(&self->link_before, link, &known)) {
+        AUTO_FREE piece_list links = {0};
+        TRY(read_links(self, original, &links, err));
+        for (size_t i = 0; i < links.count; i++)
+            map_put(&self->link_before, links.items[i].number,
+                    i > 0 ? links.items[i - 1].number : 0);
+        map_get(&self->link_before, link, &known);
+    }
+    before->number = (uint32_t)known;
+    TRY(known == 0 || pfs3_get_anode(self, before->number, &before->anode, err));
+    return (known != 0 && before->anode.next == link) ||
+           fail(err, ERR_DAMAGED, "the original does not list the link 0x%X", link);
 }
 
 static bool leave_list(struct pfs3 *self, const struct dir_entry *link, struct error *err)
 {
-    AUTO_FREE piece_list links = {0};
     struct dir_entry original;
-    struct anode own;
-    TRY(pfs3_get_anode(self, link->anode, &own, err));
+    struct piece own = {link->anode};
+    struct piece before = {0};
+    TRY(pfs3_get_anode(self, own.number, &own.anode, err));
     TRY(pfs3_find_original(self, link, &original, err));
-    if (original.link == link->anode) {
-        original.link = own.next;
+    TRY(original.link == own.number || find_link_before(self, &original, own.number, &before, err));
+    note_link_gone(self, own, before.number);
+    if (before.number == 0) {
+        original.link = own.anode.next;
         return pfs3_update_entry(self, &original, err);
     }
-    TRY(read_links(self, &original, &links, err));
-    for (size_t i = 0; i < links.count; i++) {
-        struct piece *before = &links.items[i];
-        if (before->anode.next == link->anode) {
-            before->anode.next = own.next;
-            return pfs3_put_anode(self, before->number, before->anode, err);
-        }
-    }
-    return fail(err, ERR_DAMAGED, "the original does not list the link 0x%X", link->anode);
+    before.anode.next = own.anode.next;
+    return pfs3_put_anode(self, before.number, before.anode, err);
 }
 
 bool pfs3_unlink(struct pfs3 *self, const struct dir_entry *entry, struct error *err)

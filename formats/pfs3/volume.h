@@ -102,8 +102,9 @@ struct pfs3 {
     struct bitset thinned;      /* anode blocks that may have become empty */
     struct bitset known_anodes; /* positions that the checker found an owner for */
 
-    struct map homes;   /* anode -> block, for entries that are linked or have moved */
-    struct map cursors; /* directory -> the anode of the block that took the last new entry */
+    struct map homes;       /* anode -> block, for entries that are linked or have moved */
+    struct map link_before; /* a hard link's anode -> the one before it in its list, or 0 */
+    struct map cursors;     /* directory -> the anode of the block that took the last new entry */
     uint32_t gap_dir, gap_block; /* where an entry was last removed */
     struct map hollow_dirs;      /* directories in which a block has become empty */
     number_list hollow_list;
