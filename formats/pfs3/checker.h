@@ -5,7 +5,7 @@
 #pragma once
 
 #include "core/check/check.h"
-#include "formats/pfs3/volume.h"
+#include "formats/pfs3/recovery.h"
 
 enum pfs3_problem {
     P_BOOT,

@@ -125,5 +125,7 @@ bool checker_find_flips(struct checker *self, struct error *err)
         if (score.faults + score.shared == 0 || !self->view.flips.items[i].leads_to_contents)
             self->view.flips.items[kept++] = self->view.flips.items[i];
     self->view.flips.count = kept;
+    if (kept == 0)
+        checker_close_view(self);
     return true;
 }

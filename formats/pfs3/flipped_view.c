@@ -31,19 +31,12 @@ static bool view_allocate(struct dev *dev, uint64_t offset, uint64_t length, str
     return dev_allocate(((struct flipped_view *)dev)->parent, offset, length, err);
 }
 
-static bool view_find_flaw(struct dev *dev, uint64_t offset, uint64_t length, struct flaw *flaw,
-                           struct error *err)
-{
-    return dev_find_flaw(((struct flipped_view *)dev)->parent, offset, length, flaw, err);
-}
-
 void checker_open_view(struct checker *self)
 {
     static const struct dev_ops ops = {
         .read = view_read,
         .write = view_write,
         .allocate = view_allocate,
-        .find_flaw = view_find_flaw,
     };
     struct fs *fs = &self->fs->fs;
     self->view = (struct flipped_view){.dev = *fs->dev, .parent = fs->dev};
@@ -56,6 +49,7 @@ void checker_close_view(struct checker *self)
     if (self->view.parent)
         self->fs->fs.dev = self->view.parent;
     free(self->view.flips.items);
+    self->view = (struct flipped_view){0};
 }
 
 bool checker_report_flips(struct checker *self, struct error *err)

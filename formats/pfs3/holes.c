@@ -1,5 +1,5 @@
 /* Lays out a file whose chain is damaged in the middle, so that what follows stays in its place. */
-#include "formats/pfs3/volume.h"
+#include "formats/pfs3/recovery.h"
 
 /* What the entries in all directory blocks that are in use lead to. */
 struct census {

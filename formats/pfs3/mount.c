@@ -1,7 +1,7 @@
 /* Recognising a volume, and loading its root and extension. */
 #include "core/base/units.h"
 #include "core/fs/datestamp.h"
-#include "formats/pfs3/volume.h"
+#include "formats/pfs3/recovery.h"
 
 static bool is_pfs_id(const uint8_t *at)
 {

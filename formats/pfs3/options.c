@@ -1,5 +1,5 @@
 /* Weighs the options, and the size of the deldir, against the entries and blocks they govern. */
-#include "formats/pfs3/volume.h"
+#include "formats/pfs3/recovery.h"
 
 /* How many directory entries make sense under some set of options. */
 struct entry_counts {

@@ -1,5 +1,5 @@
 /* Listing directories and mapping files, as far as damage allows. */
-#include "formats/pfs3/volume.h"
+#include "formats/pfs3/recovery.h"
 
 bool pfs3_root(struct fs *fs, struct node *root, struct error *err)
 {

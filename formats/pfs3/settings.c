@@ -2,7 +2,7 @@
  * Weighs the root's layout against the blocks that it describes. One wrong field is likelier than
  * many wrong blocks, so a field is changed if that settles a disagreement and starts none.
  */
-#include "formats/pfs3/volume.h"
+#include "formats/pfs3/recovery.h"
 
 /* The ways in which a root can disagree with the rest of the volume. */
 enum misfit {

@@ -1,5 +1,5 @@
 /* Finding reserved blocks by their headers, where the pointers to them are lost. */
-#include "formats/pfs3/volume.h"
+#include "formats/pfs3/recovery.h"
 
 struct sighting pfs3_identify(const uint8_t *header, uint32_t block)
 {

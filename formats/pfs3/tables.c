@@ -1,5 +1,5 @@
 /* The trees of pointers that lead from the root to bitmap, anode and deldir blocks. */
-#include "formats/pfs3/volume.h"
+#include "formats/pfs3/recovery.h"
 
 const struct table_kind pfs3_tables[TABLE_COUNT] = {
     [TABLE_BITMAP_INDEX] = {ID_BITMAP_INDEX, "bitmap index block"},

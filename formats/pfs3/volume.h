@@ -69,10 +69,6 @@ struct correction {
     bool of_disk_size;
 };
 
-#define CORRECTION_TEXT(correction)                                                                \
-    "%s is 0x%X, but the volume's blocks show that it should be 0x%X", (correction).name,          \
-        (correction).stored, (correction).right
-
 struct pfs3 {
     struct fs fs;
     uint8_t root[ROOT_SIZE];
@@ -148,41 +144,12 @@ static inline uint32_t pfs3_cluster_blocks(uint32_t reserved_count, uint32_t res
     return (uint32_t)(round_up(bytes, reserved_size) / block_size);
 }
 
-static inline bool differ_in_one_bit(uint64_t a, uint64_t b)
-{
-    return __builtin_popcountll(a ^ b) == 1;
-}
-
-/* A field of two or four bytes. */
-static inline uint32_t field_get(const uint8_t *at, size_t size)
-{
-    return size == sizeof(uint32_t) ? get_be32(at) : get_be16(at);
-}
-
-static inline void field_put(uint8_t *at, size_t size, uint32_t value)
-{
-    if (size == sizeof(uint32_t))
-        put_be32(at, value);
-    else
-        put_be16(at, (uint16_t)value);
-}
-
 /* mount.c */
 enum confidence pfs3_probe(struct dev *dev, const struct geometry *geometry);
 bool pfs3_mount(struct fs *fs, const struct mount_request *request, struct error *err);
 /* Derives the layout from `root` and the block size. False if the fields make no sense. */
 bool pfs3_take_layout(struct pfs3 *self);
 void pfs3_open_bitmaps(struct pfs3 *self);
-
-/* settings.c */
-/* Changes a field of `root` or `extension`; ERR_DAMAGED on a volume mounted for writing. */
-bool pfs3_correct(struct pfs3 *self, const char *name, uint8_t *at, size_t size, uint32_t value,
-                  struct error *err);
-/* Corrects `root`, from which the caller has yet to take the layout. */
-bool pfs3_weigh_layout(struct pfs3 *self, struct error *err);
-
-/* options.c */
-bool pfs3_weigh_options(struct pfs3 *self, struct error *err);
 
 /* volume.c */
 bool pfs3_describe(struct fs *fs, struct fs_info *info, struct error *err);
@@ -255,33 +222,6 @@ void pfs3_put_header(const struct pfs3 *self, enum table table, uint32_t sequenc
 bool pfs3_load_data_bits(void *owner, uint64_t page, uint8_t *bits, struct error *err);
 bool pfs3_store_data_bits(void *owner, uint64_t page, const uint8_t *bits, struct error *err);
 
-/* survey.c */
-struct sightings {
-    const struct sighting *items;
-    size_t count;
-};
-
-/* `id` is 0 if the header is none of ours. */
-struct sighting pfs3_identify(const uint8_t *header, uint32_t block);
-/* Likewise, reading it; also 0 for what is no reserved block. */
-bool pfs3_sight(struct pfs3 *self, uint32_t block, struct sighting *sighting, struct error *err);
-bool pfs3_survey(struct pfs3 *self, enum survey_depth depth, struct error *err);
-/* Valid until the next survey. */
-struct sightings pfs3_sightings(const struct pfs3 *self, uint16_t id, uint32_t key);
-size_t pfs3_used_copies(const struct pfs3 *self, uint16_t id, uint32_t key);
-/* Whether a pointer leads to the block it is for, and not to a copy that has been freed. */
-bool pfs3_is_current(const struct pfs3 *self, struct sighting found, uint16_t id, uint32_t key);
-/*
- * Finds the block that a bad pointer, `*block`, should lead to: the newest used one with that
- * header, or else the same block if its header or its bit is what was damaged, or else 0.
- */
-bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *block,
-                     struct error *err);
-bool pfs3_rediscover_table(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t *block,
-                           struct error *err);
-/* Fills `root` from what the other blocks tell. ERR_NO_FS if that is too little. */
-bool pfs3_rebuild_root(struct pfs3 *self, bool force, struct error *err);
-
 /* anodes.c */
 static inline bool anode_is_free(struct anode anode)
 {
@@ -314,14 +254,6 @@ bool pfs3_write_chain(struct pfs3 *self, const extent_list *blocks, uint32_t *fi
 bool pfs3_release_blocks(struct pfs3 *self, const piece_list *chain, struct error *err);
 /* Those from index `from` on. */
 bool pfs3_free_anodes(struct pfs3 *self, const piece_list *chain, size_t from, struct error *err);
-
-/* holes.c */
-/*
- * The blocks of a file whose chain holds fewer than `needed`, with holes between them. Gives none
- * if there is no telling where those after the damage belong.
- */
-bool pfs3_map_around_holes(struct pfs3 *self, uint32_t first, uint64_t needed, extent_list *blocks,
-                           struct error *err);
 
 /* entry.c */
 static inline bool entry_is_link(const struct dir_entry *entry)
