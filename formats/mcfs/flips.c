@@ -101,14 +101,17 @@ static bool may_go_on(struct checker *self, const struct owner *file, const stru
            (size % CLUSTER_SIZE == 0 || misfit(self, file->last, size) == UINT64_MAX);
 }
 
+static bool is_whole(const struct owner *file)
+{
+    return file->count == file->needed && file->end == CHAIN_ENDS;
+}
+
 static bool examine_file(struct checker *self, const struct owner *file, flip_list *flips,
                          struct error *err)
 {
-    const bool whole = file->count == file->needed && file->end == CHAIN_ENDS;
+    const bool whole = is_whole(file);
     AUTO_FREE struct chain chain = {.end = file->first == 0 ? CHAIN_ENDS : CHAIN_BREAKS};
     struct entry entry;
-    if (whole && (self->lost.count == 0 || self->shared.chunks.count == 0))
-        return true;
     TRY(entry_read(self->mcfs, file->place, &entry, err));
     if (is_data_cluster(self->mcfs, file->first))
         TRY(fat_follow(self->mcfs, file->first, UINT64_MAX, &chain, err));
@@ -210,9 +213,12 @@ bool mend_flipped_bits(struct checker *self, bool *mended, struct error *err)
     AUTO_FREE struct map targets = {0};
     for (size_t i = 0; i < self->dir_entries.count; i++)
         TRY(examine_dir(self, &self->dir_entries.items[i], &flips, err));
+    /* A whole chain is suspect only if it may have run into another, and left its own behind. */
+    const bool all = self->lost.count > 0 && bitset_any(&self->shared, 0, self->mcfs->clusters);
     for (size_t i = 0; i < self->files.count; i++)
-        TRY(progress(self->mcfs->fs.context, 0, err) &&
-            examine_file(self, &self->files.items[i], &flips, err));
+        if (all || !is_whole(&self->files.items[i]))
+            TRY(progress(self->mcfs->fs.context, 0, err) &&
+                examine_file(self, &self->files.items[i], &flips, err));
     for (size_t i = 0; i < flips.count; i++) {
         note_use(&entries, flips.items[i].owner.place);
         if (is_pointer(&flips.items[i]))
