@@ -38,6 +38,22 @@ bool pfs3_get_deleted(struct pfs3 *self, uint32_t slot, struct dir_entry *entry,
     return true;
 }
 
+bool pfs3_add_deleted_anodes(struct pfs3 *self, struct bitset *positions, struct error *err)
+{
+    AUTO_FREE piece_list chain = {0};
+    for (uint32_t slot = 0; slot < pfs3_deldir_blocks(self) * DELDIR_SLOTS; slot++) {
+        struct error ignored;
+        struct dir_entry entry;
+        TRY(pfs3_get_deleted(self, slot, &entry, err));
+        if (entry.anode == 0 || !pfs3_read_data_chain(self, entry.anode, &chain, &ignored) ||
+            pfs3_chain_blocks(&chain) != pfs3_blocks_for(self, entry.size))
+            continue;
+        for (size_t i = 0; i < chain.count; i++)
+            bitset_assign(positions, pfs3_anode_position(self, chain.items[i].number), 1, true);
+    }
+    return true;
+}
+
 bool pfs3_clear_deleted(struct pfs3 *self, uint32_t slot, struct error *err)
 {
     uint32_t block = 0;

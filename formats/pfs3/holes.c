@@ -99,6 +99,8 @@ static bool find_loose_end(struct pfs3 *self, struct error *err)
     TRY(pfs3_survey(self, SURVEY_USED, err) && take_census(self, &census, err));
     if (census.short_files != 1 || census.entries_lost)
         return true;
+    /* A deleted file's anodes may name blocks that the loose end has taken over. */
+    TRY(pfs3_add_deleted_anodes(self, &census.anodes, err) || err->code == ERR_DAMAGED);
     TRY(find_loose_anodes(self, &census, &loose, err));
     for (size_t i = 0; i < loose.count; i++)
         map_add(&continuations, loose.items[i].anode.next);

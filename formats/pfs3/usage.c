@@ -34,24 +34,6 @@ static bool load_used(struct usage *self, struct bitmap *bitmap, uint64_t positi
     return true;
 }
 
-static bool load_deleted_anodes(struct usage *self, struct error *err)
-{
-    struct pfs3 *fs = self->checker->fs;
-    AUTO_FREE piece_list chain = {0};
-    for (uint32_t slot = 0; slot < pfs3_deldir_blocks(fs) * DELDIR_SLOTS; slot++) {
-        struct error ignored;
-        struct dir_entry entry;
-        TRY(pfs3_get_deleted(fs, slot, &entry, err));
-        if (entry.anode == 0 || !pfs3_read_data_chain(fs, entry.anode, &chain, &ignored) ||
-            pfs3_chain_blocks(&chain) != pfs3_blocks_for(fs, entry.size))
-            continue;
-        for (size_t i = 0; i < chain.count; i++)
-            bitset_assign(&self->deleted_anodes, pfs3_anode_position(fs, chain.items[i].number), 1,
-                          true);
-    }
-    return true;
-}
-
 bool usage_load(struct usage *self, struct checker *checker, struct error *err)
 {
     struct pfs3 *fs = checker->fs;
@@ -68,7 +50,7 @@ bool usage_load(struct usage *self, struct checker *checker, struct error *err)
         bitset_assign(&self->used, usage_position(fs, pending.items[i].first),
                       pending.items[i].count, false);
     self->used_count = count_members(&self->used, 0, usage_position(fs, fs->block_count));
-    return load_deleted_anodes(self, err);
+    return pfs3_add_deleted_anodes(fs, &self->deleted_anodes, err);
 }
 
 void usage_free(struct usage *self)

@@ -356,6 +356,8 @@ bool pfs3_update_links(struct pfs3 *self, const struct dir_entry *original,
 uint32_t pfs3_deldir_blocks(const struct pfs3 *self);
 /* The anode is 0 if the slot is empty. */
 bool pfs3_get_deleted(struct pfs3 *self, uint32_t slot, struct dir_entry *entry, struct error *err);
+/* Adds the anodes of the deleted files whose chains are in order. */
+bool pfs3_add_deleted_anodes(struct pfs3 *self, struct bitset *positions, struct error *err);
 bool pfs3_clear_deleted(struct pfs3 *self, uint32_t slot, struct error *err);
 /* Frees the blocks of a file whose entry is gone, and keeps its anodes if the deldir can. */
 bool pfs3_discard(struct pfs3 *self, const struct dir_entry *entry, struct error *err);

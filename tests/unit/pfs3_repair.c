@@ -356,12 +356,17 @@ TEST(a_hole_in_a_chain_leaves_the_rest_in_place)
         bool blocks_left;
     } cases[] = {{1, 2}, {1, 3}, {2, 0}, {0, 0}, {1, 2, true}, {2, 0, true}};
     AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
+    struct dir_entry deleted;
+    ASSERT_OK(pfs3_get_deleted(sample.fs, 0, &deleted, ERR));
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         AUTO(dev_release) struct dev *dev = overlay_open(sample.scratch.dev);
         const struct piece piece = piece_of(&sample, "scattered", cases[i].piece);
         const uint64_t at = anode_offset(&sample, piece.number);
         const uint64_t bits = pfs3_offset(sample.fs, table_block(&sample, TABLE_BITMAP, 0));
         unit_doing("case %zu", i);
+        /* As on a volume in use for long, the deleted file once lay where a live one does. */
+        poke(dev, anode_offset(&sample, deleted.anode) + ANODE_FIRST,
+             piece_of(&sample, "scattered", PIECES - 1).anode.first);
         if (cases[i].words == 0)
             ASSERT_OK(dev_zero(dev, at, ANODE_SIZE, ERR));
         for (size_t word = 0; word < cases[i].words; word++)
