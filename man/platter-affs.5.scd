@@ -448,7 +448,8 @@ Any of these is left to *-y* on a volume where it would lose a name or a byte.
 *partition-geometry*
 	The volume is smaller than its RDB partition, or has another block size or
 	number of reserved blocks. We can read it, but AmigaOS would not find its
-	root.
+	root. If the volume is otherwise sound, the check of the table corrects those two
+	numbers; see *rdb-block-layout* in *platter-rdb*(5).
 
 ## Notes
 
