@@ -2,12 +2,29 @@
 
 #include "core/base/bytes.h"
 
-enum { CHUNK_WORDS = 1024, CHUNK_BITS = CHUNK_WORDS * WORD_BITS };
+/* Chunks are small, since members often lie far apart and fresh memory is slow to touch. */
+enum {
+    CHUNK_WORDS = 32,
+    CHUNK_BITS = CHUNK_WORDS * WORD_BITS,
+    GROUP_CHUNKS = 32,
+    GROUP_WORDS = GROUP_CHUNKS * CHUNK_WORDS,
+    GROUP_BITS = GROUP_WORDS * WORD_BITS,
+};
+
+struct bitset_group {
+    uint32_t *chunks[GROUP_CHUNKS];
+};
+
+static const struct bitset_group *group_of(const struct bitset *set, uint64_t word_index)
+{
+    const uint64_t group = word_index / GROUP_WORDS;
+    return group < set->groups.count ? set->groups.items[group] : NULL;
+}
 
 static const uint32_t *chunk_of(const struct bitset *set, uint64_t word_index)
 {
-    const uint64_t chunk = word_index / CHUNK_WORDS;
-    return chunk < set->chunks.count ? set->chunks.items[chunk] : NULL;
+    const struct bitset_group *group = group_of(set, word_index);
+    return group ? group->chunks[word_index / CHUNK_WORDS % GROUP_CHUNKS] : NULL;
 }
 
 uint32_t bitset_word(const struct bitset *set, uint64_t index)
@@ -18,12 +35,15 @@ uint32_t bitset_word(const struct bitset *set, uint64_t index)
 
 static uint32_t *make_chunk(struct bitset *set, uint64_t word_index)
 {
-    const size_t chunk = (size_t)(word_index / CHUNK_WORDS);
-    while (set->chunks.count <= chunk)
-        VEC_PUSH(&set->chunks, NULL);
-    if (!set->chunks.items[chunk])
-        set->chunks.items[chunk] = xcalloc(CHUNK_WORDS, sizeof(uint32_t));
-    return set->chunks.items[chunk];
+    const size_t group = (size_t)(word_index / GROUP_WORDS);
+    while (set->groups.count <= group)
+        VEC_PUSH(&set->groups, NULL);
+    if (!set->groups.items[group])
+        set->groups.items[group] = xcalloc(1, sizeof(struct bitset_group));
+    uint32_t **chunk = &set->groups.items[group]->chunks[word_index / CHUNK_WORDS % GROUP_CHUNKS];
+    if (!*chunk)
+        *chunk = xcalloc(CHUNK_WORDS, sizeof(uint32_t));
+    return *chunk;
 }
 
 void bitset_put_word(struct bitset *set, uint64_t index, uint32_t word)
@@ -48,14 +68,18 @@ bool bitset_has(const struct bitset *set, uint64_t bit)
 
 void bitset_assign(struct bitset *set, uint64_t first, uint64_t count, bool member)
 {
-    while (count > 0) {
-        const uint64_t shift = first % WORD_BITS;
-        const uint64_t span = LESSER(count, WORD_BITS - shift);
-        const uint32_t mask = (uint32_t)(((UINT64_C(1) << span) - 1) << shift);
-        const uint32_t word = bitset_word(set, first / WORD_BITS);
-        bitset_put_word(set, first / WORD_BITS, member ? word | mask : word & ~mask);
-        first += span;
-        count -= span;
+    for (const uint64_t end = first + count; first < end;) {
+        const uint64_t stop = LESSER(end, round_up(first + 1, CHUNK_BITS));
+        uint32_t *chunk =
+            member || chunk_of(set, first / WORD_BITS) ? make_chunk(set, first / WORD_BITS) : NULL;
+        for (uint64_t span = 0; chunk && first < stop; first += span) {
+            const uint64_t shift = first % WORD_BITS;
+            span = LESSER(stop - first, WORD_BITS - shift);
+            const uint32_t mask = (uint32_t)(((UINT64_C(1) << span) - 1) << shift);
+            uint32_t *word = &chunk[first / WORD_BITS % CHUNK_WORDS];
+            *word = member ? *word | mask : *word & ~mask;
+        }
+        first = stop;
     }
 }
 
@@ -68,13 +92,16 @@ uint64_t bitset_find(const struct bitset *set, uint64_t from, uint64_t end, bool
         if (!chunk) {
             if (!member)
                 return from;
-            from = (from / CHUNK_BITS + 1) * CHUNK_BITS;
+            from = round_up(from + 1, group_of(set, index) ? CHUNK_BITS : GROUP_BITS);
             continue;
         }
-        const uint32_t hits = (chunk[index % CHUNK_WORDS] ^ flip) >> from % WORD_BITS;
-        if (hits)
-            return LESSER(from + (uint64_t)__builtin_ctz(hits), end);
-        from = (index + 1) * WORD_BITS;
+        do {
+            const uint32_t hits =
+                (chunk[from / WORD_BITS % CHUNK_WORDS] ^ flip) >> from % WORD_BITS;
+            if (hits)
+                return LESSER(from + (uint64_t)__builtin_ctz(hits), end);
+            from = round_up(from + 1, WORD_BITS);
+        } while (from < end && from % CHUNK_BITS != 0);
     }
     return end;
 }
@@ -93,8 +120,11 @@ void bitset_add_noting_repeats(struct bitset *set, uint64_t first, uint64_t coun
 
 void bitset_free(struct bitset *set)
 {
-    for (size_t i = 0; i < set->chunks.count; i++)
-        free(set->chunks.items[i]);
-    free(set->chunks.items);
+    for (size_t i = 0; i < set->groups.count; i++) {
+        for (size_t n = 0; set->groups.items[i] && n < GROUP_CHUNKS; n++)
+            free(set->groups.items[i]->chunks[n]);
+        free(set->groups.items[i]);
+    }
+    free(set->groups.items);
     *set = (struct bitset){0};
 }

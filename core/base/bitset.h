@@ -8,7 +8,7 @@
 enum { WORD_BITS = 32 };
 
 struct bitset {
-    VEC(uint32_t *) chunks;
+    VEC(struct bitset_group *) groups;
 };
 
 bool bitset_has(const struct bitset *set, uint64_t bit);
