@@ -26,7 +26,8 @@ separate implementation of the layout below have been read and written.
 - A name has 1 to 255 bytes of UTF-8, and case counts *(ours)*. The label has up
   to 63 bytes.
 - User and group ids go up to 65535. A mode has no set-id or sticky bit. An ACL
-  has up to 65535 entries, and travels in tar as a POSIX access ACL.
+  has up to 65535 entries, and travels in tar as a POSIX access ACL. There are no
+  default ACLs. A warning names such bits and lists when they are dropped.
 - The only date is the modification time, in nanoseconds. The root has none.
 - There are symbolic links, but no hard links.
 - No cipher or compression is defined for the two attribute bits. They are kept
@@ -80,7 +81,7 @@ Pointers lead to all the rest. *mkfs* puts the bitmap next, and then the band.
 :  blocks in the volume
 |  0x14
 :  4
-:  layout version; any but 1 is refused *(ours)*
+:  layout version; any but 1 is refused *(ours)*, but see *bad-volume-block*
 |  0x18
 :  4
 :  first block of the bitmap, which is one run *(ours)*
@@ -223,6 +224,23 @@ A record never spans blocks:
 A symbolic link is a file block whose data is the target. Removing an entry
 zeroes the tag of its block, so that no repair can bring it back.
 
+# REPAIR
+
+FSFS has no checksums, but it states much twice. A record and its block vouch for
+each other, a file's extents add up to its size, and a pointer that has gone
+astray leaves its true target marked used, with no owner. Where just one value of
+a tag, a pointer, a count or a length fits, *fsck* writes that field and nothing
+else. Such a repair has the id of the structure that it is in, and *-p* makes it
+unless that would change a name or a byte that can be read.
+
+An extent or FA block that cannot be found is a hole, whose length follows from
+the file's size. It is read as zeros, with status 1, and what comes after it keeps
+its place. Between two holes of unknown length, the place is a guess.
+
+Damage to contents, a small file's included, cannot be seen. Nor can a date, an
+owner or a mode that has changed to another valid one, or a size that has grown
+within its last block.
+
 # PROBLEMS
 
 Besides those that *platter-fsck*(1) lists for every format. *-y* makes all
@@ -232,9 +250,14 @@ repairs, and *-p* those marked so.
 	The image ends before the volume does. No repair.
 
 *bad-volume-block*
-	The volume block is destroyed or points astray. The root and the bitmap are
-	searched for, and the volume is taken to fill its image or partition. The
-	label may be lost. Files can be read without the repair.
+	The tag, the size, or the place or length of the root, the bitmap or the band
+	does not suit the rest of the volume. That field alone is put right, also by
+	*-p*. So is a version that is one bit away from 1; one below 16 may be real, and
+	needs *--force*.
+
+	If the block is destroyed, the root and the bitmap are searched for, and the
+	volume is taken to fill its image or partition. The label may then be lost.
+	Either way, files can be read without the repair, with a warning.
 
 *bad-block-list*
 	The list is cut at its first impossible entry. Blocks that drop out of it
@@ -264,7 +287,8 @@ repairs, and *-p* those marked so.
 
 *bad-file-block*
 	A file's record names no file block, and is dropped. Unless the block turns up
-	as an orphan, the file is lost.
+	as an orphan, the blocks without an owner that follow it become one file in
+	*lost+found*, which has the record's name and date and ends at a whole block.
 
 *listed-twice*
 	Two records name one block, or folders form a loop. The record that agrees
@@ -274,13 +298,17 @@ repairs, and *-p* those marked so.
 	The entry gets a name made from the old one.
 
 *wrong-container*, *recovery-name* (-p)
-	The block disagrees with its record, and is put right.
+	The block disagrees with its record, and is put right. Either name may be the
+	damaged one, so the block's is shown. The record's gives way only if one bit has
+	turned it into a name with a control character, a slash or invalid UTF-8.
 
 *bad-acl*
 	An ACL is cut before its first invalid entry, and to 25 entries at most.
 
 *file-table*
-	A table loops or points astray, and the file is cut there.
+	A table loops, points astray or is partly zeroed. Holes are filled with zeros, or
+	closed if the volume has no room; one at the end is cut off. Blocks that the
+	file has lost go to *lost+found*.
 
 *file-size*
 	The size and the table disagree. The zeros that follow a file's end help to
@@ -300,9 +328,6 @@ repairs, and *-p* those marked so.
 
 *name-cut*
 	A note: an orphan's name had more than the 23 bytes that are left of it.
-
-FSFS has no checksums: damage to contents, a small file's included, cannot be
-seen.
 
 # SEE ALSO
 

@@ -26,7 +26,8 @@ written, as have volumes from a separate implementation of the layout below.
   *--names=fit* shortens others. Bytes above 127 are shown as Latin-1.
 - The label has up to 15 ASCII characters.
 - There are no dates, owners or links. Only the _perms_ layout has modes, and it
-  cannot hold the mode 0000.
+  cannot hold the mode 0000. A set-ID or sticky bit that the _parent_ layout
+  drops is named in a warning.
 
 # OPTIONS OF MKFS
 
@@ -59,117 +60,16 @@ bitmap, and then the root's node.
 :  "MOTHFS" and a NUL
 |  11
 :  1
-:  version; any but 0 is refused
-|  12
-:  4
-:  sectors in the volume
-|  16
-:  4
-:  the volume's first sector on its disk, for the boot code alone
-|  20
-:  15
-:  label, up to the first NUL
-|  35
-:  1
-:  reserved sectors
-|  36
-:  4
-:  sectors of bitmap
-|  40
-:  470
-:  boot code
-|  510
-:  2
-:  55 AA
+:  version; any but 0 is refused, but see *bad-header*
+	The magic, the size, or the count of reserved or bitmap sectors does not suit
+	the bitmap, the root and the files. That field alone is put right, also by
+	*-p*. So is a version of 16, 32, 64 or 128; one of 1, 2, 4 or 8 may be real,
+	and needs *--force*. A size that is too small but holds every file is valid.
 
-*mkfs* makes the bitmap no longer than the volume needs, and reserves only what
-the boot code fills *(ours)*.
-
-Sector _s_ is in use if bit _s_ mod 8 of the bitmap's byte _s_ / 8 is set; bit 0
-is the lowest. Everything up to and including the root is marked. This order,
-and the form of names, are those of FoxDOS's own tool.
-
-FoxDOS's formatter gives the bitmap an eighth of the volume, and leaves the root
-marked free. Both are accepted. The root's sector is never allocated, and the
-first write marks it.
-
-## Node
-
-Each file and directory has a node of one sector. The volume has the _parent_
-layout if the 32-bit word at offset 4 of the root is the root's own sector, and
-otherwise the _perms_ layout. Both are read and written.
-
-|[ *perms*
-:[ *parent*
-:[ *Size*
-:< *Field*
-|  0
-:  0
-:  1
-:  0 for a file, 1 for a directory
-|  1
-:  -
-:  3
-:  permissions
-|  -
-:  4
-:  4
-:  the parent's sector
-|  4
-:  8
-:  4
-:  extension word: 0 in a new node, and otherwise kept
-|  8
-:  12
-:  8
-:  name, padded with NULs; blanks are accepted too
-|  16
-:  20
-:  3
-:  the name's extension, likewise
-|  19
-:  23
-:  1
-:  length of a long name: 0
-|  20
-:  2
-:  2
-:  unused bytes in the last sector, 0 to 511
-|  24
-:  24
-:  488
-:  table
-
-Each nibble of the permissions is an octal digit of a Unix mode, the highest
-first, so that 0644 is 00 06 44. All zeros mean that no mode is recorded, and
-give 0644 or 0755 on the host *(ours)*.
-
-## Table
-
-A file's slot is a first sector and a count, of 4 bytes each. A directory's is
-the sector of a child's node. A node has 60 or 121 slots, and a continuation
-sector 63 or 127. One more slot follows them, and links to the next
-continuation.
-
-A slot whose sector is 0 ends the table, and may be the first of a continuation.
-A table that is exactly full has the link 0 *(ours)*. A file's size is that of
-its sectors less the unused bytes; an empty file has no slots.
-
-Removing a file zeroes its node, so that no repair can bring it back.
-
-# PROBLEMS
-
-Besides those that *platter-fsck*(1) lists for every format. *-y* makes all
-repairs, and *-p* those marked so.
-
-*truncated*
-	The image ends before the volume does. No repair.
-
-*bad-header*
-	The header is destroyed, or its sizes are impossible. It is worked out from
-	where the bitmap and the root lie, which needs a volume that fills its image
-	or partition and is not empty. The label and boot code may be lost. Files can
-	be read without the repair.
+	A header that is destroyed is worked out from where the bitmap and the root
+	lie, which needs a volume that fills its image or partition and is not empty.
+	The label and boot code may then be lost. Either way, files can be read without
+	the repair, with a warning.
 
 *boot-signature* (-p)
 	The header does not end with 55 AA.
@@ -179,14 +79,17 @@ repairs, and *-p* those marked so.
 
 *bad-root*
 	The root is no directory, or gives a layout that its children do not have.
-	It is rebuilt in the layout of the other nodes.
+	If its table is sound, *-p* puts that field right. Otherwise it is rebuilt in
+	the layout of the other nodes.
 
 *dir-table*
 	A directory's table loops or points out of range. The sound slots are kept.
 
 *bad-node*
-	A directory lists a sector that is not a node. The slot is dropped. The name
-	and a file's contents are lost; a directory's children become orphans.
+	A directory lists a sector that is not a node. The slot is dropped, and the name
+	is lost. A directory's children become orphans. The sectors without an owner
+	that follow a file's node become one file in *LOST.FND*, which is named after
+	that node's sector and ends at a whole sector.
 
 *listed-twice*
 	A node is in two directories, or in a loop. It stays where its parent pointer
@@ -203,11 +106,14 @@ repairs, and *-p* those marked so.
 	The entry gets a name made from the old one.
 
 *file-table*
-	A file's table loops, points out of range or repeats a sector, and the file is
-	cut there. An extent that runs over a node is shortened.
-	Also reported for a table that ends
-	in an empty continuation while sectors are leaked, since that is all the trace
-	that a zeroed continuation leaves.
+	A file's table loops, points out of range or repeats a sector. Holes are filled
+	with zeros, or closed if the volume has no room; one at the end is cut off. An
+	extent that runs over a node is shortened. Sectors that the file has lost go to
+	*LOST.FND*.
+
+	Also reported while sectors are leaked, for a table that ends in an empty
+	continuation or has more behind its end slot, and for an extent that one leaked
+	sector follows. That is all the trace that some damage leaves.
 
 *file-size*
 	The count of unused bytes is impossible, and becomes 0.
@@ -216,9 +122,6 @@ repairs, and *-p* those marked so.
 	A sound node is marked used, but no directory holds it. It goes back to its
 	parent; in the _perms_ layout, to the one directory that can have lost it;
 	and otherwise to *LOST.FND*.
-
-MothFS has no checksums: damage to contents, or a name or number that is changed
-to another valid one, cannot be seen.
 
 # SEE ALSO
 

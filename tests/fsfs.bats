@@ -237,6 +237,36 @@ add_bad_blocks() {
     assert_holds f.img tree
 }
 
+@test "formatting again keeps the bad blocks, or says that it drops them" {
+    seq 100 110 >bad
+    platter mkfs -t fsfs -s 1M -O badblocks=bad f.img
+    for target in f.img f.img::; do
+        run -0 platter mkfs -t fsfs --force $target
+        assert_output --partial 'list of 11 bad blocks'
+        assert_equal "$(platter info --json f.img | jq .bad_blocks)" 11
+    done
+    cp f.img other.img
+    run -0 platter mkfs -t mothfs --force other.img
+    assert_output --partial '11 KiB of bad blocks'
+    run -0 platter mkfs -t fsfs -s 105K --force f.img
+    assert_output --partial 'drops 6'
+    run -0 platter mkfs -t fsfs -O badblocks=/dev/null --force f.img
+    assert_output --partial 'drops 5'
+    assert_clean f.img
+}
+
+@test "a default ACL and a set-ID bit that are dropped are named" {
+    need_tool python3
+    python3 -c 'import tarfile
+with tarfile.open("acl.tar", "w") as tar:
+    info = tarfile.TarInfo("dir")
+    info.type, info.mode = tarfile.DIRTYPE, 0o2755
+    info.pax_headers = {"SCHILY.acl.default": "user::rwx,group::r-x,other::---"}
+    tar.addfile(info)'
+    run -0 platter mkfs -t fsfs -s 1M --from acl.tar f.img
+    assert_output --partial 'default ACLs, set-ID and sticky bits'
+}
+
 @test "truncated: reported, left alone, and read as far as it goes" {
     sample
     truncate -s 1M f.img
@@ -268,6 +298,8 @@ add_bad_blocks() {
     assert_equal "$(peek_le32 f.img "$LIST + 4")" 400
     zero_sectors f.img 24
     assert_repairs f.img bad-block-list
+    platter rm f.img::lost+found/13.blk # the rest of the list
+    platter rm -r f.img::lost+found
     assert_holds f.img tree
 }
 
@@ -348,14 +380,17 @@ EOF
     assert_holds f.img tree
 }
 
-@test "bad-file-block: that file is named and lost, and a deleted one stays deleted" {
+@test "bad-file-block: the contents go to lost+found under their name, and a deleted one stays deleted" {
     sample
     platter rm f.img::two
     poke f.img "$TWO" 464c424b
     zero_sectors f.img "$ONE / 512"
-    assert_problem_at f.img bad-file-block one
+    assert_problem_at f.img bad-file-block $'one\nlost+found/one'
     assert_repairs f.img bad-file-block
-    rm tree/one tree/two
+    mkdir tree/lost+found
+    truncate -s 3072 tree/one
+    mv tree/one tree/lost+found
+    rm tree/two
     assert_holds f.img tree
 }
 
@@ -412,6 +447,9 @@ EOF
         assert_repairs $image file-table
         platter cat $image::big >left
         (($(wc -c <left) >= 127 * 1024))
+        platter cat "$image::lost+found/*" >rest
+        (($(wc -c <left) + $(wc -c <rest) >= 200 * 1024))
+        platter rm -r $image::lost+found
         truncate -r left tree/big
         assert_holds $image tree
     done
@@ -452,6 +490,7 @@ EOF
 
 @test "cross-link: both files get blocks of their own" {
     sample
+    zero_sectors f.img "$TWO / 512 + 2" 4
     poke_le32 f.img "$TWO + 0x98" "$ONE / 1024 + 1"
     assert_repairs f.img cross-link
     head -c 2000 tree/one >tree/two

@@ -170,6 +170,27 @@ fragmented() {
     assert_holds m.img tree
 }
 
+@test "bad-header: a damaged magic is read with a warning, and put right alone" {
+    sample
+    cp m.img sound.img
+    poke m.img 5 00
+    run -0 platter ls m.img
+    assert_output --partial 'header is damaged'
+    assert_holds m.img tree
+    assert_refused 1 damaged m.img platter mkdir m.img::NEW
+    assert_repairs m.img bad-header -p
+    cmp m.img sound.img
+}
+
+@test "bad-header: a version that may be a real one is reset only with --force" {
+    sample
+    cp m.img sound.img
+    poke m.img 11 01
+    assert_refused 8 'version 1' m.img platter fsck -y m.img
+    run -1 platter fsck -y --force m.img
+    cmp m.img sound.img
+}
+
 @test "boot-signature" {
     sample
     poke m.img 510 0000
@@ -192,7 +213,8 @@ fragmented() {
 @test "bad-root: the word that gives the layout is wrong" {
     sample parent
     poke_le32 m.img "$ROOT + 4" 77
-    assert_repairs m.img bad-root
+    assert_holds m.img tree
+    assert_repairs m.img bad-root -p
     assert_holds m.img tree
 }
 
@@ -236,14 +258,17 @@ fragmented() {
     done
 }
 
-@test "bad-node: only that file is lost, and a deleted one stays deleted" {
+@test "bad-node: the contents go to LOST.FND, and a deleted one stays deleted" {
     sample
     cp m.img before.img
     platter rm m.img::TWO.TXT
     dd if=before.img of=m.img bs=512 skip=$((TWO / 512)) seek=$((TWO / 512)) count=1 conv=notrunc
     zero_sectors m.img "$ONE / 512"
     assert_repairs m.img bad-node
-    rm tree/{ONE,TWO}.TXT
+    mkdir tree/LOST.FND
+    truncate -s 1536 tree/ONE.TXT
+    mv tree/ONE.TXT tree/LOST.FND/$((ONE / 512))
+    rm tree/TWO.TXT
     assert_holds m.img tree
 }
 
@@ -322,15 +347,13 @@ fragmented() {
     assert_holds m.img tree
 }
 
-@test "file-table: the file is named, and cut where its table breaks" {
+@test "file-table: the file is read as far as it goes, and its lost continuation is found" {
     fragmented
     poke_le32 m.img "$BIG + 504" 99999
-    run -1 platter cat m.img::BIG
+    run -1 platter cp m.img::BIG left
+    cmp -n $((60 * 512)) left tree/BIG
     assert_problem_at m.img file-table BIG
     assert_repairs m.img file-table
-    platter cat m.img::BIG >left
-    (($(wc -c <left) >= 60 * 512))
-    truncate -r left tree/BIG
     assert_holds m.img tree
 }
 
@@ -383,6 +406,7 @@ fragmented() {
 
 @test "cross-link: both files get sectors of their own" {
     sample
+    zero_sectors m.img "$TWO / 512 + 1" 2
     poke_le32 m.img "$TWO + $TABLE" "$(peek_le32 m.img "$ONE + $TABLE")"
     assert_repairs m.img cross-link
     head -c 700 tree/ONE.TXT >tree/TWO.TXT
@@ -413,4 +437,12 @@ fragmented() {
     platter mkfs -t mothfs -s 1M m.img
     platter cp a b m.img::
     assert_equal "$(platter ls -l m.img | cut -c1-10 | xargs)" '-rwsr-x--x -rw-r-S--t'
+}
+
+@test "a set-ID bit that the parent layout drops is named" {
+    touch a
+    chmod 4755 a
+    platter mkfs -t mothfs -s 1M -O layout=parent m.img
+    run -0 platter cp a m.img::
+    assert_output --partial set-ID
 }

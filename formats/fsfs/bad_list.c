@@ -5,12 +5,11 @@
 
 #include <inttypes.h>
 
-enum { LIST_COUNT = 4, LIST_ENTRIES = 8, ENTRY_SIZE = 4 };
 #define LARGEST_LIST_FILE (256 * MIB)
 
 static uint64_t end_for(uint64_t count)
 {
-    return BAD_LIST_BLOCK + divide_up(LIST_ENTRIES + count * ENTRY_SIZE, BLOCK_BYTES);
+    return BAD_LIST_BLOCK + divide_up(LIST_ENTRIES + count * LIST_ENTRY_SIZE, BLOCK_BYTES);
 }
 
 static void add(struct bad_list *list, uint64_t block)
@@ -27,7 +26,7 @@ bool fsfs_bad_list_read(const struct fsfs *self, struct bad_list *list, struct e
     if (!has_tag(bytes, BAD_LIST_TAG))
         return fail(err, ERR_DAMAGED, "the bad-block list is destroyed");
     const uint32_t stated = get_le32(bytes + LIST_COUNT);
-    for (uint64_t i = 0, at = LIST_ENTRIES; i < stated; i++, at += ENTRY_SIZE) {
+    for (uint64_t i = 0, at = LIST_ENTRIES; i < stated; i++, at += LIST_ENTRY_SIZE) {
         if (at % BLOCK_BYTES == 0)
             TRY(fsfs_read(self, BAD_LIST_BLOCK + at / BLOCK_BYTES, bytes, err));
         const uint32_t block = get_le32(bytes + at % BLOCK_BYTES);
@@ -158,7 +157,7 @@ bool fsfs_bad_list_write(struct fsfs *self, const struct bad_list *list, struct 
     uint8_t *at = bytes + LIST_ENTRIES;
     for (uint64_t block = 0; (block = bitset_find(&list->blocks, block, total, true)) < total;) {
         put_le32(at, (uint32_t)block++);
-        at += ENTRY_SIZE;
+        at += LIST_ENTRY_SIZE;
     }
     return dev_write(self->fs.dev, (uint64_t)BAD_LIST_BLOCK * BLOCK_BYTES, bytes, size, err);
 }

@@ -1,5 +1,4 @@
-/* Checking and repair: the volume's own blocks, and bringing back what the tree has lost. */
-#include "core/base/text.h"
+/* Checking and repair: the volume's own blocks, and the order of the work. */
 #include "formats/fsfs/checker.h"
 
 #include <inttypes.h>
@@ -10,27 +9,47 @@ const struct problem fsfs_problems[] = {
                           "the volume block is destroyed, or points astray"},
     [BAD_BLOCK_LIST] = {"bad-block-list", PROBLEM_LOSSY, "the list of bad blocks is damaged"},
     [ON_BAD_BLOCK] = {"on-bad-block", PROBLEM_LOSSY, "something lies on a block listed as bad"},
-    [FREE_COUNT] = {"free-count", PROBLEM_WASTE, "the count of free blocks is not the bitmap's"},
+    [FREE_COUNT] = {"free-count", PROBLEM_WASTE, "the count of free blocks is not the bitmap's",
+                    .cuts_nothing_off = true},
     [BAD_ROOT] = {"bad-root", PROBLEM_LOSSY, "the root's block is destroyed"},
     [BAD_FOLDER] = {"bad-folder", PROBLEM_LOSSY, "a folder's record names no folder block"},
     [FOLDER_CHAIN] = {"folder-chain", PROBLEM_LOSSY, "a chain of support blocks breaks or loops"},
     [BAD_RECORD] = {"bad-record", PROBLEM_LOSSY, "a folder's records are garbled"},
-    [RECORD_FIELD] = {"record-field", PROBLEM_SAFE, "a record's kind or nanoseconds are wrong"},
+    [RECORD_FIELD] = {"record-field", PROBLEM_SAFE, "a record's kind or nanoseconds are wrong",
+                      .cuts_nothing_off = true},
     [ENTRY_COUNT] = {"entry-count", PROBLEM_SAFE, "a folder's count of entries is wrong"},
     [BAD_FILE_BLOCK] = {"bad-file-block", PROBLEM_LOSSY, "a file's record names no file block"},
     [LISTED_TWICE] = {"listed-twice", PROBLEM_LOSSY, "two records name one block"},
-    [BAD_NAME] = {"bad-name", PROBLEM_LOSSY, "a name holds a slash, is . or .., or is not UTF-8"},
-    [DUPLICATE_NAME] = {"duplicate-name", PROBLEM_LOSSY, "a folder has a name twice"},
-    [WRONG_CONTAINER] = {"wrong-container", PROBLEM_SAFE, "a block names the wrong folder"},
-    [RECOVERY_NAME] = {"recovery-name", PROBLEM_SAFE, "a block's name is not its record's"},
+    [BAD_NAME] = {"bad-name", PROBLEM_LOSSY, "a name holds a slash, is . or .., or is not UTF-8",
+                  .cuts_nothing_off = true},
+    [DUPLICATE_NAME] = {"duplicate-name", PROBLEM_LOSSY, "a folder has a name twice",
+                        .cuts_nothing_off = true},
+    [WRONG_CONTAINER] = {"wrong-container", PROBLEM_SAFE, "a block names the wrong folder",
+                         .cuts_nothing_off = true},
+    [RECOVERY_NAME] = {"recovery-name", PROBLEM_SAFE, "a block's name is not its record's",
+                       .cuts_nothing_off = true},
     [BAD_ACL] = {"bad-acl", PROBLEM_LOSSY, "an ACL is invalid, or its blocks are"},
     [BROKEN_TABLE] = {"file-table", PROBLEM_LOSSY, "a file's table loops or points astray"},
     [FILE_SIZE] = {"file-size", PROBLEM_LOSSY, "a file's size does not suit its table"},
-    [TABLE_SUMMARY] = {"table-summary", PROBLEM_SAFE, "the fields that sum a table up are wrong"},
+    [TABLE_SUMMARY] = {"table-summary", PROBLEM_SAFE, "the fields that sum a table up are wrong",
+                       .cuts_nothing_off = true},
     [IN_BAND] = {"in-band", PROBLEM_NOTE, "a file lies in the folder band"},
     [ORPHAN] = {"orphan", PROBLEM_SAFE, "a file or folder is in use, but no folder holds it"},
     [NAME_LOST] = {"name-cut", PROBLEM_NOTE, "only the start of an orphan's name is left"},
     {NULL},
+};
+
+const struct problem fsfs_lossless_problems[] = {
+    [BAD_VOLUME_BLOCK] = {"bad-volume-block", PROBLEM_SAFE,
+                          "one field of the volume block is wrong"},
+    [BAD_BLOCK_LIST] = {"bad-block-list", PROBLEM_SAFE, "one field of the bad-block list is wrong"},
+    [BAD_FOLDER] = {"bad-folder", PROBLEM_SAFE, "the tag of a folder block is wrong"},
+    [FOLDER_CHAIN] = {"folder-chain", PROBLEM_SAFE, "one field of a folder's chain is wrong"},
+    [BAD_RECORD] = {"bad-record", PROBLEM_SAFE, "one field of a folder's records is wrong"},
+    [BAD_FILE_BLOCK] = {"bad-file-block", PROBLEM_SAFE, "the tag of a file block is wrong"},
+    [BAD_ACL] = {"bad-acl", PROBLEM_SAFE, "an ACL's count or block is wrong"},
+    [BROKEN_TABLE] = {"file-table", PROBLEM_SAFE, "one field of a file's table is wrong"},
+    [FILE_SIZE] = {"file-size", PROBLEM_SAFE, "one field that gives a file's size is wrong"},
 };
 
 static void memory_list_free(memory_list *list)
@@ -42,126 +61,13 @@ static void memory_list_free(memory_list *list)
 
 static void checker_free(struct checker *checker)
 {
+    corrections_end(&checker->corrections);
     fsfs_bad_list_free(&checker->bad);
     map_free(&checker->folders_read);
     map_free(&checker->rightful);
     map_free(&checker->loose_record_of);
     memory_list_free(&checker->lost_folders);
     memory_list_free(&checker->loose_records);
-}
-
-static void recall(const struct memory *memory, struct node *node)
-{
-    node->type = memory->type;
-    node->attrs.mtime = memory->mtime;
-    text_copy(node->name, sizeof node->name, memory->name);
-}
-
-/* A support block that has lost its chain still has the whole names, the dates and the kinds. */
-static void keep_loose_records(struct checker *checker, uint32_t block, uint32_t folder)
-{
-    struct error ignored;
-    struct page page;
-    if (!fsfs_page_read(checker->self, folder, block, &page, &ignored))
-        return;
-    for (size_t i = 0; i < page.count; i++) {
-        struct node node = {0};
-        fsfs_record_decode(&page, &page.records[i], &node);
-        map_put(&checker->loose_record_of, node.id, checker->loose_records.count);
-        fsfs_remember(&checker->loose_records, &node);
-    }
-}
-
-static void name_stray(const struct checker *checker, const uint8_t *head, struct node *node)
-{
-    uint64_t position = 0;
-    if (map_get(&checker->loose_record_of, node->id, &position)) {
-        const struct memory *memory = &checker->loose_records.items[position];
-        if (fsfs_head_has_name(head, memory->name, strlen(memory->name)) &&
-            (memory->type == NODE_DIR) == (node->type == NODE_DIR)) {
-            recall(memory, node);
-            return;
-        }
-    }
-    size_t length = LESSER(head[HEAD_NAME_LENGTH], RECOVERY_NAME_LENGTH);
-    memcpy(node->name, head + HEAD_NAME, length);
-    while (length > 0 && !utf8_valid(node->name)) /* it may be cut within a character */
-        node->name[--length] = '\0';
-    if (path_has_dots(node->name))
-        node->name[0] = '_';
-    node->attrs.mtime = checker->self->fs.context->now;
-}
-
-static void note_children(struct checker *checker, uint32_t folder)
-{
-    AUTO(fsfs_chain_free) struct chain chain = {checker->self, folder, folder};
-    struct error ignored;
-    for (struct page page; chain.next && fsfs_chain_read(&chain, &page, &ignored);)
-        for (size_t i = 0; i < page.count; i++)
-            map_add(&checker->search.listed, page.records[i].block);
-}
-
-static bool recognise_stray(struct stray_search *search, uint64_t block, struct node *node)
-{
-    struct checker *checker = (struct checker *)search;
-    const struct fsfs *self = checker->self;
-    struct error ignored;
-    uint8_t head[BLOCK_BYTES] = {0};
-    if (!fsfs_head_read(self, block, head, &ignored)) {
-        search->explained += has_tag(head, SUPPORT_TAG);
-        if (has_tag(head, SUPPORT_TAG))
-            keep_loose_records(checker, (uint32_t)block, get_le32(head + SUPPORT_OWNER));
-        return false;
-    }
-    node->id = block;
-    node->parent = get_le32(head + HEAD_CONTAINER);
-    node->type = has_tag(head, FOLDER_TAG) ? NODE_DIR : NODE_FILE;
-    AUTO(fsfs_table_free) struct file_table table = {0};
-    if (node->type == NODE_FILE && get_le32(head + HEAD_COUNT) > 0)
-        fsfs_table_read(self, head, NULL, &table, &ignored);
-    /* With no folder and another's contents, it is part of an image that was stored as a file. */
-    if (head[HEAD_NAME_LENGTH] == 0 ||
-        (table.data.count > 0 && claimed(checker->claims, table.data.items[0].first) &&
-         !claimed_by_structure(checker->claims, node->parent)))
-        return false;
-    if (node->type == NODE_DIR)
-        note_children(checker, (uint32_t)block);
-    name_stray(checker, head, node);
-    search->explained +=
-        1 + fsfs_acl_run(head).count + table.fa_blocks.count + extents_total(&table.data);
-    return true;
-}
-
-static bool enter_stray(struct stray_search *search, const struct node *node, struct error *err)
-{
-    struct checker *checker = (struct checker *)search;
-    uint8_t head[BLOCK_BYTES];
-    TRY(fsfs_read(checker->self, node->id, head, err));
-    if (strlen(node->name) < head[HEAD_NAME_LENGTH])
-        REPORT(checker, NAME_LOST, node->id, "only %zu of its name's %u bytes are left",
-               strlen(node->name), head[HEAD_NAME_LENGTH]);
-    return fsfs_check_object(checker, node, head, err) && fsfs_check_queued(checker, err);
-}
-
-/* A block that is marked used, and that nothing else has claimed, is still the folder's. */
-static bool rebuild_folders(struct checker *checker, struct error *err)
-{
-    struct fsfs *self = checker->self;
-    for (size_t i = 0; i < checker->lost_folders.count; i++) {
-        const struct memory *memory = &checker->lost_folders.items[i];
-        struct node node = {.id = memory->block, .parent = memory->folder};
-        uint64_t free_count = 0;
-        TRY(bitmap_count_free(self->fs.bitmap, node.id, 1, &free_count, err));
-        if (!fsfs_in_range(self, node.id, 1) || free_count > 0 || claimed(checker->claims, node.id))
-            continue;
-        recall(memory, &node);
-        TRY(fsfs_write_empty_folder(self, memory->block, node.parent, node.name, err));
-        claim_structure(checker->claims, node.id, 1);
-        check_at_dir(checker->check, node.parent);
-        check_orphan(checker->check, &node);
-        check_queue_dir(checker->check, node.id, node.name);
-    }
-    return fsfs_check_queued(checker, err);
 }
 
 static bool find_root(struct checker *checker, uint8_t *head)
@@ -223,7 +129,13 @@ static bool check_fixed_blocks(struct checker *checker, bool *usable, struct err
         !REPORT(checker, BAD_VOLUME_BLOCK, VOLUME_BLOCK,
                 "the volume block does not lead to the root and the bitmap"))
         return true;
+    if (!self->volume_rebuilt && self->wrong_setting &&
+        !check_report(checker->check, &fsfs_lossless_problems[BAD_VOLUME_BLOCK], VOLUME_BLOCK,
+                      "the volume block's %s is wrong", self->wrong_setting))
+        return true;
     *usable = true;
+    TRY(check_is_quick(checker->check) || fsfs_find_flips(checker, err));
+    TRY(corrections_report(&checker->corrections, checker->check, BAD_LIST_BLOCK, err));
     if (!fsfs_bad_list_read(self, &checker->bad, err)) {
         TRY(err->code == ERR_DAMAGED);
         if (REPORT(checker, BAD_BLOCK_LIST, BAD_LIST_BLOCK, "%s; give --bad-blocks again",
@@ -265,11 +177,11 @@ bool fsfs_check(struct fs *fs, struct check *check, struct error *err)
 {
     AUTO(checker_free)
     struct checker checker = {
-        .search = {&fsfs_problems[ORPHAN], .recognise = recognise_stray, .enter = enter_stray},
         .self = fsfs_of(fs),
         .check = check,
         .claims = check_claims(check, fs->bitmap),
     };
+    corrections_start(&checker.corrections, fs);
     bool usable = false;
     bool walkable = false;
     TRY(check_fixed_blocks(&checker, &usable, err));
@@ -278,15 +190,22 @@ bool fsfs_check(struct fs *fs, struct check *check, struct error *err)
         return true;
     TRY(fsfs_check_queued(&checker, err));
     claim_bad_blocks(&checker);
-    TRY(rebuild_folders(&checker, err));
-    TRY(check_strays(check, checker.claims, &checker.search, err));
+    TRY(fsfs_check_strays(&checker, err));
     return check_free_space(&checker, err);
 }
 
-/* Moving needs a sound tree, so it waits for a pass that has found nothing else. */
 bool fsfs_mend(struct fs *fs, struct check *check, struct error *err)
 {
     struct fsfs *self = fsfs_of(fs);
+    for (size_t i = 0; i < self->headless.count; i++) {
+        struct headless_file *file = &self->headless.items[i];
+        TRY(fsfs_wrap_blocks(self, &file->node, &file->blocks, err));
+        check_orphan(check, &file->node);
+    }
+    for (size_t i = 0; i < self->unmended.count; i++)
+        TRY(fsfs_mend_table(self, check, &self->unmended.items[i], err));
+
+    /* Moving needs a sound tree, so it waits for a pass that has found nothing else. */
     AUTO(fsfs_bad_list_free) struct bad_list bad = {0};
     return self->on_bad_blocks < check_repairs_made(check) ||
            (fsfs_bad_list_read(self, &bad, err) && fsfs_evacuate(self, &bad, err));

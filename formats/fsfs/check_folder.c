@@ -56,6 +56,15 @@ static bool check_record_fields(struct checker *checker, struct record *record, 
     return true;
 }
 
+/* Either name may be the damaged one, so the one that is about to go is shown. */
+static bool report_other_name(struct checker *checker, const struct node *node, const uint8_t *head)
+{
+    AUTO_FREE char *stored = xstrndup((const char *)head + HEAD_NAME,
+                                      LESSER(head[HEAD_NAME_LENGTH], RECOVERY_NAME_LENGTH));
+    AUTO_FREE char *name = text_from_outside(stored);
+    return REPORT(checker, RECOVERY_NAME, node->id, "its block holds a different name, '%s'", name);
+}
+
 static bool check_way_back(struct checker *checker, const struct node *node, uint8_t *head,
                            struct error *err)
 {
@@ -65,7 +74,7 @@ static bool check_way_back(struct checker *checker, const struct node *node, uin
         repair = REPORT(checker, WRONG_CONTAINER, node->id,
                         "names %" PRIu32 " as its folder, not %" PRIu64, container, node->parent);
     if (!fsfs_head_has_name(head, node->name, strlen(node->name)))
-        repair = REPORT(checker, RECOVERY_NAME, node->id, "its block holds a different name");
+        repair = report_other_name(checker, node, head);
     if (!repair)
         return true;
     fsfs_head_put_place(head, node->parent, node->name, strlen(node->name));
@@ -105,11 +114,14 @@ static bool check_entry(struct checker *checker, const struct page *page, struct
     if (!fsfs_head_read(checker->self, node.id, head, err)) {
         TRY(err->code == ERR_DAMAGED);
         const bool folder = node.type == NODE_DIR;
-        error_append(err, folder ? "its owner and ACL are lost" : "the file is lost");
+        error_append(err,
+                     folder ? "its owner and ACL are lost" : "its size and attributes are lost");
         verdict->drop =
             drop_record(checker, folder ? BAD_FOLDER : BAD_FILE_BLOCK, &node, err->message);
         if (folder && verdict->drop)
             fsfs_remember(&checker->lost_folders, &node);
+        if (node.type == NODE_FILE)
+            VEC_PUSH(&checker->self->headless, (struct headless_file){node});
         return true;
     }
     const bool named = fsfs_head_has_name(head, record->name, record->name_length);
@@ -125,6 +137,8 @@ static bool check_entry(struct checker *checker, const struct page *page, struct
             drop_record(checker, LISTED_TWICE, &node, "names a block that is another entry's");
         return true;
     }
+    /* Before the block is written for any other reason, which would store them unannounced. */
+    TRY(corrections_report(&checker->corrections, checker->check, node.id, err));
     verdict->rewrite |= check_record_fields(checker, record, &node, head);
     TRY(check_way_back(checker, &node, head, err));
     verdict->drop = check_name(checker, &node);

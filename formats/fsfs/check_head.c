@@ -23,7 +23,6 @@ void fsfs_check_place(struct checker *checker, struct extent run, bool may_use_b
 static bool check_acl(struct checker *checker, uint64_t block, uint8_t *head, bool *repair,
                       struct error *err)
 {
-    enum { KEPT_MOST = 25 };
     AUTO_FREE acl_list acl = {0};
     const struct extent run = fsfs_acl_run(head);
     if (fsfs_acl_read(checker->self, head, &acl, err)) {
@@ -34,7 +33,7 @@ static bool check_acl(struct checker *checker, uint64_t block, uint8_t *head, bo
         error_set(err, ERR_DAMAGED, "the ACL's block %" PRIu64 " is used twice", run.first);
     }
     TRY(err->code == ERR_DAMAGED);
-    acl.count = LESSER(acl.count, KEPT_MOST);
+    acl.count = LESSER(acl.count, MOST_ACL_INSIDE);
     if (acl.count > 0 && VEC_LAST(&acl).kind == ACL_OWNER && VEC_LAST(&acl).rights == 0)
         acl.count--; /* the first of a run of zeros */
     if (!REPORT(checker, BAD_ACL, block, "%s; all but %zu of its entries are lost", err->message,
@@ -56,7 +55,8 @@ static bool could_end(const struct fsfs *self, const extent_list *data, uint64_t
         return false;
     for (; count > 0; count -= run.count)
         run = extents_next(&cursor, count);
-    return fsfs_read(self, run.first + run.count - 1, bytes, &ignored) &&
+    return run.first != EXTENT_HOLE &&
+           fsfs_read(self, run.first + run.count - 1, bytes, &ignored) &&
            all_zero(bytes + last, BLOCK_BYTES - last);
 }
 
@@ -76,6 +76,8 @@ static bool check_size(struct checker *checker, uint64_t block, uint8_t *head, e
          (last < BLOCK_BYTES && could_end(self, data, stated, last))))
         blocks = stated;
     extents_keep_first(data, blocks);
+    contents_trim_holes(data);
+    blocks = extents_total(data);
     if (blocks == 0)
         last = 0;
     else if (last == 0 || last > BLOCK_BYTES ||
@@ -83,6 +85,12 @@ static bool check_size(struct checker *checker, uint64_t block, uint8_t *head, e
         last = BLOCK_BYTES;
     const uint64_t size = blocks ? (blocks - 1) * BLOCK_BYTES + last : 0;
     put_le16(head + HEAD_LAST_BYTES, last);
+    if (damage && contents_hole_total(data) > 0)
+        return REPORT(checker, BROKEN_TABLE, block,
+                      "%s; of its %" PRIu64 " bytes, %" PRIu64 " become zeros and %" PRIu64
+                      " are cut off",
+                      damage, old_size, contents_hole_total(data) * BLOCK_BYTES,
+                      old_size - LESSER(size, old_size));
     if (damage)
         return REPORT(checker, BROKEN_TABLE, block,
                       "%s; %" PRIu64 " of its %" PRIu64 " bytes are left", damage, size, old_size);
@@ -124,12 +132,29 @@ static bool check_inside(struct checker *checker, uint64_t block, uint8_t *head)
 /* A small file whose count of blocks is wrong has its contents where the table would be. */
 static bool could_be_inside(const uint8_t *head, const struct file_table *table)
 {
-    return table->data.count == 0 && get_le32(head + FILE_USED_ENTRIES) == 0 &&
+    return extents_total(&table->data) == contents_hole_total(&table->data) &&
+           get_le32(head + FILE_USED_ENTRIES) == 0 &&
            get_le16(head + HEAD_LAST_BYTES) <= MOST_INSIDE;
 }
 
-static bool check_file(struct checker *checker, uint64_t block, uint8_t *head, struct error *err)
+bool fsfs_mend_table(struct fsfs *self, struct check *check, struct unmended_file *file,
+                     struct error *err)
 {
+    uint8_t head[BLOCK_BYTES];
+    check_at_dir(check, file->folder);
+    check_at_entry(check, file->name);
+    TRY(contents_fill_holes(&self->fs, check, &fsfs_problems[BROKEN_TABLE], file->block,
+                            &file->table.data, err));
+    TRY(fsfs_read(self, file->block, head, err));
+    put_le16(head + HEAD_LAST_BYTES, file->last_bytes);
+    return fsfs_table_write(self, head, &file->table, err) &&
+           fsfs_write(self, file->block, head, err);
+}
+
+static bool check_file(struct checker *checker, const struct node *node, uint8_t *head,
+                       struct error *err)
+{
+    const uint64_t block = node->id;
     struct fsfs *self = checker->self;
     if (is_inside(self, head))
         return !check_inside(checker, block, head) || fsfs_write(self, block, head, err);
@@ -146,11 +171,17 @@ static bool check_file(struct checker *checker, uint64_t block, uint8_t *head, s
         fsfs_check_place(checker, (struct extent){table.fa_blocks.items[i], 1}, false);
     const bool cut = check_size(checker, block, head, &table.data, whole ? NULL : err->message);
     for (size_t i = 0; i < table.data.count; i++) {
+        if (table.data.items[i].first == EXTENT_HOLE)
+            continue;
         claim_contents(checker->claims, table.data.items[i].first, table.data.items[i].count);
         fsfs_check_place(checker, table.data.items[i], false);
     }
-    if (cut)
-        return fsfs_table_write(self, head, &table, err) && fsfs_write(self, block, head, err);
+    if (cut) {
+        VEC_PUSH(&self->unmended, (struct unmended_file){node->parent, block, xstrdup(node->name),
+                                                         get_le16(head + HEAD_LAST_BYTES), table});
+        table = (struct file_table){0};
+        return true;
+    }
     const bool sound = whole && extents_total(&table.data) == get_le32(head + HEAD_COUNT);
     return !sound || !check_summary(checker, block, head) ||
            dev_write(self->fs.dev, block * BLOCK_BYTES + FILE_USED_ENTRIES,
@@ -161,12 +192,13 @@ bool fsfs_check_object(struct checker *checker, const struct node *node, uint8_t
                        struct error *err)
 {
     bool repair = false;
+    TRY(corrections_report(&checker->corrections, checker->check, node->id, err));
     claim_structure(checker->claims, node->id, 1);
     fsfs_check_place(checker, (struct extent){node->id, 1}, node->type == NODE_DIR);
     TRY(check_acl(checker, node->id, head, &repair, err));
     TRY(!repair || fsfs_write(checker->self, node->id, head, err));
     if (node->type != NODE_DIR)
-        return check_file(checker, node->id, head, err);
+        return check_file(checker, node, head, err);
     check_queue_dir(checker->check, node->id, node->name);
     return true;
 }

@@ -1,6 +1,7 @@
 /* What the parts of the FSFS checker share. */
 #pragma once
 
+#include "core/check/corrections.h"
 #include "core/check/strays.h"
 #include "formats/fsfs/internal.h"
 
@@ -31,6 +32,9 @@ enum fsfs_problem {
     NAME_LOST,
 };
 
+/* The same problems, for where the evidence gives the true value, so that nothing is lost. */
+extern const struct problem fsfs_lossless_problems[];
+
 /* What a record said of a block, kept after the record has left the tree. */
 struct memory {
     uint32_t block, folder;
@@ -46,6 +50,7 @@ struct checker {
     struct fsfs *self;
     struct check *check;
     struct claims *claims;
+    struct corrections corrections;
     struct bad_list bad;
     bool band_noted;
 
@@ -57,12 +62,22 @@ struct checker {
 
 #define REPORT(checker, id, ...) check_report((checker)->check, &fsfs_problems[id], __VA_ARGS__)
 
+/* check_flips.c */
+/* Fills `corrections`. */
+bool fsfs_find_flips(struct checker *checker, struct error *err);
+
+/* check_strays.c */
+/* Brings back what is in use but in no folder, with the names and dates that can be found. */
+bool fsfs_check_strays(struct checker *checker, struct error *err);
+
 /* check_head.c */
 /* Reports blocks that the current path should not be on. */
 void fsfs_check_place(struct checker *checker, struct extent run, bool may_use_band);
 /* Claims a file or folder block and all that is its alone, and queues a folder. */
 bool fsfs_check_object(struct checker *checker, const struct node *node, uint8_t *head,
                        struct error *err);
+bool fsfs_mend_table(struct fsfs *self, struct check *check, struct unmended_file *file,
+                     struct error *err);
 
 /* check_folder.c */
 /* Checks the folders that are queued, and those below them. */

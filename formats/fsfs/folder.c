@@ -3,18 +3,6 @@
 
 #include <inttypes.h>
 
-enum { FOLDER_NEXT = 0x90, SUPPORT_NEXT = 0x08 };
-/* From either of those. */
-enum { PAGE_USED = 4, PAGE_RECORDS = 8 };
-enum {
-    RECORD_SECONDS = 4,
-    RECORD_NANOS = 12,
-    RECORD_KIND = 16,
-    RECORD_NAME_LENGTH = 17,
-    RECORD_NAME = 18,
-    RECORD_ALIGNMENT = 4,
-};
-
 static size_t next_offset(const struct page *page)
 {
     return page->block == page->folder ? FOLDER_NEXT : SUPPORT_NEXT;

@@ -6,7 +6,7 @@
 
 #include "core/base/bytes.h"
 #include "core/base/map.h"
-#include "core/check/check.h"
+#include "core/check/contents.h"
 
 enum {
     BLOCK_BYTES = 1024,
@@ -14,6 +14,9 @@ enum {
     BAD_LIST_BLOCK = 12,
     TAG_SIZE = 4,
     NAME_LENGTH = 255,
+    LABEL_LENGTH = 63,
+    BITS_IN_BLOCK = 8 * BLOCK_BYTES,
+    BLOCKS_PER_BAND_BLOCK = 1000,
 };
 
 #define VOLUME_TAG "FSFS"
@@ -45,6 +48,25 @@ enum {
     MOST_INSIDE = BLOCK_BYTES - FILE_INSIDE,
 };
 
+/* A table is its type and its entries: from FILE_TABLE_TYPE or FA_TABLE_TYPE to the block's end. */
+enum { TYPE_POINTERS, TYPE_EXTENTS };
+enum { FA_TABLE_TYPE = 4, TYPE_SIZE = 4, POINTER_SIZE = 4, EXTENT_SIZE = 8, EXTENT_COUNT = 4 };
+enum { ACL_ENTRY_SIZE = 4, MOST_ACL_INSIDE = 25 };
+enum { LIST_COUNT = 4, LIST_ENTRIES = 8, LIST_ENTRY_SIZE = 4 };
+
+struct file_table {
+    extent_list data; /* a damaged file's may have holes */
+    VEC(uint32_t) fa_blocks;
+};
+
+/* A table to write once the bitmap is right. */
+struct unmended_file {
+    uint64_t folder, block;
+    char *name;
+    uint16_t last_bytes;
+    struct file_table table;
+};
+
 struct volume_block {
     uint32_t root, band, band_length, total, bitmap, bitmap_length, free;
     int64_t created;
@@ -54,9 +76,12 @@ struct volume_block {
 struct fsfs {
     struct fs fs;
     struct volume_block volume;
-    bool volume_rebuilt;  /* the block on disk is unusable */
-    uint64_t band_rover;  /* the band is full below this */
-    size_t on_bad_blocks; /* findings of this pass that `mend` is to repair */
+    const char *wrong_setting; /* the name of a field that is otherwise on disk; or NULL */
+    bool volume_rebuilt;       /* the block on disk is unusable */
+    uint64_t band_rover;       /* the band is full below this */
+    size_t on_bad_blocks;      /* findings of this pass that `mend` is to repair */
+    VEC(struct unmended_file) unmended;
+    headless_list headless;
 
     /* What keeps a change to a large folder from searching its chain. */
     struct map open_page;           /* folder -> the first of its blocks that may have room */
@@ -96,6 +121,23 @@ static inline bool fsfs_write(struct fsfs *self, uint64_t block, const uint8_t *
     return dev_write(self->fs.dev, block * BLOCK_BYTES, bytes, BLOCK_BYTES, err);
 }
 
+/* volume_block.c */
+/* The sizes that go with a device; the places are left to the caller. */
+struct volume_block fsfs_sized_for(const struct dev *dev);
+bool fsfs_places_agree(const struct fsfs *self);
+enum confidence fsfs_probe(struct dev *dev, const struct geometry *geometry);
+/* Sets `volume` to the values that suit the rest of the volume. */
+bool fsfs_read_settings(struct fsfs *self, bool force, struct error *err);
+bool fsfs_volume_write(struct fsfs *self, struct error *err);
+
+/* settings.c */
+bool fsfs_marks_used(const struct fsfs *self, uint64_t bitmap, uint64_t block);
+/* A bitmap marks the fixed blocks, and itself. */
+bool fsfs_looks_like_bitmap(const struct fsfs *self, uint64_t block);
+bool fsfs_is_root(const struct fsfs *self, uint64_t block);
+/* Corrects single fields of `volume`. False if it still leads to no bitmap, or is impossible. */
+bool fsfs_weigh_settings(struct fsfs *self);
+
 /* volume.c */
 /* Drops the old one, unflushed. */
 void fsfs_open_bitmap(struct fsfs *self);
@@ -123,12 +165,10 @@ bool fsfs_acl_read(const struct fsfs *self, const uint8_t *head, acl_list *acl, 
 bool fsfs_acl_write(struct fsfs *self, uint8_t *head, const acl_list *acl, struct error *err);
 
 /* table.c */
-struct file_table {
-    extent_list data;
-    VEC(uint32_t) fa_blocks;
-};
-
-/* After ERR_DAMAGED, `table` holds what came before. With `claims`, it claims the FA blocks. */
+/*
+ * After ERR_DAMAGED, `table` holds what could be read, with holes that make up the stated size.
+ * With `claims`, it claims the FA blocks.
+ */
 bool fsfs_table_read(const struct fsfs *self, const uint8_t *head, struct claims *claims,
                      struct file_table *table, struct error *err);
 /* Uses up `fa_blocks` before it takes new ones. Sets the count of blocks, but not the last bytes.
@@ -142,7 +182,18 @@ void fsfs_table_free(struct file_table *table);
 
 /* folder.c */
 enum record_kind { RECORD_FILE, RECORD_FOLDER, RECORD_SYMLINK };
-enum { SMALLEST_RECORD = 20 };
+enum { FOLDER_NEXT = 0x90, SUPPORT_NEXT = 0x08 };
+/* From either of those. */
+enum { PAGE_USED = 4, PAGE_RECORDS = 8 };
+enum {
+    RECORD_SECONDS = 4,
+    RECORD_NANOS = 12,
+    RECORD_KIND = 16,
+    RECORD_NAME_LENGTH = 17,
+    RECORD_NAME = 18,
+    RECORD_ALIGNMENT = 4,
+    SMALLEST_RECORD = 20,
+};
 
 struct record {
     uint32_t block;
@@ -194,6 +245,9 @@ bool fsfs_remove(struct fs *fs, const struct node *node, struct error *err);
 bool fsfs_move(struct fs *fs, struct node *node, uint64_t dir, const char *name, struct error *err);
 bool fsfs_set_attrs(struct fs *fs, struct node *node, unsigned changed, struct error *err);
 bool fsfs_adopt(struct fs *fs, struct node *node, struct error *err);
+/* Writes a file block, in no folder yet, for blocks that are marked used already. Sets the id. */
+bool fsfs_wrap_blocks(struct fsfs *self, struct node *node, const extent_list *blocks,
+                      struct error *err);
 /* Writes a folder with no entries, and no attributes. */
 bool fsfs_write_empty_folder(struct fsfs *self, uint32_t block, uint64_t container,
                              const char *name, struct error *err);

@@ -1,12 +1,18 @@
 sources += files(
   'bad_list.c',
   'check.c',
+  'check_flips.c',
   'check_folder.c',
   'check_head.c',
+  'check_strays.c',
   'evacuate.c',
+  'flips_file.c',
+  'flips_folder.c',
   'folder.c',
   'head.c',
+  'settings.c',
   'table.c',
   'tree.c',
   'volume.c',
+  'volume_block.c',
 )

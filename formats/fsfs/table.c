@@ -3,10 +3,18 @@
 
 #include <inttypes.h>
 
-enum { TYPE_POINTERS, TYPE_EXTENTS };
-enum { FA_TABLE_TYPE = 4, TYPE_SIZE = 4, POINTER_SIZE = 4, EXTENT_SIZE = 8, EXTENT_COUNT = 4 };
+struct reading {
+    const struct fsfs *self;
+    struct file_table *table;
+    VEC(uint32_t) pending; /* FA blocks, the next one last; 0 for a blank pointer */
+    bool damaged;
+    uint64_t found; /* blocks of data so far */
 
-typedef VEC(uint32_t) block_stack;
+    /* Blank entries are valid, but one run of them may be where entries were zeroed. */
+    bool after_blank;
+    size_t blank_runs;
+    uint64_t blank_position;
+};
 
 static size_t entry_size(uint32_t type)
 {
@@ -19,46 +27,138 @@ static size_t capacity(size_t type_at, uint32_t type)
     return (BLOCK_BYTES - type_at - TYPE_SIZE) / entry_size(type);
 }
 
-static bool read_entries(const struct fsfs *self, const uint8_t *block, size_t type_at,
-                         extent_list *data, block_stack *pending, struct error *err)
+/* A count of 0 is unknown. True if this is the first damage, which is the one to describe. */
+static bool add_hole(struct reading *reading, uint64_t count)
+{
+    const bool first = !reading->damaged;
+    VEC_PUSH(&reading->table->data,
+             (struct extent){EXTENT_HOLE, count < reading->self->volume.total ? count : 0});
+    reading->damaged = true;
+    return first;
+}
+
+static void add_extent(struct reading *reading, uint32_t first, uint32_t count, struct error *err)
+{
+    if (reading->after_blank) {
+        reading->blank_runs++;
+        reading->blank_position = reading->found;
+    }
+    reading->after_blank = false;
+    if (fsfs_in_range(reading->self, first, count)) {
+        extents_add(&reading->table->data, first, count);
+        reading->found += count;
+    } else if (add_hole(reading, count)) {
+        error_set(err, ERR_DAMAGED, "the extent %" PRIu32 "+%" PRIu32 " is out of range", first,
+                  count);
+    }
+}
+
+static void read_entries(struct reading *reading, const uint8_t *block, size_t type_at,
+                         bool note_blanks, struct error *err)
 {
     const uint32_t type = get_le32(block + type_at);
     const uint8_t *entries = block + type_at + TYPE_SIZE;
-    if (type > TYPE_EXTENTS)
-        return fail(err, ERR_DAMAGED, "a table has the unknown type %" PRIu32, type);
+    if (type > TYPE_EXTENTS && add_hole(reading, 0))
+        error_set(err, ERR_DAMAGED, "a table has the unknown type %" PRIu32, type);
     for (size_t i = capacity(type_at, type); type == TYPE_POINTERS && i-- > 0;)
-        if (get_le32(entries + i * POINTER_SIZE))
-            VEC_PUSH(pending, get_le32(entries + i * POINTER_SIZE));
+        if (note_blanks || get_le32(entries + i * POINTER_SIZE))
+            VEC_PUSH(&reading->pending, get_le32(entries + i * POINTER_SIZE));
     for (size_t i = 0; type == TYPE_EXTENTS && i < capacity(type_at, type); i++) {
         const uint32_t first = get_le32(entries + i * EXTENT_SIZE);
         const uint32_t count = get_le32(entries + i * EXTENT_SIZE + EXTENT_COUNT);
-        if ((first || count) && !fsfs_in_range(self, first, count))
-            return fail(err, ERR_DAMAGED, "the extent %" PRIu32 "+%" PRIu32 " is out of range",
-                        first, count);
-        extents_add(data, first, count);
+        if (first || count)
+            add_extent(reading, first, count, err);
+        else
+            reading->after_blank |= note_blanks;
+    }
+}
+
+static bool read_fa_blocks(struct reading *reading, struct claims *claims, struct error *err)
+{
+    AUTO_FREE struct map seen = {0};
+    while (reading->pending.count > 0) {
+        const uint32_t block = reading->pending.items[--reading->pending.count];
+        reading->after_blank |= block == 0;
+        if (block == 0)
+            continue;
+        uint8_t bytes[BLOCK_BYTES] = {0};
+        if (fsfs_in_range(reading->self, block, 1))
+            TRY(fsfs_read(reading->self, block, bytes, err));
+        const bool tagged = has_tag(bytes, FA_TAG);
+        if (tagged && map_add(&seen, block) && (!claims || claim_structure(claims, block, 1))) {
+            VEC_PUSH(&reading->table->fa_blocks, block);
+            read_entries(reading, bytes, FA_TABLE_TYPE, true, err);
+        } else if (add_hole(reading, 0)) {
+            error_set(err, ERR_DAMAGED, "block %" PRIu32 " is %s", block,
+                      tagged ? "used twice as an FA block" : "not an FA block");
+        }
     }
     return true;
+}
+
+/* Each hole gets the length that it states, and the first that states none gets what is left. */
+static void size_holes(extent_list *data, uint64_t missing)
+{
+    struct extent *elastic = NULL;
+    bool length_unknown = false;
+    for (struct extent *each = data->items; each < data->items + data->count; each++) {
+        if (each->first != EXTENT_HOLE)
+            continue;
+        if (!elastic || (!length_unknown && each->count == 0)) {
+            elastic = each;
+            length_unknown = each->count == 0;
+        }
+        each->count = LESSER(each->count, missing);
+        missing -= each->count;
+    }
+    if (elastic)
+        elastic->count += missing;
+    const size_t count = data->count;
+    data->count = 0;
+    for (size_t i = 0; i < count; i++)
+        extents_add(data, data->items[i].first, data->items[i].count);
+}
+
+static void insert_hole(extent_list *data, uint64_t position, uint64_t count)
+{
+    AUTO_FREE extent_list old = *data;
+    struct extent_cursor cursor = {.list = &old};
+    *data = (extent_list){0};
+    for (struct extent run; position > 0; position -= run.count) {
+        run = extents_next(&cursor, position);
+        extents_add(data, run.first, run.count);
+    }
+    extents_add_hole(data, count);
+    for (struct extent run; (run = extents_next(&cursor, UINT64_MAX)).count > 0;)
+        extents_add(data, run.first, run.count);
+}
+
+static bool has_lost_entries(const uint8_t *head)
+{
+    uint8_t summed[BLOCK_BYTES];
+    memcpy(summed, head, sizeof summed);
+    fsfs_table_put_summary(summed);
+    return get_le16(summed + FILE_USED_ENTRIES) < get_le16(head + FILE_USED_ENTRIES);
 }
 
 bool fsfs_table_read(const struct fsfs *self, const uint8_t *head, struct claims *claims,
                      struct file_table *table, struct error *err)
 {
-    AUTO_FREE block_stack pending = {0};
-    AUTO_FREE struct map seen = {0};
-    TRY(read_entries(self, head, FILE_TABLE_TYPE, &table->data, &pending, err));
-    while (pending.count > 0) {
-        const uint32_t block = pending.items[--pending.count];
-        uint8_t bytes[BLOCK_BYTES] = {0};
-        if (fsfs_in_range(self, block, 1))
-            TRY(fsfs_read(self, block, bytes, err));
-        if (!has_tag(bytes, FA_TAG))
-            return fail(err, ERR_DAMAGED, "block %" PRIu32 " is not an FA block", block);
-        if (!map_add(&seen, block) || (claims && !claim_structure(claims, block, 1)))
-            return fail(err, ERR_DAMAGED, "the FA block %" PRIu32 " is used twice", block);
-        VEC_PUSH(&table->fa_blocks, block);
-        TRY(read_entries(self, bytes, FA_TABLE_TYPE, &table->data, &pending, err));
-    }
-    return true;
+    struct reading reading = {self, table};
+    read_entries(&reading, head, FILE_TABLE_TYPE, has_lost_entries(head), err);
+    const bool readable = read_fa_blocks(&reading, claims, err);
+    free(reading.pending.items);
+    const uint64_t stated = get_le32(head + HEAD_COUNT);
+    const uint64_t missing =
+        stated > reading.found && stated < self->volume.total ? stated - reading.found : 0;
+    if (reading.damaged)
+        size_holes(&table->data, missing);
+    if (!readable || reading.damaged)
+        return false;
+    if (missing == 0 || reading.blank_runs != 1)
+        return true;
+    insert_hole(&table->data, reading.blank_position, missing);
+    return fail(err, ERR_DAMAGED, "entries of its table are zeroed");
 }
 
 /* A pointer is an extent whose count is not stored. */

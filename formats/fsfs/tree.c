@@ -86,10 +86,15 @@ bool fsfs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct
     }
     AUTO(fsfs_table_free) struct file_table table = {0};
     const bool whole = fsfs_table_read(fsfs_of(fs), head, NULL, &table, err);
-    for (size_t i = 0; i < table.data.count; i++)
-        extents_add(bytes, table.data.items[i].first * BLOCK_BYTES,
-                    table.data.items[i].count * BLOCK_BYTES);
-    return whole || extents_total(&table.data) >= blocks;
+    const uint64_t found = extents_total(&table.data);
+    if (found < blocks && blocks < fsfs_of(fs)->volume.total)
+        extents_add_hole(&table.data, blocks - found);
+    for (size_t i = 0; i < table.data.count; i++) {
+        const struct extent run = table.data.items[i];
+        extents_add(bytes, run.first == EXTENT_HOLE ? EXTENT_HOLE : run.first * BLOCK_BYTES,
+                    run.count * BLOCK_BYTES);
+    }
+    return whole || err->code == ERR_DAMAGED;
 }
 
 bool fsfs_read_acl(struct fs *fs, const struct node *node, acl_list *acl, struct error *err)
@@ -128,6 +133,19 @@ bool fsfs_create(struct fs *fs, struct node *node, struct reader *data, struct e
     TRY(fsfs_head_put_attrs(self, head, &node->attrs, err));
     TRY(fsfs_write(self, node->id, head, err));
     return fsfs_record_add(self, node, err);
+}
+
+bool fsfs_wrap_blocks(struct fsfs *self, struct node *node, const extent_list *blocks,
+                      struct error *err)
+{
+    AUTO(fsfs_table_free) struct file_table table = {0};
+    uint8_t head[BLOCK_BYTES] = {0};
+    for (size_t i = 0; i < blocks->count; i++)
+        VEC_PUSH(&table.data, blocks->items[i]);
+    put_tag(head, FILE_TAG);
+    put_le16(head + HEAD_LAST_BYTES, BLOCK_BYTES);
+    TRY(bitmap_take_run(self->fs.bitmap, 1, &node->id, err));
+    return fsfs_table_write(self, head, &table, err) && fsfs_write(self, node->id, head, err);
 }
 
 bool fsfs_write_empty_folder(struct fsfs *self, uint32_t block, uint64_t container,

@@ -1,4 +1,4 @@
-/* The volume block: recognising, making and mounting a volume. */
+/* Making and mounting a volume. */
 #include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/fs/names.h"
@@ -7,26 +7,7 @@
 
 #include <inttypes.h>
 
-enum {
-    VOLUME_ROOT = 0x04,
-    VOLUME_BAND = 0x08,
-    VOLUME_BAND_LENGTH = 0x0C,
-    VOLUME_TOTAL = 0x10,
-    VOLUME_VERSION = 0x14,
-    VOLUME_BITMAP = 0x18,
-    VOLUME_BITMAP_LENGTH = 0x1C,
-    VOLUME_FREE = 0x20,
-    VOLUME_CREATED = 0x24,
-    VOLUME_LABEL_LENGTH = 0x2C,
-    VOLUME_LABEL = 0x2D,
-
-    LAYOUT_VERSION = 1,
-    LABEL_LENGTH = 63,
-    BOOT_AREA_SIZE = VOLUME_BLOCK * BLOCK_BYTES,
-    BITS_IN_BLOCK = 8 * BLOCK_BYTES,
-    BLOCKS_PER_BAND_BLOCK = 1000,
-    BITMAP_PAGE_SIZE = 4096,
-};
+enum { BOOT_AREA_SIZE = VOLUME_BLOCK * BLOCK_BYTES, BITMAP_PAGE_SIZE = 4096 };
 
 static const struct limits limits = {
     .charset = CHARSET_UTF8,
@@ -44,172 +25,10 @@ static const struct limits limits = {
     .link_target_max = MAX_LINK_TARGET,
 };
 
-static struct volume_block decode_volume(const uint8_t *bytes)
-{
-    struct volume_block volume = {
-        .root = get_le32(bytes + VOLUME_ROOT),
-        .band = get_le32(bytes + VOLUME_BAND),
-        .band_length = get_le32(bytes + VOLUME_BAND_LENGTH),
-        .total = get_le32(bytes + VOLUME_TOTAL),
-        .bitmap = get_le32(bytes + VOLUME_BITMAP),
-        .bitmap_length = get_le32(bytes + VOLUME_BITMAP_LENGTH),
-        .free = get_le32(bytes + VOLUME_FREE),
-        .created = (int64_t)get_le64(bytes + VOLUME_CREATED),
-    };
-    memcpy(volume.label, bytes + VOLUME_LABEL, LESSER(bytes[VOLUME_LABEL_LENGTH], LABEL_LENGTH));
-    return volume;
-}
-
 bool fsfs_flush(struct fs *fs, struct error *err)
 {
-    struct volume_block *volume = &fsfs_of(fs)->volume;
-    uint8_t bytes[BLOCK_BYTES] = {0};
-    volume->free += (uint32_t)bitmap_collect_change(fs->bitmap);
-    put_tag(bytes, VOLUME_TAG);
-    put_le32(bytes + VOLUME_ROOT, volume->root);
-    put_le32(bytes + VOLUME_BAND, volume->band);
-    put_le32(bytes + VOLUME_BAND_LENGTH, volume->band_length);
-    put_le32(bytes + VOLUME_TOTAL, volume->total);
-    put_le32(bytes + VOLUME_VERSION, LAYOUT_VERSION);
-    put_le32(bytes + VOLUME_BITMAP, volume->bitmap);
-    put_le32(bytes + VOLUME_BITMAP_LENGTH, volume->bitmap_length);
-    put_le32(bytes + VOLUME_FREE, volume->free);
-    put_le64(bytes + VOLUME_CREATED, (uint64_t)volume->created);
-    bytes[VOLUME_LABEL_LENGTH] = (uint8_t)strlen(volume->label);
-    memcpy(bytes + VOLUME_LABEL, volume->label, bytes[VOLUME_LABEL_LENGTH]);
-    return fsfs_write(fsfs_of(fs), VOLUME_BLOCK, bytes, err) && bitmap_flush(fs->bitmap, err);
-}
-
-/* The sizes that go with a device; the places are left to the caller. */
-static struct volume_block sized_for(const struct dev *dev)
-{
-    const uint32_t total = (uint32_t)LESSER(dev->size / BLOCK_BYTES, UINT32_MAX);
-    return (struct volume_block){
-        .total = total,
-        .band_length = (uint32_t)divide_up(total, BLOCKS_PER_BAND_BLOCK),
-        .bitmap_length = (uint32_t)divide_up(total, BITS_IN_BLOCK),
-    };
-}
-
-static bool places_agree(const struct fsfs *self)
-{
-    const struct volume_block *volume = &self->volume;
-    return fsfs_in_range(self, volume->root, 1) &&
-           fsfs_in_range(self, volume->bitmap, volume->bitmap_length) &&
-           volume->bitmap_length >= divide_up(volume->total, BITS_IN_BLOCK) &&
-           volume->root - volume->bitmap >= volume->bitmap_length &&
-           range_fits(volume->band, volume->band_length, volume->total);
-}
-
-/* The band and the bitmap were made for this very device, and not for the stated size. */
-static bool total_is_wrong(const struct fsfs *self)
-{
-    const struct volume_block *volume = &self->volume;
-    const struct volume_block whole = sized_for(self->fs.dev);
-    return volume->band_length == whole.band_length &&
-           volume->bitmap_length == whole.bitmap_length &&
-           volume->band_length != divide_up(volume->total, BLOCKS_PER_BAND_BLOCK);
-}
-
-static bool marks_used(const struct fsfs *self, uint64_t bitmap, uint64_t block)
-{
-    struct error ignored;
-    uint8_t byte = 0;
-    return dev_read(self->fs.dev, bitmap * BLOCK_BYTES + block / 8, &byte, 1, &ignored) &&
-           byte >> block % 8 & 1;
-}
-
-/* A bitmap marks the fixed blocks, and itself. */
-static bool looks_like_bitmap(const struct fsfs *self, uint64_t block, const uint8_t *bytes)
-{
-    const unsigned fixed = (2U << BAD_LIST_BLOCK) - 1;
-    return (get_le16(bytes) & fixed) == fixed && marks_used(self, block, block) &&
-           marks_used(self, block, block + self->volume.bitmap_length - 1);
-}
-
-/* Looks near the start of a volume that fills its device for the bitmap and the root. */
-static bool rebuild_volume(struct fsfs *self, const struct bad_list *bad, struct error *err)
-{
-    enum { SLACK = 64 * 1024 };
-    struct volume_block *volume = &self->volume;
-    const uint64_t reach = bad->end + volume->bitmap_length + volume->band_length + SLACK;
-    for (uint64_t block = bad->end; block < LESSER(reach, volume->total); block++) {
-        uint8_t bytes[BLOCK_BYTES];
-        if (bitset_has(&bad->blocks, block))
-            continue;
-        TRY(progress(self->fs.context, 0, err) && fsfs_read(self, block, bytes, err));
-        if (!volume->root && fsfs_head_is_root(bytes, block))
-            volume->root = (uint32_t)block;
-        else if (!volume->bitmap && looks_like_bitmap(self, block, bytes))
-            volume->bitmap = (uint32_t)block;
-        volume->band = LESSER(volume->root, volume->total - volume->band_length);
-        if (places_agree(self) && marks_used(self, volume->bitmap, volume->root))
-            return true;
-    }
-    return fail(err, ERR_DAMAGED,
-                "the FSFS volume block is damaged, and the root or the bitmap cannot be found");
-}
-
-/* Repairing by a bitmap that is not one would overwrite whatever is really there. */
-static bool bitmap_is_misplaced(const struct fsfs *self)
-{
-    struct error ignored;
-    uint8_t bytes[BLOCK_BYTES];
-    return self->fs.purpose == MOUNT_CHECK &&
-           fsfs_read(self, self->volume.bitmap, bytes, &ignored) &&
-           !looks_like_bitmap(self, self->volume.bitmap, bytes);
-}
-
-static bool read_volume(struct fsfs *self, struct error *err)
-{
-    uint8_t bytes[BLOCK_BYTES];
-    TRY(fsfs_read(self, VOLUME_BLOCK, bytes, err));
-    const bool tagged = has_tag(bytes, VOLUME_TAG);
-    if (tagged && get_le32(bytes + VOLUME_VERSION) != LAYOUT_VERSION)
-        return fail(err, ERR_UNSUPPORTED,
-                    "FSFS layout version %" PRIu32 " is not supported, only version %d",
-                    get_le32(bytes + VOLUME_VERSION), LAYOUT_VERSION);
-    const struct volume_block stated = self->volume = decode_volume(bytes);
-    const bool usable = tagged && places_agree(self) && !total_is_wrong(self);
-    if (usable && !bitmap_is_misplaced(self))
-        return true;
-    if (self->fs.purpose == MOUNT_WRITE)
-        return fail(err, ERR_DAMAGED, "the FSFS volume block is damaged");
-
-    AUTO(fsfs_bad_list_free) struct bad_list bad = {0};
-    self->volume = sized_for(self->fs.dev);
-    if (tagged) {
-        self->volume.created = stated.created;
-        memcpy(self->volume.label, stated.label, sizeof stated.label);
-    }
-    fsfs_bad_list_read(self, &bad, err); /* what it could read will do */
-    self->volume_rebuilt = rebuild_volume(self, &bad, err);
-    if (usable && (!self->volume_rebuilt || self->volume.bitmap > stated.root ||
-                   self->volume.bitmap - stated.bitmap < stated.bitmap_length)) {
-        self->volume = stated;
-        self->volume_rebuilt = false;
-        return true;
-    }
-    TRY(self->volume_rebuilt);
-    notify(self->fs.context, NOTICE_WARNING,
-           "the FSFS volume block is damaged; reading without it");
-    return true;
-}
-
-static enum confidence probe(struct dev *dev, const struct geometry *geometry)
-{
-    struct fsfs trial = {.fs.dev = dev};
-    struct error ignored;
-    uint8_t bytes[BLOCK_BYTES];
-    if (!fsfs_read(&trial, VOLUME_BLOCK, bytes, &ignored))
-        return MATCH_NONE;
-    trial.volume = decode_volume(bytes);
-    const bool tagged = has_tag(bytes, VOLUME_TAG);
-    const bool listed =
-        fsfs_read(&trial, BAD_LIST_BLOCK, bytes, &ignored) && has_tag(bytes, BAD_LIST_TAG);
-    if (tagged && places_agree(&trial))
-        return MATCH_CERTAIN;
-    return listed ? MATCH_WEAK : MATCH_NONE;
+    fsfs_of(fs)->volume.free += (uint32_t)bitmap_collect_change(fs->bitmap);
+    return fsfs_volume_write(fsfs_of(fs), err) && bitmap_flush(fs->bitmap, err);
 }
 
 void fsfs_open_bitmap(struct fsfs *self)
@@ -282,7 +101,8 @@ static bool lay_out(struct fsfs *self, const struct bad_list *bad, struct error 
 
 static bool format(struct dev *dev, const struct format_request *request, struct error *err)
 {
-    struct fsfs self = {.fs = {.context = request->context, .dev = dev}, .volume = sized_for(dev)};
+    struct fsfs self = {.fs = {.context = request->context, .dev = dev},
+                        .volume = fsfs_sized_for(dev)};
     AUTO(fsfs_bad_list_free) struct bad_list bad = {0};
     if (dev->size > 4 * TIB)
         return fail(err, ERR_LIMIT, "too large: an FSFS volume can have no more than 4 TiB");
@@ -302,7 +122,7 @@ static bool format(struct dev *dev, const struct format_request *request, struct
 static bool mount(struct fs *fs, const struct mount_request *request, struct error *err)
 {
     struct fsfs *self = fsfs_of(fs);
-    TRY(read_volume(self, err));
+    TRY(fsfs_read_settings(self, request->force, err));
     if (fs->purpose == MOUNT_WRITE && self->volume.total > fs->dev->size / BLOCK_BYTES)
         return fail(err, ERR_DAMAGED,
                     "the volume is larger than its image, which is probably truncated");
@@ -314,8 +134,15 @@ static bool mount(struct fs *fs, const struct mount_request *request, struct err
 
 static void unmount(struct fs *fs)
 {
-    map_free(&fsfs_of(fs)->open_page);
-    map_free(&fsfs_of(fs)->previous);
+    struct fsfs *self = fsfs_of(fs);
+    for (size_t i = 0; i < self->unmended.count; i++) {
+        fsfs_table_free(&self->unmended.items[i].table);
+        free(self->unmended.items[i].name);
+    }
+    free(self->unmended.items);
+    headless_list_free(&self->headless);
+    map_free(&self->open_page);
+    map_free(&self->previous);
 }
 
 static bool describe(struct fs *fs, struct fs_info *info, struct error *err)
@@ -372,7 +199,7 @@ const struct driver fsfs_driver = {
     .options = options,
     .problems = fsfs_problems,
     .size_step = BLOCK_BYTES,
-    .probe = probe,
+    .probe = fsfs_probe,
     .find_bad_blocks = fsfs_find_bad_blocks,
     .format = format,
     .mount = mount,

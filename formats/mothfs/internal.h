@@ -3,10 +3,26 @@
 
 #include "core/base/bytes.h"
 #include "core/base/map.h"
-#include "core/check/check.h"
+#include "core/check/contents.h"
 
-enum { HEADER_SIGNATURE = 510, BOOT_SIGNATURE = 0xAA55 };
+enum {
+    HEADER_MAGIC = 4,
+    HEADER_VERSION = 11,
+    HEADER_SECTORS = 12,
+    HEADER_DISK_OFFSET = 16,
+    HEADER_LABEL = 20,
+    HEADER_RESERVED = 35,
+    HEADER_BITMAP_SECTORS = 36,
+    HEADER_BOOT_CODE = 40,
+    HEADER_SIGNATURE = 510,
+
+    BOOT_SIGNATURE = 0xAA55,
+    MOST_RESERVED = UINT8_MAX,
+    BITS_IN_SECTOR = 8 * SECTOR_SIZE,
+};
+
 enum { NODE_KIND = 0, NODE_PERMISSIONS = 1, NODE_PARENT = 4, NODE_TABLE = 24 };
+enum { DIR_SLOT_SIZE = 4, FILE_SLOT_SIZE = 8, SLOT_COUNT = 4 };
 enum { KIND_FILE, KIND_DIR };
 enum { BASE_LENGTH = 8, EXTENSION_LENGTH = 3, MODE_BITS = 07777 };
 
@@ -31,14 +47,19 @@ enum node_fault {
 
 struct table {
     bool directory;
-    extent_list slots;     /* a directory's have a count of 1 */
+    extent_list slots;     /* a directory's have a count of 1; a damaged file's may be holes */
     VEC(uint32_t) sectors; /* the node, and then its continuations */
+};
+
+struct unmended_file {
+    uint64_t dir, sector;
 };
 
 struct mothfs {
     struct fs fs;
-    uint8_t header[SECTOR_SIZE];
-    bool header_rebuilt; /* the one on disk is unusable */
+    uint8_t header[SECTOR_SIZE]; /* as it should be */
+    const char *wrong_setting;   /* the name of a field that is otherwise on disk; or NULL */
+    bool header_rebuilt;         /* the one on disk is unusable */
     uint32_t sectors, root;
     const struct node_layout *layout;
 
@@ -46,6 +67,10 @@ struct mothfs {
     VEC(struct table) tables;
     struct map table_of;
     struct map slot_of; /* of each child of those */
+
+    /* What the check leaves for `mend`. */
+    VEC(struct unmended_file) holed;
+    headless_list headless;
 };
 
 static inline struct mothfs *mothfs_of(struct fs *fs)
@@ -70,12 +95,35 @@ static inline bool mothfs_write(struct mothfs *self, uint64_t sector, const uint
     return dev_write(self->fs.dev, sector * SECTOR_SIZE, bytes, SECTOR_SIZE, err);
 }
 
+/* header.c */
+uint64_t mothfs_root_of(const uint8_t *header);
+bool mothfs_has_jump(const uint8_t *header);
+void mothfs_put_geometry(uint8_t *header, uint64_t sectors, size_t reserved, uint64_t bitmap,
+                         const struct geometry *geometry);
+enum confidence mothfs_probe(struct dev *dev, const struct geometry *geometry);
+bool mothfs_finds_remains(struct dev *dev, const struct geometry *geometry);
+/* Sets the header, the size, the root and the layout, to the values that suit the nodes. */
+bool mothfs_read_settings(struct mothfs *self, const struct mount_request *request,
+                          struct error *err);
+
+/* volume_size.c */
+/* Whether a bitmap of this length is what mkfs or FoxDOS's formatter gives such a volume. */
+bool mothfs_is_usual_bitmap(uint64_t bitmap_sectors, uint64_t sectors);
+/* The stated size, unless the device, the bitmap and the files agree that it is wrong. */
+uint32_t mothfs_true_size(const struct mothfs *self);
+
 /* volume.c */
 void mothfs_set_layout(struct mothfs *self, const struct node_layout *layout);
 
 /* node.c */
 unsigned mothfs_faults(const struct mothfs *self, const struct node_layout *layout,
                        const uint8_t *bytes);
+/* Reads the sector, and says whether it is a node without any fault. */
+bool mothfs_is_sound_node(const struct mothfs *self, const struct node_layout *layout,
+                          uint64_t sector, uint8_t *bytes);
+const struct node_layout *mothfs_stated_layout(const uint8_t *root, uint64_t sector);
+/* 1 for a node of the parent layout, -1 for one of the other, and otherwise 0. */
+int mothfs_layout_vote(const struct mothfs *self, uint64_t sector);
 /* All but the size and the parent. */
 void mothfs_decode(const struct mothfs *self, uint64_t sector, const uint8_t *bytes,
                    struct node *node);
@@ -84,10 +132,15 @@ void mothfs_put_mode(const struct mothfs *self, uint8_t *bytes, const struct nod
 /* Leaves the table alone. */
 void mothfs_put_root(const struct node_layout *layout, uint8_t *bytes, uint32_t sector);
 
+/* node_kind.c */
+/* The node's stated kind, unless that is impossible or its table clearly speaks against it. */
+uint8_t mothfs_true_kind(const struct mothfs *self, uint64_t sector, const uint8_t *bytes);
+
 /* table.c */
 /*
  * Reads the table that begins in `bytes`; `table->directory` says of which kind. After ERR_DAMAGED
- * it holds what could be read. With `claims`, it claims the continuations.
+ * it holds what could be read, with holes for the rest of a file. With `claims`, it claims the
+ * continuations.
  */
 bool mothfs_table_read(const struct mothfs *self, uint64_t sector, const uint8_t *bytes,
                        struct claims *claims, struct table *table, struct error *err);
@@ -112,7 +165,11 @@ bool mothfs_move(struct fs *fs, struct node *node, uint64_t dir, const char *nam
                  struct error *err);
 bool mothfs_set_attrs(struct fs *fs, struct node *node, unsigned changed, struct error *err);
 bool mothfs_adopt(struct fs *fs, struct node *node, struct error *err);
+/* Writes a node, in no directory yet, for sectors that are marked used already. Sets the id. */
+bool mothfs_wrap_sectors(struct mothfs *self, struct node *node, const extent_list *sectors,
+                         struct error *err);
 
 /* check.c */
 extern const struct problem mothfs_problems[];
 bool mothfs_check(struct fs *fs, struct check *check, struct error *err);
+bool mothfs_mend(struct fs *fs, struct check *check, struct error *err);

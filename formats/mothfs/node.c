@@ -64,6 +64,26 @@ unsigned mothfs_faults(const struct mothfs *self, const struct node_layout *layo
     return several || (!name[0] && first == 0) ? faults | FAULT_DESTROYED : faults;
 }
 
+bool mothfs_is_sound_node(const struct mothfs *self, const struct node_layout *layout,
+                          uint64_t sector, uint8_t *bytes)
+{
+    struct error ignored;
+    return mothfs_in_range(self, sector, 1) && mothfs_read(self, sector, bytes, &ignored) &&
+           mothfs_faults(self, layout, bytes) == 0;
+}
+
+const struct node_layout *mothfs_stated_layout(const uint8_t *root, uint64_t sector)
+{
+    return get_le32(root + NODE_PARENT) == sector ? &mothfs_parent_layout : &mothfs_perms_layout;
+}
+
+int mothfs_layout_vote(const struct mothfs *self, uint64_t sector)
+{
+    uint8_t bytes[SECTOR_SIZE];
+    return mothfs_is_sound_node(self, &mothfs_parent_layout, sector, bytes) -
+           mothfs_is_sound_node(self, &mothfs_perms_layout, sector, bytes);
+}
+
 void mothfs_decode(const struct mothfs *self, uint64_t sector, const uint8_t *bytes,
                    struct node *node)
 {

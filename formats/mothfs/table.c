@@ -3,8 +3,6 @@
 
 #include <inttypes.h>
 
-enum { DIR_SLOT_SIZE = 4, FILE_SLOT_SIZE = 8, SLOT_COUNT = 4 };
-
 static size_t slot_size(const struct table *table)
 {
     return table->directory ? DIR_SLOT_SIZE : FILE_SLOT_SIZE;
@@ -32,34 +30,53 @@ size_t mothfs_table_sectors_needed(const struct table *table)
     return table->slots.count ? part_of(table, table->slots.count - 1) + 1 : 1;
 }
 
+struct damage {
+    uint32_t sector;     /* the last that had a bad slot; or 0 */
+    uint64_t hole_total; /* holes that add up to more than the volume are garbage */
+};
+
+/* A hole is as long as its slot says, if that is possible, and otherwise as short as can be. */
+static void add_hole(const struct mothfs *self, uint64_t count, struct table *table,
+                     struct damage *damage)
+{
+    if (count == 0 || damage->hole_total + count >= self->sectors)
+        count = 1;
+    damage->hole_total += count;
+    VEC_PUSH(&table->slots, (struct extent){EXTENT_HOLE, count});
+}
+
 /*
- * Returns the link, or 0. A bad slot ends a file, whose later extents would be misplaced, but only
- * costs a directory one child. A sector of mostly bad slots is something else, and gives nothing.
+ * Returns the link, or 0. A bad slot is a hole in a file, and costs a directory one child. A
+ * continuation of mostly bad slots is something else, and gives nothing.
  */
 static uint32_t read_part(const struct mothfs *self, uint32_t sector, const uint8_t *bytes,
-                          struct table *table, uint32_t *damaged)
+                          struct table *table, struct damage *damage)
 {
     const size_t part = table->sectors.count;
     const size_t before = table->slots.count;
     const uint8_t *at = bytes + start_of(part);
+    size_t good = 0;
     size_t bad = 0;
-    for (size_t i = 0; i < slots_in(table, part) && get_le32(at); i++, at += slot_size(table)) {
+    for (; good + bad < slots_in(table, part) && get_le32(at); at += slot_size(table)) {
         const struct extent slot = {get_le32(at), table->directory ? 1 : get_le32(at + SLOT_COUNT)};
-        if (!mothfs_in_range(self, slot.first, slot.count))
-            bad++;
-        else if (table->directory || bad == 0)
+        const bool in_range = mothfs_in_range(self, slot.first, slot.count);
+        good += in_range;
+        bad += !in_range;
+        if (in_range)
             VEC_PUSH(&table->slots, slot);
-        if (bad > 0 && !table->directory)
-            break;
+        else if (!table->directory)
+            add_hole(self, slot.count, table, damage);
     }
-    const bool foreign = part > 0 && bad > table->slots.count - before;
-    if (foreign)
-        table->slots.count = before;
-    else
-        VEC_PUSH(&table->sectors, sector);
     if (bad > 0)
-        *damaged = sector;
-    return foreign || (bad > 0 && !table->directory) ? 0 : get_le32(at);
+        damage->sector = sector;
+    if (part == 0 || bad <= good) {
+        VEC_PUSH(&table->sectors, sector);
+        return get_le32(at);
+    }
+    table->slots.count = before;
+    if (!table->directory)
+        add_hole(self, 1, table, damage);
+    return 0;
 }
 
 bool mothfs_table_read(const struct mothfs *self, uint64_t sector, const uint8_t *bytes,
@@ -67,23 +84,25 @@ bool mothfs_table_read(const struct mothfs *self, uint64_t sector, const uint8_t
 {
     AUTO_FREE struct map seen = {0};
     uint8_t continuation[SECTOR_SIZE];
-    uint32_t damaged = 0;
-    for (uint32_t next = read_part(self, (uint32_t)sector, bytes, table, &damaged); next;) {
+    struct damage damage = {0};
+    for (uint32_t next = read_part(self, (uint32_t)sector, bytes, table, &damage); next;) {
         const uint32_t current = next;
-        if (!mothfs_in_range(self, current, 1))
-            return fail(err, ERR_DAMAGED, "the table goes on at %" PRIu32 ", which is out of range",
-                        current);
-        if (current == sector || !map_add(&seen, current) ||
-            (claims && claimed_by_structure(claims, current)))
-            return fail(err, ERR_DAMAGED, "the table goes on at %" PRIu32 ", which is taken",
-                        current);
+        const bool in_range = mothfs_in_range(self, current, 1);
+        if (!in_range || current == sector || !map_add(&seen, current) ||
+            (claims && claimed_by_structure(claims, current))) {
+            if (!table->directory)
+                add_hole(self, 1, table, &damage);
+            return fail(err, ERR_DAMAGED, "the table goes on at %" PRIu32 ", which is %s", current,
+                        in_range ? "taken" : "out of range");
+        }
         TRY(mothfs_read(self, current, continuation, err));
-        next = read_part(self, current, continuation, table, &damaged);
+        next = read_part(self, current, continuation, table, &damage);
         if (claims && VEC_LAST(&table->sectors) == current)
             claim_structure(claims, current, 1);
     }
-    return !damaged ||
-           fail(err, ERR_DAMAGED, "the table in sector %" PRIu32 " points out of range", damaged);
+    return !damage.sector ||
+           fail(err, ERR_DAMAGED, "the table in sector %" PRIu32 " points out of range",
+                damage.sector);
 }
 
 bool mothfs_table_resize(struct mothfs *self, struct table *table, struct error *err)

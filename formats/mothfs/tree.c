@@ -25,23 +25,38 @@ bool mothfs_root(struct fs *fs, struct node *root, struct error *err)
     return true;
 }
 
+/* Only a reader goes by the table, and only where that looks odd: asking it takes more reads. */
+static uint8_t kind_to_use(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
+{
+    const uint32_t first = get_le32(bytes + NODE_TABLE);
+    const uint32_t count = get_le32(bytes + NODE_TABLE + SLOT_COUNT);
+    if (self->fs.purpose != MOUNT_READ ||
+        (bytes[NODE_KIND] == KIND_FILE && count > 0 && count <= first))
+        return bytes[NODE_KIND];
+    return mothfs_true_kind(self, sector, bytes);
+}
+
 bool mothfs_get(struct fs *fs, uint64_t dir, uint64_t entry, struct node *node, struct error *err)
 {
     const struct mothfs *self = mothfs_of(fs);
     uint8_t bytes[SECTOR_SIZE];
     TRY(mothfs_read(self, entry, bytes, err));
-    if (mothfs_faults(self, self->layout, bytes) & (FAULT_DESTROYED | FAULT_KIND))
+    const uint8_t kind = kind_to_use(self, entry, bytes);
+    if (kind > KIND_DIR || mothfs_faults(self, self->layout, bytes) & FAULT_DESTROYED)
         return fail(err, ERR_DAMAGED, "sector %" PRIu64 " is not a node", entry);
+    node->suspect = kind != bytes[NODE_KIND];
+    bytes[NODE_KIND] = kind;
     mothfs_decode(self, entry, bytes, node);
     node->parent = dir;
     if (node->type == NODE_DIR)
         return true;
-    /* A file whose table is damaged is still listed; `map` refuses it. */
+    /* A file whose table is damaged is still listed, with its holes. */
     AUTO(mothfs_table_free) struct table table = {0};
     if (!mothfs_table_read(self, entry, bytes, NULL, &table, err) && err->code != ERR_DAMAGED)
         return false;
     const uint64_t room = extents_total(&table.slots) * SECTOR_SIZE;
     const uint16_t unused = get_le16(bytes + self->layout->unused);
+    node->suspect |= unused >= SECTOR_SIZE;
     node->size = room > 0 && unused < SECTOR_SIZE ? room - unused : room;
     return true;
 }
@@ -63,11 +78,15 @@ bool mothfs_list(struct fs *fs, uint64_t dir, struct listing *listing, struct er
 bool mothfs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct error *err)
 {
     AUTO(mothfs_table_free) struct table table = {0};
-    const bool whole = load_table(mothfs_of(fs), node->id, &table, err);
-    for (size_t i = 0; i < table.slots.count; i++)
-        extents_add(bytes, table.slots.items[i].first * SECTOR_SIZE,
-                    table.slots.items[i].count * SECTOR_SIZE);
-    return whole;
+    uint8_t sector[SECTOR_SIZE];
+    TRY(mothfs_read(mothfs_of(fs), node->id, sector, err));
+    const bool whole = mothfs_table_read(mothfs_of(fs), node->id, sector, NULL, &table, err);
+    for (size_t i = 0; i < table.slots.count; i++) {
+        const struct extent slot = table.slots.items[i];
+        extents_add(bytes, slot.first == EXTENT_HOLE ? EXTENT_HOLE : slot.first * SECTOR_SIZE,
+                    slot.count * SECTOR_SIZE);
+    }
+    return whole || err->code == ERR_DAMAGED;
 }
 
 /* The table is valid until the next call. */
@@ -155,6 +174,21 @@ bool mothfs_create(struct fs *fs, struct node *node, struct reader *data, struct
     node->entry = node->id;
     TRY(store_contents(self, node, bytes, data, err));
     return add_child(self, node->parent, node->id, err);
+}
+
+bool mothfs_wrap_sectors(struct mothfs *self, struct node *node, const extent_list *sectors,
+                         struct error *err)
+{
+    static const uint8_t blank[SECTOR_SIZE] = {[NODE_KIND] = KIND_FILE};
+    AUTO(mothfs_table_free) struct table table = {0};
+    TRY(bitmap_take_run(self->fs.bitmap, 1, &node->id, err));
+    TRY(mothfs_write(self, node->id, blank, err));
+    node->entry = node->id;
+    VEC_PUSH(&table.sectors, (uint32_t)node->id);
+    for (size_t i = 0; i < sectors->count; i++)
+        VEC_PUSH(&table.slots, sectors->items[i]);
+    TRY(mothfs_table_resize(self, &table, err));
+    return mothfs_table_write(self, &table, 0, table.slots.count, err);
 }
 
 /* Lets a repair copy a file whose name we could not create. */

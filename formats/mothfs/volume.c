@@ -1,4 +1,4 @@
-/* The header: recognising, making and mounting a volume. */
+/* Making and mounting a volume. */
 #include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/fs/names.h"
@@ -6,24 +6,10 @@
 #include "formats/mothfs/mothfs.h"
 
 enum {
-    HEADER_MAGIC = 4,
-    HEADER_VERSION = 11,
-    HEADER_SECTORS = 12,
-    HEADER_DISK_OFFSET = 16,
-    HEADER_LABEL = 20,
-    HEADER_RESERVED = 35,
-    HEADER_BITMAP_SECTORS = 36,
-    HEADER_BOOT_CODE = 40,
-
     LABEL_LENGTH = 15,
     BOOT_CODE_SIZE = HEADER_SIGNATURE - HEADER_BOOT_CODE,
-    MOST_RESERVED = UINT8_MAX,
-    BITS_IN_SECTOR = 8 * SECTOR_SIZE,
     BITMAP_PAGE_SIZE = 4096,
 };
-
-static const uint8_t jump[] = {0xEB, 0x26, 0x00, 0x00};
-static const char magic[] = "MOTHFS";
 
 static const struct limits limits = {
     .charset = CHARSET_ASCII,
@@ -37,106 +23,6 @@ static const struct limits limits = {
     .file_max = (uint64_t)UINT32_MAX * SECTOR_SIZE,
 };
 
-static bool has_magic(const uint8_t *header)
-{
-    return memcmp(header + HEADER_MAGIC, magic, sizeof magic) == 0;
-}
-
-static uint64_t root_of(const uint8_t *header)
-{
-    return UINT64_C(1) + header[HEADER_RESERVED] + get_le32(header + HEADER_BITMAP_SECTORS);
-}
-
-static bool sizes_agree(const uint8_t *header)
-{
-    const uint32_t sectors = get_le32(header + HEADER_SECTORS);
-    return root_of(header) < sectors &&
-           get_le32(header + HEADER_BITMAP_SECTORS) >= divide_up(sectors, BITS_IN_SECTOR);
-}
-
-/* The bitmap was made for this very device, and not for the stated size. */
-static bool size_is_wrong(const struct dev *dev, const uint8_t *header)
-{
-    const uint32_t sectors = get_le32(header + HEADER_SECTORS);
-    const uint32_t bitmap = get_le32(header + HEADER_BITMAP_SECTORS);
-    return bitmap == divide_up(dev->size / SECTOR_SIZE, BITS_IN_SECTOR) &&
-           bitmap != divide_up(sectors, BITS_IN_SECTOR) && bitmap != sectors / 8;
-}
-
-static void put_geometry(uint8_t *header, uint64_t sectors, size_t reserved, uint64_t bitmap,
-                         const struct geometry *geometry)
-{
-    memcpy(header, jump, sizeof jump);
-    memcpy(header + HEADER_MAGIC, magic, sizeof magic);
-    header[HEADER_VERSION] = 0;
-    put_le32(header + HEADER_SECTORS, (uint32_t)sectors);
-    put_le32(header + HEADER_DISK_OFFSET, (uint32_t)(geometry->disk_offset / SECTOR_SIZE));
-    header[HEADER_RESERVED] = (uint8_t)reserved;
-    put_le32(header + HEADER_BITMAP_SECTORS, (uint32_t)bitmap);
-    put_le16(header + HEADER_SIGNATURE, BOOT_SIGNATURE);
-}
-
-static const struct node_layout *layout_of(const uint8_t *root, uint32_t sector)
-{
-    return get_le32(root + NODE_PARENT) == sector ? &mothfs_parent_layout : &mothfs_perms_layout;
-}
-
-/* Whether a bitmap that begins with `bits` is followed, at `root`, by a root with a sound child. */
-static bool layout_fits(struct dev *dev, uint32_t sectors, uint64_t root, const uint8_t *bits)
-{
-    for (uint64_t bit = 0; bit < LESSER(root, BITS_IN_SECTOR); bit++)
-        if (!(bits[bit / 8] >> bit % 8 & 1))
-            return false;
-    const struct mothfs trial = {.fs.dev = dev, .sectors = sectors, .root = (uint32_t)root};
-    struct error ignored;
-    uint8_t node[SECTOR_SIZE];
-    if (!mothfs_read(&trial, root, node, &ignored) || node[NODE_KIND] != KIND_DIR)
-        return false;
-    const struct node_layout *layout = layout_of(node, trial.root);
-    const uint32_t child = get_le32(node + NODE_TABLE);
-    return all_zero(node + layout->name, BASE_LENGTH) && mothfs_in_range(&trial, child, 1) &&
-           mothfs_read(&trial, child, node, &ignored) && mothfs_faults(&trial, layout, node) == 0;
-}
-
-/* Works a header out from where the bitmap and the root lie, for a volume that fills its device. */
-static bool rebuild_header(struct dev *dev, const struct geometry *geometry, uint8_t *header)
-{
-    const uint32_t sectors = (uint32_t)LESSER(dev->size / SECTOR_SIZE, UINT32_MAX);
-    const uint64_t bitmaps[] = {divide_up(sectors, BITS_IN_SECTOR), sectors / 8 /* FoxDOS's */};
-    struct error ignored;
-    uint8_t bits[SECTOR_SIZE];
-    for (size_t reserved = 0; reserved <= MOST_RESERVED; reserved++) {
-        /* A header further on begins a partition, whose bitmap and root these would be. */
-        if (!dev_read(dev, (1 + reserved) * SECTOR_SIZE, bits, sizeof bits, &ignored) ||
-            has_magic(bits))
-            return false;
-        for (size_t i = 0; i < COUNT_OF(bitmaps); i++) {
-            if (!layout_fits(dev, sectors, 1 + reserved + bitmaps[i], bits))
-                continue;
-            if (!has_magic(header) && get_le16(header + HEADER_SIGNATURE) != BOOT_SIGNATURE)
-                memset(header, 0, SECTOR_SIZE);
-            put_geometry(header, sectors, reserved, bitmaps[i], geometry);
-            return true;
-        }
-    }
-    return false;
-}
-
-static enum confidence probe(struct dev *dev, const struct geometry *geometry)
-{
-    struct error ignored;
-    uint8_t header[SECTOR_SIZE];
-    if (!dev_read(dev, 0, header, sizeof header, &ignored) || !has_magic(header))
-        return MATCH_NONE;
-    return sizes_agree(header) ? MATCH_CERTAIN : MATCH_LIKELY;
-}
-
-static bool finds_remains(struct dev *dev, const struct geometry *geometry)
-{
-    uint8_t header[SECTOR_SIZE] = {0};
-    return rebuild_header(dev, geometry, header);
-}
-
 static struct bitmap *open_bitmap(struct dev *dev, const uint8_t *header)
 {
     const struct bitmap_layout layout = {
@@ -144,7 +30,8 @@ static struct bitmap *open_bitmap(struct dev *dev, const uint8_t *header)
         .count = get_le32(header + HEADER_SECTORS),
         .block_size = SECTOR_SIZE,
         .order = BITS_LOW_FIRST,
-        .avoided = {0, root_of(header) + 1}, /* FoxDOS's formatter leaves the root marked free */
+        .avoided = {0, mothfs_root_of(header) +
+                           1}, /* FoxDOS's formatter leaves the root marked free */
         .page_size = BITMAP_PAGE_SIZE,
         .plain_offset = (UINT64_C(1) + header[HEADER_RESERVED]) * SECTOR_SIZE,
     };
@@ -170,7 +57,7 @@ static bool place_boot_code(const struct format_request *request, uint8_t *area,
     if (size == 0)
         return true;
     const bool bare = size <= BOOT_CODE_SIZE &&
-                      (size <= HEADER_BOOT_CODE || memcmp(request->boot_code, jump, 2) != 0);
+                      (size <= HEADER_BOOT_CODE || !mothfs_has_jump(request->boot_code));
     memcpy(area + (bare ? HEADER_BOOT_CODE : 0), request->boot_code, size);
     *reserved = (size - 1) / SECTOR_SIZE;
     return true;
@@ -192,9 +79,9 @@ static bool format(struct dev *dev, const struct format_request *request, struct
 
     const uint64_t sectors = LESSER(dev->size / SECTOR_SIZE, UINT32_MAX);
     const uint64_t bitmap_sectors = divide_up(GREATER(sectors, 1), BITS_IN_SECTOR);
-    put_geometry(area, sectors, reserved, bitmap_sectors, &request->geometry);
+    mothfs_put_geometry(area, sectors, reserved, bitmap_sectors, &request->geometry);
     put_label(area, label);
-    const uint64_t root = root_of(area);
+    const uint64_t root = mothfs_root_of(area);
     if (root >= sectors)
         return fail(err, ERR_NO_SPACE, "too small: this MothFS volume needs at least %s",
                     SIZE_TEXT((root + 1) * SECTOR_SIZE));
@@ -216,42 +103,17 @@ void mothfs_set_layout(struct mothfs *self, const struct node_layout *layout)
     self->fs.limits.root_attributes = self->fs.limits.attributes;
 }
 
-static bool read_header(struct mothfs *self, const struct geometry *geometry, struct error *err)
-{
-    uint8_t *header = self->header;
-    uint8_t root[SECTOR_SIZE];
-    TRY(mothfs_read(self, 0, header, err));
-    if (has_magic(header) && header[HEADER_VERSION] != 0)
-        return fail(err, ERR_UNSUPPORTED, "MothFS version %u is not supported, only version 0",
-                    header[HEADER_VERSION]);
-    const bool usable = has_magic(header) && sizes_agree(header);
-    if (usable && !size_is_wrong(self->fs.dev, header) &&
-        mothfs_read(self, root_of(header), root, err) && root[NODE_KIND] == KIND_DIR)
-        return true;
-    self->header_rebuilt = rebuild_header(self->fs.dev, geometry, header);
-    if (!self->header_rebuilt)
-        return usable || fail(err, ERR_DAMAGED, "the sizes in the MothFS header are impossible");
-    if (self->fs.purpose == MOUNT_WRITE)
-        return fail(err, ERR_DAMAGED, "the MothFS header is damaged");
-    notify(self->fs.context, NOTICE_WARNING, "the MothFS header is damaged; reading without it");
-    return true;
-}
-
 static bool mount(struct fs *fs, const struct mount_request *request, struct error *err)
 {
     struct mothfs *self = mothfs_of(fs);
-    uint8_t root[SECTOR_SIZE];
-    TRY(read_header(self, &request->geometry, err));
-    self->sectors = get_le32(self->header + HEADER_SECTORS);
-    self->root = (uint32_t)root_of(self->header);
+    TRY(mothfs_read_settings(self, request, err));
     if (fs->purpose == MOUNT_WRITE && self->sectors > fs->dev->size / SECTOR_SIZE)
         return fail(err, ERR_DAMAGED,
                     "the volume is larger than its image, which is probably truncated");
-    TRY(mothfs_read(self, self->root, root, err));
     fs->limits = limits;
     fs->block_size = SECTOR_SIZE;
     fs->bitmap = open_bitmap(fs->dev, self->header);
-    mothfs_set_layout(self, layout_of(root, self->root));
+    mothfs_set_layout(self, self->layout);
     return true;
 }
 
@@ -261,6 +123,8 @@ static void unmount(struct fs *fs)
     for (size_t i = 0; i < self->tables.count; i++)
         mothfs_table_free(&self->tables.items[i]);
     free(self->tables.items);
+    free(self->holed.items);
+    headless_list_free(&self->headless);
     map_free(&self->table_of);
     map_free(&self->slot_of);
 }
@@ -323,8 +187,8 @@ const struct driver mothfs_driver = {
     .problems = mothfs_problems,
     .size_step = SECTOR_SIZE,
     .lost_and_found = "LOST.FND",
-    .probe = probe,
-    .finds_remains = finds_remains,
+    .probe = mothfs_probe,
+    .finds_remains = mothfs_finds_remains,
     .format = format,
     .mount = mount,
     .unmount = unmount,
@@ -342,5 +206,6 @@ const struct driver mothfs_driver = {
     .set_label = set_label,
     .flush = flush,
     .check = mothfs_check,
+    .mend = mothfs_mend,
     .adopt = mothfs_adopt,
 };
