@@ -98,8 +98,12 @@ static void consider(const struct subject *subject, struct extent run, proposal_
     const int gain = (int)new_fit - (int)old_fit;
     const bool by_one =
         run.first == own->first && (run.count == own->count + 1 || run.count + 1 == own->count);
+    /* The blocks that it would give up may be its own, and the other claimant the intruder. */
+    if (gain < 0 && run.first == own->first && !subject->shortfall &&
+        flip_search_all_in(subject->search, &subject->search->used, own->first, own->count))
+        return;
     if (subject->suspicion == LOOKS_SOUND &&
-        (gain < 0 || is_blank(subject->search->corrections->fs, run.first + run.count - 1)))
+        is_blank(subject->search->corrections->fs, run.first + run.count - 1))
         return;
     const int rank = 2 * gain + place_rank(subject, run.first) - place_rank(subject, own->first);
     VEC_PUSH(proposals, (struct proposal){*subject, run, rank,
@@ -187,12 +191,23 @@ static void examine_file(struct flip_search *search, const struct stored_file *f
                         (uint32_t)(file->total - shortfall));
 }
 
+static bool runs_overlap(struct extent a, struct extent b)
+{
+    return GREATER(a.first, b.first) < LESSER(a.first + a.count, b.first + b.count);
+}
+
+static struct extent stated_run(const struct subject *subject)
+{
+    return (struct extent){subject->extent->first, in_range(subject) ? subject->extent->count : 0};
+}
+
 static bool outranks_rivals(const proposal_list *proposals, const struct proposal *own)
 {
     for (size_t i = 0; i < proposals->count; i++) {
         const struct proposal *other = &proposals->items[i];
-        const bool overlap = other->run.first < own->run.first + own->run.count &&
-                             own->run.first < other->run.first + other->run.count;
+        /* Of two extents that share blocks, one is where it belongs. */
+        const bool overlap = runs_overlap(own->run, other->run) ||
+                             runs_overlap(stated_run(&own->subject), stated_run(&other->subject));
         /* Either of two counts would make up the same shortfall. */
         const bool same_field = own->subject.shortfall
                                     ? other->subject.file == own->subject.file

@@ -30,6 +30,14 @@ static bool holds_contents(const struct mothfs *self, uint64_t first, uint64_t c
     return true;
 }
 
+static bool may_be_searched(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
+{
+    enum { ANY_EXECUTE = 0111 };
+    struct node node = {0};
+    mothfs_decode(self, sector, bytes, &node);
+    return node.attrs.mode == 0 || (node.attrs.mode & ANY_EXECUTE) != 0;
+}
+
 /* Whether the table speaks so clearly against the type that the type must be what is wrong. */
 static bool kind_is_swapped(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
 {
@@ -52,6 +60,9 @@ static bool kind_is_swapped(const struct mothfs *self, uint64_t sector, const ui
         return false;
     if (self->layout->has_parent)
         return get_le32(child + NODE_PARENT) == sector;
+    /* An empty file with one bit set in its end slot looks the same, but for its mode. */
+    if (second == 0 && __builtin_popcount(first) == 1)
+        return may_be_searched(self, sector, bytes);
     return second == 0 || mothfs_is_sound_node(self, self->layout, second, child);
 }
 

@@ -338,6 +338,21 @@ TEST(zeroed_extents_are_a_hole)
     assert_hole_kept(&s, 63, 64);
 }
 
+TEST(a_file_keeps_the_end_that_another_strays_into)
+{
+    AUTO(scratch_free) struct scratch scratch = scratch_volume("mothfs", MIB, NULL);
+    const struct node *root = &scratch.volume->root;
+    const struct node stray = scratch_add_file(&scratch, root, "STRAY", 3 * SECTOR_SIZE, 1);
+    const struct node victim = scratch_add_file(&scratch, root, "VICTIM", 6 * SECTOR_SIZE, 2);
+    scratch_unmount(&scratch);
+    ASSERT_EQUAL((stray.id + 1) ^ 8, victim.id + 5);
+    scratch_flip(scratch.dev, stray.id * SECTOR_SIZE + MOTH_TABLE, 3);
+    repair(&(struct sample){scratch}, scratch.dev);
+    scratch_mount(&scratch, MOUNT_READ);
+    ASSERT(file_matches_seed(scratch.volume, &stray, 1));
+    ASSERT(file_matches_seed(scratch.volume, &victim, 2));
+}
+
 TEST(the_continuation_after_a_zeroed_one_does_not_take_its_place)
 {
     AUTO(sample_free) struct sample s = make_sample(&kinds[0]);
