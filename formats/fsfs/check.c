@@ -129,10 +129,9 @@ static bool check_fixed_blocks(struct checker *checker, bool *usable, struct err
         !REPORT(checker, BAD_VOLUME_BLOCK, VOLUME_BLOCK,
                 "the volume block does not lead to the root and the bitmap"))
         return true;
-    if (!self->volume_rebuilt && self->wrong_setting &&
-        !check_report(checker->check, &fsfs_lossless_problems[BAD_VOLUME_BLOCK], VOLUME_BLOCK,
-                      "the volume block's %s is wrong", self->wrong_setting))
-        return true;
+    if (!self->volume_rebuilt && self->wrong_setting) /* the flush writes it */
+        check_report(checker->check, &fsfs_lossless_problems[BAD_VOLUME_BLOCK], VOLUME_BLOCK,
+                     "the volume block's %s is wrong", self->wrong_setting);
     *usable = true;
     TRY(check_is_quick(checker->check) || fsfs_find_flips(checker, err));
     TRY(corrections_report(&checker->corrections, checker->check, BAD_LIST_BLOCK, err));
