@@ -158,12 +158,17 @@ static void try_entry(struct search *self)
     try_field(self, (struct field){"an entry's length", P_BIT_IN_DIR_BLOCK, at, 1}, length == 0);
     if (length < SHORTEST_ENTRY || self->subject.offset + length > fs->reserved_size)
         return;
+    /* The chain of such a file is not bound to its size, so any size might seem to fit. */
+    const piece_list *postponed = &self->checker->pending.chain;
+    const bool is_postponed =
+        postponed->count > 0 && postponed->items[0].number == get_be32(bytes + ENTRY_ANODE);
     const uint32_t extras = comment < length ? (comment + bytes[comment] + 2) & ~1U : length;
     const struct field fields[] = {
         {"its type", P_BIT_IN_TYPE, at + ENTRY_TYPE, 1},
         {"its anode number", is_dir_or_link ? P_BIT_IN_ENTRY : P_BIT_IN_FILE_CHAIN,
          at + ENTRY_ANODE, 4, true},
-        {"its size", P_BIT_IN_FILE_CHAIN, at + ENTRY_SIZE, is_dir_or_link ? 0 : 4, true},
+        {"its size", P_BIT_IN_FILE_CHAIN, at + ENTRY_SIZE, is_dir_or_link || is_postponed ? 0 : 4,
+         true},
         {"the length of a name", P_BIT_IN_DIR_BLOCK, at + ENTRY_NAME, 1},
         {"the length of a comment", P_BIT_IN_DIR_BLOCK, at + comment, comment < length},
         {"its extra fields", P_BIT_IN_LINKS, at + extras, length - LESSER(extras, length)},

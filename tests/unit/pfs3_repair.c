@@ -417,3 +417,19 @@ TEST(blank_blocks_without_an_owner_leave_room_for_a_cross_link)
     ASSERT(run_check(dev, REPAIR_ALL, "cross-link"));
     ASSERT(!run_check(dev, REPAIR_NONE, NULL));
 }
+
+TEST(a_size_is_not_bent_to_fit_a_postponed_operation)
+{
+    AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
+    AUTO(dev_release) struct dev *dev = overlay_open(sample.scratch.dev);
+    const uint64_t extension = pfs3_offset(sample.fs, sample.fs->extension_block);
+    const uint64_t size = entry_offset(&sample, "big") + ENTRY_SIZE;
+    const struct piece big = piece_of(&sample, "big", 0);
+    poke(dev, size, 1000);
+    poke(dev, extension + EXTENSION_POSTPONED, POSTPONED_SHORTEN);
+    poke(dev, extension + EXTENSION_POSTPONED_ANODE, big.number);
+    poke(dev, extension + EXTENSION_POSTPONED_BLOCKS, big.anode.count - 2);
+    poke(dev, anode_offset(&sample, big.number) + ANODE_COUNT, big.anode.count ^ 16);
+    run_check(dev, REPAIR_ALL, NULL);
+    ASSERT_EQUAL(peek(dev, size), 1000);
+}
