@@ -256,12 +256,13 @@ could be read would change.
 
 A bit that decides which contents a name has is flipped back only if all entries
 and anodes agree afterwards. If two bits fit, the zeros after a file's end and the
-order of the files decide, and the message says to check the contents. If they do
-not decide, the damage is repaired as described under *PROBLEMS*.
+order of the files decide, and the message says to check the result. If they do
+not decide, the damage is repaired as described under *PROBLEMS*. Where the two
+readings differ only in a name or a comment, one is taken, with the same message.
 
 A flipped bit in a name, a date, a comment or the contents cannot be noticed. Nor
 can one that moves a file's end within its last block, unless the file has a hard
-link.
+link, or one that shortens a name or comment and leaves the entry well-formed.
 
 ## Holes
 

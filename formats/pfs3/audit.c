@@ -208,6 +208,7 @@ static void audit_entry(struct audit *self, const struct dir_entry *entry,
     }
     self->score.oddities += entry->anode != previous->anode + 1;
     previous->anode = entry->anode;
+    self->score.oddities += entry->type != TYPE_ROLLOVER && (entry->ring_size | entry->ring_start);
     /* Such a name may have run on into a comment's length of 0 with one bit flipped. */
     self->score.oddities += sound && differ_in_one_bit(entry->name[entry->name_length - 1], 0);
     if (entry_is_link(entry))

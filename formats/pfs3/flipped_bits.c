@@ -64,7 +64,10 @@ static bool keep_improvements(struct search *self, struct error *err)
     return true;
 }
 
-/* Adds the best flip to the view, unless another explains the same damage just as well. */
+/*
+ * Adds the best flip to the view. If another explains the same damage just as well, contents are
+ * not guessed at; but a name or comment that may be wrong is better than an entry that is lost.
+ */
 static bool take_best(struct search *self)
 {
     struct flipped_view *view = &self->checker->view;
@@ -73,7 +76,8 @@ static bool take_best(struct search *self)
     for (size_t i = 1; i < self->candidates.count; i++) {
         const struct flip_candidate *other = &self->candidates.items[i];
         const int order = compare_scores(other->score, best->score);
-        if (order < 0 || (order == 0 && other->score.oddities < best->score.oddities))
+        /* Of equals the later one wins, as it changes less of an entry. */
+        if (order < 0 || (order == 0 && other->score.oddities <= best->score.oddities))
             best = other;
     }
     VEC_PUSH(&view->flips, best->flip);
@@ -83,11 +87,12 @@ static bool take_best(struct search *self)
         if (other == best || compare_scores(other->score, best->score) != 0 ||
             (score_with(self, &other->flip, &both) && compare_scores(both, best->score) < 0))
             continue;
-        if (other->score.oddities == best->score.oddities) {
+        const bool tied = other->score.oddities == best->score.oddities;
+        if (tied && (best->flip.leads_to_contents || other->flip.leads_to_contents)) {
             view->flips.count--;
             return false;
         }
-        VEC_LAST(&view->flips).is_best_guess = best->flip.leads_to_contents;
+        VEC_LAST(&view->flips).is_best_guess |= tied || best->flip.leads_to_contents;
     }
     return true;
 }

@@ -62,9 +62,7 @@ bool checker_report_flips(struct checker *self, struct error *err)
         check_at_entry(self->check, flip->name[0] ? flip->name : NULL);
         if (REPORT(self, flip->kind, flip->offset / self->fs->fs.block_size,
                    "one bit is flipped in %s%s", flip->field,
-                   flip->is_best_guess
-                       ? "; another bit would fit too, but less well, so check the contents"
-                       : ""))
+                   flip->is_best_guess ? "; another bit would fit too, so check the result" : ""))
             TRY(dev_read(dev, flip->offset, &byte, 1, err) &&
                 dev_write(dev, flip->offset, &byte, 1, err));
     }

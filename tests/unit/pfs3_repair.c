@@ -433,3 +433,22 @@ TEST(a_size_is_not_bent_to_fit_a_postponed_operation)
     run_check(dev, REPAIR_ALL, NULL);
     ASSERT_EQUAL(peek(dev, size), 1000);
 }
+
+/* The name's last letter, B, would do as the length of a comment that begins one byte earlier. */
+TEST(an_entry_is_kept_although_two_bits_would_mend_it)
+{
+    AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
+    struct scratch *scratch = &sample.scratch;
+    struct attrs attrs = {.present = ATTR_COMMENT};
+    memset(attrs.comment, 'c', 65);
+    scratch_mount(scratch, MOUNT_WRITE);
+    struct node file = scratch_add_file(scratch, &scratch->volume->root, "nameB", 0, 0);
+    ASSERT_OK(volume_set_attrs(scratch->volume, &file, &attrs, ERR));
+    scratch_mount(scratch, MOUNT_READ);
+    sample.fs = pfs3_of(scratch->volume->fs);
+    const uint64_t comment = entry_offset(&sample, "nameB") + ENTRY_NAME + 1 + strlen("nameB");
+    AUTO(dev_release) struct dev *dev = overlay_open(scratch->dev);
+    scratch_flip(dev, comment, 2);
+    ASSERT(run_check(dev, REPAIR_SAFE, "dir-block"));
+    ASSERT_EQUAL(peek(dev, comment), peek(scratch->dev, comment));
+}
