@@ -61,6 +61,129 @@ bitmap, and then the root's node.
 |  11
 :  1
 :  version; any but 0 is refused, but see *bad-header*
+|  12
+:  4
+:  sectors in the volume
+|  16
+:  4
+:  the volume's first sector on its disk, for the boot code alone
+|  20
+:  15
+:  label, up to the first NUL
+|  35
+:  1
+:  reserved sectors
+|  36
+:  4
+:  sectors of bitmap
+|  40
+:  470
+:  boot code
+|  510
+:  2
+:  55 AA
+
+*mkfs* makes the bitmap no longer than the volume needs, and reserves only what
+the boot code fills *(ours)*.
+
+Sector _s_ is in use if bit _s_ mod 8 of the bitmap's byte _s_ / 8 is set; bit 0
+is the lowest. Everything up to and including the root is marked. This order,
+and the form of names, are those of FoxDOS's own tool.
+
+FoxDOS's formatter gives the bitmap an eighth of the volume, and leaves the root
+marked free. Both are accepted. The root's sector is never allocated, and the
+first write marks it.
+
+## Node
+
+Each file and directory has a node of one sector. The volume has the _parent_
+layout if the 32-bit word at offset 4 of the root is the root's own sector, and
+otherwise the _perms_ layout. Both are read and written.
+
+|[ *perms*
+:[ *parent*
+:[ *Size*
+:< *Field*
+|  0
+:  0
+:  1
+:  0 for a file, 1 for a directory
+|  1
+:  -
+:  3
+:  permissions
+|  -
+:  4
+:  4
+:  the parent's sector
+|  4
+:  8
+:  4
+:  extension word: 0 in a new node, and otherwise kept
+|  8
+:  12
+:  8
+:  name, padded with NULs; blanks are accepted too
+|  16
+:  20
+:  3
+:  the name's extension, likewise
+|  19
+:  23
+:  1
+:  length of a long name: 0
+|  20
+:  2
+:  2
+:  unused bytes in the last sector, 0 to 511
+|  24
+:  24
+:  488
+:  table
+
+Each nibble of the permissions is an octal digit of a Unix mode, the highest
+first, so that 0644 is 00 06 44. All zeros mean that no mode is recorded, and
+give 0644 or 0755 on the host *(ours)*.
+
+## Table
+
+A file's slot is a first sector and a count, of 4 bytes each. A directory's is
+the sector of a child's node. A node has 60 or 121 slots, and a continuation
+sector 63 or 127. One more slot follows them, and links to the next
+continuation.
+
+A slot whose sector is 0 ends the table, and may be the first of a continuation.
+A table that is exactly full has the link 0 *(ours)*. A file's size is that of
+its sectors less the unused bytes; an empty file has no slots.
+
+Removing a file zeroes its node, so that no repair can bring it back.
+
+# REPAIR
+
+MothFS has no checksums, so the bitmap is the witness: a pointer that has gone
+astray leaves its true target marked used, with no owner. Where just one value of
+a slot, a link or an extent's start or length fits, *fsck* writes that field and
+nothing else. The zeros that follow a file's end help to decide, and show a count
+of unused bytes that has grown. Such a repair is reported as *dir-table*,
+*file-table* or *file-size*, and *-p* makes it unless that would change a byte
+that can be read.
+
+An extent that cannot be found is a hole. It is read as zeros, with status 1, and
+the extents after it keep their place. If its length is lost too, it counts as one
+sector, and what follows may be out of place.
+
+Damage to contents cannot be seen. Nor can a name or mode that has changed to
+another valid one, or a count of unused bytes that has shrunk.
+
+# PROBLEMS
+
+Besides those that *platter-fsck*(1) lists for every format. *-y* makes all
+repairs, and *-p* those marked so.
+
+*truncated*
+	The image ends before the volume does. No repair.
+
+*bad-header*
 	The magic, the size, or the count of reserved or bitmap sectors does not suit
 	the bitmap, the root and the files. That field alone is put right, also by
 	*-p*. So is a version of 16, 32, 64 or 128; one of 1, 2, 4 or 8 may be real,
