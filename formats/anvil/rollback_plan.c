@@ -51,7 +51,8 @@ static bool holds_cluster(const struct plan *self, const struct world *side, int
 static bool compare_blocks(struct plan *self, const uint8_t *record, bool *differs,
                            struct error *err)
 {
-    size_t known_layers = 0;
+    size_t old_layers = 0;
+    size_t new_layers = 0;
     size_t foreign_layers = 0;
     memset(self->placed, KIND_KEPT, CLUSTER_BLOCKS);
     memset(self->restored, KIND_KEPT, CLUSTER_BLOCKS);
@@ -63,8 +64,10 @@ static bool compare_blocks(struct plan *self, const uint8_t *record, bool *diffe
             const uint32_t now = sum_of_layer(self->kinds, layer);
             if (written == before)
                 continue;
-            if (now == written || now == before)
-                known_layers++;
+            if (now == written)
+                new_layers++;
+            else if (now == before)
+                old_layers++;
             else if (count_wool(self->kinds + first, LAYER_BLOCKS) == LAYER_BLOCKS)
                 foreign_layers++;
         }
@@ -76,7 +79,13 @@ static bool compare_blocks(struct plan *self, const uint8_t *record, bool *diffe
             *differs = true;
         }
     }
-    return foreign_layers <= known_layers ||
+    /* The command never reached this chunk, or it has gone back already: the wool is a player's. */
+    if (record && new_layers == 0 &&
+        (old_layers > 0 || count_wool(self->kinds, CLUSTER_BLOCKS) <= CLUSTER_BLOCKS / 2)) {
+        *differs = false;
+        return true;
+    }
+    return foreign_layers <= old_layers + new_layers ||
            fail(err, ERR_REFUSED, "its wool is neither the old nor the new");
 }
 

@@ -360,6 +360,33 @@ TEST(wool_that_the_command_did_not_place_is_not_taken_back)
     assert_refused("sums are damaged");
 }
 
+/* The chunk is one that the command was to take, and the wool is at a height that it was to fill. */
+static void assert_own_wool_stays(void)
+{
+    game_build(cluster_chunks[3], 10, 1, RED);
+    ASSERT(!world_is_new(IMAGE_WRITE));
+    ASSERT_EQUAL(game_block(cluster_chunks[3], 10), RED);
+}
+
+TEST(a_chunk_without_the_commands_wool_is_left_alone)
+{
+    AUTO(remove_folder) char *folder = make_folder();
+    ASSERT_EQUAL(chdir(folder), 0);
+    unit_doing("before the region was replaced");
+    for (unsigned step = 1; access("region/platter-journal/index", F_OK) != 0; step++) {
+        make_old_world();
+        ASSERT_EQUAL(change_until(step, KILL), KILLED);
+    }
+    assert_own_wool_stays();
+
+    unit_doing("after a recovery that was killed had taken the chunk back");
+    crash_late();
+    play(0x8);
+    for (unsigned step = 1; game_block(cluster_chunks[3], 0) != KIND_AIR; step++)
+        ASSERT_EQUAL(run_until(step, KILL, false), KILLED);
+    assert_own_wool_stays();
+}
+
 TEST(a_journal_that_does_not_fit_is_never_applied)
 {
     static const struct {
