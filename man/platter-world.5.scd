@@ -51,7 +51,8 @@ If that is not 0,0 itself, it prints the coordinates to fly to. A place is free
 if the whole area that the volume may come to cover has only air in the volume's
 layers, or has not been generated, and no other volume may grow there. With *x*,
 *z* or *--force*, the volume goes exactly where it is told; a coordinate that is
-not given is 0.
+not given is 0. If there is a volume elsewhere and the default place is taken,
+*--force* could mean either, and so needs *x* or *z*.
 
 *mkfs* prints that area in any case, and *--dry-run* shows it beforehand. The
 game generates terrain in the free clusters of the area once a player comes
@@ -62,7 +63,8 @@ near, and filling those then needs *--force*.
 A command that would take a cluster where anything but air and wool stands,
 terrain included, names the chunk and changes nothing. *--force* builds over it;
 *cp*, *mv*, *mkdir*, *import*, *mkfs* and *fsck* accept it for this purpose. A
-building of wool alone is not protected.
+building of wool alone is not protected, but *mkfs* needs *--force* for an area
+where a chunk is full of wool, as that may be what is left of a volume.
 
 Other chunks keep their bytes. In a chunk that is written, blocks outside the
 volume and all unknown tags stay as they are, except that:
@@ -172,7 +174,8 @@ new, so it is best to run *platter fsck -p* first after a crash.
 A region that the game has saved since is taken back chunk by chunk. The wool
 that the command placed gives way to the blocks that were there before, and all
 else that the game or a player has done stays. A chunk that the command made and
-the game has saved stays too, as air.
+the game has saved stays too, as air. Wool that a player has put among the
+command's own, in the same layer of a chunk, cannot be told from it and goes too.
 
 Readers warn, writers refuse, and *fsck --discard-journal* sets the journal
 aside, if it is damaged or of another version, if one of its regions has been

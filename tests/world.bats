@@ -341,6 +341,23 @@ sys.exit(subprocess.call(sys.argv[1:]))' platter "$@"
     assert_volume_holds w::1: src/dir
 }
 
+@test "--force does not build over the default place when the volume had to go elsewhere" {
+    anvil terrain 0 0
+    platter mkfs -t mcfs -s 32K w
+    assert_untouched 1 'give -O x=1,z=0,y=0 to replace' platter mkfs -t mcfs -s 32K --force w
+    platter mkfs -t mcfs -s 32K -O x=0 --force w
+    platter mkfs -t mcfs -s 32K --force w
+    assert_equal "$(platter info --json w | jq -sc 'map(.x)')" '[0,1]'
+}
+
+@test "what is left of a volume that cannot be found is built over only with --force" {
+    make_volume
+    anvil drop 2 3
+    rm w/region/platter.hint
+    assert_untouched 1 'left of a volume' platter mkfs -t mcfs -s 1M -O x=2,z=3,y=70 w
+    platter mkfs -t mcfs -s 1M -O x=2,z=3,y=70 --force w
+}
+
 @test "a damaged volume keeps its number, with the hint or without" {
     make_volume
     platter mkfs -t mcfs -s 1M -O x=40 w

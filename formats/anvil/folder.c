@@ -276,6 +276,7 @@ void world_close(struct world *world)
     free(world->session_locks.items);
     fd_close(&world->folder_lock);
     map_free(&world->inodes);
+    free(world->wool_columns.items);
     free(world->packed.bytes.items);
     free(world->nbt.items);
     free(world->packer);

@@ -39,6 +39,38 @@ static bool make_way(struct world_store *self, const struct site *site, struct e
     return true;
 }
 
+/* A volume that has lost its beginning and its hint is not found, but its contents still stand. */
+static bool check_no_remains(const struct world_store *self, const struct site *site,
+                             struct error *err)
+{
+    for (size_t i = 0; i < self->world.wool_columns.count; i++) {
+        const struct position chunk = self->world.wool_columns.items[i];
+        if (!site_covers(site, chunk) || any_site_covers(&self->sites, chunk))
+            continue;
+        error_set(err, ERR_REFUSED,
+                  "it is full of wool, which may be what is left of a volume; --force builds over "
+                  "it");
+        return fail_in_chunk(err, chunk);
+    }
+    return true;
+}
+
+/* Whoever repeats with --force a command that had found a free place means that volume, not 0,0. */
+static bool check_force_is_plain(struct world_store *self, const struct site *site,
+                                 struct error *err)
+{
+    struct position first;
+    if (self->sites.count == 0 || site_beginning_at(&self->sites, site->first))
+        return true;
+    TRY(world_find_vacancy(&self->world, &self->sites, site, &first, err));
+    const struct site *other = &self->sites.items[0];
+    return same_position(first, site->first) ||
+           fail(err, ERR_REFUSED,
+                "the default place is taken, and there is a volume elsewhere; give -O x=%" PRId32
+                ",z=%" PRId32 ",y=%" PRId32 " to replace that, or -O x=0,z=0 to build here",
+                other->first.x, other->first.z, other->height);
+}
+
 static bool move_if_taken(struct world_store *self, struct site *site, struct dev *changes,
                           struct error *err)
 {
@@ -63,7 +95,9 @@ bool store_add_site(struct world_store *self, struct dev *changes, struct error 
     site.floor = self->world.dimension.floor;
     TRY(check_room(&self->world, &site, err));
     if (self->place_is_open && same_position(site.first, (struct position){0, 0}))
-        TRY(move_if_taken(self, &site, changes, err));
+        TRY(self->request.force ? check_force_is_plain(self, &site, err)
+                                : move_if_taken(self, &site, changes, err));
+    TRY(self->request.force || check_no_remains(self, &site, err));
     TRY(make_way(self, &site, err));
     VEC_PUSH(&self->sites, site);
     return true;

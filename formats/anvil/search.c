@@ -20,14 +20,6 @@ static bool pass_over(struct search *search, const struct error *err)
     return err->code == ERR_UNSUPPORTED || err->code == ERR_DAMAGED || err->code == ERR_NOT_FOUND;
 }
 
-static bool is_covered(const site_list *sites, struct position chunk)
-{
-    for (size_t i = 0; i < sites->count; i++)
-        if (site_covers(&sites->items[i], chunk))
-            return true;
-    return false;
-}
-
 static struct site site_in(const struct world *world, struct position chunk, int32_t height)
 {
     struct site site = site_at(chunk, height, 0);
@@ -41,9 +33,10 @@ static void search_wool(struct search *search, struct position chunk)
     enum { MOST_WRONG = 2 };
     struct world *world = search->world;
     int32_t height = 0;
-    if (is_covered(search->sites, chunk) ||
+    if (any_site_covers(search->sites, chunk) ||
         !find_wool_column(&world->chunk, &world->dimension, &height))
         return;
+    VEC_PUSH(&world->wool_columns, chunk);
     struct site site = site_in(world, chunk, height);
     if (site_read_anchor(&site, search->kinds + (size_t)height * LAYER_BLOCKS).wrong > MOST_WRONG ||
         !world_finds_root(world, &site))

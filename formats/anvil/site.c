@@ -139,6 +139,14 @@ bool site_covers(const struct site *site, struct position chunk)
     return meets(site, (struct rectangle){chunk, chunk});
 }
 
+bool any_site_covers(const site_list *sites, struct position chunk)
+{
+    for (size_t i = 0; i < sites->count; i++)
+        if (site_covers(&sites->items[i], chunk))
+            return true;
+    return false;
+}
+
 bool sites_overlap(const struct site *a, const struct site *b)
 {
     struct rectangle part;

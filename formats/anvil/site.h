@@ -63,6 +63,7 @@ static inline int32_t highest_start(const struct dimension *dimension)
 
 struct position site_chunk(const struct site *site, uint32_t cluster);
 bool site_covers(const struct site *site, struct position chunk);
+bool any_site_covers(const site_list *sites, struct position chunk);
 bool sites_overlap(const struct site *a, const struct site *b);
 /* The far corner of the rectangle around all its chunks. */
 struct position site_corner(const struct site *site);

@@ -185,7 +185,7 @@ static bool open_folder(const struct context *context, const struct image_reques
                                  .rehearses = true};
     losses_announce(context);
     self->request = *request;
-    self->place_is_open = creating && !request->force && !names_place(request->settings);
+    self->place_is_open = creating && !names_place(request->settings);
     self->request.path = self->name = xstrdup(request->path);
     if (!world_open(context, request, &self->world, err) ||
         !world_find_sites(&self->world, creating, &self->sites, err)) {

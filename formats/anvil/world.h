@@ -35,6 +35,8 @@ struct world {
     struct dimension dimension;
     bool floor_is_known;
 
+    position_list wool_columns; /* that the search met, and that may be no volume's */
+
     struct open_region *regions[OPEN_REGIONS];
     size_t oldest_region;
 
