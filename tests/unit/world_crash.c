@@ -360,7 +360,8 @@ TEST(wool_that_the_command_did_not_place_is_not_taken_back)
     assert_refused("sums are damaged");
 }
 
-/* The chunk is one that the command was to take, and the wool is at a height that it was to fill. */
+/* The chunk is one that the command was to take, and the wool is at a height that it was to fill.
+ */
 static void assert_own_wool_stays(void)
 {
     game_build(cluster_chunks[3], 10, 1, RED);
