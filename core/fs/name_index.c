@@ -73,8 +73,8 @@ static bool scan_for(struct name_index *index, struct fs *fs, uint64_t dir, cons
     return false;
 }
 
-bool name_index_find(struct name_index *index, struct fs *fs, uint64_t dir, const char *name,
-                     struct node *node, struct error *err)
+static bool find(struct name_index *index, struct fs *fs, uint64_t dir, const char *name,
+                 struct node *node, struct error *err)
 {
     const struct driver *driver = fs->driver;
     uint64_t searches = 0;
@@ -103,9 +103,26 @@ bool name_index_find(struct name_index *index, struct fs *fs, uint64_t dir, cons
     return scan_for(NULL, fs, dir, name, node, err);
 }
 
+/* A new name is looked for several times before it is made, and each search may read every entry.
+ */
+bool name_index_find(struct name_index *index, struct fs *fs, uint64_t dir, const char *name,
+                     struct node *node, struct error *err)
+{
+    if (*name && dir == index->absent_dir && strcmp(name, index->absent_name) == 0)
+        return not_found(err);
+    if (find(index, fs, dir, name, node, err))
+        return true;
+    if (err->code == ERR_NOT_FOUND && fs->purpose == MOUNT_WRITE && strlen(name) < NAME_SIZE) {
+        index->absent_dir = dir;
+        memcpy(index->absent_name, name, strlen(name) + 1);
+    }
+    return false;
+}
+
 void name_index_add(struct name_index *index, const struct fs *fs, const struct node *node)
 {
     uint64_t searches = 0;
+    index->absent_name[0] = '\0';
     if (map_get(&index->searches, node->parent, &searches) && searches == INDEXED)
         map_put(&index->entries, key_of(fs, node->parent, node->name), node->entry);
 }
@@ -122,6 +139,7 @@ void name_index_add_empty_dir(struct name_index *index, uint64_t dir)
 
 void name_index_clear(struct name_index *index)
 {
+    index->absent_name[0] = '\0';
     map_free(&index->searches);
     map_free(&index->entries);
 }

@@ -8,6 +8,9 @@
 struct name_index {
     struct map searches; /* directory -> how often it was searched, or that it is indexed */
     struct map entries;  /* hash of directory and name -> the driver's handle */
+    /* The last name that a writer did not find; empty once anything is added. */
+    uint64_t absent_dir;
+    char absent_name[NAME_SIZE];
 };
 
 /* ERR_NOT_FOUND if the name is absent. */
