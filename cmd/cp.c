@@ -48,10 +48,12 @@ static bool add_source(struct copying *self, struct origin *origin, const char *
     } else if (!directory) {
         uint64_t earlier = hash_text(0, shown);
         map_get(&self->file_names, hash_text(0, origin->as), &earlier);
-        if (earlier != hash_text(0, shown))
+        if (earlier != hash_text(0, shown)) {
+            transfer_skip(&self->transfer, origin);
             return fail(err, ERR_EXISTS,
                         "%s: would overwrite the '%s' that this command has just copied", shown,
                         origin->as);
+        }
         map_put(&self->file_names, hash_text(0, origin->as), earlier);
     }
     self->last_is_directory = directory;
@@ -108,20 +110,22 @@ static bool add_host_source(struct copying *self, const char *operand, struct er
     return add_source(self, &origin, operand, S_ISDIR(status.st_mode), err);
 }
 
-static bool check_not_onto_itself(const struct copying *self, const struct trail *source,
-                                  const char *name, const char *shown, struct error *err)
+static bool check_not_onto_itself(struct copying *self, const struct trail *source,
+                                  const struct origin *origin, const char *shown, struct error *err)
 {
     const struct destination *destination = &self->destination;
     const struct node *node = trail_node(source);
     AUTO_FREE struct trail target = {0};
     AUTO_FREE char *path =
-        path_join(destination->directory, destination->name ? destination->name : name);
+        path_join(destination->directory, destination->name ? destination->name : origin->as);
     const bool exists = path_resolve(destination->spot.volume, path, PATH_EXACT, &target, err);
     AUTO_FREE char *source_path = trail_path(source);
     const struct node *old = trail_node(&target);
     if (exists && ((old->type == node->type && old->id == node->id) ||
-                   path_is_link_to(destination->spot.volume, source_path, old)))
+                   path_is_link_to(destination->spot.volume, source_path, old))) {
+        transfer_skip(&self->transfer, origin);
         return fail(err, ERR_REFUSED, "%s: source and destination are the same", shown);
+    }
     if (node->type == NODE_DIR && !node->hard_link && trail_visits(&target, node->id))
         return fail(err, ERR_REFUSED, "%s: cannot copy a directory into itself", shown);
     return true;
@@ -145,7 +149,7 @@ static bool add_match(struct copying *self, const struct spot *spot, const char 
         .size = node->size,
     };
     if (spot->volume == self->destination.spot.volume)
-        TRY(check_not_onto_itself(self, &trail, origin.as, shown, err));
+        TRY(check_not_onto_itself(self, &trail, &origin, shown, err));
     return add_source(self, &origin, shown, node->type == NODE_DIR && !node->hard_link, err);
 }
 

@@ -54,6 +54,7 @@ void transfer_free(struct transfer *transfer)
         fd_close(&transfer->descriptors.items[i]);
     free(transfer->descriptors.items);
     free(transfer->job.origins.items);
+    free(transfer->job.skipped.items);
     string_list_free(&transfer->job.options.excluded);
     string_list_free(&transfer->strings);
 }
@@ -64,13 +65,23 @@ static const char *keep(struct transfer *transfer, char *text)
     return text;
 }
 
-void transfer_add(struct transfer *transfer, const struct origin *origin)
+static struct origin keep_origin(struct transfer *transfer, const struct origin *origin)
 {
     struct origin copy = *origin;
     copy.path = keep(transfer, xstrdup(origin->path));
     copy.as = keep(transfer, xstrdup(origin->as));
     copy.layer = transfer->layer;
-    VEC_PUSH(&transfer->job.origins, copy);
+    return copy;
+}
+
+void transfer_add(struct transfer *transfer, const struct origin *origin)
+{
+    VEC_PUSH(&transfer->job.origins, keep_origin(transfer, origin));
+}
+
+void transfer_skip(struct transfer *transfer, const struct origin *origin)
+{
+    VEC_PUSH(&transfer->job.skipped, keep_origin(transfer, origin));
 }
 
 static bool open_input(struct transfer *transfer, const char *path, struct origin *origin,

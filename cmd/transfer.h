@@ -18,6 +18,8 @@ void transfer_free(struct transfer *transfer);
 
 /* Adds a copy of `origin`, with its strings. */
 void transfer_add(struct transfer *transfer, const struct origin *origin);
+/* Notes a source that is not copied, so that no other takes its place. */
+void transfer_skip(struct transfer *transfer, const struct origin *origin);
 /* A host file, or "-". With `repeatable`, a pipe is kept in a scratch file. */
 bool transfer_add_archive(struct transfer *transfer, const char *path, bool repeatable,
                           struct error *err);

@@ -128,14 +128,7 @@ char *text_compose(const char *text)
 
 char *text_fold(const char *text)
 {
-    AUTO_FREE char *lower = xstrdup(text);
-    bool ascii = true;
-    for (char *at = lower; *at; at++) {
-        ascii &= (uint8_t)*at <= INT8_MAX;
-        if (*at >= 'A' && *at <= 'Z')
-            *at += 'a' - 'A';
-    }
-    return ascii ? xstrdup(lower) : normal_form("utf8proc_NFKC_Casefold", lower);
+    return normal_form("utf8proc_NFKC_Casefold", text);
 }
 
 char *text_escape(const char *text)

@@ -182,7 +182,13 @@ static bool count_as_read(struct copier *copier, const struct origin *origin,
     uint64_t visits = 0;
     if (!origin || !copier->sink->unread || !lies_in(origin, copier->sink->medium))
         return true;
-    TRY(map_get(&copier->unread, entry->object, &visits));
+    if (!map_get(&copier->unread, entry->object, &visits)) {
+        if (copier->job->options.dereference) /* or a link would vanish without a word */
+            notify(copier->job->options.context, NOTICE_WARNING,
+                   "%s%s: its source was made by this same copy; left out",
+                   copier->job->destination, entry->path);
+        return false;
+    }
     if (visits > 1)
         map_put(&copier->unread, entry->object, visits - 1);
     else
@@ -229,9 +235,9 @@ static bool open_origin(const struct copy_options *options, const struct origin 
 }
 
 /* With a `medium`, only the origins that lie in it. */
-static bool drain_origins(struct copier *copier, uint64_t medium, struct error *err)
+static bool drain_origins(struct copier *copier, const origin_list *origins, uint64_t medium,
+                          struct error *err)
 {
-    const origin_list *origins = &copier->job->origins;
     for (size_t i = 0, layer_start = 0; i < origins->count; i++) {
         const struct origin *origin = &origins->items[i];
         AUTO(source_release) struct source *source = NULL;
@@ -272,7 +278,8 @@ static bool list_unread(struct copier *copier, struct error *err)
     const struct copy_job trial = copy_trial(copier->job, &muted);
     struct census census = {{&ops}, &copier->unread};
     AUTO(copier_free) struct copier lister = {&trial, &census.sink};
-    TRY(drain_origins(&lister, copier->sink->medium, err));
+    TRY(drain_origins(&lister, &trial.origins, copier->sink->medium, err));
+    TRY(drain_origins(&lister, &trial.skipped, copier->sink->medium, err));
     if (copier->unread.count > 0)
         copier->sink->unread = &copier->unread;
     return true;
@@ -282,7 +289,7 @@ bool copy_run(const struct copy_job *job, struct sink *sink, struct error *err)
 {
     AUTO(copier_free) struct copier copier = {job, sink};
     TRY(sink->medium == 0 || list_unread(&copier, err));
-    return drain_origins(&copier, 0, err) && sink->ops->finish(sink, err);
+    return drain_origins(&copier, &job->origins, 0, err) && sink->ops->finish(sink, err);
 }
 
 bool copy_source(const struct copy_job *job, struct source *source, struct sink *sink,

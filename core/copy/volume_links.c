@@ -3,8 +3,6 @@
 #include "core/copy/volume_sink.h"
 #include "core/fs/link_target.h"
 
-#include <string.h>
-
 /* Within one volume, a link may take the place of the very file that it points to. */
 static bool check_not_circular(const struct volume_sink *self, const struct arrival *arrival,
                                struct error *err)
@@ -105,8 +103,7 @@ static void warn_of_lost_attrs(const struct volume_sink *self, const struct arri
                                const struct attrs *new)
 {
     const struct attrs *old = &arrival->place->occupant.attrs;
-    const unsigned differing = (old->protection != new->protection ? ATTR_PROTECTION : 0U) |
-                               (strcmp(old->comment, new->comment) != 0 ? ATTR_COMMENT : 0U);
+    const unsigned differing = attrs_differences(old, new) & (ATTR_PROTECTION | ATTR_COMMENT);
     if (differing & attrs_notable(old, false) & ~arrival->entry->attrs.present)
         notify(self->options->context, NOTICE_WARNING,
                "%s%s: is now a hard link to '%s', and has that file's protection bits and comment",

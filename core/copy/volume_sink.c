@@ -59,7 +59,11 @@ static bool update_dir(struct volume_sink *self, const struct entry *entry, stru
     if (self->options->overwrite == OVERWRITE_NEVER)
         return true;
     struct attrs attrs = sink_attrs_for(self, entry);
-    TRY(overwrite_check_read(self, dir, err));
+    /* A directory that is still to be read may be merged into, as long as only its dates change. */
+    const unsigned changing =
+        attrs_differences(&dir->attrs, &attrs) & attrs.present & dir->attrs.present;
+    TRY(!(changing & ~(unsigned)(ATTR_MTIME | ATTR_ATIME | ATTR_BIRTH)) ||
+        overwrite_check_read(self, dir, err));
     TRY(volume_refresh(self->volume, dir, err));
     return volume_set_attrs(self->volume, dir, &attrs, err);
 }

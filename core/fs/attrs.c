@@ -47,6 +47,18 @@ void attrs_keep(struct attrs *attrs, unsigned kept)
     attrs->present &= kept;
 }
 
+unsigned attrs_differences(const struct attrs *a, const struct attrs *b)
+{
+    return (stamp_compare(a->mtime, b->mtime) ? ATTR_MTIME : 0U) |
+           (stamp_compare(a->atime, b->atime) ? ATTR_ATIME : 0U) |
+           (stamp_compare(a->birth, b->birth) ? ATTR_BIRTH : 0U) |
+           (a->protection != b->protection ? ATTR_PROTECTION : 0U) |
+           (strcmp(a->comment, b->comment) != 0 ? ATTR_COMMENT : 0U) |
+           (a->mode != b->mode ? ATTR_MODE : 0U) |
+           (a->uid != b->uid || a->gid != b->gid ? ATTR_OWNER : 0U) |
+           (a->acl != b->acl ? ATTR_ACL : 0U) | (a->encoding != b->encoding ? ATTR_ENCODING : 0U);
+}
+
 unsigned attrs_notable(const struct attrs *attrs, bool directory)
 {
     unsigned notable = ATTR_MTIME | ATTR_ACL | ATTR_DEFAULT_ACL;

@@ -67,6 +67,8 @@ struct attrs {
 void attrs_merge(struct attrs *attrs, const struct attrs *changes);
 /* Zeroes the fields that are not in `kept`. */
 void attrs_keep(struct attrs *attrs, unsigned kept);
+/* The fields whose values differ, present or not. */
+unsigned attrs_differences(const struct attrs *a, const struct attrs *b);
 /* The present fields whose loss deserves a word: those that differ from a plain file's. */
 unsigned attrs_notable(const struct attrs *attrs, bool directory);
 /* The mode if there is one; else the default, less the write bits of a write-protected file. */

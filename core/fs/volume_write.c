@@ -70,18 +70,6 @@ static void fill_defaults(const struct volume *volume, struct node *node)
         attrs->present &= ~(unsigned)ATTR_ACL;
 }
 
-static unsigned differences(const struct attrs *a, const struct attrs *b)
-{
-    return (stamp_compare(a->mtime, b->mtime) ? ATTR_MTIME : 0U) |
-           (stamp_compare(a->atime, b->atime) ? ATTR_ATIME : 0U) |
-           (stamp_compare(a->birth, b->birth) ? ATTR_BIRTH : 0U) |
-           (a->protection != b->protection ? ATTR_PROTECTION : 0U) |
-           (strcmp(a->comment, b->comment) != 0 ? ATTR_COMMENT : 0U) |
-           (a->mode != b->mode ? ATTR_MODE : 0U) |
-           (a->uid != b->uid || a->gid != b->gid ? ATTR_OWNER : 0U) |
-           (a->acl != b->acl ? ATTR_ACL : 0U) | (a->encoding != b->encoding ? ATTR_ENCODING : 0U);
-}
-
 bool volume_set_attrs(struct volume *volume, struct node *node, const struct attrs *changes,
                       struct error *err)
 {
@@ -96,7 +84,7 @@ bool volume_set_attrs(struct volume *volume, struct node *node, const struct att
 
     const struct attrs before = node->attrs;
     attrs_merge(&node->attrs, &fitted);
-    const unsigned changed = differences(&before, &node->attrs);
+    const unsigned changed = attrs_differences(&before, &node->attrs);
     if (changed == 0)
         return true;
     TRY(volume_begin_change(volume, err));

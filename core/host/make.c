@@ -13,6 +13,19 @@
 
 enum { TEMPORARY_TRIES = 100 };
 
+mode_t make_mode(const struct entry *entry)
+{
+    const uint32_t mode = attrs_host_mode(&entry->attrs, entry->type == ENTRY_DIR);
+    if (entry->attrs.present & ATTR_MODE)
+        return (mode_t)(mode & (entry->type == ENTRY_DIR ? ACCESSPERMS | S_ISVTX : ACCESSPERMS));
+    return (mode_t)(mode & S_IWUSR ? mode | S_IWGRP | S_IWOTH : mode);
+}
+
+bool make_can_replace(const struct job *job, const struct stat *old)
+{
+    return S_ISREG(old->st_mode) && faccessat(job->parent, ".", W_OK, 0) == 0;
+}
+
 /* A large file that we alone write, from its start, is written by a second thread. */
 static struct write_queue *queue_for(int fd, uint64_t size)
 {

@@ -28,6 +28,11 @@ struct job {
     uint64_t object; /* from host_object, of the file or symbolic link that was made */
 };
 
+/* The mode to create it with; the umask does the rest. */
+mode_t make_mode(const struct entry *entry);
+/* Whether `old` is a plain file that make_replacement can swap for a new one. */
+bool make_can_replace(const struct job *job, const struct stat *old);
+
 /* errno explains MAKE_REFUSED, and the job's error MAKE_FAILED. Neither leaves anything behind. */
 enum made { MAKE_DONE, MAKE_REFUSED, MAKE_FAILED };
 

@@ -7,10 +7,29 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+/* Ignores the case of ASCII letters, and notes whether there are other characters. */
+static uint64_t caseless_hash(const char *text, bool *ascii)
+{
+    const uint64_t multiplier = UINT64_C(0x9E3779B97F4A7C15);
+    uint64_t hash = 0;
+    uint8_t all_bits = 0;
+    for (const uint8_t *at = (const uint8_t *)text; *at; at++) {
+        all_bits |= *at;
+        hash = (hash ^ hash >> 32) * multiplier +
+               (uint8_t)(*at >= 'A' && *at <= 'Z' ? *at + 'a' - 'A' : *at);
+    }
+    *ascii = all_bits <= INT8_MAX;
+    return hash;
+}
+
 static uint64_t folded_key(const char *path)
 {
+    bool ascii = true;
+    const uint64_t key = caseless_hash(path, &ascii);
+    if (ascii)
+        return key;
     AUTO_FREE char *folded = text_fold(path);
-    return hash_text(0, folded);
+    return caseless_hash(folded, &ascii);
 }
 
 void placed_add(struct placed *placed, const char *path, uint64_t object)

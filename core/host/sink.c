@@ -110,20 +110,6 @@ static char *host_path(const struct host_sink *self, const char *path)
     return escaped ? escaped : xstrdup("");
 }
 
-/* The umask does the rest. */
-static mode_t mode_of(const struct entry *entry)
-{
-    const uint32_t mode = attrs_host_mode(&entry->attrs, entry->type == ENTRY_DIR);
-    if (entry->attrs.present & ATTR_MODE)
-        return (mode_t)(mode & (entry->type == ENTRY_DIR ? ACCESSPERMS | S_ISVTX : ACCESSPERMS));
-    return (mode_t)(mode & S_IWUSR ? mode | S_IWGRP | S_IWOTH : mode);
-}
-
-static bool is_replaceable(const struct job *job, const struct stat *old)
-{
-    return S_ISREG(old->st_mode) && faccessat(job->parent, ".", W_OK, 0) == 0;
-}
-
 /* OUTCOME_STORED if --update lets the file be replaced. */
 static enum outcome weigh_update(struct host_sink *self, struct job *job, const struct stat *old,
                                  struct comparison *comparison)
@@ -175,7 +161,7 @@ static enum outcome put_over(struct host_sink *self, struct job *job, struct sta
 {
     const enum overwrite overwrite = self->options->overwrite;
     const bool through = self->named && strcmp(job->path, self->named) == 0 &&
-                         job->entry->type == ENTRY_FILE && !is_replaceable(job, &old) &&
+                         job->entry->type == ENTRY_FILE && !make_can_replace(job, &old) &&
                          fstatat(job->parent, self->named, &old, 0) == 0;
     const char *reason = reason_to_keep(self, job, &old);
     if (reason)
@@ -234,7 +220,7 @@ static enum outcome put_sidecar(struct host_sink *self, const struct job *descri
     AUTO(reader_release) struct reader *data = reader_of_bytes(line, strlen(line));
     /* It has no date, so that --update replaces it whenever it replaces the file. */
     const struct entry entry = {.type = ENTRY_FILE, .size = strlen(line)};
-    struct job job = {&self->maker,          &entry,         data, path, .mode = mode_of(&entry),
+    struct job job = {&self->maker,          &entry,         data, path, .mode = make_mode(&entry),
                       .err = described->err, .sidecar = true};
     return put_leaf(self, &job);
 }
@@ -285,7 +271,8 @@ static bool put(struct sink *sink, const struct source *from, const struct entry
         return true;
     AUTO_FREE char *path = host_path(self, entry->path);
     AUTO_FREE char *linked = entry->type == ENTRY_HARD_LINK ? host_path(self, entry->target) : NULL;
-    struct job job = {&self->maker, entry, data, path, linked, .mode = mode_of(entry), .err = err};
+    struct job job = {&self->maker, entry, data, path, linked, .mode = make_mode(entry),
+                      .err = err};
     return put_entry(self, &job) != OUTCOME_FAILED;
 }
 
