@@ -10,6 +10,14 @@ An Amiga file has protection bits and a comment, for which the host has no
 place. *platter* keeps them in a tar archive, or in sidecar files beside the
 host's. Whatever a destination cannot hold is named in one warning at the end.
 
+No format holds a default ACL, and only MothFS's _perms_ layout holds set-ID and
+sticky bits. Dropping either is named in that warning. The other ACLs of host
+files are not read.
+
+A file that is overwritten keeps its protection bits, comment, owner and mode if
+its source has none. It keeps its ACL unless the source has one, or is a file
+with a mode in a volume.
+
 Names are UTF-8 whatever the locale. A host or archive name that is not valid
 UTF-8 is read as Latin-1. Dates that have no zone are UTC, unless
 *--local-time* is given.
@@ -45,7 +53,9 @@ named as the destination, such as _/dev/stdout_, is written into.
 :  no sidecars, and no warning about them
 
 A file is a sidecar only if it parses and what it describes exists. It is then
-not copied, unless it is named as an operand and what it describes is not.
+not copied, unless it is named as an operand and what it describes is not. A
+sidecar is never written over a file that does not parse as one. That file is
+named and kept, and the status is 1.
 
 ## NAME.uaem
 

@@ -10,15 +10,12 @@ platter-mkdir - make directories in an image
 
 # DESCRIPTION
 
-If one directory cannot be made, none is.
+If one directory cannot be made, none is. Directories can be nested 1000 deep.
 
 # OPTIONS
 
 *-p*, *--parents*
 	Makes missing parents, and accepts a directory that exists.
-
-*--force*
-	In a Minecraft world, builds over a player's blocks (*platter-world*(5)).
 
 *--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*
 	See *platter*(1).

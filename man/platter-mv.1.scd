@@ -14,8 +14,12 @@ Renames a file, or moves files into the directory _DEST_. All operands are in
 images. A file or an empty directory that is in the way is replaced, but never
 by a symbolic link to itself. A rename may change only the case of a name.
 
-Between volumes, the sources are copied and then removed; if anything cannot be
-copied, nothing changes. Of two images, the destination is committed first.
+Between volumes, the sources are copied as by *platter-cp*(1) and then removed.
+Nothing changes if anything cannot be copied, or if a source's contents are
+suspect, as after a bad checksum. Of two images, the destination is committed
+first.
+
+A move that would nest directories more than 1000 deep is refused.
 
 # OPTIONS
 
@@ -23,10 +27,9 @@ copied, nothing changes. Of two images, the destination is committed first.
 	Leaves a file that exists, and its source, as they are.
 
 *-u*, *--update*
-	Replaces only files that are older than their source.
-
-*-f*, *--force*
-	In a Minecraft world, builds over a player's blocks (*platter-world*(5)).
+	Replaces only files that are older than their source, or have the same date
+	and other contents. A source that has no date replaces nothing, and a warning
+	says so if the contents differ.
 
 *--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*
 	See *platter*(1).
