@@ -71,7 +71,8 @@ static void read_file(const struct marked_files *marked, struct volume *volume,
     if (!reader_read(data, bytes, size, ERR))
         return;
     note_words(marked, bytes, size, reach);
-    reach->exact += is_exact(marked, step->path, bytes, size);
+    reach->exact += is_exact(marked, step->path, bytes, size) &&
+                    map_add(&reach->exact_paths, hash_text(0, step->path));
 }
 
 struct reach marked_reach(const struct marked_files *marked, struct dev *dev)
@@ -95,6 +96,7 @@ void reach_free(struct reach *reach)
 {
     bitset_free(&reach->words);
     string_list_free(&reach->paths);
+    map_free(&reach->exact_paths);
 }
 
 uint64_t reach_words_lost(const struct marked_files *marked, const struct reach *before,

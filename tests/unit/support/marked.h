@@ -28,7 +28,8 @@ void marked_free(struct marked_files *marked);
 struct reach {
     struct bitset words;
     string_list paths;
-    size_t exact; /* files with their own path, size and contents */
+    size_t exact;           /* files with their own path, size and contents */
+    struct map exact_paths; /* since a damaged volume can list one twice */
 };
 
 struct reach marked_reach(const struct marked_files *marked, struct dev *dev);
