@@ -94,12 +94,23 @@ static uint64_t find_table_anywhere(struct dev *dev)
     return 0;
 }
 
+/* Of the same slot. What is left of a short name can look like a link, but leads too far. */
+static bool has_links_below(struct dev *dev, uint64_t clusters, uint64_t limit)
+{
+    uint8_t bytes[ENTRY_SIZE];
+    struct error ignored;
+    TRY(dev_read(dev, link_place(clusters), bytes, sizeof bytes, &ignored));
+    for (size_t at = 0; at < ENTRY_SIZE; at += LINK_SIZE)
+        TRY(get_be32(bytes + at) < limit || get_be32(bytes + at) == LINK_END);
+    return look_of(bytes) == LOOKS_LIKE_LINKS;
+}
+
 /* The table may begin with slots that are empty or damaged, but not with the FAT's end. */
 static bool size_fits(struct dev *dev, uint64_t clusters, uint64_t table)
 {
     TRY(clusters > 0 && clusters <= table && (table - clusters) % SLOT_LINKS == 0);
     for (; clusters < table; clusters += SLOT_LINKS)
-        TRY(look_at(dev, clusters) != LOOKS_LIKE_LINKS);
+        TRY(!has_links_below(dev, clusters, table));
     return true;
 }
 
@@ -121,6 +132,10 @@ uint64_t size_from_structure(struct dev *dev, uint64_t stated)
         table = find_table_anywhere(dev);
     if (table == 0 || table > UINT32_MAX)
         return 0;
+    /* Both fit if the table begins with empty slots. One that keeps old bytes is no part of a FAT.
+     */
+    if (room < stated && size_fits(dev, room, table) && look_at(dev, room) != LOOKS_BLANK)
+        return room;
     if (size_fits(dev, stated, table))
         return stated;
     if (size_fits(dev, room, table))

@@ -184,6 +184,26 @@ TEST(a_wrong_size_is_put_right_in_an_image_that_is_longer_than_its_volume)
     }
 }
 
+/* Another program may empty a slot by its first byte alone. */
+TEST(an_emptied_slot_that_keeps_its_bytes_is_no_part_of_the_fat)
+{
+    enum { CLUSTERS = 64, ROOT = FAT + CLUSTERS * LINK };
+    AUTO(scratch_free) struct scratch sound = scratch_volume("mcfs", CLUSTERS * CLUSTER, NULL);
+    add_numbered(&sound, &sound.volume->root, 0, 0);
+    add_numbered(&sound, &sound.volume->root, 1, 1000);
+    scratch_unmount(&sound);
+    ASSERT_OK(dev_write(sound.dev, ROOT, (char[ENTRY]){"\0older"}, ENTRY, ERR));
+    assert_flip_is_put_back(&sound, FAT - 1, 5);
+
+    ASSERT_OK(dev_write(sound.dev, ROOT, (char[ENTRY]){"\0old"}, ENTRY, ERR));
+    AUTO(scratch_free) struct scratch longer = scratch_disk((CLUSTERS + 7) * CLUSTER);
+    uint8_t bytes[2 * CLUSTER];
+    ASSERT_OK(dev_read(sound.dev, 0, bytes, sizeof bytes, ERR) &&
+              dev_write(longer.dev, 0, bytes, sizeof bytes, ERR));
+    longer.driver = sound.driver;
+    scratch_assert_clean(&longer);
+}
+
 static void read_file(struct scratch *scratch, unsigned number, uint8_t *bytes, size_t size)
 {
     AUTO(reader_release) struct reader *data = NULL;
