@@ -19,7 +19,7 @@ put() {
     done
 }
 
-# on_odd_host WAY COMMAND...: see odd_host.c.
+# on_odd_host WAY COMMAND...: see preload/odd_host.c.
 on_odd_host() {
     ODD_HOST=$1 LD_PRELOAD=$PWD/odd_host.so ASAN_OPTIONS=$ASAN_OPTIONS:verify_asan_link_order=0 "${@:2}"
 }
@@ -27,7 +27,7 @@ on_odd_host() {
 build_odd_host() {
     need_tool cc
     getconf GNU_LIBC_VERSION &>/dev/null || skip "this is not glibc"
-    cc -D_GNU_SOURCE -shared -fPIC -o odd_host.so "$TESTS_DIR/odd_host.c" -ldl
+    cc -D_GNU_SOURCE -shared -fPIC -o odd_host.so "$TESTS_DIR/preload/odd_host.c" -ldl
 }
 
 @test "random commands put every source's bytes where a model says, and a failure loses nothing" {
