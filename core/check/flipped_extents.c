@@ -69,6 +69,28 @@ static bool fills_gap(const struct subject *subject, struct extent run)
     return gained == end || !search->is_header || !search->is_header(search, gained);
 }
 
+/* Whether any of the blocks is in use, and would have no owner if the subject gave it up. */
+static bool any_is_only_its_own(const struct flip_search *search, uint64_t from, uint64_t to)
+{
+    for (uint64_t at = from; (at = bitset_find(&search->used, at, to, true)) < to;) {
+        const uint64_t end = bitset_find(&search->used, at, to, false);
+        if (!flip_search_all_in(search, &search->shared, at, end - at))
+            return true;
+        at = end;
+    }
+    return false;
+}
+
+/* A value that explains one fault by making another is no better than the stated one. */
+static bool makes_a_leak(const struct subject *subject, struct extent run)
+{
+    const uint64_t first = subject->extent->first;
+    const uint64_t end = first + subject->extent->count;
+    return in_range(subject) && subject->shortfall == 0 &&
+           (any_is_only_its_own(subject->search, first, LESSER(end, run.first)) ||
+            any_is_only_its_own(subject->search, GREATER(first, run.first + run.count), end));
+}
+
 /* Writers allocate upwards, and begin right after the header where they can. */
 static int place_rank(const struct subject *subject, uint64_t first)
 {
@@ -83,7 +105,8 @@ static int place_rank(const struct subject *subject, uint64_t first)
 static void consider(const struct subject *subject, struct extent run, proposal_list *proposals)
 {
     const struct stored_extent *own = subject->extent;
-    if (proposals->count == MOST_PROPOSALS || !fills_gap(subject, run))
+    if (proposals->count == MOST_PROPOSALS || !fills_gap(subject, run) ||
+        makes_a_leak(subject, run))
         return;
     enum end_fit old_fit = END_UNFIT;
     enum end_fit new_fit = END_UNFIT;
