@@ -163,17 +163,16 @@ Removing a file zeroes its node, so that no repair can bring it back.
 MothFS has no checksums, so the bitmap is the witness: a pointer that has gone
 astray leaves its true target marked used, with no owner. Where just one value of
 a slot, a link or an extent's start or length fits, *fsck* writes that field and
-nothing else. The zeros that follow a file's end help to decide, and show a count
-of unused bytes that has grown. Such a repair is reported as *dir-table*,
-*file-table* or *file-size*, and *-p* makes it unless that would change a byte
-that can be read.
+nothing else. The zeros that follow a file's end help to decide, but other bytes
+there are no damage. Such a repair is reported as *dir-table*, *file-table* or
+*file-size*, and *-p* makes it unless that would change a byte that can be read.
 
 An extent that cannot be found is a hole. It is read as zeros, with status 1, and
 the extents after it keep their place. If its length is lost too, it counts as one
 sector, and what follows may be out of place.
 
 Damage to contents cannot be seen. Nor can a name or mode that has changed to
-another valid one, or a count of unused bytes that has shrunk.
+another valid one, or a count of unused bytes that is still below 512.
 
 # PROBLEMS
 

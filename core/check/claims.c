@@ -120,7 +120,12 @@ bool claims_next_leaked(struct claims *claims, uint64_t *block)
             *block = claims->first + at + (uint64_t)__builtin_ctz(leaked >> at % WORD_BITS);
             return true;
         }
-        at = (index + 1) * WORD_BITS;
+        /* Most of a large volume is free. */
+        const uint64_t count = claims_words_in_page(claims);
+        uint64_t next = index % count + 1;
+        while (next < count && claims->page_words[next] == UINT32_MAX)
+            next++;
+        at = (claims->page * count + next) * WORD_BITS;
     }
     return false;
 }

@@ -2,12 +2,7 @@
 #include "core/base/bytes.h"
 #include "core/check/flip_search.h"
 
-enum {
-    LARGEST_BLOCK = 1024,
-    END_FIELD_BITS = 16,
-    /* So many files that end in zeros show that this volume's writer leaves no garbage there. */
-    ENOUGH_WITNESSES = 3,
-};
+enum { LARGEST_BLOCK = 1024, END_FIELD_BITS = 16 };
 
 struct last_block {
     const struct stored_file *file;
@@ -85,10 +80,14 @@ static bool holds_more(const struct last_block *last)
     return bits > 1;
 }
 
+/*
+ * What follows the end in a block of contents may be any writer's garbage, so there only an
+ * impossible count is corrected. The rest of a header has to be zeros.
+ */
 void flip_search_correct_ends(struct flip_search *search, bool all_well)
 {
-    size_t counts[END_EXACT + 1] = {0};
     struct last_block unfit = {0};
+    size_t unfit_count = 0;
     uint32_t end = 0;
     for (size_t i = 0; i < search->files.count; i++) {
         struct last_block last = {&search->files.items[i]};
@@ -98,14 +97,11 @@ void flip_search_correct_ends(struct flip_search *search, bool all_well)
         if (length > last.size) {
             if (find_end(&last, END_UNFIT, &end))
                 corrections_add(search->corrections, last.file->end_field, end);
-            continue;
-        }
-        const enum end_fit fit = fit_of(&last, length);
-        counts[fit]++;
-        if (fit == END_UNFIT)
+        } else if (last.file->inside.count > 0 && fit_of(&last, length) == END_UNFIT) {
             unfit = last;
+            unfit_count++;
+        }
     }
-    if (all_well && counts[END_UNFIT] == 1 && counts[END_EXACT] >= ENOUGH_WITNESSES &&
-        holds_more(&unfit) && find_end(&unfit, END_EXACT, &end))
+    if (all_well && unfit_count == 1 && holds_more(&unfit) && find_end(&unfit, END_EXACT, &end))
         corrections_add(search->corrections, unfit.file->end_field, end);
 }

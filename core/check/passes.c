@@ -62,7 +62,13 @@ static bool run_pass(const struct subject *subject, enum repair_policy policy,
     const bool done = progress(subject->request.context, 0, err) && one_pass(subject, &check, err);
     *repairs = check.repairs;
     result->errors_remain = check.errors_left > 0;
-    return done;
+    if (!check.search_put_off || (done && check.errors == 0 && !check.search_wanted))
+        return done;
+    /* That was the first pass, and repaired nothing. The search may explain its findings away. */
+    check_result_free(result);
+    ledger_free(ledger);
+    *ledger = (struct ledger){result, .held_back = ledger->held_back, .search_is_due = true};
+    return run_pass(subject, policy, ledger, repairs, err);
 }
 
 void ledger_free(struct ledger *ledger)

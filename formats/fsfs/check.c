@@ -1,4 +1,5 @@
 /* Checking and repair: the volume's own blocks, and the order of the work. */
+#include "core/check/flip_search.h"
 #include "formats/fsfs/checker.h"
 
 #include <inttypes.h>
@@ -124,6 +125,7 @@ static bool check_fixed_blocks(struct checker *checker, bool *usable, struct err
                present, volume->total);
         return true;
     }
+    const bool search = flip_search_is_due(checker->check);
     /* Any other repair would write the volume block too. */
     if (self->volume_rebuilt &&
         !REPORT(checker, BAD_VOLUME_BLOCK, VOLUME_BLOCK,
@@ -133,7 +135,7 @@ static bool check_fixed_blocks(struct checker *checker, bool *usable, struct err
         check_report(checker->check, &fsfs_lossless_problems[BAD_VOLUME_BLOCK], VOLUME_BLOCK,
                      "the volume block's %s is wrong", self->wrong_setting);
     *usable = true;
-    TRY(check_is_quick(checker->check) || fsfs_find_flips(checker, err));
+    TRY(!search || fsfs_find_flips(checker, err));
     TRY(corrections_report(&checker->corrections, checker->check, BAD_LIST_BLOCK, err));
     if (!fsfs_bad_list_read(self, &checker->bad, err)) {
         TRY(err->code == ERR_DAMAGED);

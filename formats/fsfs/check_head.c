@@ -1,4 +1,5 @@
 /* Checking one file or folder block: its ACL, its table and its size. */
+#include "core/check/flip_search.h"
 #include "formats/fsfs/checker.h"
 
 #include <inttypes.h>
@@ -26,6 +27,8 @@ static bool check_acl(struct checker *checker, uint64_t block, uint8_t *head, bo
     AUTO_FREE acl_list acl = {0};
     const struct extent run = fsfs_acl_run(head);
     if (fsfs_acl_read(checker->self, head, &acl, err)) {
+        if (acl.count < MOST_ACL_INSIDE && get_le32(head + HEAD_ACL + acl.count * ACL_ENTRY_SIZE))
+            flip_search_ask(checker->check);
         if (run.count == 0 || claim_structure(checker->claims, run.first, run.count)) {
             fsfs_check_place(checker, run, false);
             return true;
@@ -121,6 +124,8 @@ static bool is_inside(const struct fsfs *self, const uint8_t *head)
 static bool check_inside(struct checker *checker, uint64_t block, uint8_t *head)
 {
     const uint16_t size = get_le16(head + HEAD_LAST_BYTES);
+    if (size < MOST_INSIDE && !all_zero(head + FILE_INSIDE + size, MOST_INSIDE - size))
+        flip_search_ask(checker->check);
     if (size <= MOST_INSIDE)
         return check_summary(checker, block, head);
     put_le16(head + HEAD_LAST_BYTES, MOST_INSIDE);

@@ -1,4 +1,5 @@
 /* Checking and repair: the header and the root, and bringing back what the tree has lost. */
+#include "core/check/flip_search.h"
 #include "formats/mothfs/checker.h"
 
 #include <inttypes.h>
@@ -199,9 +200,10 @@ bool mothfs_check(struct fs *fs, struct check *check, struct error *err)
                checker.self->sectors);
         return true;
     }
+    const bool search = flip_search_is_due(check);
     TRY(check_header(&checker, err));
     TRY(check_root(&checker, err));
-    TRY(check_is_quick(check) || mothfs_find_flips(&checker, err));
+    TRY(!search || mothfs_find_flips(&checker, err));
     check_queue_dir(check, checker.self->root, "");
     TRY(mothfs_check_queued(&checker, err));
     TRY(check_strays(check, checker.claims, &checker.search, err));

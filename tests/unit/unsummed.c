@@ -161,7 +161,7 @@ static void flips_in_mothfs(const struct sample *s)
     assert_flips_undone(s, "a file's end slot", at(s, s->one.id, MOTH_TABLE + 8), BLOCK_BITS);
     assert_flips_undone(s, "a later start", at(s, more, 16), BLOCK_BITS);
     assert_flips_undone(s, "a later length", at(s, more, 20), BLOCK_BITS);
-    assert_flips_undone(s, "unused bytes", at(s, s->one.id, s->kind->options ? 2 : 20), 0xFF00);
+    assert_flips_undone(s, "unused bytes", at(s, s->one.id, s->kind->options ? 2 : 20), 0xFE00);
     assert_flips_undone(s, "a file's type", at(s, s->even.id, 0), 0x83);
     assert_flips_undone(s, "a directory's type", at(s, s->inner.id, 0), 0x83);
     assert_flips_undone(s, "the root's type", at(s, s->root.id, 0), 0x83);
@@ -192,7 +192,7 @@ static void flips_in_fsfs(const struct sample *s)
     assert_flips_undone(s, "a blank length", at(s, s->one.id, FSFS_TABLE + 12), 0x80000121);
     assert_flips_undone(s, "the count of blocks", at(s, s->even.id, 0x1C), BLOCK_BITS);
     assert_flips_undone(s, "no blocks", at(s, s->tiny.id, 0x1C), BLOCK_BITS);
-    assert_flips_undone(s, "the last bytes", at(s, s->one.id, 0x20), 0xFF01);
+    assert_flips_undone(s, "the last bytes", at(s, s->one.id, 0x20), 0xFC00);
     assert_flips_undone(s, "the size inside", at(s, s->tiny.id, 0x20), 0xFD00);
     assert_flips_undone(s, "the ACL's count", at(s, s->one.id, 0x2A), 0xFFFF);
     assert_flips_undone(s, "the type of extents", at(s, s->one.id, FSFS_TABLE - 4), 0x0103);
@@ -353,6 +353,57 @@ TEST(a_file_keeps_the_end_that_another_strays_into)
     ASSERT(file_matches_seed(scratch.volume, &victim, 2));
 }
 
+/* Without its second sector, the first would pass for the whole extent: 3 is one bit from 1. */
+TEST(a_free_bit_within_an_extent_does_not_shorten_it)
+{
+    AUTO(scratch_free) struct scratch scratch = scratch_volume("mothfs", MIB, NULL);
+    const struct node file =
+        scratch_add_file(&scratch, &scratch.volume->root, "FILE", 3 * SECTOR_SIZE, 1);
+    scratch_unmount(&scratch);
+    assert_flips_undone(&(struct sample){scratch}, "the bitmap", SECTOR_SIZE, 1U << (file.id + 2));
+}
+
+/* Another writer may cut a file short, and leave its old bytes where they were. */
+TEST(bytes_after_the_end_of_a_file_are_no_damage)
+{
+    enum { UNUSED = 20 };
+    AUTO(sample_free) struct sample s = make_sample(&kinds[0]);
+    scratch_flip(s.scratch.dev, at(&s, s.one.id, UNUSED + 1), 0);
+    AUTO(dev_release) struct dev *dev = overlay_open(s.scratch.dev);
+    repair(&s, dev);
+    ASSERT(overlay_is_empty(dev));
+    assert_flips_undone(&s, "the signature", SECTOR_SIZE - 2, 1);
+}
+
+struct counted_dev {
+    struct dev view; /* first, for its operations */
+    struct dev *dev;
+    uint64_t bytes_read;
+};
+
+static bool read_counted(struct dev *dev, uint64_t offset, void *buffer, size_t length,
+                         struct error *err)
+{
+    struct counted_dev *self = (struct counted_dev *)dev;
+    self->bytes_read += length;
+    return dev_read(self->dev, offset, buffer, length, err);
+}
+
+static void a_sound_volume_is_not_searched(const void *argument)
+{
+    static const struct dev_ops ops = {read_counted};
+    const struct kind *kind = argument;
+    AUTO(scratch_free) struct scratch scratch = scratch_volume(kind->type, 4 * GIB, kind->options);
+    AUTO(check_result_free) struct check_result result = {0};
+    scratch_unmount(&scratch);
+    struct counted_dev counted = {{&ops, scratch.dev->size}, scratch.dev};
+    ASSERT_OK(check_volume(scratch.driver, &(struct mount_request){unit_context(), &counted.view},
+                           REPAIR_SAFE, &result, ERR));
+    /* Once for strays and once against the claims; the search would be the third time. */
+    const uint64_t bitmap_size = scratch.dev->size / kind->block_size / 8;
+    ASSERT(counted.bytes_read < 3 * bitmap_size);
+}
+
 TEST(the_continuation_after_a_zeroed_one_does_not_take_its_place)
 {
     AUTO(sample_free) struct sample s = make_sample(&kinds[0]);
@@ -421,6 +472,7 @@ BEFORE_TESTS(add_tests_for_each_kind)
         {"a_wrong_setting_is_put_right_alone", a_wrong_setting_is_put_right_alone},
         {"a_flip_in_the_bitmap_changes_no_file", a_flip_in_the_bitmap_changes_no_file},
         {"a_volume_need_not_fill_its_device", a_volume_need_not_fill_its_device},
+        {"a_sound_volume_is_not_searched", a_sound_volume_is_not_searched},
         {"a_wrecked_link_is_found_again", a_wrecked_link_is_found_again},
         {"a_hole_keeps_the_rest_in_place", a_hole_keeps_the_rest_in_place},
         {"contents_without_a_header_stay_one_file", contents_without_a_header_stay_one_file},
