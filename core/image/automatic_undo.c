@@ -14,7 +14,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { MOST_FILES_KEPT = 100, LONGEST_IMAGE_NAME = 64 };
+enum { MOST_FILES_KEPT = 100, LONGEST_IMAGE_NAME = 64, JOURNAL_WITNESSES_SIZE = 32 * KIB };
 #define MOST_BYTES_KEPT GIB
 
 /* "repair-DATE-TIME.NANOS-IMAGE.undo": so the names sort by age, and tell our files from others. */
@@ -107,13 +107,24 @@ bool automatic_undo_check(const struct context *context, struct error *err)
     return fail_everywhere(&first, err);
 }
 
+/* The commit's journal may go to the same folder. It holds the same changes, and other witnesses.
+ */
+static bool leaves_room(const struct staged_file *file, struct error *err)
+{
+    struct stat status;
+    return (fstat(file->fd, &status) == 0 &&
+            fd_scratch_room(file->fd) >= (uint64_t)status.st_size + JOURNAL_WITNESSES_SIZE) ||
+           fail(err, ERR_NO_SPACE, "%s: would leave no room for a journal", file->path);
+}
+
 static bool save_in(const struct context *context, struct automatic_undo *run, const char *folder,
-                    const char *image_path, const struct journal_plan *plan, struct error *err)
+                    bool holds_journals, const char *image_path, const struct journal_plan *plan,
+                    struct error *err)
 {
     AUTO(staged_release) struct staged_file *file = NULL;
     prune_once(run, folder);
     TRY(stage(folder, image_path, &file, err));
-    if (!undo_save(context, file, plan, err)) {
+    if (!undo_save(context, file, plan, err) || (holds_journals && !leaves_room(file, err))) {
         staged_withdraw(file);
         return false;
     }
@@ -133,7 +144,8 @@ bool automatic_undo_save(const struct context *context, struct automatic_undo *r
         struct error *failure = i == 0 ? &first : err;
         AUTO_FREE char *folder = NULL;
         if (places[i](context, &folder, failure) &&
-            save_in(context, run, folder, image_path, plan, failure))
+            save_in(context, run, folder, places[i] == find_state_folder, image_path, plan,
+                    failure))
             return true;
         TRY(progress(context, 0, err));
     }

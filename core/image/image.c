@@ -39,7 +39,8 @@ static bool image_read(struct dev *dev, uint64_t offset, void *buffer, size_t le
     struct image *self = (struct image *)dev;
     if (self->all_direct)
         return dev_read(self->cache, offset, buffer, length, err);
-    if (dev->ops->write && length <= LARGEST_METADATA_READ)
+    /* An automatic undo file has few other witnesses, and a volume's blocks can be large. */
+    if (dev->ops->write && (length <= LARGEST_METADATA_READ || self->automatic_undo))
         bitset_assign(&self->consulted, offset / SECTOR_SIZE, divide_up(length, SECTOR_SIZE), true);
     return dev_read(self->overlay, offset, buffer, length, err);
 }
@@ -211,8 +212,9 @@ bool image_restore(struct image *image, const char *path, struct error *err)
 
 static bool save_undo(struct image *image, struct error *err)
 {
-    const struct journal_plan plan = {JOURNAL_FOR_UNDO, 0, image->cache, image->overlay,
-                                      &image->consulted};
+    const struct journal_plan plan = {JOURNAL_FOR_UNDO,  0,
+                                      image->cache,      image->overlay,
+                                      &image->consulted, .is_automatic = !image->undo};
     if (image->undo)
         return undo_save(image->context, image->undo, &plan, err);
     if (!image->automatic_undo ||

@@ -16,6 +16,7 @@ struct journal_plan {
     struct dev *before;
     struct dev *changes;            /* an overlay */
     const struct bitset *consulted; /* sectors on which the changes rest; may be NULL */
+    bool is_automatic;              /* an undo file that the user did not ask for */
 };
 
 /* Whether the overlay changes any byte. */

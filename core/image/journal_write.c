@@ -11,14 +11,24 @@ enum {
     LEADING_SECTORS = 64, /* where partition tables and superblocks are */
 };
 
-/* Every commit pays for its witnesses. A repair is rare, and may be taken back long after. */
-static const struct witness_budget {
+struct witness_budget {
     uint64_t whole_up_to, consulted_sectors;
     uint64_t longest; /* of one: a long one costs fresh memory, and short ones a larger file */
-} budgets[] = {
-    [JOURNAL_FOR_COMMIT] = {8 * MIB, 512, 16 * KIB},
-    [JOURNAL_FOR_UNDO] = {4 * GIB, UINT64_MAX, LONGEST_SPAN},
 };
+
+/*
+ * Every commit pays for its witnesses. A repair is rare, and may be taken back long after; but only
+ * a user who asks for the undo file should wait for a large image to be read.
+ */
+static struct witness_budget budget_for(const struct journal_plan *plan)
+{
+    static const struct witness_budget commit = {8 * MIB, 512, 16 * KIB};
+    static const struct witness_budget automatic_undo = {64 * MIB, UINT64_MAX, LONGEST_SPAN};
+    static const struct witness_budget undo = {4 * GIB, UINT64_MAX, LONGEST_SPAN};
+    return plan->purpose == JOURNAL_FOR_COMMIT ? commit
+           : plan->is_automatic                ? automatic_undo
+                                               : undo;
+}
 
 struct writer {
     const struct context *context;
@@ -120,8 +130,8 @@ static bool put_changes(struct writer *self, struct error *err)
 
 static void choose_witnesses(struct writer *self, uint64_t sectors)
 {
-    const struct witness_budget *budget = &budgets[self->plan->purpose];
-    if (self->plan->before->size <= budget->whole_up_to) {
+    const struct witness_budget budget = budget_for(self->plan);
+    if (self->plan->before->size <= budget.whole_up_to) {
         bitset_assign(&self->witnessed, 0, sectors, true);
         return;
     }
@@ -129,7 +139,7 @@ static void choose_witnesses(struct writer *self, uint64_t sectors)
     for (uint64_t i = 1; i <= SAMPLE_COUNT; i++)
         bitset_assign(&self->witnessed, sectors / SAMPLE_COUNT * i - SAMPLE_SECTORS / 2,
                       SAMPLE_SECTORS, true);
-    uint64_t left = self->plan->consulted ? budget->consulted_sectors : 0;
+    uint64_t left = self->plan->consulted ? budget.consulted_sectors : 0;
     for (uint64_t at = 0;
          left > 0 && (at = bitset_find(self->plan->consulted, at, sectors, true)) < sectors; left--)
         bitset_assign(&self->witnessed, at++, 1, true);
@@ -138,7 +148,7 @@ static void choose_witnesses(struct writer *self, uint64_t sectors)
 static bool put_witnesses(struct writer *self, uint64_t sectors, struct error *err)
 {
     struct dev *disk = self->plan->before;
-    const uint64_t most_sectors = budgets[self->plan->purpose].longest / SECTOR_SIZE;
+    const uint64_t most_sectors = budget_for(self->plan).longest / SECTOR_SIZE;
     for (uint64_t first = 0, end = 0;
          (first = bitset_find(&self->witnessed, end, sectors, true)) < sectors;) {
         end = bitset_find(&self->witnessed, first, first + most_sectors, false);

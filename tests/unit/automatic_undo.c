@@ -151,6 +151,31 @@ TEST(a_late_failure_stops_the_commit_unless_the_file_is_optional)
     }
 }
 
+TEST(a_large_image_is_not_read_whole_but_what_the_repair_read_is_checked)
+{
+    enum { READ_AT = 5 * MIB, READ_SIZE = 32 * KIB, MOST_FILE_SIZE = 16 * KIB };
+    IN_A_NEW_FOLDER;
+    AUTO(automatic_undo_free) struct automatic_undo run = {0};
+    AUTO_FREE uint8_t *block = xmalloc(READ_SIZE);
+    make_image("a.img");
+    ASSERT(truncate("a.img", 512 * MIB) == 0);
+    struct image *image = begin_change("a.img", 'n', &run);
+    ASSERT_OK(dev_read(image_dev(image), READ_AT, block, READ_SIZE, ERR));
+    ASSERT_OK(image_commit(image, ERR));
+    image_close(image);
+    /* The file has a checksum for each range that was read. */
+    struct stat status;
+    ASSERT(stat(run.saved.items[0], &status) == 0 && status.st_size < MOST_FILE_SIZE);
+
+    for (int changed = 1; changed >= 0; changed--) {
+        image = open_image("a.img", IMAGE_WRITE);
+        ASSERT_OK(dev_write(image_dev(image), READ_AT + READ_SIZE - 1, &(uint8_t){changed ? 1 : 0},
+                            1, ERR));
+        ASSERT_EQUAL(image_restore(image, run.saved.items[0], ERR), !changed);
+        image_close(image);
+    }
+}
+
 TEST(only_the_oldest_files_of_runs_that_have_ended_are_pruned)
 {
     enum { MANY = MOST_KEPT + 5 };
