@@ -99,8 +99,10 @@ If another program writes over the mark before the card is recovered, the journa
 no longer finds the card, and only *fsck* can tell what state that is in.
 
 After a roll-back the journal's name gets the ending *.used*, and it still serves
-a copy that was made of the card before. The newest 10 of these are kept, or as
-many as fit in 1 GiB.
+a copy that was made of the card before. The newest 100 of these are kept, or as
+many as fit in 1 GiB. *--discard-journal* takes the mark off the medium and leaves
+the rest as it stands; the discarded journal, too, still serves such a copy. A
+copy in a file is recovered only through a loop device over it.
 
 If the user can open a partition but not its disk, a journal for a whole disk of
 that size cannot be ruled out, and writes are refused. A journal for the whole
@@ -128,8 +130,10 @@ Programs that take no lock, as most emulators, are not kept out.
 The lock works on NFS and SMB too, as far as the folder is mounted with locking.
 Where the host has no locks, an image can be read but not written.
 
-The lock on a partition's node also takes the whole disk's, so commands on one
-disk wait for each other through whichever node they reach it.
+A command on a partition's node also takes a shared lock on the whole disk, and
+one that reads the whole disk takes a shared lock on each partition. So commands
+on a disk and on one of its partitions wait for each other, while those on two
+partitions do not.
 A block device is not written to while it or one of its partitions is mounted.
 
 ## Undo files
@@ -140,8 +144,11 @@ the image has changed since the repair. Up to 4 GiB all of the image is checked
 for that; beyond, the samples and all the metadata that fsck read.
 
 Without *--undo*, a repair that changes anything saves such a file by itself, as
-*repair-*_TIME_*-*_IMAGE_*.undo* in _$XDG_STATE_HOME/platter_. If that fails,
-the file goes to _$TMPDIR/platter-undo-UID_. Only its owner can read it.
+*repair-*_TIME_*-*_IMAGE_*.undo* in _$XDG_STATE_HOME/platter_. If that fails or
+would leave no room there for a journal, the file goes to
+_$TMPDIR/platter-undo-UID_. Only its owner can read it. So that the repair stays
+quick, this file checks all of the image only up to 64 MiB, and beyond that the
+samples and whatever fsck read.
 
 Before a run saves its first file in one of these folders, it prunes the files
 of earlier runs there. It keeps the newest 100, or as many of them as fit in

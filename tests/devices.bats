@@ -149,6 +149,47 @@ assert_lists() {
     cmp copy before
 }
 
+@test "a copy that discards the journal does not take it from the card" {
+    make_card card
+    attach card
+    cut_at 5 cp new "$loop::"
+    cp "$loop" copy
+    poke copy 5000 01
+    attach copy
+    run platter fsck --discard-journal "$loop"
+    assert_output --partial "set aside"
+    attach card
+    platter fsck -p "$loop"
+    cmp card before
+}
+
+@test "discarding a journal leaves a file whole whose bytes the mark hid" {
+    local calls
+    platter mkfs --no-sync -t mcfs -s 1M before
+    head -c 8192 /dev/zero | tr '\0' x >dense
+    cp before finished
+    platter cp --no-sync dense finished::
+    cp before card
+    attach card
+    # Find the cut that leaves all written but the mark's 8 bytes.
+    for calls in {5..20}; do
+        cat before >"$loop"
+        cut_at "$calls" cp dense "$loop::"
+        (($(cmp -l "$loop" finished | wc -l) > 8)) || break
+    done
+    run -1 cmp -s "$loop" finished
+    platter fsck --discard-journal "$loop"
+    cmp card finished
+}
+
+@test "a write-protected card leaves no journal" {
+    make_card card
+    attach card --read-only
+    run -1 platter mkdir "$loop::d"
+    refute_output --partial journal
+    [[ ! -d $XDG_STATE_HOME ]] || assert_equal "$(count_journals)" 0
+}
+
 @test "a journal that found its card untouched does not undo a later command" {
     make_disk
     attach disk
@@ -269,14 +310,45 @@ cut_without_mark() {
     need_tool flock
     make_disk
     attach_with_partitions disk
-    PLATTER_LOCK_TIMEOUT=0 run -1 flock -s "$loop" platter mkdir "${loop}p1::d"
+    PLATTER_LOCK_TIMEOUT=0 run -1 flock "$loop" platter mkdir "${loop}p1::d"
+    assert_output --partial "locked by another program"
+    PLATTER_LOCK_TIMEOUT=0 run -1 flock "${loop}p1" platter ls "$loop::1:"
     assert_output --partial "locked by another program"
     platter mv "${loop}p1::old" "${loop}p2::"
     platter cp "$loop::2:old" "${loop}p1::"
     make_file large 200000
     platter cp large "${loop}p1::"
     platter cat "${loop}p1::large" | platter cp - "${loop}p2::large"
+    platter cat "$loop::1:large" | platter cp - "${loop}p2::large"
+    platter cat "${loop}p1::large" | platter cp - "$loop::2:large"
     assert_lists disk::2: $'large\nold'
+}
+
+# while_reading LOCATION COMMAND...: runs the command while platter is held up in reading the file.
+while_reading() {
+    platter cat "$1" | {
+        head -c 1 >/dev/null
+        PLATTER_LOCK_TIMEOUT=0 "${@:2}" </dev/null
+    }
+}
+
+@test "a command waits for those on its disk or partition, but not on another partition" {
+    make_disk
+    make_file large 1500000
+    platter cp --no-sync large disk::1:
+    attach_with_partitions disk
+    run -0 while_reading "${loop}p1::large" platter mkdir "${loop}p2::d"
+    run -1 while_reading "${loop}p1::large" platter mkdir "$loop::2:e"
+    run -1 while_reading "$loop::1:large" platter mkdir "${loop}p2::e"
+    # A roll-back of the whole disk needs all of it.
+    cut_at 5 mkdir "$loop::1:e" "$loop::2:e"
+    run -1 while_reading "${loop}p1::large" platter mkdir "${loop}p2::f"
+    assert_output --partial "locked by another program"
+    platter mkdir "${loop}p1::f" &
+    platter mkdir "${loop}p2::f"
+    wait $!
+    assert_lists disk::1: $'f\nlarge\nold'
+    assert_lists disk::2: $'d\nf'
 }
 
 @test "the kernel drops a partition that is removed, or the user is told" {
@@ -288,6 +360,17 @@ cut_without_mark() {
     assert_output --partial "the kernel could not re-read"
     run -0 platter part "$loop" rm 1
     [[ ! -e ${loop}p1 && ! -e ${loop}p2 ]]
+}
+
+@test "an undo file does not take the room that the journal needs" {
+    make_card card
+    zero_sectors card 1025
+    attach card
+    mkdir "$XDG_STATE_HOME"
+    mount -t tmpfs -o size=4k none "$XDG_STATE_HOME" || skip "no small file system is to be had"
+    mounted=$XDG_STATE_HOME
+    TMPDIR=$PWD run -1 platter fsck -y "$loop"
+    assert_output --partial "--restore $PWD/platter-undo-0/"
 }
 
 @test "a repair on a device is taken back under another name" {

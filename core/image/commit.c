@@ -1,5 +1,6 @@
 #include "core/image/commit.h"
 
+#include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/image/file.h"
@@ -56,10 +57,22 @@ static bool write_at_mark(const struct locked_file *file, const struct mark *mar
            file_sync(file->context, file->fd, err);
 }
 
-bool commit_unmark(const struct locked_file *file, const struct mark *mark, enum journal_side side,
+bool commit_unmark(const struct locked_file *file, int journal, const struct mark *mark,
                    struct error *err)
 {
-    return write_at_mark(file, mark, mark->hidden[side], err);
+    uint8_t found[SECTOR_SIZE];
+    uint8_t sides[2][SECTOR_SIZE];
+    struct journal_excerpt sector = {mark->offset / SECTOR_SIZE * SECTOR_SIZE,
+                                     SECTOR_SIZE,
+                                     {sides[JOURNAL_OLD], sides[JOURNAL_NEW]}};
+    TRY(journal_find_change(journal, &sector, err) &&
+        dev_read(file->dev, sector.offset, found, SECTOR_SIZE, err));
+    size_t alike[2] = {0};
+    for (size_t i = 0; sector.found && i < SECTOR_SIZE; i++)
+        for (size_t side = 0; side < COUNT_OF(sides); side++)
+            alike[side] += found[i] == sides[side][i];
+    const bool is_new = alike[JOURNAL_NEW] > alike[JOURNAL_OLD];
+    return write_at_mark(file, mark, mark->hidden[is_new ? JOURNAL_NEW : JOURNAL_OLD], err);
 }
 
 bool commit_apply(const struct locked_file *file, int journal, const struct mark *mark,
@@ -75,7 +88,7 @@ bool commit_apply(const struct locked_file *file, int journal, const struct mark
     TRY(file_sync(file->context, file->fd, err));
     if (covered.interruptible)
         TRY(progress(file->context, 0, err));
-    return !mark || commit_unmark(file, mark, side, err);
+    return !mark || write_at_mark(file, mark, mark->hidden[side], err);
 }
 
 bool commit_remove_journal(const struct context *context, const char *path, struct error *err)
@@ -106,6 +119,15 @@ static bool stage_marked(const struct locked_file *file, const struct mark *mark
     AUTO_FREE char *path = folder ? path_join(folder, name) : NULL;
     return journal_stage(file->context, &(struct journal_place){.in_state = path}, &file->status,
                          journal, err);
+}
+
+static bool is_untouched(const struct locked_file *file, int journal)
+{
+    struct journal_verdict verdict;
+    struct error ignored;
+    return journal_examine(file->context, journal, JOURNAL_FOR_COMMIT, file->dev, &verdict,
+                           &ignored) &&
+           verdict.state == JOURNAL_WHOLE && !verdict.foreign && verdict.all_old;
 }
 
 bool commit_in_place(const struct locked_file *file, struct dev *changes,
@@ -140,7 +162,10 @@ bool commit_in_place(const struct locked_file *file, struct dev *changes,
     }
     if (apply_and_remove(file, journal->fd, journal->path, mark, JOURNAL_NEW, err))
         return true;
-    if (!apply_and_remove(file, journal->fd, journal->path, mark, JOURNAL_OLD, &second))
+    /* A write-protected card would refuse the roll-back's mark as well. */
+    if (mark && is_untouched(file, journal->fd))
+        (void)commit_remove_journal(context, journal->path, &second);
+    else if (!apply_and_remove(file, journal->fd, journal->path, mark, JOURNAL_OLD, &second))
         error_append(err, "keep %s, from which the next command finishes the roll-back%s",
                      journal->path, mark ? ", unless the whole change reached the medium" : "");
     return false;

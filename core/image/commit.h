@@ -33,7 +33,8 @@ bool commit_show_old(const struct locked_file *file, int journal, struct dev *vi
 /* Brings the file to one side and syncs it. A mark, unless NULL, is set first and removed last. */
 bool commit_apply(const struct locked_file *file, int journal, const struct mark *mark,
                   enum journal_side side, struct error *err);
-bool commit_unmark(const struct locked_file *file, const struct mark *mark, enum journal_side side,
+/* Takes only the mark away, for the bytes of the side that the rest of its sector shows. */
+bool commit_unmark(const struct locked_file *file, int journal, const struct mark *mark,
                    struct error *err);
 bool commit_remove_journal(const struct context *context, const char *path, struct error *err);
 void commit_tell_rolled_back(const struct locked_file *file);

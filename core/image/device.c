@@ -133,59 +133,50 @@ void device_reread_table(const struct device *device, bool has_partitions)
                                  : strerror(cause));
 }
 
-/* One command can open a disk through several nodes, and must not then wait for itself. */
-static struct disk_lock {
-    struct disk_lock *next;
-    struct stat node;
-    int fd;
-    bool exclusive;
-    unsigned users;
-} * disk_locks;
-
-static bool lock_disk(struct device *self, struct error *err)
+static bool lock_node(struct device *self, const char *path, bool exclusive, struct error *err)
 {
-    AUTO_FREE char *path = lock_path_of(self->name);
-    struct stat node;
-    AUTO(fd_close) int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0 || fstat(fd, &node) != 0)
-        return fail(err, ERR_IO, "%s", strerror(errno));
-    struct disk_lock *lock = disk_locks;
-    while (lock && !same_file(&lock->node, &node))
-        lock = lock->next;
-    if (!lock) {
-        lock = xmalloc(sizeof *lock);
-        *lock = (struct disk_lock){disk_locks, node, fd};
-        disk_locks = lock;
-        fd = -1;
-    }
-    self->lock = lock;
-    lock->users++;
-    if (!lock->exclusive)
-        TRY(lock_descriptor(self->context, path, lock->fd, self->writing, err));
-    lock->exclusive |= self->writing;
+    struct node_lock *lock = NULL;
+    TRY(node_lock_take(self->context, path, exclusive, &lock, err));
+    VEC_PUSH(&self->locks, lock);
     return true;
 }
 
-static void unlock_disk(struct disk_lock *lock)
+static bool lock_if_permitted(struct device *self, const struct device_node *node, bool exclusive,
+                              struct error *err)
 {
-    if (!lock || --lock->users > 0)
-        return;
-    struct disk_lock **link = &disk_locks;
-    while (*link != lock)
-        link = &(*link)->next;
-    *link = lock->next;
-    fd_close(&lock->fd);
-    free(lock);
+    return !device_node_is_readable(node) || lock_node(self, node->path, exclusive, err);
 }
 
-/* A partition is opened only now, as the lock's last holder may have changed the table. */
-static bool open_node(const struct device *self, int flags, int *fd, struct stat *status,
-                      struct error *err)
+/*
+ * Commands on different partitions go on side by side: each shares the disk's lock, and takes its
+ * partition's. So a reader of the whole disk must share every partition's lock too.
+ */
+static bool lock_nodes(struct device *self, struct error *err)
 {
-    if (stat(self->name, status) != 0 || !same_file(status, &self->lock->node))
-        return lock_open(self->context, self->name, flags, fd, status, err);
-    *fd = open(self->name, flags | O_CLOEXEC);
-    return *fd >= 0 || fail(err, ERR_IO, "%s", strerror(errno));
+    struct stat named;
+    if (stat(self->name, &named) != 0)
+        return fail(err, ERR_IO, "%s", strerror(errno));
+    self->nodes = device_nodes_of(named.st_rdev);
+    const bool is_disk = self->nodes.count == 0 || self->nodes.items[0].number == named.st_rdev;
+    if (self->nodes.count > 0)
+        TRY(lock_if_permitted(self, self->nodes.items, is_disk && self->writing, err));
+    /* The lock's last holder may have changed the table. */
+    device_nodes_free(&self->nodes);
+    self->nodes = device_nodes_of(named.st_rdev);
+    for (size_t i = 1; i < self->nodes.count; i++)
+        if (is_disk ? !self->writing : self->nodes.items[i].number == named.st_rdev)
+            TRY(lock_if_permitted(self, &self->nodes.items[i], self->writing, err));
+    return lock_node(self, self->name, self->writing, err);
+}
+
+bool device_lock_whole_disk(struct device *device, struct error *err)
+{
+    /* Whoever gets the lock first must be able to claim the disk. */
+    fd_close(&device->claim);
+    TRY(lock_node(device, device->nodes.items[0].path, true, err));
+    device->has_whole_disk = true;
+    device_empty_caches(device);
+    return device_claim(device->name, &device->claim, err);
 }
 
 bool device_open(const struct context *context, const char *name, int flags, struct device **device,
@@ -198,11 +189,12 @@ bool device_open(const struct context *context, const char *name, int flags, str
                             .medium = {.is_device = true},
                             .claim = -1,
                             .writing = (flags & O_ACCMODE) != O_RDONLY};
-    TRY(lock_disk(self, err) && open_node(self, flags, fd, status, err));
-    self->fd = *fd;
+    TRY(lock_nodes(self, err));
+    self->fd = *fd = open(name, flags | O_CLOEXEC);
+    if (*fd < 0 || fstat(*fd, status) != 0)
+        return fail(err, ERR_IO, "%s", strerror(errno));
     if (!measure(self))
         return fail_errno(err, "cannot tell the device's size");
-    self->nodes = device_nodes_of(status->st_rdev);
     for (size_t i = 1; i < self->nodes.count; i++) {
         if (self->nodes.items[i].number != status->st_rdev)
             continue;
@@ -221,7 +213,9 @@ void device_close(struct device *device)
     if (device->writing && device->fd >= 0)
         device_empty_caches(device);
     fd_close(&device->claim);
-    unlock_disk(device->lock);
+    while (device->locks.count > 0)
+        node_lock_release(device->locks.items[--device->locks.count]);
+    free(device->locks.items);
     device_nodes_free(&device->nodes);
     free(device);
 }

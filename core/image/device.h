@@ -11,17 +11,20 @@ struct device {
     uint64_t size;
     struct image_medium medium;
     device_nodes nodes; /* of its disk */
-    struct disk_lock *lock;
+    VEC(struct node_lock *) locks;
+    bool has_whole_disk; /* after device_lock_whole_disk */
     int claim;
     bool writing;
 };
 
 /*
- * Like lock_open, but the lock covers every node of the disk, and what the device then reads is
- * what was last written through any of them. The caller closes `fd`, after device_close.
+ * Like lock_open, but the lock covers every node that holds bytes of the device, and what it then
+ * reads is what was last written through any of them. The caller closes `fd`, after device_close.
  */
 bool device_open(const struct context *context, const char *name, int flags, struct device **device,
                  int *fd, struct stat *status, struct error *err);
+/* For the writer of a partition. Others may change the rest of the disk while this waits. */
+bool device_lock_whole_disk(struct device *device, struct error *err);
 /* Accepts NULL. */
 void device_close(struct device *device);
 

@@ -5,12 +5,19 @@
 #include "core/base/text.h"
 #include "core/image/file.h"
 
+#include <unistd.h>
+
 void device_nodes_free(device_nodes *nodes)
 {
     for (size_t i = 0; i < nodes->count; i++)
         free(nodes->items[i].path);
     free(nodes->items);
     *nodes = (device_nodes){0};
+}
+
+bool device_node_is_readable(const struct device_node *node)
+{
+    return node->path && access(node->path, R_OK) == 0;
 }
 
 #ifdef __linux__

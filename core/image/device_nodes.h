@@ -18,3 +18,4 @@ typedef VEC(struct device_node) device_nodes;
 /* For the disk that has this number, or has a partition with it. Empty if the host does not say. */
 device_nodes device_nodes_of(dev_t number);
 void device_nodes_free(device_nodes *nodes);
+bool device_node_is_readable(const struct device_node *node);

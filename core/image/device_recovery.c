@@ -5,17 +5,30 @@
 #include "core/image/file.h"
 #include "core/image/unmarked.h"
 
+#include <fnmatch.h>
 #include <stdio.h>
+#include <unistd.h>
 
-/* A copy of the card that was made before the roll-back needs the journal too. */
+/* A journal that one card has used or discarded is still needed by a copy made of it before. */
 #define USED_SUFFIX ".used"
-enum { MOST_USED_KEPT = 10 };
+#define DISCARDED_PATTERN ".discarded*"
+enum { MOST_USED_KEPT = 100 };
+
+static bool is_spent(const char *path)
+{
+    return fnmatch(MARKED_JOURNAL_PATTERN, path_name(path), 0) != 0;
+}
+
+static bool is_discarded(const char *path)
+{
+    return is_spent(path) && !text_ends_with(path, USED_SUFFIX);
+}
 
 static void retire(const struct context *context, const char *path)
 {
     AUTO_FREE char *folder = file_folder(path);
     AUTO_FREE char *used = xasprintf("%s" USED_SUFFIX, path);
-    if (text_ends_with(path, USED_SUFFIX))
+    if (is_spent(path))
         return;
     file_prune(folder, MARKED_JOURNAL_PATTERN USED_SUFFIX, MOST_USED_KEPT - 1, GIB);
     /* The medium has lost its mark, so nothing depends on this. */
@@ -33,7 +46,7 @@ static bool count_mark(struct search *self, const struct candidate *journal, siz
         return true;
     if (!dev_read(&self->disk, offset, found, MARK_SIZE, err)) {
         err->code = ERR_REFUSED;
-        return text_ends_with(journal->path, USED_SUFFIX) ||
+        return is_spent(journal->path) ||
                fail_at(err, "cannot tell whether %s is this medium's", journal->path);
     }
     for (size_t i = 0; i < MARK_SIZE; i++)
@@ -56,7 +69,7 @@ static bool rule_out_unseen(struct search *self, const char *path, const struct 
     const device_nodes *nodes = &self->device->nodes;
     AUTO(candidate_close) struct candidate journal = {path, -1};
     if (!self->device->medium.is_partition || self->disk_fd >= 0 || mark->start != 0 ||
-        search_is_own(self, mark->offset, MARK_SIZE) || text_ends_with(path, USED_SUFFIX))
+        search_is_own(self, mark->offset, MARK_SIZE) || is_spent(path))
         return true;
     TRY(candidate_open(self, &journal, err));
     return (nodes->count > 0 && journal.size != nodes->items[0].size) ||
@@ -71,8 +84,9 @@ static bool try_marked(struct search *self, const char *path, struct mark *mark,
     TRY(count_mark(self, &journal, &present, err));
     if (present == 0)
         return true;
+    /* A command on another partition may just have finished with it. */
     if (!candidate_open(self, &journal, err))
-        return present < MARK_SIZE;
+        return present < MARK_SIZE || is_discarded(path) || access(path, F_OK) != 0;
     if (!search_touches_own(self, start, journal.size ? journal.size : UINT64_MAX))
         return true;
 
@@ -81,17 +95,25 @@ static bool try_marked(struct search *self, const char *path, struct mark *mark,
     TRY(journal_find_change(journal.fd, &hidden, err) &&
         candidate_examine(self, &journal, &verdict, err));
     const bool fits = hidden.found && verdict.state == JOURNAL_WHOLE && !verdict.foreign;
-    /* Part of the mark is chance, unless all else fits: then its own write was torn. */
-    *is_ours = present == MARK_SIZE || fits;
+    const bool can_unmark = hidden.found && search_can_reach(self, start, journal.size);
+    /*
+     * Part of the mark is chance, unless all else fits: then its own write was torn. A mark that
+     * could not be taken away must not bring back the journal that was discarded for it.
+     */
+    *is_ours = fits || (present == MARK_SIZE && (can_unmark || !is_discarded(path)));
     if (!*is_ours)
         return true;
     if (hidden.found && self->device->medium.is_partition && self->disk_fd < 0 &&
         !search_is_own(self, start, journal.size))
         return fail_out_of_reach(path, err);
+    if (candidate_lacks_lock(self, &journal)) {
+        *is_ours = false;
+        return device_lock_whole_disk(self->device, err) &&
+               try_marked(self, path, mark, start, is_ours, err);
+    }
     if (self->discard)
-        return (self->view || !hidden.found || !search_can_reach(self, start, journal.size) ||
-                candidate_write(self, &journal, err)) &&
-               journal_rename_aside(self->file->context, path, err);
+        return (self->view || !can_unmark || candidate_write(self, &journal, err)) &&
+               (is_discarded(path) || journal_rename_aside(self->file->context, path, err));
     verdict.all_old = false;
     verdict.foreign |= !hidden.found;
     TRY(commit_accept(self->file, path, journal.fd, &verdict, err) &&
@@ -122,6 +144,7 @@ bool device_recover(struct device *device, const struct locked_file *file, struc
     AUTO(string_list_free) string_list unmarked = {0};
     if (!journal_list_in_state(MARKED_JOURNAL_PATTERN, &marked, err) ||
         !journal_list_in_state(MARKED_JOURNAL_PATTERN USED_SUFFIX, &marked, err) ||
+        !journal_list_in_state(MARKED_JOURNAL_PATTERN "*" DISCARDED_PATTERN, &marked, err) ||
         !journal_list_in_state(UNMARKED_JOURNAL_PATTERN, &unmarked, err)) {
         TRY(view);
         notify(file->context, NOTICE_WARNING, "%s: cannot look for a journal: %s", file->name,

@@ -112,9 +112,15 @@ static bool write_through(const struct search *self, const struct candidate *jou
     file.fd = fd;
     file.dev = bytes;
     if (self->discard)
-        return commit_unmark(&file, journal->mark, JOURNAL_OLD, err);
+        return commit_unmark(&file, journal->fd, journal->mark, err);
     return commit_apply(&file, journal->fd, journal->mark, JOURNAL_OLD, err) ||
            fail_at(err, "cannot roll back a command that was cut off");
+}
+
+bool candidate_lacks_lock(const struct search *self, const struct candidate *journal)
+{
+    return !self->view && self->disk_fd >= 0 && !self->device->has_whole_disk &&
+           !search_is_own(self, journal->start, journal->size);
 }
 
 bool candidate_write(struct search *self, const struct candidate *journal, struct error *err)

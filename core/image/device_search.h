@@ -42,6 +42,8 @@ void candidate_close(struct candidate *journal);
 /* The mark counts as the old bytes, as far as it is there. */
 bool candidate_examine(struct search *self, const struct candidate *journal,
                        struct journal_verdict *verdict, struct error *err);
+/* Whether it would be written beyond the partition that is locked. */
+bool candidate_lacks_lock(const struct search *self, const struct candidate *journal);
 /* On the medium or in the view, and tells the user. */
 bool candidate_roll_back(struct search *self, const struct candidate *journal, struct error *err);
 /* Rolls the medium back, or for `discard` only takes the mark away. */

@@ -136,38 +136,84 @@ bool lock_folder(const struct context *context, const char *path, bool writing, 
     *fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (*fd < 0)
         return fail_errno(err, "cannot open %s", path);
-    return lock_descriptor(context, path, *fd, writing, err);
+    return take(context, path, *fd, writing ? LOCK_EX : LOCK_SH, &(struct wait){0}, err);
 }
 
-bool lock_descriptor(const struct context *context, const char *path, int fd, bool writing,
-                     struct error *err)
+static struct node_lock {
+    struct node_lock *next;
+    struct stat node;
+    int fd;
+    bool exclusive;
+    unsigned users;
+} * node_locks;
+
+bool node_lock_take(const struct context *context, const char *path, bool exclusive,
+                    struct node_lock **taken, struct error *err)
 {
-    return take(context, path, fd, writing ? LOCK_EX : LOCK_SH, &(struct wait){0}, err);
+    struct stat node;
+    AUTO(fd_close) int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0 || fstat(fd, &node) != 0)
+        return fail(err, ERR_IO, "%s", strerror(errno));
+    struct node_lock *lock = node_locks;
+    while (lock && !same_file(&lock->node, &node))
+        lock = lock->next;
+    if (!lock || (exclusive && !lock->exclusive))
+        TRY(take(context, path, lock ? lock->fd : fd, exclusive ? LOCK_EX : LOCK_SH,
+                 &(struct wait){0}, err));
+    if (!lock) {
+        lock = xmalloc(sizeof *lock);
+        *lock = (struct node_lock){node_locks, node, fd};
+        node_locks = lock;
+        fd = -1;
+    }
+    lock->exclusive |= exclusive;
+    lock->users++;
+    *taken = lock;
+    return true;
 }
 
-char *lock_path_of(const char *path)
+void node_lock_release(struct node_lock *lock)
 {
-    struct stat status;
-    AUTO(device_nodes_free) device_nodes nodes = {0};
-    if (stat(path, &status) == 0 && S_ISBLK(status.st_mode))
-        nodes = device_nodes_of(status.st_rdev);
-    const char *disk = nodes.count > 0 ? nodes.items[0].path : NULL;
-    return xstrdup(disk && access(disk, R_OK) == 0 ? disk : path);
+    if (--lock->users > 0)
+        return;
+    struct node_lock **link = &node_locks;
+    while (*link != lock)
+        link = &(*link)->next;
+    *link = lock->next;
+    fd_close(&lock->fd);
+    free(lock);
 }
 
 /* Returns errno, or 0 if the lock was free or there is no such file to lock. */
-static int try_lock(const char *path, int access_mode)
+static int try_lock(const char *path, int access_mode, int kind)
 {
     AUTO(fd_close) int fd = open(path, access_mode | O_NONBLOCK | O_CLOEXEC | O_NOCTTY);
-    return fd < 0 || flock(fd, LOCK_EX | LOCK_NB) == 0 ? 0 : errno;
+    return fd < 0 || flock(fd, kind | LOCK_NB) == 0 ? 0 : errno;
+}
+
+/* The same for the locks that a writer of a block device takes besides that of its name. */
+static int try_node_locks(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0 || !S_ISBLK(status.st_mode))
+        return 0;
+    AUTO(device_nodes_free) device_nodes nodes = device_nodes_of(status.st_rdev);
+    int cause = 0;
+    for (size_t i = 0; cause == 0 && i < nodes.count; i++) {
+        const bool is_own = nodes.items[i].number == status.st_rdev;
+        if (nodes.items[i].path && (i == 0 || is_own))
+            cause = try_lock(nodes.items[i].path, O_RDONLY, is_own ? LOCK_EX : LOCK_SH);
+    }
+    return cause;
 }
 
 bool lock_is_held(const char *path)
 {
-    AUTO_FREE char *locked = lock_path_of(path);
-    int cause = try_lock(locked, O_RDONLY);
+    int cause = try_node_locks(path);
+    if (cause == 0)
+        cause = try_lock(path, O_RDONLY, LOCK_EX);
     /* NFS gives an exclusive lock only to a descriptor that is open for writing. */
     if (cause == EBADF)
-        cause = try_lock(locked, O_RDWR);
+        cause = try_lock(path, O_RDWR, LOCK_EX);
     return cause != 0 && !host_has_no_locks(cause);
 }

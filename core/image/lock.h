@@ -17,10 +17,13 @@ bool lock_open(const struct context *context, const char *path, int flags, int *
 /* The same lock on a folder, for an image that is one. */
 bool lock_folder(const struct context *context, const char *path, bool writing, int *fd,
                  struct error *err);
-/* And on a descriptor that is open already; `path` is for messages. */
-bool lock_descriptor(const struct context *context, const char *path, int fd, bool writing,
-                     struct error *err);
-/* What to lock for `path`: for any node of a disk, the whole disk's if that can be opened. */
-char *lock_path_of(const char *path);
+/*
+ * And on a device node. One command can reach a disk through several nodes, and must not then wait
+ * for itself, so it holds each node's lock once, until the last release.
+ */
+struct node_lock;
+bool node_lock_take(const struct context *context, const char *path, bool exclusive,
+                    struct node_lock **taken, struct error *err);
+void node_lock_release(struct node_lock *lock);
 /* Whether a writer would have to wait just now, or that cannot be ruled out. */
 bool lock_is_held(const char *path);

@@ -71,6 +71,8 @@ bool unmarked_recover(struct search *self, const char *path, struct error *err)
         return !has_our_name;
     if (!locate_unmarked(self, &journal, &verdict))
         return !has_our_name || judge_by_name(self, &journal, err);
+    if (candidate_lacks_lock(self, &journal))
+        return device_lock_whole_disk(self->device, err) && unmarked_recover(self, path, err);
     if (self->discard)
         return journal_rename_aside(self->file->context, path, err);
     TRY(commit_accept(self->file, path, journal.fd, &verdict, err) &&
