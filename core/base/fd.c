@@ -59,20 +59,27 @@ bool fd_write_at(int fd, uint64_t offset, const void *buffer, size_t length)
     return write_all(fd, (off_t)offset, buffer, length);
 }
 
+uint64_t fd_skip_hole(int fd, uint64_t offset)
+{
+#ifdef SEEK_DATA
+    off_t end = lseek(fd, (off_t)offset, SEEK_DATA);
+    if (end < 0 && errno == ENXIO)
+        end = lseek(fd, 0, SEEK_END);
+    if (end > (off_t)offset)
+        return (uint64_t)end;
+#endif
+    return offset;
+}
+
 bool fd_is_blank(int fd, bool *blank)
 {
     const size_t batch = 256 * KIB;
     AUTO_FREE uint8_t *buffer = xmalloc(batch);
     size_t got = batch;
     *blank = true;
-    for (off_t at = 0; *blank && got == batch; at += (off_t)got) {
-#ifdef SEEK_DATA
-        const off_t data = lseek(fd, at, SEEK_DATA);
-        if (data < 0 && errno == ENXIO)
-            return true;
-        at = GREATER(at, data);
-#endif
-        TRY(fd_read_at(fd, (uint64_t)at, buffer, batch, &got));
+    for (uint64_t at = 0; *blank && got == batch; at += got) {
+        at = fd_skip_hole(fd, at);
+        TRY(fd_read_at(fd, at, buffer, batch, &got));
         *blank = all_zero(buffer, got);
     }
     return true;

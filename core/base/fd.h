@@ -11,6 +11,8 @@ bool fd_read(int fd, void *buffer, size_t length, size_t *got);
 bool fd_write(int fd, const void *buffer, size_t length);
 bool fd_read_at(int fd, uint64_t offset, void *buffer, size_t length, size_t *got);
 bool fd_write_at(int fd, uint64_t offset, const void *buffer, size_t length);
+/* The end of the hole that `offset` lies in; `offset` itself if there is none, or no telling. */
+uint64_t fd_skip_hole(int fd, uint64_t offset);
 /* Whether a file holds only zeros. Holes are not read. */
 bool fd_is_blank(int fd, bool *blank);
 

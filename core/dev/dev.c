@@ -51,6 +51,14 @@ bool dev_allocate(struct dev *dev, uint64_t offset, uint64_t length, struct erro
     return length == 0 || !dev->ops->allocate || dev->ops->allocate(dev, offset, length, err);
 }
 
+uint64_t dev_skip_hole(struct dev *dev, uint64_t offset)
+{
+    if (offset >= dev->size || !dev->ops->skip_hole)
+        return offset;
+    const uint64_t end = dev->ops->skip_hole(dev, offset);
+    return LESSER(end, dev->size);
+}
+
 void dev_close(struct dev *dev)
 {
     if (dev)
@@ -94,10 +102,19 @@ static bool slice_allocate(struct dev *dev, uint64_t offset, uint64_t length, st
     return dev_allocate(slice->parent, slice->start + offset, length, err);
 }
 
+static uint64_t slice_skip_hole(struct dev *dev, uint64_t offset)
+{
+    const struct slice *slice = (struct slice *)dev;
+    return dev_skip_hole(slice->parent, slice->start + offset) - slice->start;
+}
+
 struct dev *dev_slice(struct dev *parent, uint64_t offset, uint64_t size)
 {
-    static const struct dev_ops ops = {
-        .read = slice_read, .write = slice_write, .allocate = slice_allocate, .close = free_dev};
+    static const struct dev_ops ops = {.read = slice_read,
+                                       .write = slice_write,
+                                       .allocate = slice_allocate,
+                                       .close = free_dev,
+                                       .skip_hole = slice_skip_hole};
     struct slice *slice = xmalloc(sizeof *slice);
     *slice = (struct slice){
         {&ops, LESSER(size, UINT64_MAX - offset), parent->sector_size, parent->start + offset},

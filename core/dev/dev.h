@@ -22,6 +22,8 @@ struct dev_ops {
     /* Optional: see dev_allocate. */
     bool (*allocate)(struct dev *dev, uint64_t offset, uint64_t length, struct error *err);
     void (*close)(struct dev *dev);
+    /* Optional: see dev_skip_hole. */
+    uint64_t (*skip_hole)(struct dev *dev, uint64_t offset);
 };
 
 /*
@@ -38,6 +40,8 @@ bool dev_zero(struct dev *dev, uint64_t offset, uint64_t length, struct error *e
  * need no protection, so writes to it may go straight to the image.
  */
 bool dev_allocate(struct dev *dev, uint64_t offset, uint64_t length, struct error *err);
+/* How far from `offset` the bytes are known to be zeros without reading them: an offset again. */
+uint64_t dev_skip_hole(struct dev *dev, uint64_t offset);
 /* Closes this layer only; accepts NULL. */
 void dev_close(struct dev *dev);
 /* For AUTO(dev_release). */

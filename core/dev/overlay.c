@@ -178,6 +178,15 @@ static bool overlay_write(struct dev *dev, uint64_t offset, const void *buffer, 
     return true;
 }
 
+static uint64_t overlay_skip_hole(struct dev *dev, uint64_t offset)
+{
+    const struct overlay *self = (struct overlay *)dev;
+    const uint64_t end = dev_skip_hole(self->parent, offset);
+    const uint64_t held =
+        bitset_find(&self->held, offset / SECTOR_SIZE, divide_up(end, SECTOR_SIZE), true);
+    return GREATER(offset, LESSER(end, held * SECTOR_SIZE));
+}
+
 static void empty(struct overlay *self)
 {
     forget_resident(self);
@@ -198,8 +207,10 @@ static void overlay_close(struct dev *dev)
 
 struct dev *overlay_open(struct dev *parent)
 {
-    static const struct dev_ops ops = {
-        .read = overlay_read, .write = overlay_write, .close = overlay_close};
+    static const struct dev_ops ops = {.read = overlay_read,
+                                       .write = overlay_write,
+                                       .close = overlay_close,
+                                       .skip_hole = overlay_skip_hole};
     struct overlay *self = xmalloc(sizeof *self);
     *self = (struct overlay){.dev = {&ops, parent->size, parent->sector_size, parent->start},
                              .parent = parent,

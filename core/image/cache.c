@@ -301,6 +301,13 @@ static bool cache_allocate(struct dev *dev, uint64_t offset, uint64_t length, st
     return dev_allocate(((struct cache *)dev)->parent, offset, length, err);
 }
 
+/* The parent may not have been given all that was written. */
+static uint64_t cache_skip_hole(struct dev *dev, uint64_t offset)
+{
+    const struct cache *self = (struct cache *)dev;
+    return self->stream_end || self->stray_end ? offset : dev_skip_hole(self->parent, offset);
+}
+
 static void cache_close(struct dev *dev)
 {
     struct cache *self = (struct cache *)dev;
@@ -316,8 +323,11 @@ static void cache_close(struct dev *dev)
 
 struct dev *cache_open(struct dev *parent)
 {
-    static const struct dev_ops ops = {
-        .read = cache_read, .write = cache_write, .allocate = cache_allocate, .close = cache_close};
+    static const struct dev_ops ops = {.read = cache_read,
+                                       .write = cache_write,
+                                       .allocate = cache_allocate,
+                                       .close = cache_close,
+                                       .skip_hole = cache_skip_hole};
     struct cache *self = xmalloc(sizeof *self);
     *self = (struct cache){.dev = {&ops, parent->size},
                            .parent = parent,

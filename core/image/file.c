@@ -73,6 +73,12 @@ bool file_dev_drain(struct dev *dev, struct error *err)
     return !self->queue || write_queue_drain(self->queue) || fail_errno(err, write_failed);
 }
 
+static uint64_t file_skip_hole(struct dev *dev, uint64_t offset)
+{
+    const struct file *self = (struct file *)dev;
+    return self->queue ? offset : fd_skip_hole(self->fd, offset);
+}
+
 static void file_close(struct dev *dev)
 {
     write_queue_release(&((struct file *)dev)->queue);
@@ -82,7 +88,8 @@ static void file_close(struct dev *dev)
 
 struct dev *file_dev(int fd, uint64_t size)
 {
-    static const struct dev_ops ops = {.read = file_read, .write = file_write, .close = file_close};
+    static const struct dev_ops ops = {
+        .read = file_read, .write = file_write, .close = file_close, .skip_hole = file_skip_hole};
     struct file *self = xmalloc(sizeof *self);
     *self = (struct file){.dev = {&ops, size}, .fd = fd};
     return &self->dev;

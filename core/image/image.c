@@ -87,6 +87,11 @@ static bool image_allocate(struct dev *dev, uint64_t offset, uint64_t length, st
     return true;
 }
 
+static uint64_t image_skip_hole(struct dev *dev, uint64_t offset)
+{
+    return dev_skip_hole(((struct image *)dev)->overlay, offset);
+}
+
 static void keep_open(struct dev *dev)
 {
 }
@@ -94,9 +99,13 @@ static void keep_open(struct dev *dev)
 bool image_open(const struct context *context, const struct image_request *request,
                 struct image **image, struct error *err)
 {
-    static const struct dev_ops for_reading = {.read = image_read, .close = keep_open};
-    static const struct dev_ops for_writing = {
-        .read = image_read, .write = image_write, .allocate = image_allocate, .close = keep_open};
+    static const struct dev_ops for_reading = {
+        .read = image_read, .close = keep_open, .skip_hole = image_skip_hole};
+    static const struct dev_ops for_writing = {.read = image_read,
+                                               .write = image_write,
+                                               .allocate = image_allocate,
+                                               .close = keep_open,
+                                               .skip_hole = image_skip_hole};
     struct store *store = NULL;
     TRY(store_open(context, request, &store, err));
     struct image *self = xmalloc(sizeof *self);
