@@ -54,9 +54,10 @@ warning, and the others are refused with status 8 unless *--no-undo* is given.
 	Makes all repairs.
 
 *--force*
-	Rebuilds a root even where the evidence is thin, and in a Minecraft world,
-	builds over a player's blocks (*platter-world*(5)). This is not *-f*, which is
-	accepted for *fsck*(8) and changes nothing: every check is a full one.
+	Rebuilds a root even where the evidence is thin, and resets a MothFS or FSFS
+	version that is one bit from the supported one. In a Minecraft world, it builds
+	over a player's blocks (*platter-world*(5)). This is not *-f*, which is accepted
+	for *fsck*(8) and changes nothing: every check is a full one.
 
 *--undo* _FILE_
 	Saves the undo file under this name. It is never pruned.

@@ -18,7 +18,8 @@ is hidden; *-a* is accepted and changes nothing.
 *-l*, *--long*
 	Shows the type (*d*, *l* or *-*), the protection bits or the mode, the size,
 	the date and the name. After the name, *->* marks a symbolic link's target,
-	*=>* a hard link's, and *:* a comment.
+	*=>* a hard link's, and *:* a comment. Set-ID and sticky bits show as *s*, *S*,
+	*t* or *T*, as in *ls*(1).
 
 *-R*, *--recursive*
 	Lists subdirectories too.

@@ -66,6 +66,8 @@ _VOLUME_ ends at the first colon before any slash. All digits is a number;
 anything else is a partition's name, or failing that a label, in any case.
 Numbers run from 1, depth-first in table order, and count unformatted partitions
 but not those that only hold others. A disk with one volume needs no _VOLUME_.
+If a disk has an RDB and an MBR side by side, the RDB's volumes come first, and
+the MBR's answer to a name or to a bare *::* only if none of those does.
 
 Without *::*, an operand of *cp* is on the host. A _LOC_ of another command is
 then a path in the image of *-i*, or without *-i* an image's root, which *rm*,
@@ -102,7 +104,8 @@ fraction is allowed) or *s* (sectors of 512 bytes). *dd* is 880K and *hd* is
 # SHARED OPTIONS
 
 *-i*, *--image* _IMAGE_
-	The image for locations that name none.
+	The image for locations that name none. It is wrong usage if no operand uses it
+	and _IMAGE_ is no image, as in *rm -i* _FILE_.
 
 *--local-time*
 	Takes dates that have no zone, as the Amiga's, for local time and not UTC.
@@ -135,7 +138,7 @@ fraction is allowed) or *s* (sectors of 512 bytes). *dd* is 880K and *hd* is
 	differs from another of the copy only in case, fails the command. With *fit*
 	it is changed to one with *~1*, *~2* and so on, and the change is printed.
 	A fitted name is never one that is taken, so repeating such a copy adds files
-	and replaces none.
+	and replaces none. Directories that differ only in case are merged.
 
 *--meta* auto|uaem|none
 	Sidecar files on the host hold Amiga protection bits and comments. *auto*, the
@@ -148,9 +151,16 @@ fraction is allowed) or *s* (sectors of 512 bytes). *dd* is 880K and *hd* is
 
 # SAFETY
 
-A volume of up to 1 GiB is checked whole before every write, and refused if it
-is damaged; leaked blocks alone do not count. A larger one is checked only where
-the write touches it, so run *platter-fsck*(1) on one that you do not trust.
+Before a write, the whole volume is checked, and refused if it has damage that
+could spread. Leaked blocks alone do not count.
+
+After a write to an image file of over 16 MiB, *platter* notes in the user's
+cache folder that the volume is sound. The next write skips the check if the
+file has not changed, no other program has it open, the machine has not been
+restarted and *platter* itself is the same. This is done on Linux, for files
+that you own on ext4, XFS, Btrfs and tmpfs. Devices, compressed images and files
+elsewhere are checked each time, as they show no reliable sign of a change.
+*platter-fsck*(1) never uses the record.
 
 A command that writes to two images commits them one after the other. A crash
 between the two can leave a moved file in both, but never in neither.
@@ -170,9 +180,14 @@ keys.
 
 0 is success, 1 failure and 2 wrong usage; *platter-fsck*(1) has its own.
 
-Reading a damaged volume gives 1 only if something was not delivered. A source
-that cannot be read is named and skipped, and the rest is committed, with status
-1. Any failure at a destination image rolls the whole command back.
+Reading a damaged volume gives 1 if something was not delivered, or if a file
+that was delivered may be wrong: it has a hole, fails a checksum, or shares
+blocks with another file. Each such file is named. Shared blocks are always seen
+on a floppy. On a larger volume they are seen only among the first 256 entries
+and the files that the command reads, so use *platter-fsck*(1) to be sure.
+
+A source that cannot be read is named and skipped, and the rest is committed,
+with status 1. Any failure at a destination image rolls the whole command back.
 
 # ENVIRONMENT
 
@@ -196,12 +211,19 @@ that cannot be read is named and skipped, and the rest is committed, with status
 	Where compressed images are unpacked, and pipes and large changes wait.
 
 *XDG_STATE_HOME*
-	Where a journal goes that cannot lie beside its image.
+	Its folder _platter_ holds the journals that cannot lie beside their images, as
+	those of block devices, and the undo files that *fsck* saves by itself. The
+	default is _~/.local/state_.
+
+*XDG_CACHE_HOME*
+	Its file _platter/sound-volumes_ is the record of volumes that need no check
+	before a write. It may be deleted at any time. The default is _~/.cache_.
 
 # LIMITS
 
-Besides each format's own: 1000 directories deep, 10 million entries in one copy
-or walk, 40 links in one path, and 4095 bytes in a link's target.
+Besides each format's own: 1000 directories deep from a volume's root, 10 million
+entries in one copy or walk, 40 links in one path, and 4095 bytes in a link's
+target.
 
 Libraries are loaded on first use, and only a command that needs a missing one
 fails: libarchive for archives and zipped images, liblhasa for LHA, zlib for
