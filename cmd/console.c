@@ -33,7 +33,7 @@ void console_notice(void *listener, enum notice kind, const char *message)
     AUTO_FREE char *shown = text_escape(message);
     merge_colons(shown);
     console_clear_progress(console);
-    console->missed |= kind == NOTICE_MISSED;
+    console->missed += kind == NOTICE_MISSED;
     if (kind == NOTICE_STEP) {
         fprintf(console->output_is_data ? stderr : stdout, "%s\n", shown);
         return;

@@ -7,7 +7,7 @@
 
 struct console {
     const char *command;
-    bool missed;         /* something was not delivered */
+    size_t missed;       /* how many things were not delivered */
     bool output_is_data; /* so -v speaks on standard error */
 
     uint64_t done, expected;

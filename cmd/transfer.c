@@ -37,6 +37,7 @@ bool transfer_start(struct session *session, struct transfer *transfer, struct e
         .dereference = args_flag(args, "dereference"),
         .fit_names = fit,
         .verbose = session->verbose,
+        .missed = &session->console.missed,
         .is_open_image = session_is_open_image,
         .session = session,
     };

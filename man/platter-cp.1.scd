@@ -23,6 +23,11 @@ A source that is missing or cannot be read is named and skipped; the rest is
 copied, and the status is 1. If the destination is an image, any failure there
 leaves it as it was. On the host, the files that were finished stay.
 
+A damaged file in an image is copied as far as it can be read, and named, and the
+status is 1. It replaces only an empty file, even with *--force*, since the one
+that is there may be the last good copy. If the destination is an image and the
+damage shows only while the file is read, the whole command fails.
+
 A host file that is named as _DEST_ and is a disk image is not overwritten,
 since that is usually a forgotten *::*, unless the source has the same suffix.
 This includes an image that is damaged or packed, any file with an image's

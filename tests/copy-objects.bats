@@ -239,3 +239,60 @@ os.setxattr("t", "system.posix_acl_default", struct.pack("<I", 2) + entries)' ||
     assert_clean third.hdf
     platter rm -r third.hdf::d
 }
+
+# damaged_floppy IMAGE TYPE: holds a, f and z. On OFS, the contents of f fail their checksum,
+# which shows only as they are read; on FFS, two of its block pointers are gone.
+damaged_floppy() {
+    seq 100000 101000 >f
+    put a A z Z
+    touch -d '2001-01-01 00:00' f
+    platter mkfs -t "$2" "$1"
+    platter cp a f z "$1"::
+    local at
+    at=$(grep -abo 100000 "$1" | cut -d: -f1)
+    if [[ $2 == ofs ]]; then
+        flip "$1" "$at"
+    else
+        at=$(LC_ALL=C grep -aboP '\x01f\x00{8}' "$1" | cut -d: -f1)
+        poke "$1" $((at / 512 * 512 + 300)) 0000000000000000
+    fi
+}
+
+@test "a damaged file does not replace one on the host" {
+    local type
+    for type in ofs ffs; do
+        damaged_floppy $type.adf $type
+        mkdir $type
+        cp -p f $type/f
+        run -1 platter cp $type.adf::'*' $type
+        assert_output --partial 'not overwritten'
+        cmp f $type/f
+        assert_equal "$(ls -A $type)" $'a\nf\nz'
+        run -1 platter cp -u $type.adf::f $type
+        cmp f $type/f
+        ln -s $type/f $type.link
+        run -1 platter cp -f $type.adf::f $type.link
+        cmp f $type/f
+
+        : >empty
+        run -1 platter cp $type.adf::f empty
+        assert_equal "$(wc -c <empty)" "$(wc -c <f)"
+    done
+}
+
+@test "nor one in an image, though a sound file replaces a damaged one" {
+    local type
+    for type in ofs ffs; do
+        damaged_floppy $type.adf $type
+        platter cp f i.adf::
+        run -1 platter cp $type.adf::f i.adf::
+        assert_output --partial 'not overwritten'
+        run -1 platter cp -u $type.adf::f i.adf::
+        platter cat i.adf::f | cmp - f
+        run -1 platter cp $type.adf::f i.adf::$type
+        assert_equal "$(platter cat i.adf::$type | wc -c)" "$(wc -c <f)"
+    done
+    assert_clean i.adf
+    platter cp i.adf::f ofs.adf::
+    platter cat ofs.adf::f | cmp - f
+}

@@ -49,7 +49,19 @@ struct source {
     uint32_t time_step; /* its dates may have been rounded down to this many nanoseconds */
     /* The engine sets these: the position of its origin, and of the first one in its layer. */
     uint32_t position, layer_start;
+    /* Of the current file: its contents were named as damaged; it is taking another's place. */
+    bool damaged, replacing;
 };
+
+/*
+ * What is there may be the only good copy, so a damaged file replaces none. If the damage shows
+ * only after this call, reading the contents fails.
+ */
+static inline bool source_may_replace(struct source *source)
+{
+    source->replacing = true;
+    return !source->damaged;
+}
 
 /* Messages from sources and sinks name their own place. */
 struct source_ops {
@@ -121,6 +133,7 @@ struct copy_options {
     string_list excluded;        /* patterns */
     struct contested *contested; /* for a trial; may be NULL */
     uint64_t room;               /* the size of the volume that is the destination; or 0 */
+    const size_t *missed;        /* counts the command's NOTICE_MISSED; may be NULL */
 
     /* Whether a host file is an open image: never to be overwritten, nor copied into itself. */
     bool (*is_open_image)(const void *session, const struct stat *file, bool written_only);
@@ -131,6 +144,11 @@ struct copy_options {
 static inline bool copy_takes_everything(const struct copy_options *options)
 {
     return options->excluded.count == 0 && options->overwrite == OVERWRITE_ALWAYS;
+}
+
+static inline size_t copy_missed(const struct copy_options *options)
+{
+    return options->missed ? *options->missed : 0;
 }
 
 /* For AUTO(...); both accept NULL. */

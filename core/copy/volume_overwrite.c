@@ -204,6 +204,14 @@ bool overwrite_decide(struct volume_sink *self, struct arrival *arrival, enum ov
         return true;
     }
     TRY(overwrite_check_read(self, old, err));
+    if (holder == HELD_BY_NOBODY && old->type == NODE_FILE && old->size > 0 &&
+        !source_may_replace(self->sink.source)) {
+        *what = LEAVE_IT;
+        placer_withdraw(&self->placer, arrival->place);
+        notify(self->options->context, NOTICE_MISSED,
+               "%s%s: its source is damaged; not overwritten", self->placer.top, entry->path);
+        return true;
+    }
     if (entry->type == ENTRY_FILE && self->options->through_links && old->linked &&
         map_get(&self->filled, old->id, NULL))
         return decide_on_filled(self, arrival, what, err);

@@ -6,6 +6,7 @@
 
 struct volume_source {
     struct source source;
+    const struct copy_options *options;
     struct volume *volume;
     /* The copy's context stands in for the volume's, so that a trial run says nothing. */
     const struct context *volume_context;
@@ -63,6 +64,7 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
 {
     struct volume_source *self = (struct volume_source *)source;
     *entry = NULL;
+    source->damaged = source->replacing = false;
     for (;;) {
         TRY(walk_next(self->walk, &self->step, err));
         if (!self->step)
@@ -76,14 +78,46 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
     return true;
 }
 
+/* Notes whether damage is named while the file is read. */
+struct weighed_reader {
+    struct reader reader;
+    struct reader *inner;
+    struct volume_source *from;
+};
+
+static bool read_weighed(struct reader *reader, void *buffer, size_t length, struct error *err)
+{
+    const struct weighed_reader *self = (struct weighed_reader *)reader;
+    struct volume_source *from = self->from;
+    const size_t missed = copy_missed(from->options);
+    TRY(reader_read(self->inner, buffer, length, err));
+    from->source.damaged |= copy_missed(from->options) != missed;
+    return !(from->source.damaged && from->source.replacing) ||
+           fail(err, ERR_REFUSED, "%s%s: is damaged, so the file in its way is not overwritten",
+                from->volume->place, from->step->path);
+}
+
+static void close_weighed(struct reader *reader)
+{
+    reader_close(((struct weighed_reader *)reader)->inner);
+    free(reader);
+}
+
 static bool open_contents(struct source *source, struct reader **data, struct error *err)
 {
     struct volume_source *self = (struct volume_source *)source;
     struct node node = self->step->node;
+    struct reader *inner = NULL;
+    const size_t missed = copy_missed(self->options);
     /* Within one volume, the copy may have moved the entry since it was listed. */
-    return ((!self->volume->changed || volume_refresh(self->volume, &node, err)) &&
-            volume_read(self->volume, &node, self->step->path, data, err)) ||
-           fail_at(err, "%s%s", self->volume->place, self->step->path);
+    if ((self->volume->changed && !volume_refresh(self->volume, &node, err)) ||
+        !volume_read(self->volume, &node, self->step->path, &inner, err))
+        return fail_at(err, "%s%s", self->volume->place, self->step->path);
+    source->damaged = copy_missed(self->options) != missed;
+    struct weighed_reader *weighed = xmalloc(sizeof *weighed);
+    *weighed = (struct weighed_reader){{.read = read_weighed, .close = close_weighed}, inner, self};
+    *data = &weighed->reader;
+    return true;
 }
 
 static void prune(struct source *source)
@@ -112,6 +146,7 @@ bool volume_source_open(const struct copy_options *options, struct volume *volum
     *self = (struct volume_source){
         .source = {&ops, .folds_case = volume->fs->limits.folding != FOLD_NONE,
                    .time_step = volume->fs->limits.time_step},
+        .options = options,
         .volume = volume,
         .volume_context = volume->context,
         .medium = volume_medium(volume),

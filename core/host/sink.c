@@ -177,6 +177,9 @@ static enum outcome put_over(struct host_sink *self, struct job *job, struct sta
         return keep(self, job, "was just copied from elsewhere");
     if (sink_must_spare(&self->sink, host_object(&old)))
         return keep(self, job, "is a source of this copy, and has not been read yet");
+    if (S_ISREG(old.st_mode) && old.st_size > 0 && !job->sidecar &&
+        !source_may_replace(self->sink.source))
+        return keep(self, job, "its source is damaged");
     enum made made = MAKE_DONE;
     if (!self->maker.folders.dry_run)
         made = through ? make_through(job, &old) : make_replacement(job, &old);
