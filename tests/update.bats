@@ -110,3 +110,19 @@ assert_text() {
     platter cp -u a b i.adf::
     assert_equal "$(platter cat -i i.adf a b)" $'A\nB'
 }
+
+@test "an edit that was piped into a hard-linked file is newer than its backup" {
+    mkdir tree
+    echo old >tree/file
+    ln tree/file tree/link
+    touch -d '2020-01-01 00:00' tree/file
+    local type name
+    for type in ffs pfs3; do
+        for name in file link; do
+            platter mkfs --force -t $type -s 4M linked.img --from tree
+            echo new | platter cp - linked.img::$name
+            platter cp -u tree/file tree/link linked.img::
+            assert_equal "$(platter cat linked.img::file linked.img::link)" $'new\nnew'
+        done
+    done
+}

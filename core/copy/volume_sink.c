@@ -105,6 +105,10 @@ static bool put_file(struct volume_sink *self, struct arrival *arrival, struct e
     const bool over_file = place->taken && old->type == NODE_FILE;
     overwrite_open_contested(self, arrival);
     if (over_file && old->linked && self->options->through_links && !arrival->breaks_link) {
+        /* Under the old date, --update would take the new contents for stale. */
+        if (!(node.attrs.present & ATTR_MTIME))
+            node.attrs.mtime = self->options->context->now;
+        node.attrs.present |= ATTR_MTIME;
         overwrite_note_filled(self, old);
         TRY(volume_rewrite(self->volume, old, entry->size, arrival->data, err));
         return volume_set_attrs(self->volume, old, &node.attrs, err);
