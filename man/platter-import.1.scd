@@ -34,7 +34,8 @@ is too large for the volume or for *TMPDIR* is refused before it fills that.
 	Leaves files that exist as they are.
 
 *-u*, *--update*
-	Overwrites only files that are older than the archive's.
+	Overwrites only files that are older than the archive's, or have the same date
+	and other contents.
 
 *--exclude*, *--names*, *--meta*, *--dereference*++
 *--dry-run*, *-v*, *--verbose*, *--no-sync*, *-i*, *--image*, *--local-time*
