@@ -17,7 +17,9 @@ The archive is pax tar unless its suffix says otherwise. Only tar keeps Amiga
 protection bits and comments; *platter-metadata*(5) lists the suffixes.
 
 A file at _ARCHIVE_ is replaced once the new one is whole, but never if it is a
-disk image.
+disk image. If part of _LOC_ is damaged or has to be left out, that part is named
+and the status is 1. The rest then goes into a new archive or an empty file, but
+replaces no other, since the old archive may be the last good copy.
 
 # OPTIONS
 

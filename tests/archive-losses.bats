@@ -109,3 +109,25 @@ assert_joined() {
     new_image
     assert_refused 1 'no space' i.adf with_file_limit 30000 platter import bomb.zip.gz i.adf::
 }
+
+@test "an archive is not replaced by one that lacks part of its source" {
+    seq 100000 101000 >f
+    platter mkfs -t ofs i.adf
+    platter cp f i.adf::
+    platter export i.adf:: backup.tar
+    platter export i.adf:: backup.zip
+    flip i.adf "$(grep -abo 100000 i.adf | cut -d: -f1)"
+    local archive
+    for archive in backup.tar backup.zip; do
+        remember $archive
+        run -1 platter export i.adf:: $archive
+        assert_unchanged $archive
+        assert_output --partial "$archive: not replaced"
+    done
+
+    : >empty.tar
+    for archive in new.tar empty.tar; do
+        run -1 platter export i.adf:: $archive
+        assert_equal "$(tar -tf $archive)" f
+    done
+}

@@ -42,10 +42,12 @@ bool output_open(const struct copy_options *options, const char *path, struct ou
                     output->name);
     if (exists && S_ISDIR(old.st_mode))
         return fail(err, ERR_WRONG_TYPE, "%s: is a directory; name the archive", output->name);
+    const bool to_standard = standard || (exists && is_standard_output(&old));
+    output->replaces_data = exists && !to_standard && S_ISREG(old.st_mode) && old.st_size > 0;
     if (options->context->dry_run)
         return true;
 
-    if (standard || (exists && is_standard_output(&old)))
+    if (to_standard)
         output->fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
     else if (exists && !S_ISREG(old.st_mode))
         output->fd = open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);

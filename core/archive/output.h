@@ -9,6 +9,7 @@ struct output {
     char *name;                 /* for messages */
     struct staged_file *staged; /* NULL for a stream */
     int fd;                     /* -1 in a dry run */
+    bool replaces_data;         /* a file that is not empty has its name */
     uint8_t *buffer;
     size_t used;
 };

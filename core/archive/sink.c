@@ -46,7 +46,7 @@ struct linked_file {
 
 struct archive_sink {
     struct sink sink;
-    const struct context *context;
+    const struct copy_options *options;
     const struct kind *kind;
     struct output output;
     struct libarchive *lib;
@@ -104,9 +104,9 @@ static bool write_header(struct archive_sink *self, const struct entry *entry, s
         lib->entry_set_symlink(header, entry->target);
     if (entry->type == ENTRY_HARD_LINK)
         lib->entry_set_hardlink(header, entry->target);
-    metadata_write_basic(lib, self->context, entry, header);
+    metadata_write_basic(lib, self->options->context, entry, header);
     if (is_pax(self)) {
-        metadata_write_extended(lib, self->context, entry, header);
+        metadata_write_extended(lib, self->options->context, entry, header);
     } else {
         lib->entry_set_nlink(header, 1);
         lib->entry_set_ino(header, (la_int64_t)++self->count);
@@ -170,7 +170,8 @@ static bool write_link_as_file(struct archive_sink *self, const struct entry *li
 
 static bool miss(const struct archive_sink *self, const struct entry *entry, const char *why)
 {
-    notify(self->context, NOTICE_MISSED, "%s: %s: %s", self->output.name, entry->path, why);
+    notify(self->options->context, NOTICE_MISSED, "%s: %s: %s", self->output.name, entry->path,
+           why);
     return true;
 }
 
@@ -198,7 +199,7 @@ static bool put(struct sink *sink, const struct source *from, const struct entry
         return miss(self, entry, "is a hard link to a file that was not copied");
     if (!is_pax(self))
         note_losses(self, entry);
-    if (self->context->dry_run) {
+    if (self->options->context->dry_run) {
         map_put(&self->written, hash_text(0, entry->path), 1);
         return true;
     }
@@ -216,13 +217,19 @@ static bool put(struct sink *sink, const struct source *from, const struct entry
 static bool finish(struct sink *sink, struct error *err)
 {
     struct archive_sink *self = (struct archive_sink *)sink;
+    /* The old archive may be the last good copy of what could not be read. */
+    if (self->output.replaces_data && copy_missed(self->options) > 0)
+        return fail(err, ERR_REFUSED,
+                    "%s: not replaced, since part of the source could not be copied; "
+                    "a new archive takes what can be",
+                    self->output.name);
     TRY(check(self, self->lib->write_close(self->archive), err));
     TRY(output_commit(&self->output, err));
     AUTO_FREE char *lost = self->dropped ? attrs_names(self->dropped) : NULL;
     if (self->dropped_links)
         text_append(&lost, ", ", "hard links");
     if (lost)
-        notify(self->context, NOTICE_WARNING,
+        notify(self->options->context, NOTICE_WARNING,
                "%s: not kept in this kind of archive: %s; tar keeps "
                "everything",
                self->output.name, lost);
@@ -247,7 +254,7 @@ static void close_sink(struct sink *sink)
 
 static bool start(struct archive_sink *self, struct error *err)
 {
-    TRY(libarchive_open(self->context, &self->lib, err));
+    TRY(libarchive_open(self->options->context, &self->lib, err));
     const struct libarchive *lib = self->lib;
     struct archive *archive = self->archive = lib->write_new();
     if (!archive)
@@ -275,7 +282,7 @@ bool archive_sink_open(const struct copy_options *options, const char *path, str
                     path, kind->suffix);
     struct archive_sink *self = xmalloc(sizeof *self);
     *self = (struct archive_sink){
-        {&ops}, options->context, kind, .buffer = xmalloc(TRANSFER_SIZE), .scratch = -1};
+        {&ops}, options, kind, .buffer = xmalloc(TRANSFER_SIZE), .scratch = -1};
     if (!output_open(options, path, &self->output, err) || !start(self, err)) {
         close_sink(&self->sink);
         return false;
