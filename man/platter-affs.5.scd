@@ -307,8 +307,8 @@ by counting back from the last.
 Deleting a file changes none of its blocks, so only the bitmap tells its header
 from a live one. A repair takes back a header that no directory lists if the
 bitmap has it in use. If the bitmap is unreadable, zeroed or flagged invalid, it
-does so only for a chain that is itself damaged, and only there can a deleted
-file return. Some programs leave deleted headers marked used. Such a header is a
+does so only for a chain that is itself damaged or a directory that is lost, and
+only there can a deleted file return. Some programs leave deleted headers marked used. Such a header is a
 mere leak if a live file owns any of its blocks, if most of them are free or hold
 something else, or if the file is empty and a live entry has its name.
 
@@ -391,8 +391,10 @@ Any of these is left to *-y* on a volume where it would lose a name or a byte.
 ## Repaired only by -y
 
 *root-lost*
-	The root is blank or half overwritten, and is rebuilt from the headers that
-	name it. A lost label becomes "Recovered". If other data has replaced the
+	The root is blank, half overwritten, or filled with a dumper's mark for a bad
+	sector, and is rebuilt from the headers that name it. Directories that were lost
+	with it appear in it as *dir-*_BLOCK_.
+	A lost label becomes "Recovered". If other data has replaced the
 	root entirely, or no header names it, this takes *--force*.
 
 *chain-broken*

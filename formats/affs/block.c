@@ -1,4 +1,5 @@
 /* Reading, recognising and writing single blocks. */
+#include "core/base/dump_filler.h"
 #include "formats/affs/volume.h"
 
 static const char *const kind_names[] = {
@@ -53,6 +54,11 @@ bool affs_names_itself(const struct block *block)
 {
     const enum block_kind kind = affs_kind(block);
     return kind != BLOCK_OTHER && kind != BLOCK_DATA && kind != BLOCK_ROOT && block_sum_ok(block);
+}
+
+bool affs_is_blank(const struct block *block)
+{
+    return all_zero(block->bytes, block->size) || is_dump_filler(block->bytes, block->size);
 }
 
 bool affs_check_number(const struct affs *vol, uint32_t number, struct error *err)

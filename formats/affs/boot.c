@@ -70,9 +70,13 @@ bool affs_write_boot(const struct affs *vol, const struct format_request *reques
 /* AmigaOS formats a floppy with longs that start with "DOS". */
 bool affs_is_filler(const uint8_t *bytes, size_t length)
 {
-    for (size_t at = 0; at < length; at += LONG_SIZE)
-        if (get_be32(bytes + at) != 0 && memcmp(bytes + at, "DO", 2) != 0)
+    for (size_t at = 0; at < length; at += LONG_SIZE) {
+        const uint32_t value = get_be32(bytes + at);
+        /* Format merges the cylinder's number into the second letter. */
+        const bool formatted = bytes[at] == 'D' && (value & DOS_MAGIC) == DOS_MAGIC;
+        if (value != 0 && !formatted && memcmp(bytes + at, "DO", 2) != 0)
             return false;
+    }
     return true;
 }
 

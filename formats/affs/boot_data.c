@@ -18,7 +18,7 @@ bool affs_holds_raw_data(const struct affs *vol, uint32_t number, bool *raw, str
     struct block block;
     TRY(affs_read(vol, number, &block, err));
     *raw = (affs_kind(&block) == BLOCK_OTHER || !block_sum_ok(&block)) &&
-           !affs_is_filler(block.bytes, block.size) &&
+           !affs_is_filler(block.bytes, block.size) && !affs_is_blank(&block) &&
            memcmp(block.bytes, block.bytes + LONG_SIZE, block.size - LONG_SIZE) != 0;
     return true;
 }

@@ -1,4 +1,5 @@
 /* Checking the header that OFS puts in each data block. A repair writes nothing after it. */
+#include "core/base/dump_filler.h"
 #include "formats/affs/checker.h"
 
 enum data_fault {
@@ -64,7 +65,8 @@ static bool starts_with_data(const struct checker *checker, const struct compari
                          agrees(blocks, DATA_LENGTH) + agrees(blocks, DATA_NEXT);
     /* To boot code, zeros are data too. */
     const size_t blank = checker->loads_tracks ? blocks->found.size : AT_BODY;
-    return !agrees(blocks, AT_TYPE) && agreeing < 2 && !all_zero(blocks->found.bytes, blank);
+    return !agrees(blocks, AT_TYPE) && agreeing < 2 && !all_zero(blocks->found.bytes, blank) &&
+           !is_dump_filler(blocks->found.bytes, blocks->found.size);
 }
 
 /* Core gives a file that overlaps something else a copy of its own. */

@@ -228,6 +228,25 @@ bool affs_check_file(struct checker *checker, struct block *header, struct error
     return true;
 }
 
+/* The file's own extension blocks come first: a full volume has no others to spare. */
+static bool take_extension(struct checker *checker, const struct broken_file *file,
+                           uint32_t *number, struct error *err)
+{
+    const struct extent own = affs_find_pairs(&checker->extensions, file->header);
+    struct block lost;
+    for (uint64_t i = own.first; i < own.first + own.count; i++) {
+        *number = (uint32_t)checker->extensions.items[i];
+        if (!claimed(checker->claims, *number))
+            return claim_structure(checker->claims, *number, 1);
+    }
+    *number = file->lost_extension;
+    TRY(affs_peek(checker->vol, *number, &lost, err));
+    if (affs_is_leaked(checker, *number) && affs_is_blank(&lost) &&
+        !affs_has_spares(checker, 1, true))
+        return claim_structure(checker->claims, *number, 1);
+    return affs_take_spare(checker, number, err);
+}
+
 static bool settle_file(struct checker *checker, struct broken_file *file, struct error *err)
 {
     const struct affs *vol = checker->vol;
@@ -245,7 +264,7 @@ static bool settle_file(struct checker *checker, struct broken_file *file, struc
         extents_keep_first(&blocks->extensions, needed);
         for (uint64_t count = extents_total(&blocks->extensions); count < needed; count++) {
             uint32_t number = 0;
-            TRY(affs_take_spare(checker, &number, err));
+            TRY(take_extension(checker, file, &number, err));
             extents_add(&blocks->extensions, number, 1);
         }
         TRY(affs_write_tables(vol, &header, blocks, err));

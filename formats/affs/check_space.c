@@ -1,17 +1,22 @@
 /* Checking the bitmap and the list of its blocks, and finding blocks for repairs. */
+#include "core/base/dump_filler.h"
 #include "core/base/text.h"
 #include "formats/affs/checker.h"
 
 /* What may be a game's data is never spare, nor is anything that the bitmap keeps for it. */
 static bool is_spare(const struct checker *checker, uint32_t number, bool free_only)
 {
+    struct block block;
     struct error unreadable;
     bool raw = false;
     if (free_only && !affs_is_free(checker->vol, number, 1))
         return false;
-    return !checker->loads_tracks ||
-           (!affs_is_marked_used(checker->vol, number) &&
-            affs_holds_raw_data(checker->vol, number, &raw, &unreadable) && !raw);
+    if (!checker->loads_tracks)
+        return true;
+    if (affs_is_marked_used(checker->vol, number))
+        return affs_peek_as_stored(checker->vol, number, &block, &unreadable) &&
+               is_dump_filler(block.bytes, block.size);
+    return affs_holds_raw_data(checker->vol, number, &raw, &unreadable) && !raw;
 }
 
 /* Advances `*block` to the next spare one, itself included. */
@@ -116,6 +121,31 @@ static bool discard_old_pages(struct checker *checker, struct error *err)
     return true;
 }
 
+/* AmigaOS formats a floppy with a pattern, which would fill lost+found once the bitmap is lost. */
+static bool claim_filler(const struct checker *checker, extent_list *filler, struct error *err)
+{
+    const struct affs *vol = checker->vol;
+    struct block block;
+    if (!affs_is_floppy(vol) || checker->loads_tracks || check_repairs_made(checker->check) == 0)
+        return true;
+    for (uint64_t number = 0; claims_next_leaked(checker->claims, &number); number++) {
+        TRY(affs_peek_as_stored(vol, (uint32_t)number, &block, err));
+        if (block_get(&block, 0) != 0 && affs_is_filler(block.bytes, block.size) &&
+            claim_structure(checker->claims, number, 1))
+            extents_add(filler, number, 1);
+    }
+    return true;
+}
+
+/* Frees them in this same pass, in which lost+found needs the room. */
+static void discard_filler(struct affs *vol, const extent_list *filler)
+{
+    struct extent_cursor cursor = {.list = filler};
+    for (uint32_t number = 0; (number = affs_next_block(&cursor)) != 0;)
+        if (affs_is_marked_used(vol, number))
+            extents_add(&vol->discarded, number, 1);
+}
+
 /* The next pass finds them leaked, and core frees without a copy what was once a structure. */
 static void claim_obsolete(const struct checker *checker)
 {
@@ -186,6 +216,7 @@ bool affs_check_space(struct checker *checker, struct error *err)
 {
     const struct affs *vol = checker->vol;
     const struct problem *leak = NULL;
+    AUTO_FREE extent_list filler = {0};
     struct block root;
     uint64_t free_count = 0;
     bool usable = false;
@@ -199,7 +230,9 @@ bool affs_check_space(struct checker *checker, struct error *err)
         return true;
     excuse_last_block(checker);
     claim_obsolete(checker);
+    TRY(claim_filler(checker, &filler, err));
     TRY(check_bitmap(checker->check, checker->claims, leak, &free_count, err));
+    discard_filler(checker->vol, &filler);
     if (vol->fs.unvalidated &&
         REPORT(checker, AFFS_BITMAP_FLAG, vol->root, "the bitmap is flagged invalid")) {
         TRY(!leak || reserve_tracks(checker, err));

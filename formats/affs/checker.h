@@ -169,6 +169,11 @@ bool affs_salvage(struct checker *checker, struct error *err);
 
 /* unlisted.c: evidence about a header that no directory lists. */
 
+/*
+ * Whether damage may have taken this block together with the pointer to it and with the bitmap.
+ * That is what the loss of a floppy's middle track does.
+ */
+bool affs_may_be_lost_header(const struct checker *checker, const struct block *block);
 bool affs_contents_are_unowned(const struct checker *checker, const struct block *header);
 /* Whether the chain in which it belongs is damaged. */
 bool affs_chain_is_wounded(const struct checker *checker, const struct block *header);

@@ -117,6 +117,7 @@ struct search {
     site_list sites; /* freed by the caller */
     uint64_t readable;
     bool found; /* and `vol` is set to the site */
+    bool met_header;
 };
 
 static void search_free(struct search *search)
@@ -194,6 +195,7 @@ static bool follow_clue(struct search *search, uint32_t block_size, uint32_t num
     struct block block;
     affs_set_site(vol, (struct site){block_size, UINT32_MAX, 0}, search->readable);
     TRY(affs_peek(vol, number, &block, err));
+    search->met_header |= affs_is_sound(&block, BLOCK_ENTRY);
     for (int depth = 0; depth < MAX_DEPTH && affs_is_sound(&block, BLOCK_ENTRY); depth++)
         TRY(affs_peek(vol, affs_owner(&block), &block, err));
 
@@ -211,7 +213,7 @@ static bool follow_clue(struct search *search, uint32_t block_size, uint32_t num
             !affs_holds(vol, site.root))
             continue;
         affs_set_site(vol, site, search->readable);
-        vol->root_state = all_zero(block.bytes, block.size) ? ROOT_BLANK : ROOT_OVERWRITTEN;
+        vol->root_state = affs_is_blank(&block) ? ROOT_BLANK : ROOT_OVERWRITTEN;
         search->found = true;
     }
     return true;
@@ -278,9 +280,10 @@ enum confidence affs_probe(struct dev *dev, const struct geometry *geometry)
     return finds_root(dev, geometry) ? MATCH_CERTAIN : MATCH_WEAK;
 }
 
-static bool explain_no_root(const struct affs *vol, const struct geometry *geometry,
+static bool explain_no_root(const struct search *search, const struct geometry *geometry,
                             struct error *err)
 {
+    const struct affs *vol = search->vol;
     const uint64_t size = vol->fs.dev->size;
     AUTO_FREE site_list floppies = {0};
     add_floppy_site(vol, DD_BLOCKS, &floppies);
@@ -288,6 +291,8 @@ static bool explain_no_root(const struct affs *vol, const struct geometry *geome
     error_set(err, ERR_NO_FS, "no file system: it starts with \"DOS\", but has no root block");
     if (geometry->block_size != 0)
         return false;
+    if (floppies.count > 0 && search->met_header)
+        return fail_hint(err, "headers of files are left, which fsck -y --force would recover");
     if (floppies.count > 0)
         return fail_hint(err, "games that load their own tracks look like this");
     return fail_hint(err, "at %s, the image is probably truncated or was never formatted",
@@ -311,7 +316,7 @@ bool affs_locate(struct affs *vol, const struct mount_request *request, struct e
         search.found = affs_holds(vol, vol->root);
     }
     if (!search.found)
-        return explain_no_root(vol, &request->geometry, err);
+        return explain_no_root(&search, &request->geometry, err);
     /* What lies there now may be a game's data, on a disk that once held files. */
     if (vol->root_state == ROOT_OVERWRITTEN && request->purpose == MOUNT_CHECK && !request->force)
         return fail(err, ERR_NO_FS,

@@ -13,6 +13,7 @@ struct salvage {
     pair_list caches;      /* of a directory and an unowned block of its cache */
     struct map tried;      /* lost headers */
     struct map postponed;  /* strays below a lost directory that this policy does not rebuild */
+    struct bitset listed;  /* what unowned FFS tables give as contents */
     uint64_t unowned;      /* blocks that were searched */
     uint64_t explained;    /* and how many of them the finds would own */
 };
@@ -26,6 +27,15 @@ static void salvage_free(struct salvage *self)
     map_free(&self->first_data);
     map_free(&self->tried);
     map_free(&self->postponed);
+    bitset_free(&self->listed);
+}
+
+static void note_table(struct salvage *self, const struct block *table)
+{
+    const struct affs *vol = self->checker->vol;
+    for (uint32_t slot = 0; slot < LESSER(block_get(table, AT_COUNT), vol->table_size); slot++)
+        if (affs_holds(vol, block_get(table, data_slot_offset(slot))))
+            bitset_assign(&self->listed, block_get(table, data_slot_offset(slot)), 1, true);
 }
 
 static void note_find(struct salvage *self, const struct block *block)
@@ -34,6 +44,8 @@ static void note_find(struct salvage *self, const struct block *block)
     const enum block_kind kind = affs_kind(block);
     if (kind == BLOCK_OTHER || !block_sum_ok(block))
         return;
+    if (!vol->ofs && kind != BLOCK_DATA && block_subtype(block) == SUBTYPE_FILE)
+        note_table(self, block);
     if (kind == BLOCK_ENTRY) {
         VEC_PUSH(&self->strays, block->number);
         (void)map_add(&self->is_stray, block->number);
@@ -109,6 +121,12 @@ static bool recall_tail(const struct affs *vol, struct block *header, bool *reca
     return true;
 }
 
+/* For what no chain leads to. A lost root is the likeliest to have listed it. */
+static uint32_t likeliest_dir(const struct affs *vol)
+{
+    return vol->root_state == ROOT_PRESENT ? 0 : vol->root;
+}
+
 /* Starts a header in place of a lost one, with what is left of it or of its cache record. */
 static bool start_again(struct checker *checker, uint64_t lost, enum subtype subtype,
                         struct block *header, bool *recalled, struct error *err)
@@ -120,6 +138,8 @@ static bool start_again(struct checker *checker, uint64_t lost, enum subtype sub
     TRY(affs_recall(checker->vol, (uint32_t)lost, header, recalled, err));
     if (!*recalled)
         TRY(recall_tail(checker->vol, header, recalled, err));
+    if (affs_owner(header) == 0)
+        block_set(header, AT_PARENT, likeliest_dir(checker->vol));
     affs_stand_in_name(subtype == SUBTYPE_DIR ? NODE_DIR : NODE_FILE, header->number, name);
     return *recalled || affs_put_texts(checker->vol, header, name, "", err);
 }
@@ -172,7 +192,10 @@ static bool is_lost_header(const struct salvage *self, uint32_t number, uint64_t
     if (affs_is_sound(&block, BLOCK_ENTRY))
         return true;
     *is_lost = find_lost(checker, number, lost);
-    return *is_lost || bitmap_vouches_for(self, number, is_lost, err);
+    TRY(*is_lost || bitmap_vouches_for(self, number, is_lost, err));
+    *is_lost |= affs_may_be_lost_header(checker, &block) && !bitset_has(&self->listed, number) &&
+                (affs_is_blank(&block) || !checker->loads_tracks);
+    return true;
 }
 
 /* `waiting` says that the parent could be rebuilt, but not under this policy. */
@@ -194,6 +217,7 @@ static bool judge_stray(struct salvage *self, uint32_t number, struct error *err
 {
     struct checker *checker = self->checker;
     struct block header;
+    struct block parent;
     bool live = false;
     bool left_over = false;
     bool waiting = false;
@@ -209,11 +233,13 @@ static bool judge_stray(struct salvage *self, uint32_t number, struct error *err
         (void)map_add(&self->postponed, number);
         return true;
     }
-    if (!live && !affs_chain_is_wounded(checker, &header))
+    TRY(affs_peek(checker->vol, affs_owner(&header), &parent, err));
+    const bool parent_lost = affs_may_be_lost_header(checker, &parent);
+    if (!live && !parent_lost && !affs_chain_is_wounded(checker, &header))
         return true;
     affs_at_header(checker, &header);
     if (REPORT(checker, AFFS_ORPHAN, number, "it is in use, but no directory lists it"))
-        affs_rehome(checker, &header, affs_owner(&header));
+        affs_rehome(checker, &header, parent_lost ? likeliest_dir(checker->vol) : parent.number);
     (void)claim_structure(checker->claims, number, 1);
     TRY(affs_check_object(checker, &header, err));
     return affs_check_dirs(checker, err);

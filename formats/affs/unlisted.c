@@ -1,17 +1,42 @@
 /* Telling a header that damage has cut off from one that was deleted. */
 #include "formats/affs/checker.h"
 
+/* The owner that a sound block names; or 0. With FFS, contents can look like an OFS data block. */
+static uint32_t signed_owner(const struct affs *vol, const struct block *block)
+{
+    const bool is_signed = affs_names_itself(block) || (vol->ofs && affs_is_sound(block, BLOCK_DATA));
+    return is_signed ? affs_owner(block) : 0;
+}
+
+bool affs_may_be_lost_header(const struct checker *checker, const struct block *block)
+{
+    const struct affs *vol = checker->vol;
+    return (vol->root_state != ROOT_PRESENT || checker->lost.count > 0) &&
+           affs_holds(vol, block->number) && !claimed(checker->claims, block->number) &&
+           !affs_is_marked_free(vol, block->number) && signed_owner(vol, block) == 0;
+}
+
 bool affs_contents_are_unowned(const struct checker *checker, const struct block *header)
 {
+    const struct affs *vol = checker->vol;
     AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
     struct extent_cursor cursor = {.list = &blocks.data};
+    struct block block;
     struct error damage;
-    if (block_subtype(header) == SUBTYPE_FILE &&
-        !affs_find_blocks(checker->vol, header, &blocks, &damage))
-        return false;
-    for (uint32_t number = 0; (number = affs_next_block(&cursor)) != 0;)
-        if (claimed(checker->claims, number))
-            return false;
+    if (block_subtype(header) == SUBTYPE_FILE && !affs_find_blocks(vol, header, &blocks, &damage)) {
+        const extent_list *tables = &blocks.extensions;
+        const uint64_t last = tables->count == 0
+                                  ? header->number
+                                  : VEC_LAST(tables).first + VEC_LAST(tables).count - 1;
+        TRY(affs_read(vol, (uint32_t)last, &block, &damage) &&
+            affs_read(vol, block_get(&block, AT_EXTENSION), &block, &damage) &&
+            affs_may_be_lost_header(checker, &block));
+    }
+    for (uint32_t number = 0; (number = affs_next_block(&cursor)) != 0;) {
+        TRY(!claimed(checker->claims, number) && affs_read(vol, number, &block, &damage));
+        const uint32_t owner = signed_owner(vol, &block);
+        TRY(owner == 0 || owner == header->number);
+    }
     return true;
 }
 

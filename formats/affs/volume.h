@@ -121,6 +121,8 @@ uint32_t affs_owner(const struct block *block);
 bool affs_is_sound(const struct block *block, enum block_kind kind);
 /* A sound structure that holds its own number, and so is no part of a disk image in a file. */
 bool affs_names_itself(const struct block *block);
+/* Zeros, or the mark of a sector that could not be dumped. */
+bool affs_is_blank(const struct block *block);
 
 /* ERR_DAMAGED, with the reason, unless affs_holds. */
 bool affs_check_number(const struct affs *vol, uint32_t number, struct error *err);
