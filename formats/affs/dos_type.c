@@ -8,6 +8,7 @@ enum {
     ID_LETTERS = 3,
     SAMPLED_HEADERS = 128,
     SAMPLED_FILES = 16,
+    HEADERS_FOR_A_WRITER = 4,
     SURE = 3, /* the weight of a file that can only be one thing; a likely one has 1 */
 };
 
@@ -108,22 +109,6 @@ static bool poll_cache(struct poll *poll, const struct block *dir, struct error 
     return true;
 }
 
-static bool poll_header(struct header_visitor *visitor, const struct block *header, uint32_t slot,
-                        struct error *err)
-{
-    struct poll *poll = (struct poll *)visitor;
-    visitor->done = ++poll->headers >= SAMPLED_HEADERS && !poll->thorough && poll->files > 0;
-    visitor->done |= poll->headers >= SAMPLED_HEADERS * SAMPLED_FILES && !poll->thorough;
-    if (header->number == poll->vol->root)
-        return !affs_is_sound(header, BLOCK_ROOT) || poll_cache(poll, header, err);
-    if (!block_sum_ok(header))
-        return true;
-    poll_name(poll, header, slot);
-    if (block_subtype(header) == SUBTYPE_DIR)
-        return poll_cache(poll, header, err);
-    return block_subtype(header) != SUBTYPE_FILE || poll_file(poll, header, err);
-}
-
 static int64_t against(int64_t votes, bool has_feature)
 {
     return GREATER(has_feature ? -votes : votes, 0);
@@ -135,6 +120,34 @@ static int64_t count_objections(const struct poll *poll, uint32_t variant)
     return against(poll->fast, variant & VARIANT_FAST) + against(poll->intl, features != 0) +
            against(poll->dircache, features == VARIANT_DIRCACHE) +
            against(poll->longnames, features == VARIANT_LONGNAMES);
+}
+
+/* Every write follows a check, whose own mount takes the full sample. */
+static bool satisfies_a_writer(const struct poll *poll)
+{
+    const struct affs *vol = poll->vol;
+    return vol->fs.purpose == MOUNT_WRITE && poll->headers >= HEADERS_FOR_A_WRITER &&
+           affs_is_dos_type(vol->stored_id) &&
+           count_objections(poll, vol->stored_id & VARIANT_MASK) == 0;
+}
+
+static bool poll_header(struct header_visitor *visitor, const struct block *header, uint32_t slot,
+                        struct error *err)
+{
+    struct poll *poll = (struct poll *)visitor;
+    visitor->done = !poll->thorough && satisfies_a_writer(poll);
+    if (visitor->done)
+        return true;
+    visitor->done = ++poll->headers >= SAMPLED_HEADERS && !poll->thorough && poll->files > 0;
+    visitor->done |= poll->headers >= SAMPLED_HEADERS * SAMPLED_FILES && !poll->thorough;
+    if (header->number == poll->vol->root)
+        return !affs_is_sound(header, BLOCK_ROOT) || poll_cache(poll, header, err);
+    if (!block_sum_ok(header))
+        return true;
+    poll_name(poll, header, slot);
+    if (block_subtype(header) == SUBTYPE_DIR)
+        return poll_cache(poll, header, err);
+    return block_subtype(header) != SUBTYPE_FILE || poll_file(poll, header, err);
 }
 
 /* The variant with which the boot block would have a right checksum; or VARIANT_COUNT. */
@@ -219,6 +232,7 @@ bool affs_weigh_type(struct affs *vol, bool thorough, struct error *err)
     struct block root;
     TRY(dev_read(vol->fs.dev, 0, boot, sizeof boot, err));
     TRY(affs_visit_headers(vol, &poll.visitor, err));
+    vol->fully_weighed = !poll.visitor.done;
     vol->id_state = judge_id(boot);
     uint32_t variant = vol->stored_id & VARIANT_MASK;
     if (vol->id_state == ID_RIGHT || vol->id_state == ID_DAMAGED)

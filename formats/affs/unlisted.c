@@ -4,7 +4,8 @@
 /* The owner that a sound block names; or 0. With FFS, contents can look like an OFS data block. */
 static uint32_t signed_owner(const struct affs *vol, const struct block *block)
 {
-    const bool is_signed = affs_names_itself(block) || (vol->ofs && affs_is_sound(block, BLOCK_DATA));
+    const bool is_signed =
+        affs_names_itself(block) || (vol->ofs && affs_is_sound(block, BLOCK_DATA));
     return is_signed ? affs_owner(block) : 0;
 }
 

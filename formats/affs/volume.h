@@ -38,6 +38,7 @@ struct affs {
     enum root_state root_state;
     uint32_t stored_id;
     enum id_state id_state;
+    bool fully_weighed;        /* the sample that gave `id_state` took in every header */
     struct geometry geometry;  /* as a partition table gives it */
     struct restorer *restorer; /* NULL for a writer, who goes past no wrong checksum */
 

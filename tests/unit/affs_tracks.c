@@ -130,3 +130,19 @@ TEST(undumped_sectors_keep_the_rest_in_place_on_a_full_floppy)
     ASSERT_OK(volume_lookup(floppy.volume, FLOPPY_ROOT, name, &found, ERR));
     ASSERT(found.size == 3000);
 }
+
+TEST(remains_that_no_chain_leads_to_take_no_live_name)
+{
+    AUTO(scratch_free) struct scratch floppy = floppy_new("ofs");
+    const uint32_t old = floppy_add(&floppy, "old", 600);
+    const uint32_t child = floppy_add(&floppy, "child", 0);
+    const uint32_t live = floppy_add(&floppy, "new", 3000);
+    floppy_set(&floppy, child, AT_PARENT, old);
+    floppy_set(&floppy, old, AT_NAME, floppy_get(&floppy, live, AT_NAME));
+    floppy_poke(&floppy, old, AT_TYPE, 0);
+    floppy_poke(&floppy, old, AT_SELF, 0);
+    zero_sector(&floppy, FLOPPY_ROOT);
+    zero_sector(&floppy, FLOPPY_BITMAP);
+    repair(&floppy, REPAIR_ALL, false);
+    ASSERT(floppy_reads(&floppy, "new", 3000));
+}
