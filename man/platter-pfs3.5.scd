@@ -235,7 +235,8 @@ the link's own directory, and the next link.
 
 Reading finds an index, anode or directory block by its header where the pointer
 to it is lost, and does without the root if the reserved bitmap is there. A
-pointer to an old copy of an index or anode block is not believed.
+pointer to an index or anode block that is marked free is believed only if the
+block is newer than every copy in use.
 
 ## Settings
 
@@ -255,10 +256,12 @@ under the id of the damage that it caused, and *-p* repairs it unless a file tha
 could be read would change.
 
 A bit that decides which contents a name has is flipped back only if all entries
-and anodes agree afterwards. If two bits fit, the zeros after a file's end and the
-order of the files decide, and the message says to check the result. If they do
-not decide, the damage is repaired as described under *PROBLEMS*. Where the two
-readings differ only in a name or a comment, one is taken, with the same message.
+and anodes agree afterwards. The bitmaps must then agree too if they were the
+only evidence, or if the bit links one block of a directory to the next. If two
+bits fit, the zeros after a file's end and the order of the files decide, and the
+message says to check the result. If they do not decide, the damage is repaired
+as described under *PROBLEMS*. Where the two readings differ only in a name or a
+comment, one is taken, with the same message.
 
 A flipped bit in a name, a date, a comment or the contents cannot be noticed. Nor
 can one that moves a file's end within its last block, unless the file has a hard
@@ -304,7 +307,8 @@ come to light only once another is repaired.
 
 *root-field*
 	A hint, the label's length or a setting is out of range, or a setting does
-	not fit the volume's blocks. See *Settings*.
+	not fit the volume's blocks. See *Settings*. It is only a note where the
+	number of blocks kept free is possible, but one bit from the usual one.
 
 *disk-size*
 	The root gives another size than the one for which the bitmap and the root's

@@ -58,6 +58,7 @@ const struct problem pfs3_problems[P_COUNT] = {
                        .cuts_nothing_off = true},
     [P_SPENT_ANODES] = {"leaked-anodes", PROBLEM_WASTE, "damage has left anodes without a use",
                         .cuts_nothing_off = true},
+    [P_ODD_FIELD] = {"root-field", PROBLEM_TIDY, "a setting is one bit from its usual value"},
     [P_BIT_IN_DIR_BLOCK] = {"dir-block", PROBLEM_SAFE, "one bit is flipped"},
     [P_BIT_IN_DIR_CHAIN] = {"dir-chain", PROBLEM_SAFE, "one bit is flipped"},
     [P_BIT_IN_PARENT] = {"wrong-parent", PROBLEM_SAFE, "one bit is flipped"},

@@ -47,8 +47,8 @@ static void check_always_free(struct checker *self)
     const uint32_t stored = get_be32(fs->root + ROOT_ALWAYS_FREE);
     const uint32_t usual = blocks / ALWAYS_FREE_SHARE;
     if ((stored > blocks || differ_in_one_bit(stored, usual)) &&
-        REPORT(self, P_FIELD, ROOT_BLOCK, "the number of blocks kept free is %u, not %u", stored,
-               usual))
+        REPORT(self, stored > blocks ? P_FIELD : P_ODD_FIELD, ROOT_BLOCK,
+               "the number of blocks kept free is %u, not %u", stored, usual))
         put_be32(fs->root + ROOT_ALWAYS_FREE, usual);
 }
 

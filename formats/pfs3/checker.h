@@ -47,6 +47,7 @@ enum pfs3_problem {
     P_SIDE_POINTER,
     P_SIDE_HEADER,
     P_SPENT_ANODES,
+    P_ODD_FIELD,
     /* And these are one flipped bit, so their repair loses nothing. */
     P_BIT_IN_DIR_BLOCK,
     P_BIT_IN_DIR_CHAIN,
@@ -100,6 +101,7 @@ struct flip {
     enum pfs3_problem kind;
     const char *field;
     bool leads_to_contents; /* it decides which bytes a name has */
+    bool fits_by_chance;    /* as easily as not, unless it leaves nothing else wrong */
     bool is_best_guess, written;
     uint32_t dir;
     char name[NAME_SIZE]; /* empty if it is about the directory */

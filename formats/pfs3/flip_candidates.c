@@ -23,6 +23,7 @@ struct field {
     size_t size;
     bool leads_to_contents;
     uint32_t ruled_out; /* bits of a field of four bytes that need no trial */
+    bool fits_by_chance;
 };
 
 static void name_subject(struct search *self, struct flip *flip)
@@ -46,7 +47,7 @@ static void try_field(struct search *self, struct field field, bool reveals_entr
             continue;
         struct flip_candidate candidate = {
             {field.offset + bit / 8, (uint8_t)(1U << bit % 8), field.kind, field.name,
-             .leads_to_contents = field.leads_to_contents},
+             .leads_to_contents = field.leads_to_contents, .fits_by_chance = field.fits_by_chance},
             reveals_entries,
         };
         AUTO(audit_free) struct audit alone = {self->before->usage, self->before};
@@ -88,7 +89,9 @@ static void try_anode(struct search *self, uint32_t number, enum pfs3_problem ki
     const struct field fields[] = {
         {"an anode's length", kind, at + ANODE_COUNT, 4, of_file, ruled_out.count},
         {"an anode's first block", kind, at + ANODE_FIRST, 4, of_file, ruled_out.first},
-        {"an anode's pointer to the next", kind, at + ANODE_NEXT, 4, of_file, ruled_out.next},
+        /* A directory has no size, so its chain is as sound when it skips a damaged block. */
+        {"an anode's pointer to the next", kind, at + ANODE_NEXT, 4, of_file, ruled_out.next,
+         kind == P_BIT_IN_DIR_CHAIN},
     };
     for (size_t i = 0; i < COUNT_OF(fields); i++) {
         struct field field = fields[i];

@@ -12,9 +12,15 @@ struct search {
     const struct audit *before;
 };
 
+/* What no damage to a bitmap can cause. */
+static uint64_t contradictions(struct score score)
+{
+    return score.faults + score.shared;
+}
+
 static uint64_t disagreements(struct score score)
 {
-    return score.faults + score.shared + score.marked_free + score.ownerless;
+    return contradictions(score) + score.marked_free + score.ownerless;
 }
 
 /* Negative if `a` is the better one. Oddities do not count. */
@@ -52,13 +58,19 @@ static bool score_with(struct search *self, const struct flip *flip, struct scor
 
 static bool keep_improvements(struct search *self, struct error *err)
 {
+    const struct score before = self->before->score;
     size_t kept = 0;
     for (size_t i = 0; i < self->candidates.count; i++) {
         struct flip_candidate *candidate = &self->candidates.items[i];
         TRY(progress(self->checker->fs->fs.context, 0, err));
-        if (score_with(self, &candidate->flip, &candidate->score) &&
-            is_improvement(self->before->score, candidate))
-            self->candidates.items[kept++] = *candidate;
+        if (!score_with(self, &candidate->flip, &candidate->score) ||
+            !is_improvement(before, candidate))
+            continue;
+        /* A garbled bitmap has used blocks within one bit of most pointers. */
+        struct flip *flip = &candidate->flip;
+        flip->fits_by_chance |= (flip->leads_to_contents || flip->kind == P_BIT_IN_DIR_CHAIN) &&
+                                contradictions(candidate->score) == contradictions(before);
+        self->candidates.items[kept++] = *candidate;
     }
     self->candidates.count = kept;
     return true;
@@ -114,6 +126,21 @@ static bool find_one_flip(struct checker *checker, const struct usage *usage, bo
     return true;
 }
 
+/* Amid wider damage, some bit will lead a file to another's contents, or past a directory's. */
+static void drop_coincidences(struct flipped_view *view, struct score left)
+{
+    bool wider_damage = contradictions(left) > 0;
+    for (size_t i = 0; i < view->flips.count; i++)
+        wider_damage |= view->flips.items[i].fits_by_chance && disagreements(left) > 0;
+    size_t kept = 0;
+    for (size_t i = 0; i < view->flips.count; i++) {
+        const struct flip flip = view->flips.items[i];
+        if (!wider_damage || !(flip.leads_to_contents || flip.fits_by_chance))
+            view->flips.items[kept++] = flip;
+    }
+    view->flips.count = kept;
+}
+
 bool checker_find_flips(struct checker *self, struct error *err)
 {
     AUTO(usage_free) struct usage usage = {0};
@@ -124,13 +151,8 @@ bool checker_find_flips(struct checker *self, struct error *err)
     for (size_t found = 0; found == self->view.flips.count; found++)
         TRY(find_one_flip(self, &usage, found < MOST_FLIPS, &score, err));
 
-    /* Amid wider damage, some bit will lead a broken file to another's contents by chance. */
-    size_t kept = 0;
-    for (size_t i = 0; i < self->view.flips.count; i++)
-        if (score.faults + score.shared == 0 || !self->view.flips.items[i].leads_to_contents)
-            self->view.flips.items[kept++] = self->view.flips.items[i];
-    self->view.flips.count = kept;
-    if (kept == 0)
+    drop_coincidences(&self->view, score);
+    if (self->view.flips.count == 0)
         checker_close_view(self);
     return true;
 }

@@ -54,7 +54,7 @@ size_t pfs3_used_copies(const struct pfs3 *self, uint16_t id, uint32_t key);
 bool pfs3_is_current(const struct pfs3 *self, struct sighting found, uint16_t id, uint32_t key);
 /*
  * Finds the block that a bad pointer, `*block`, should lead to: the newest used one with that
- * header, or else the same block if its header or its bit is what was damaged, or else 0.
+ * header; or the same block, if its header or the bitmap is what was damaged; or else 0.
  */
 bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *block,
                      struct error *err);

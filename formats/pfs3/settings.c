@@ -155,17 +155,25 @@ static unsigned find_misfits(struct pfs3 *trial)
     return ~fits & MISFIT_ALL >> 1;
 }
 
-/* An image may be padded or cut, so the device's size alone proves nothing. */
-static bool size_is_proven(struct pfs3 *trial, unsigned before, unsigned after)
+static bool free_count_fits(struct pfs3 *trial)
 {
     struct error ignored;
     uint64_t free_count = 0;
-    TRY(trial->options & OPTION_DISK_SIZE && !(after & MISFIT_LAST_BITMAP));
-    if (!(after & MISFIT_DEVICE) && before & ~after & (MISFIT_LAST_BITMAP | MISFIT_ALWAYS_FREE))
-        return true;
     pfs3_open_bitmaps(trial);
     return bitmap_count_free(trial->fs.bitmap, 0, trial->block_count, &free_count, &ignored) &&
            free_count == get_be32(trial->root + ROOT_BLOCKS_FREE);
+}
+
+/* An image may be padded or cut, so the device's size alone proves nothing. */
+static bool size_is_proven(struct pfs3 *stated, struct pfs3 *trial, unsigned before, unsigned after)
+{
+    TRY(trial->options & OPTION_DISK_SIZE && !(after & MISFIT_LAST_BITMAP));
+    if (!(after & MISFIT_DEVICE) && before & ~after & (MISFIT_LAST_BITMAP | MISFIT_ALWAYS_FREE))
+        return true;
+    /* Cutting off blocks that are in use leaves the count as it was. */
+    return free_count_fits(trial) &&
+           (before == MISFIT_ALL || trial->block_count > stated->block_count ||
+            !free_count_fits(stated));
 }
 
 struct root_setting {
@@ -176,7 +184,7 @@ struct root_setting {
 };
 
 struct weighing {
-    struct pfs3 *volume;
+    struct pfs3 *volume; /* a trial of the root as it stands */
     unsigned before, best;
     const struct root_setting *setting; /* with `value`, the best change so far; or NULL */
     uint32_t value;
@@ -190,7 +198,8 @@ static void try_value(struct weighing *self, const struct root_setting *setting,
     const unsigned must_fit = setting->must_fit | (~self->before & ~(unsigned)MISFIT_DEVICE) |
                               (self->before == MISFIT_ALL ? MISFIT_ROOT_DIR : 0U);
     if (after & must_fit || __builtin_popcount(after) >= __builtin_popcount(self->best) ||
-        (setting->field == ROOT_DISK_SIZE && !size_is_proven(&trial, self->before, after)))
+        (setting->field == ROOT_DISK_SIZE &&
+         !size_is_proven(self->volume, &trial, self->before, after)))
         return;
     *self = (struct weighing){self->volume, self->before, after, setting, value};
 }
@@ -247,17 +256,17 @@ static void try_all_settings(struct weighing *self)
 
 bool pfs3_weigh_layout(struct pfs3 *self, struct error *err)
 {
-    AUTO(end_trial) struct pfs3 trial = start_trial(self);
-    for (unsigned misfits = find_misfits(&trial); misfits != 0;) {
-        struct weighing weighing = {self, misfits, misfits};
-        try_all_settings(&weighing);
+    for (;;) {
+        AUTO(end_trial) struct pfs3 stated = start_trial(self);
+        const unsigned misfits = find_misfits(&stated);
+        struct weighing weighing = {&stated, misfits, misfits};
+        if (misfits != 0)
+            try_all_settings(&weighing);
         const struct root_setting *wrong = weighing.setting;
         if (!wrong)
-            break;
+            return true;
         TRY(pfs3_correct(self, wrong->name, self->root + wrong->field, wrong->size, weighing.value,
                          err));
         VEC_LAST(&self->corrections).of_disk_size = wrong->field == ROOT_DISK_SIZE;
-        misfits = weighing.best;
     }
-    return true;
 }

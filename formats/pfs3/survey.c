@@ -136,14 +136,17 @@ bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *blo
     TRY(pfs3_sight(self, *block, &there, err));
     const bool defaced =
         pfs3_is_reserved(self, *block) && there.id == 0 && !pfs3_is_marked_free(self, *block);
+    const bool fits = there.id == id && there.key == key;
+    /* A garbled bitmap marks old copies used, so none replaces a newer block that was committed. */
+    const uint32_t oldest = fits && there.generation < self->generation ? there.generation : 0;
     /* Without a bitmap, stale copies pass for used ones. */
     for (size_t i = 0; i < copies.count && !(defaced && self->lost.reserved_bitmap); i++) {
-        if (copies.items[i].used) {
+        if (copies.items[i].used && copies.items[i].generation >= oldest) {
             *block = copies.items[i].block;
             return true;
         }
     }
-    if (!defaced && (there.id != id || there.key != key))
+    if (!defaced && !fits)
         *block = 0;
     return true;
 }

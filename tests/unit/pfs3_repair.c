@@ -123,6 +123,20 @@ static void poke(struct dev *dev, uint64_t offset, uint32_t value)
     ASSERT_OK(dev_write(dev, offset, bytes, sizeof bytes, ERR));
 }
 
+static void flip_data_bit(const struct sample *self, struct dev *dev, uint32_t block)
+{
+    const uint64_t bits = pfs3_offset(self->fs, table_block(self, TABLE_BITMAP, 0)) + HEADER_SIZE;
+    const uint32_t bit = block - self->fs->data_start;
+    scratch_flip(dev, bits + bit / 8, 7 - bit % 8);
+}
+
+static void flip_reserved_bit(const struct sample *self, struct dev *dev, uint32_t block)
+{
+    const uint64_t bits = pfs3_offset(self->fs, ROOT_BLOCK) + ROOT_SIZE + HEADER_SIZE;
+    const uint32_t bit = pfs3_reserved_index(self->fs, block);
+    scratch_flip(dev, bits + bit / 8, 7 - bit % 8);
+}
+
 static bool run_check(struct dev *dev, enum repair_policy policy, const char *expected_id)
 {
     AUTO(check_result_free) struct check_result result = {0};
@@ -362,7 +376,6 @@ TEST(a_hole_in_a_chain_leaves_the_rest_in_place)
         AUTO(dev_release) struct dev *dev = overlay_open(sample.scratch.dev);
         const struct piece piece = piece_of(&sample, "scattered", cases[i].piece);
         const uint64_t at = anode_offset(&sample, piece.number);
-        const uint64_t bits = pfs3_offset(sample.fs, table_block(&sample, TABLE_BITMAP, 0));
         unit_doing("case %zu", i);
         /* As on a volume in use for long, the deleted file once lay where a live one does. */
         poke(dev, anode_offset(&sample, deleted.anode) + ANODE_FIRST,
@@ -371,10 +384,8 @@ TEST(a_hole_in_a_chain_leaves_the_rest_in_place)
             ASSERT_OK(dev_zero(dev, at, ANODE_SIZE, ERR));
         for (size_t word = 0; word < cases[i].words; word++)
             poke(dev, at + word * sizeof(uint32_t), 0xDEADBEEF);
-        for (uint32_t n = 0; n < piece.anode.count && !cases[i].blocks_left; n++) {
-            const uint32_t bit = piece.anode.first + n - sample.fs->data_start;
-            scratch_flip(dev, bits + HEADER_SIZE + bit / 8, 7 - bit % 8);
-        }
+        for (uint32_t n = 0; n < piece.anode.count && !cases[i].blocks_left; n++)
+            flip_data_bit(&sample, dev, piece.anode.first + n);
         assert_hole_at(&sample, dev, cases[i].piece);
         ASSERT(run_check(dev, REPAIR_ALL, "file-chain"));
         if (cases[i].blocks_left)
@@ -451,4 +462,102 @@ TEST(an_entry_is_kept_although_two_bits_would_mend_it)
     scratch_flip(dev, comment, 2);
     ASSERT(run_check(dev, REPAIR_SAFE, "dir-block"));
     ASSERT_EQUAL(peek(dev, comment), peek(scratch->dev, comment));
+}
+
+TEST(a_garbled_bitmap_moves_no_file)
+{
+    AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
+    AUTO(dev_release) struct dev *dev = overlay_open(sample.scratch.dev);
+    const uint32_t block = piece_of(&sample, "dir/file-0", 0).anode.first;
+    flip_data_bit(&sample, dev, block);
+    flip_data_bit(&sample, dev, block ^ 2048);
+    flip_data_bit(&sample, dev, piece_of(&sample, "big", 0).anode.first + 9);
+    flip_data_bit(&sample, dev, sample.fs->block_count - 9);
+    run_check(dev, REPAIR_ALL, NULL);
+    assert_all_exact(&sample, dev);
+}
+
+TEST(a_defaced_anode_block_is_read_although_it_is_marked_free)
+{
+    AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
+    AUTO(dev_release) struct dev *dev = overlay_open(sample.scratch.dev);
+    const uint32_t block = table_block(&sample, TABLE_ANODES, 1);
+    poke(dev, pfs3_offset(sample.fs, block) + HEADER_ID, 0);
+    flip_reserved_bit(&sample, dev, block);
+    assert_all_exact(&sample, dev);
+    run_check(dev, REPAIR_ALL, NULL);
+    assert_all_exact(&sample, dev);
+}
+
+TEST(a_garbled_reserved_bitmap_revives_no_old_copy)
+{
+    AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
+    const uint32_t blocks[] = {
+        sample.fs->extension_block,
+        table_block(&sample, TABLE_ANODE_INDEX, 0),
+        table_block(&sample, TABLE_ANODES, 1),
+        table_block(&sample, TABLE_BITMAP, 0),
+        piece_of(&sample, "dir", 0).anode.first,
+    };
+    for (size_t i = 0; i < COUNT_OF(blocks); i++) {
+        AUTO(dev_release) struct dev *dev = overlay_open(sample.scratch.dev);
+        const uint32_t old = blocks[i] ^ 64;
+        const uint64_t at = pfs3_offset(sample.fs, old);
+        uint8_t header[DIR_ENTRIES];
+        unit_doing("block %zu", i);
+        ASSERT_OK(dev_read(dev, pfs3_offset(sample.fs, blocks[i]), header, sizeof header, ERR));
+        put_be32(header + (i == 0 ? EXTENSION_GENERATION : HEADER_GENERATION), 0);
+        ASSERT_OK(dev_write(dev, at, header, sizeof header, ERR));
+        flip_reserved_bit(&sample, dev, blocks[i]);
+        flip_reserved_bit(&sample, dev, old);
+        assert_all_exact(&sample, dev);
+        ASSERT(run_check(dev, REPAIR_SAFE, "used-but-free"));
+        assert_all_exact(&sample, dev);
+    }
+}
+
+TEST(a_chain_is_not_bent_around_a_destroyed_directory_block)
+{
+    AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
+    struct scratch *scratch = &sample.scratch;
+    scratch_mount(scratch, MOUNT_WRITE);
+    const struct node dir = scratch_add_dir(scratch, &scratch->volume->root, "long");
+    /* With seven entries to a block, the directory's anodes are eight apart. */
+    for (size_t i = 0; i < 100; i++) {
+        AUTO_FREE char *path = xasprintf("long/%0106zu", i);
+        marked_add(&sample.marked, scratch, &dir, path, 100);
+    }
+    scratch_mount(scratch, MOUNT_READ);
+    sample.fs = pfs3_of(scratch->volume->fs);
+    for (size_t i = 1; i < 12; i++) {
+        AUTO(dev_release) struct dev *dev = overlay_open(scratch->dev);
+        const uint32_t block = piece_of(&sample, "long", i).anode.first;
+        unit_doing("block %zu", i);
+        ASSERT_OK(dev_zero(dev, pfs3_offset(sample.fs, block), SECTOR_SIZE, ERR));
+        AUTO(reach_free) struct reach before = marked_reach(&sample.marked, dev);
+        ASSERT(!run_check(dev, REPAIR_ALL, "dir-chain"));
+        AUTO(reach_free) struct reach after = marked_reach(&sample.marked, dev);
+        ASSERT(!reach_path_lost(&before, &after));
+    }
+}
+
+TEST(an_image_that_is_cut_within_a_file_is_truncated)
+{
+    AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
+    AUTO(dev_release) struct dev *whole = overlay_open(sample.scratch.dev);
+    const struct piece piece = piece_of(&sample, "dir/file-0", 0);
+    const uint32_t last = sample.fs->block_count - 1;
+    poke(whole, anode_offset(&sample, piece.number) + ANODE_FIRST, last);
+    flip_data_bit(&sample, whole, piece.anode.first);
+    flip_data_bit(&sample, whole, last);
+    AUTO(dev_release) struct dev *cut = dev_slice(whole, 0, pfs3_offset(sample.fs, last));
+    ASSERT(run_check(cut, REPAIR_NONE, "truncated"));
+}
+
+TEST(an_unusual_number_of_blocks_kept_free_is_no_error)
+{
+    AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
+    scratch_flip(sample.scratch.dev, ROOT_BLOCK * SECTOR_SIZE + ROOT_ALWAYS_FREE + 3, 0);
+    scratch_mount(&sample.scratch, MOUNT_WRITE);
+    scratch_assert_clean(&sample.scratch);
 }
