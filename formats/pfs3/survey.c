@@ -134,8 +134,8 @@ bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *blo
     const struct sightings copies = pfs3_sightings(self, id, key);
     struct sighting there;
     TRY(pfs3_sight(self, *block, &there, err));
-    const bool defaced =
-        pfs3_is_reserved(self, *block) && there.id == 0 && !pfs3_is_marked_free(self, *block);
+    const bool was_zero = differ_in_one_bit(*block, 0) && pfs3_is_marked_free(self, *block);
+    const bool defaced = pfs3_is_reserved(self, *block) && there.id == 0 && !was_zero;
     const bool fits = there.id == id && there.key == key;
     /* A garbled bitmap marks old copies used, so none replaces a newer block that was committed. */
     const uint32_t oldest = fits && there.generation < self->generation ? there.generation : 0;
