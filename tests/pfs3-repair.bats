@@ -131,7 +131,8 @@ postpone() {
     poke_be32 image ROOT+4 0xF7F
     poke image "$(entry note)" 1e
     poke image "$(entry note) + 26" '0001 0400'
-    run -4 platter fsck -p image
+    run -1 platter fsck -p image
+    assert_output --partial 'one bit is flipped in its extra fields'
     assert_equal "$(peek image ROOT 8)" 5046530200000f7f
 }
 
