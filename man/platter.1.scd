@@ -187,7 +187,9 @@ on a floppy. On a larger volume they are seen only among the first 256 entries
 and the files that the command reads, so use *platter-fsck*(1) to be sure.
 
 A source that cannot be read is named and skipped, and the rest is committed,
-with status 1. Any failure at a destination image rolls the whole command back.
+with status 1. A damaged file never replaces a file that has contents, nor does
+an incomplete export replace an archive. Any failure at a destination image
+rolls the whole command back.
 
 # ENVIRONMENT
 
