@@ -263,7 +263,7 @@ static bool check_operand(struct session *session, enum repair_policy policy, co
         print_restore_command(&session->context, VEC_LAST(&undo_files->saved), self.location.image);
     if (session->console.missed) /* a file lost contents to a bad block */
         session->status |= FSCK_DAMAGED;
-    session->console.missed = false;
+    session->console.missed = 0;
     return true;
 }
 

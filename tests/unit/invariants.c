@@ -31,6 +31,10 @@ static void remove_folder(char **folder)
     free(*folder);
 }
 
+/* Until the end of the enclosing block. */
+#define IN_NEW_FOLDER()                                                                            \
+    AUTO(remove_folder) __attribute__((unused)) char *folder = enter_new_folder()
+
 static void image_release(struct image **image)
 {
     image_close(*image);
@@ -68,7 +72,7 @@ static uint8_t byte_at(struct dev *dev, uint64_t offset)
 static void blocks_freed_by_a_command_survive_its_failure(const void *type)
 {
     enum { FILE_SIZE = 9000000, OLD_SEED = 1, NEW_SEED = 2 };
-    AUTO(remove_folder) char *folder = enter_new_folder();
+    IN_NEW_FOLDER();
     AUTO(image_release) struct image *image = open_image(IMAGE_CREATE, 13 * MIB);
     struct scratch disk = {.dev = image_dev(image)};
     ASSERT_OK(scratch_format(&disk, type, NULL));
@@ -107,7 +111,7 @@ TEST(only_whole_free_sectors_are_written_before_the_commit_and_only_on_request)
 {
     /* So large that the cache passes it on at once. */
     enum { FIRST = 100, LENGTH = 1024 * 1024 };
-    AUTO(remove_folder) char *folder = enter_new_folder();
+    IN_NEW_FOLDER();
     make_file(image_name, 2 * MIB);
     for (int direct = 0; direct <= 1; direct++) {
         AUTO(image_release) struct image *image = open_image(IMAGE_WRITE, 0);
@@ -145,7 +149,7 @@ TEST(a_roll_back_writes_only_the_sectors_that_differ)
 
 TEST(a_new_image_leaves_a_name_that_was_taken_meanwhile)
 {
-    AUTO(remove_folder) char *folder = enter_new_folder();
+    IN_NEW_FOLDER();
     AUTO(image_release) struct image *image = open_image(IMAGE_CREATE, MIB);
     make_file(image_name, 1);
     ASSERT_FAILS(image_commit(image, ERR), ERR_EXISTS);
@@ -155,7 +159,7 @@ TEST(a_new_image_leaves_a_name_that_was_taken_meanwhile)
 
 TEST(the_lock_outlasts_the_commit)
 {
-    AUTO(remove_folder) char *folder = enter_new_folder();
+    IN_NEW_FOLDER();
     make_file(image_name, MIB);
     AUTO(image_release) struct image *image = open_image(IMAGE_WRITE, 0);
     fill(image_dev(image), 0, 1, 'n');
@@ -165,7 +169,7 @@ TEST(the_lock_outlasts_the_commit)
 
 TEST(whoever_waited_for_the_lock_opens_the_file_that_took_the_name)
 {
-    AUTO(remove_folder) char *folder = enter_new_folder();
+    IN_NEW_FOLDER();
     make_file(image_name, MIB);
     make_file("newer", 2 * MIB);
     AUTO(fd_close) int held = open(image_name, O_RDWR);
