@@ -18,10 +18,10 @@ _IMAGE_*@@*_OFFSET_ is formatted in place.
 
 Without *--force*, the place must be blank, and overlap no file system or table
 of the image. What is left of a damaged file system counts as one. A file is
-read whole, and so is a partition of up to 1 GiB, or a device or a range at an
-offset of up to 64 MiB. A larger one is judged by its start, its middle, its end
-and samples in between. A file that cannot be locked or read is not replaced,
-even with *--force*.
+read whole, and so is a partition in a file of up to 1 GiB, or any other place of
+up to 64 MiB. A larger one is judged by its start, its middle, its end and samples
+in between, which skip the holes of a sparse file. A file that cannot be locked or
+read is not replaced, even with *--force*.
 
 If part of a source cannot be copied, the status is 1. A new or blank place then
 gets the rest, but one that holds data is left as it was.

@@ -243,3 +243,15 @@ assert_restores() {
     rdb_put 2 0x90 4
     assert_restores hd.hdf rdb-block-layout -p
 }
+
+@test "data between the holes of a huge sparse partition is found" {
+    platter part hd.hdf init -s 200G
+    platter part hd.hdf add DH0 --no-format --dos-type PFS3
+    [[ $(du -k hd.hdf | cut -f 1) -lt 9999 ]] || skip "the file system here has no holes"
+    platter fsck hd.hdf
+    poke hd.hdf '3001 * 1048576 + 77777' 0123456789
+    run -4 platter fsck hd.hdf
+    assert_output --partial file-system-destroyed
+    run -1 platter mkfs hd.hdf::DH0:
+    assert_output --partial "holds data"
+}

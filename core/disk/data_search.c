@@ -81,23 +81,28 @@ static bool is_filler(const uint8_t *bytes, size_t length)
     return memchr(fillers, bytes[0], sizeof fillers) && memcmp(bytes, bytes + 1, length - 1) == 0;
 }
 
-/* `at` counts from the start of the range. */
-static bool search_piece(struct searcher *self, uint64_t at, uint64_t size, struct error *err)
+/* Reads up to `budget` bytes between two offsets in the range. Holes cost nothing. */
+static bool search_piece(struct searcher *self, uint64_t at, uint64_t end, uint64_t budget,
+                         struct error *err)
 {
     const struct data_search *search = self->search;
-    at -= at % SECTOR_SIZE;
-    const uint64_t present = search->disk->size - LESSER(search->range.first, search->disk->size);
-    const uint64_t end = LESSER(at + size, LESSER(search->range.count, present));
-    for (; at < end && !self->found; at += TRANSFER_SIZE) {
-        const size_t length = (size_t)LESSER(end - at, TRANSFER_SIZE);
-        const uint64_t offset = search->range.first + at;
+    const uint64_t first = search->range.first;
+    end = LESSER(end, search->disk->size - LESSER(first, search->disk->size));
+    while (at < end && budget > 0 && !self->found) {
+        at = dev_skip_hole(search->disk, first + at) - first;
+        if (at >= end)
+            break;
+        at -= at % SECTOR_SIZE;
+        const size_t length = (size_t)LESSER(LESSER(end - at, budget), TRANSFER_SIZE);
         TRY(progress(search->context, 0, err) &&
-            dev_read(search->disk, offset, self->buffer, length, err));
+            dev_read(search->disk, first + at, self->buffer, length, err));
         if (at == 0 && length > search->mark_size)
             memset(self->buffer, self->buffer[search->mark_size], search->mark_size);
         for (size_t i = 0; i < length && !self->found; i += SECTOR_SIZE)
             self->found = !is_filler(self->buffer + i, LESSER(length - i, SECTOR_SIZE)) &&
-                          !is_left_over(self, offset + i);
+                          !is_left_over(self, first + at + i);
+        at += length;
+        budget -= length;
     }
     return true;
 }
@@ -106,17 +111,19 @@ bool data_search_run(const struct data_search *search, bool *found, struct error
 {
     AUTO(searcher_free)
     struct searcher self = {search, context_muted(search->context), xmalloc(TRANSFER_SIZE)};
-    const uint64_t size = search->range.count, reach = search->reach;
+    /* A card may need a minute for each GiB. */
+    const bool is_device = search->disk->sector_size != 0;
+    const uint64_t size = search->range.count, reach = is_device ? SEARCH_BRIEF : search->reach;
     if (size <= 4 * reach) {
-        TRY(search_piece(&self, 0, size, err));
+        TRY(search_piece(&self, 0, size, UINT64_MAX, err));
     } else {
         /* File systems begin to fill at the start or in the middle. */
-        TRY(search_piece(&self, 0, reach, err) &&
-            search_piece(&self, (size - reach) / 2, reach, err) &&
-            search_piece(&self, size - reach, reach + SECTOR_SIZE, err));
-        const uint64_t samples = reach / SPREAD_SAMPLE;
-        for (uint64_t i = 1; i < samples; i++)
-            TRY(search_piece(&self, size / samples * i, SPREAD_SAMPLE, err));
+        TRY(search_piece(&self, 0, size, reach, err) &&
+            search_piece(&self, (size - reach) / 2, size, reach, err) &&
+            search_piece(&self, size - reach, size, UINT64_MAX, err));
+        const uint64_t samples = reach / SPREAD_SAMPLE, step = divide_up(size, samples);
+        for (uint64_t at = step; at < size; at += step)
+            TRY(search_piece(&self, at, LESSER(at + step, size), SPREAD_SAMPLE, err));
     }
     *found = self.found;
     return true;
