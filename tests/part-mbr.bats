@@ -109,6 +109,18 @@ load part
     assert_refused 1 GPT "${part[@]}" add -s 1M
 }
 
+@test "mkfs at an offset keeps out of the used partitions of a GPT" {
+    need_tool parted
+    truncate -s 24M sd.img
+    parted -s sd.img mklabel gpt mkpart used 1MiB 12MiB mkpart blank 12MiB 20MiB
+    poke sd.img '1048576 + 2048' 0123456789
+    assert_refused 1 "overlaps the file system at byte 1048576" sd.img \
+        platter mkfs -t ffs -s 2M sd.img@@8M
+    platter mkfs -t ffs -s 8M sd.img@@12M
+    zero_sectors sd.img 1
+    assert_refused 1 unclear sd.img platter mkfs -t ffs -s 2M sd.img@@8M
+}
+
 @test "the boot sector of a volume is no MBR" {
     truncate -s 1M fat.img
     poke fat.img 0 'eb3c90 4d53444f53352e30 0002 01 0100 02 e000 0008 f8'

@@ -147,20 +147,49 @@ static uint64_t bare_volume_size(const struct disk *disk, const struct disk_volu
     return measured ? info.total_bytes : where->partition.size;
 }
 
+static bool refuse_unclear(struct error *err)
+{
+    return fail(err, ERR_REFUSED, "lies on a disk whose contents are unclear");
+}
+
+static bool refuse_overlap(uint64_t start, struct error *err)
+{
+    return fail(err, ERR_REFUSED, "overlaps the file system at byte %ju", (uintmax_t)start);
+}
+
+static bool check_outside_hidden(const struct context *context, const struct disk_table *table,
+                                 struct extent range, struct error *err)
+{
+    AUTO_FREE extent_list hidden = {0};
+    if (!table->driver->list_hidden(table->dev, &hidden, err))
+        return err->code == ERR_DAMAGED && refuse_unclear(err);
+    for (size_t i = 0; i < hidden.count; i++) {
+        const struct extent taken = {table->offset + hidden.items[i].first, hidden.items[i].count};
+        const struct data_search search = {context, table->dev, hidden.items[i], SEARCH_BRIEF};
+        bool in_use = false;
+        TRY(!extents_overlap(taken, range) || data_search_run(&search, &in_use, err));
+        if (in_use)
+            return refuse_overlap(taken.first, err);
+    }
+    return true;
+}
+
 /* Zeros may be a volume's free blocks, or the contents of one of its files. */
 static bool check_outside_volume(const struct disk *disk, const struct disk_volume *volume,
                                  struct extent range, struct error *err)
 {
     struct extent taken = partition_extent(&volume->partition);
-    if (!extents_overlap(taken, range) || volume->partition.hides_table)
+    if (!extents_overlap(taken, range))
         return true;
+    if (volume->partition.hides_table)
+        return check_outside_hidden(disk->context, &disk->tables.items[volume->table], range, err);
     bool in_use = true;
     if (volume->partitioned)
         TRY(partition_holds_data(disk, volume, &in_use, err));
     else
         taken.count = bare_volume_size(disk, volume);
     return !in_use || taken.count == 0 || !extents_overlap(taken, range) ||
-           fail(err, ERR_REFUSED, "overlaps the file system at byte %ju", (uintmax_t)taken.first);
+           refuse_overlap(taken.first, err);
 }
 
 static bool check_outside_table(const struct disk_table *table, struct extent range,
@@ -186,8 +215,7 @@ bool disk_check_blank(const struct context *context, struct dev *disk, const str
 
     AUTO(disk_free) struct disk scanned = {0};
     if (!disk_scan(&muted, disk, &scanned, err))
-        return err->code == ERR_UNSUPPORTED &&
-               fail(err, ERR_REFUSED, "lies on a disk whose contents are unclear");
+        return err->code == ERR_UNSUPPORTED && refuse_unclear(err);
     bool holds = false;
     for (size_t i = 0; i < scanned.volumes.count; i++) {
         const struct disk_volume *volume = &scanned.volumes.items[i];

@@ -101,6 +101,8 @@ struct table_driver {
     bool (*type_suits)(const struct partition *partition, const struct fs_type *type);
     /* The table's own blocks, its header first; `with_spare` adds what it sets aside. Optional. */
     bool (*own_space)(struct dev *dev, bool with_spare, extent_list *space, struct error *err);
+    /* The partitions behind an entry with `hides_table`. ERR_DAMAGED if they are not known. */
+    bool (*list_hidden)(struct dev *dev, extent_list *partitions, struct error *err);
     /* How many bytes of the disk the table lists as bad. Optional. */
     uint64_t (*measure_bad_blocks)(struct dev *dev);
     /* One pass, as for a file system; only check_report and check_found_errors apply. */

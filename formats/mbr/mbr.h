@@ -98,6 +98,10 @@ uint8_t *record_link(struct record *record);
 uint8_t *partition_slot(const struct mbr *mbr, size_t index);
 struct extent partition_range(const struct mbr *mbr, size_t index);
 
+/* gpt.c */
+
+bool mbr_list_gpt(struct dev *dev, extent_list *partitions, struct error *err);
+
 /* edit.c */
 
 void slot_set_range(const struct dev *dev, uint8_t *slot, struct extent range, uint64_t base);

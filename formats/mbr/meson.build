@@ -1,5 +1,6 @@
 sources += files(
   'edit.c',
+  'gpt.c',
   'load.c',
   'table.c',
 )

@@ -157,6 +157,7 @@ const struct table_driver mbr_table = {
     .describe = describe,
     .type_suits = type_suits,
     .own_space = own_space,
+    .list_hidden = mbr_list_gpt,
     .check = check_mbr,
     .init = mbr_init,
     .add = mbr_add,

@@ -42,6 +42,16 @@ static void add_mbr_beside(struct dev *dev)
     ASSERT_OK(dev_write(dev, AT_SIGNATURE, "\x55\xAA", 2, ERR));
 }
 
+/* A header in sector 1, and in sector 2 one entry. */
+static void add_gpt_behind(struct dev *dev)
+{
+    static const uint8_t header[92] = {'E', 'F', 'I',      ' ',      'P',       'A',
+                                       'R', 'T', [72] = 2, [80] = 4, [84] = 128};
+    static const uint8_t entry[128] = {1, [33] = 0x08, [41] = 0x10};
+    ASSERT_OK(dev_write(dev, SECTOR_SIZE, header, sizeof header, ERR));
+    ASSERT_OK(dev_write(dev, UINT64_C(2) * SECTOR_SIZE, entry, sizeof entry, ERR));
+}
+
 static void make_specimens(void)
 {
     for (const struct table_driver *const *each = unit_context()->registry->tables; *each; each++) {
@@ -58,6 +68,8 @@ static void make_specimens(void)
             add_handler(table, specimen.disk.dev);
         if (table->add_handler)
             add_mbr_beside(specimen.disk.dev);
+        if (table->list_hidden)
+            add_gpt_behind(specimen.disk.dev);
         specimen_survey(&specimen, specimen.disk.dev->size, NULL);
         VEC_PUSH(&specimens, specimen);
     }
@@ -73,6 +85,9 @@ static void read_and_edit(const struct table_driver *table, struct dev *original
     table->list(dev, &partitions, ERR);
     for (size_t i = 0; table->describe && i < partitions.count; i++)
         table->describe(dev, i, &facts, ERR);
+    AUTO_FREE extent_list hidden = {0};
+    if (table->list_hidden)
+        table->list_hidden(dev, &hidden, ERR);
     if (table->list_handlers)
         table->list_handlers(dev, NULL, &handlers, ERR);
     if (partitions.count > 0)
