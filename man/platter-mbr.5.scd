@@ -21,8 +21,9 @@ since its slots are not valid ones, or are empty behind a jump instruction.
 
 An MBR does not record the size of its sectors. They are those of the device, and
 in a file 512 bytes. If that leads to no volume, and the other of 512 and 4,096
-bytes does, the other is used. So a copy of a disk with large sectors can be
-read, and so can an image that was written to such a disk.
+bytes does or alone makes the partitions fit, the other is used. So a copy of a
+disk with large sectors can be read, and so can an image that was written to such
+a disk.
 
 For an MBR beside an RDB, see *platter-rdb*(5).
 
@@ -62,7 +63,8 @@ extended partition that has become empty gives way to *add --primary*.
 # LIMITS
 
 2 TiB with sectors of 512 bytes, 16 TiB with sectors of 4,096, and 1,024 logical
-partitions. A GPT is neither read nor edited; *@@*_OFFSET_ reaches a volume in one.
+partitions. A GPT is neither listed nor edited; *@@*_OFFSET_ reaches a volume in
+one. Without *--force*, *mkfs* keeps out of its partitions that hold data.
 
 # SEE ALSO
 

@@ -28,6 +28,10 @@ RDB's space, by enclosing its header and partitions or by beginning with the
 first of several, is no volume. Any other overlap is *partition-overlap*, and
 neither volume is written until *part rm* has removed one of the entries.
 
+A card often keeps the MBR that it was sold with. An MBR is ignored if it has
+just one entry, which spans over seven eighths of the disk and overlaps a
+partition of the RDB, and nothing of its own is left at that entry's start.
+
 # NEW TABLES
 
 Cylinders are as small as 65,535 cylinders, 16 heads and 255 sectors a track

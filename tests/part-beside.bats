@@ -87,6 +87,31 @@ two_tables() {
     assert_clean hd.hdf
 }
 
+# fat_at SECTOR: enough of a boot sector to be recognised.
+fat_at() {
+    poke hd.hdf "$1 * 512 + 82" 4641543332
+}
+
+@test "the entry that a card was sold with counts only while its file system is there" {
+    local start
+    for start in 63 2048 2100; do
+        rm -f hd.hdf
+        platter part hd.hdf init -s 20M
+        platter part hd.hdf add DH0 -s 2M
+        poke hd.hdf 510 55aa
+        slot 0 0c "$start" "40960 - $start"
+        platter part hd.hdf add DH1 -s 2M
+        fill hd.hdf DH0 DH1
+        assert_equal "$(column hd.hdf table)" "rdb rdb"
+        assert_clean hd.hdf
+
+        fat_at "$start"
+        assert_problem hd.hdf partition-overlap
+        assert_refused 1 "listed in the mbr" hd.hdf platter mkdir hd.hdf::DH1:dir
+        assert_refused 1 "no space" hd.hdf platter part hd.hdf add -s 1M
+    done
+}
+
 @test "a lost RDB header comes back beside the MBR, not over it" {
     two_tables
     fill hd.hdf PC

@@ -41,6 +41,15 @@ block_sizes() {
     assert_clean copy.img
 }
 
+@test "blank partitions that fit only in small sectors are counted in those" {
+    platter part sd.img init -s 16M --table mbr
+    platter part sd.img add -s 2M --no-format
+    attach sd.img --sector-size 4096
+    platter mkfs -t ffs -L A "$loop::1:"
+    fill "$loop" A
+    assert_filled sd.img A
+}
+
 @test "an MBR that was made for small sectors is still read on a device with large ones" {
     platter part sd.img init -s 16M --table mbr
     platter part sd.img add A -s 2M

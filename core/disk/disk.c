@@ -128,7 +128,7 @@ static bool scan_tables(struct disk *disk, struct dev *image, const struct area 
         VEC_PUSH(&disk->tables, (struct disk_table){0});
         TRY(open_table(disk->context, area, &pair->second, &VEC_LAST(&disk->tables), &second, err));
         VEC_LAST(&disk->tables).secondary = true;
-        table_spaces_mark_enclosing(VEC_LAST(&disk->tables).dev, &first, &second);
+        table_spaces_mark_enclosing(disk->context, VEC_LAST(&disk->tables).dev, &first, &second);
     }
     return scan_table(disk, image, position, area->depth, &first, &second, err) &&
            (!has_second ||

@@ -104,7 +104,7 @@ bool table_find_taken(const struct disk *disk, const struct disk_table *table, b
         AUTO(table_space_free) struct table_space other = {0};
         TRY(table_space_load(table->driver, table->readable, false, &own, err) &&
             table_space_load(beside->driver, beside->readable, true, &other, err));
-        table_spaces_mark_enclosing(table->dev, &own, &other);
+        table_spaces_mark_enclosing(disk->context, table->dev, &own, &other);
         for (size_t n = 0; n < other.partitions.count; n++)
             if (!other.partitions.items[n].encloses_table)
                 VEC_PUSH(taken, partition_extent(&other.partitions.items[n]));

@@ -1,5 +1,6 @@
 #include "core/disk/find_table.h"
 
+#include "core/base/bytes.h"
 #include "core/disk/disk.h"
 #include "core/disk/layout.h"
 #include "core/disk/neighbour.h"
@@ -18,6 +19,14 @@ static bool lists_a_volume(const struct context *context, struct dev *dev,
     return false;
 }
 
+static bool all_fit(const struct dev *dev, const partition_list *partitions)
+{
+    for (size_t i = 0; i < partitions->count; i++)
+        if (!range_fits(partitions->items[i].offset, partitions->items[i].size, dev->size))
+            return false;
+    return partitions->count > 0;
+}
+
 static partition_list list_loosely(const struct table_driver *driver, struct dev *dev)
 {
     partition_list partitions = {0};
@@ -29,7 +38,7 @@ static partition_list list_loosely(const struct table_driver *driver, struct dev
 
 /*
  * An image may have been copied to or from a device with other sectors than it was made for. The
- * other size is believed only if it alone leads to a volume.
+ * other size is believed only if it alone leads to a volume, or alone fits the disk.
  */
 static struct dev *open_in_its_sectors(const struct context *context,
                                        const struct table_driver *driver, struct dev *image,
@@ -47,7 +56,8 @@ static struct dev *open_in_its_sectors(const struct context *context,
     struct dev *other = dev_slice(image, range.first, range.count);
     other->sector_size = is_usual ? LARGE_SECTOR_SIZE : SECTOR_SIZE;
     AUTO_FREE partition_list relisted = list_loosely(driver, other);
-    const bool is_better = lists_a_volume(context, other, &relisted);
+    const bool is_better = lists_a_volume(context, other, &relisted) ||
+                           (!all_fit(own, &listed) && all_fit(other, &relisted));
     dev_close(is_better ? own : other);
     return is_better ? other : own;
 }
@@ -61,10 +71,10 @@ static bool stands_beside(const struct context *context, const struct table_pair
     struct error unreadable;
     if (!table_space_load(pair->second.driver, pair->second.dev, false, &second, &unreadable))
         return false;
-    if (confidence > MATCH_WEAK)
-        return true;
     if (!table_space_load(pair->first.driver, pair->first.dev, false, &first, &unreadable))
-        return false;
+        return confidence > MATCH_WEAK;
+    if (confidence > MATCH_WEAK)
+        return !table_space_is_superseded(context, pair->second.dev, &second, &first);
     for (size_t i = 0; i < second.partitions.count; i++) {
         const struct meeting meeting = table_space_meet(&first, &second.partitions.items[i]);
         if (meeting.clashes || meeting.same_range)

@@ -157,8 +157,10 @@ static void check_beside(const struct layout *layout, const struct table_space *
         const bool follows =
             each->offset > own->offset || (each->offset == own->offset && each->size < own->size);
         if (follows && !each->encloses_table && extents_overlap(range, partition_extent(each))) {
-            check_report(check, problem, first_sector(own), "%s overlaps %s in the %s",
-                         title_of(own).text, title_of(each).text, other->name);
+            check_report(
+                check, problem, first_sector(own),
+                "%s overlaps %s in the %s; if one of them is stale, 'platter part rm' removes it",
+                title_of(own).text, title_of(each).text, other->name);
             return;
         }
     }
@@ -184,7 +186,7 @@ bool layout_check(struct layout *layout, struct check *check, struct error *err)
     struct table_space own = {layout->driver->name, layout->partitions, layout->structures};
     AUTO(table_space_free) struct table_space other = {0};
     TRY(load_neighbour(layout, &other, err));
-    table_spaces_mark_enclosing(layout->dev, &own, &other);
+    table_spaces_mark_enclosing(layout->context, layout->dev, &own, &other);
     for (size_t i = 0; i < layout->partitions.count; i++) {
         const struct partition *partition = &layout->partitions.items[i];
         TRY(check_partition(layout, i, check, err));

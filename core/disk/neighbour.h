@@ -20,7 +20,8 @@ bool table_space_load(const struct table_driver *driver, struct dev *dev, bool w
 void table_space_free(struct table_space *space);
 
 /* Sets `encloses_table` in the partitions of both. */
-void table_spaces_mark_enclosing(struct dev *dev, struct table_space *a, struct table_space *b);
+void table_spaces_mark_enclosing(const struct context *context, struct dev *dev,
+                                 struct table_space *a, struct table_space *b);
 
 /* After that marking, what a partition has to do with the other table. */
 struct meeting {
@@ -30,3 +31,10 @@ struct meeting {
 };
 
 struct meeting table_space_meet(const struct table_space *other, const struct partition *partition);
+
+/*
+ * A card is sold with one entry for nearly all of it, which other machines' tools leave in place.
+ * Whether `space` is no more than that, with the other table's partitions where its volume was.
+ */
+bool table_space_is_superseded(const struct context *context, struct dev *dev,
+                               const struct table_space *space, const struct table_space *other);
