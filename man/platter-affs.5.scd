@@ -403,6 +403,8 @@ Any of these is left to *-y* on a volume where it would lose a name or a byte.
 *dir-lost*
 	A directory's header is gone, and is rebuilt with its entries. Its name comes
 	from a directory cache or the end of the block, or else is *dir-*_BLOCK_.
+	If its parent is not known, it goes to _lost+found_, or to the root when no
+	block is free.
 
 *file-lost*
 	A file's header is gone, and is rebuilt likewise, if need be as

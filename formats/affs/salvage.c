@@ -121,10 +121,14 @@ static bool recall_tail(const struct affs *vol, struct block *header, bool *reca
     return true;
 }
 
-/* For what no chain leads to. A lost root is the likeliest to have listed it. */
-static uint32_t likeliest_dir(const struct affs *vol)
+/*
+ * For what no chain leads to; 0 stands for lost+found. A lost root is the likeliest to have listed
+ * it, and without a bitmap there is no block yet for a new directory and its cache.
+ */
+static uint32_t fallback_dir(const struct checker *checker)
 {
-    return vol->root_state == ROOT_PRESENT ? 0 : vol->root;
+    const struct affs *vol = checker->vol;
+    return vol->root_state == ROOT_PRESENT && affs_has_spares(checker, 2, true) ? 0 : vol->root;
 }
 
 /* Starts a header in place of a lost one, with what is left of it or of its cache record. */
@@ -139,7 +143,7 @@ static bool start_again(struct checker *checker, uint64_t lost, enum subtype sub
     if (!*recalled)
         TRY(recall_tail(checker->vol, header, recalled, err));
     if (affs_owner(header) == 0)
-        block_set(header, AT_PARENT, likeliest_dir(checker->vol));
+        block_set(header, AT_PARENT, fallback_dir(checker));
     affs_stand_in_name(subtype == SUBTYPE_DIR ? NODE_DIR : NODE_FILE, header->number, name);
     return *recalled || affs_put_texts(checker->vol, header, name, "", err);
 }
@@ -239,7 +243,7 @@ static bool judge_stray(struct salvage *self, uint32_t number, struct error *err
         return true;
     affs_at_header(checker, &header);
     if (REPORT(checker, AFFS_ORPHAN, number, "it is in use, but no directory lists it"))
-        affs_rehome(checker, &header, parent_lost ? likeliest_dir(checker->vol) : parent.number);
+        affs_rehome(checker, &header, parent_lost ? fallback_dir(checker) : parent.number);
     (void)claim_structure(checker->claims, number, 1);
     TRY(affs_check_object(checker, &header, err));
     return affs_check_dirs(checker, err);

@@ -146,3 +146,20 @@ TEST(remains_that_no_chain_leads_to_take_no_live_name)
     repair(&floppy, REPAIR_ALL, false);
     ASSERT(floppy_reads(&floppy, "new", 3000));
 }
+
+TEST(a_file_without_a_directory_needs_no_room_for_one)
+{
+    AUTO(scratch_free) struct scratch floppy = floppy_new("ofs");
+    const uint32_t file = floppy_add(&floppy, "file", 3000);
+    AUTO_FREE char *name = xasprintf("file-%u", (unsigned)file);
+    for (int slot = 0; slot < SECTOR_SIZE / LONG_SIZE - LONGS_BESIDE_TABLE; slot++)
+        floppy_set(&floppy, FLOPPY_ROOT, AT_BODY + slot * LONG_SIZE, 0);
+    for (uint32_t block = USUAL_RESERVED; block < DD_BLOCKS; block++)
+        if (!floppy_is_used(&floppy, block))
+            floppy_fill_raw(&floppy, block);
+    leave_no_room(&floppy);
+    floppy_set(&floppy, FLOPPY_ROOT, AT_BODY, USUAL_RESERVED); /* a broken chain */
+    zero_sector(&floppy, file);
+    repair(&floppy, REPAIR_ALL, false);
+    ASSERT(floppy_reads(&floppy, name, 3000));
+}
