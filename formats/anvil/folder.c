@@ -161,6 +161,18 @@ static bool lock_byte(int fd, short type, off_t byte)
     return fcntl(fd, F_SETLK, &range) == 0;
 }
 
+/* Where flock locks all of a file's bytes, as on NFS, a writer's byte stands in its way too. */
+static bool has_writers_byte(int fd)
+{
+    struct flock range = {.l_type = F_RDLCK, .l_whence = SEEK_SET, .l_start = 1};
+#ifdef F_OFD_GETLK
+    const int query = F_OFD_GETLK; /* which sees this process's own locks too */
+#else
+    const int query = F_GETLK;
+#endif
+    return fcntl(fd, query, &range) == 0 && range.l_type != F_UNLCK;
+}
+
 /*
  * The game wants an exclusive fcntl lock on all of the file, so a shared one on its first byte both
  * detects it and keeps it out. On NFS the lock on the folder holds for this machine alone, so each
@@ -178,8 +190,9 @@ static bool lock_session(struct world *world, const char *root, bool writing, st
     const int writable = writing ? open(path, O_RDWR | O_CLOEXEC) : -1;
     VEC_PUSH(&world->session_locks, fd);
     VEC_PUSH(&world->session_locks, writable);
-    const bool game_is_out =
-        flock(fd, LOCK_SH | LOCK_NB) == 0 && flock(fd, LOCK_UN) == 0 && lock_byte(fd, F_RDLCK, 0);
+    const bool free_of_flock =
+        flock(fd, LOCK_SH | LOCK_NB) == 0 ? flock(fd, LOCK_UN) == 0 : has_writers_byte(fd);
+    const bool game_is_out = free_of_flock && lock_byte(fd, F_RDLCK, 0);
     if (game_is_out && (stat(world->folder, &folder) != 0 ||
                         lock_byte(writable < 0 ? fd : writable, writable < 0 ? F_RDLCK : F_WRLCK,
                                   1 + (off_t)(folder.st_ino % INT32_MAX))))

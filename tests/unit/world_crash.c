@@ -17,6 +17,8 @@
 #include <fcntl.h>
 #include <ftw.h>
 #include <stdio.h>
+#include <sys/file.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -27,6 +29,7 @@ static struct {
     unsigned steps_left; /* 0 for no limit */
     enum mishap mishap;
     bool stopped, without_links;
+    bool is_nfs; /* where flock locks all of a file's bytes */
 } host;
 
 static bool step_fails(void)
@@ -58,6 +61,15 @@ int unlink(const char *path)
 int fsync(int fd)
 {
     return step_fails() ? -1 : 0;
+}
+
+int flock(int fd, int operation)
+{
+    struct stat status;
+    if (!host.is_nfs || fstat(fd, &status) != 0 || S_ISDIR(status.st_mode))
+        return (int)syscall(SYS_flock, fd, operation);
+    const int type = operation & LOCK_SH ? F_RDLCK : operation & LOCK_EX ? F_WRLCK : F_UNLCK;
+    return fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = (short)type});
 }
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)
 
@@ -417,4 +429,24 @@ TEST(a_journal_that_does_not_fit_is_never_applied)
         ASSERT(world_is_new(IMAGE_WRITE));
         ASSERT_EQUAL(sum_of_regions(), left);
     }
+}
+
+TEST(on_nfs_a_writer_in_another_dimension_is_not_taken_for_the_game)
+{
+    AUTO(remove_folder) char *folder = make_folder();
+    ASSERT_EQUAL(chdir(folder), 0);
+    AUTO(fd_close) int lock = open("session.lock", O_RDWR | O_CREAT, S_IRUSR | S_IWUSR);
+    struct image *end = NULL;
+    struct image *overworld = NULL;
+    const struct image_request request = {.path = "DIM1", .access = IMAGE_CREATE, .size = MIB};
+    host.is_nfs = true;
+    make_old_world();
+    ASSERT_EQUAL(mkdir("DIM1", S_IRWXU), 0);
+    ASSERT_OK(image_open(syncing_context(), &request, &end, ERR));
+    ASSERT_OK(open_world((struct image_request){.access = IMAGE_READ}, &overworld));
+    image_close(overworld);
+    image_close(end);
+
+    ASSERT_EQUAL(flock(lock, LOCK_EX), 0);
+    assert_refused("open in the game");
 }
