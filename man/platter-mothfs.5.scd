@@ -234,8 +234,9 @@ repairs, and *-p* those marked so.
 	*LOST.FND*.
 
 	Also reported while sectors are leaked, for a table that ends in an empty
-	continuation or has more behind its end slot, and for an extent that one leaked
-	sector follows. That is all the trace that some damage leaves.
+	continuation or has more behind its end slot, for an extent that one leaked
+	sector follows, for an empty file whose node a leak follows, and for a file whose
+	last sector goes on past its end. That is all the trace that some damage leaves.
 
 *file-size*
 	The count of unused bytes is impossible, and becomes 0.

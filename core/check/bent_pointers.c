@@ -36,6 +36,12 @@ static bool all_disputed(const struct claims *claims, uint64_t first, uint64_t c
     return true;
 }
 
+static bool lies_between(const extent_list *pieces, size_t index, uint64_t block)
+{
+    return index > 0 && index + 1 < pieces->count && pieces->items[index - 1].first < block &&
+           block < pieces->items[index + 1].first;
+}
+
 /* The score, or 0, for the leak being the part of piece `index` that its pointer misses. */
 static unsigned weigh_piece(const struct inquiry *self, const extent_list *pieces, size_t index,
                             struct extent leak, uint64_t *true_first)
@@ -58,7 +64,10 @@ static unsigned weigh_piece(const struct inquiry *self, const extent_list *piece
     const unsigned score =
         SAME_LENGTH + (beside ? BESIDE_NEIGHBOUR : 0U) +
         (__builtin_popcountll(*true_first ^ piece.first) == 1 ? ONE_BIT_APART : 0U);
-    return score > SAME_LENGTH || self->leaks == 1 ? score : 0;
+    /* Writers allocate upwards, so the length alone does not move a piece out of that order. */
+    const bool leaves_order =
+        lies_between(pieces, index, piece.first) && !lies_between(pieces, index, *true_first);
+    return score > SAME_LENGTH || (self->leaks == 1 && !leaves_order) ? score : 0;
 }
 
 /* False for a file that has holes, or lies within its header. */

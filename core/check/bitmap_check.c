@@ -125,6 +125,12 @@ bool check_blocks_not_blank(struct check *check, struct extent run, extent_list 
     return blocks_not_blank(check->volume, run, found, err);
 }
 
+void check_block_is_spent(struct check *check, uint64_t block)
+{
+    if (!bitset_has(&check->stored_images, block))
+        bitset_assign(&check->ledger->expendable, block, 1, true);
+}
+
 /* Takes blocks out of those that this pass frees at once. */
 static void keep_marked(struct comparison *self, struct extent blocks)
 {
@@ -216,13 +222,35 @@ bool check_bitmap(struct check *check, struct claims *claims, const struct probl
     return done;
 }
 
+/* The shortest runs go first: they are the likeliest to be destroyed tables. */
+bool check_make_room(struct check *check, uint64_t *room, struct error *err)
+{
+    struct bitmap *bitmap = check->volume->fs->bitmap;
+    extent_list *runs = &check->to_rescue;
+    if (check->policy != REPAIR_ALL || runs->count == 0)
+        return true;
+    TRY(*room >= BLOCKS_FOR_AN_ENTRY || blocks_count_room(bitmap, room, err));
+    for (; *room < BLOCKS_FOR_AN_ENTRY; ++*room) {
+        struct extent *shortest = NULL;
+        for (struct extent *each = runs->items; each < runs->items + runs->count; each++)
+            if (each->count > 0 && (!shortest || each->count < shortest->count))
+                shortest = each;
+        if (!shortest)
+            return true;
+        TRY(bitmap_release(bitmap, shortest->first + --shortest->count, 1, err));
+        check->leaks_given_up++;
+    }
+    *room -= BLOCKS_FOR_AN_ENTRY;
+    return true;
+}
+
 /*
  * Without room, REPAIR_SAFE cannot go on: were the blocks left as they are and the other damage
  * repaired, the next run would see no reason to keep them.
  */
 bool check_rescue_leaks(struct check *check, struct error *err)
 {
-    struct rescue rescue = {check->volume, check->volume, .release = true};
+    struct rescue rescue = {check->volume, check->volume, .release = true, check->leaks_given_up};
     for (size_t i = 0; i < check->to_rescue.count; i++) {
         const struct extent blocks = check->to_rescue.items[i];
         TRY(rescue_blocks(&rescue, blocks, err));

@@ -118,6 +118,16 @@ bool check_found_errors(const struct check *check)
     return check->errors > 0;
 }
 
+bool check_found_cuts(const struct check *check)
+{
+    return check->cuts_found > 0;
+}
+
+bool check_keeps_leaks(const struct check *check)
+{
+    return check->ledger->leaks_explained;
+}
+
 size_t check_repairs_made(const struct check *check)
 {
     return check->repairs;
@@ -190,6 +200,7 @@ void check_free(struct check *check)
     free(check->dirs.items);
     free(check->claims.items);
     free(check->orphans.items);
+    bitset_free(&check->stored_images);
     map_free(&check->reported);
     map_free(&check->dir_positions);
     map_free(&check->names);

@@ -33,6 +33,10 @@ bool check_report(struct check *check, const struct problem *problem, uint64_t b
                   const char *format, ...) PRINTF_LIKE(4, 5);
 /* Whether this pass has found an error so far: the cue to search for what was cut off. */
 bool check_found_errors(const struct check *check);
+/* Whether one of those may have cut blocks off. */
+bool check_found_cuts(const struct check *check);
+/* Whether this pass or an earlier one has found such an error, so that no leak is simply freed. */
+bool check_keeps_leaks(const struct check *check);
 /* How often check_report has said "repair it" in this pass. */
 size_t check_repairs_made(const struct check *check);
 /* True in the check before a write, which skips file contents and wants no search. */
@@ -86,6 +90,9 @@ bool claims_next_leaked(struct claims *claims, uint64_t *block);
 /* Appends those of a run's blocks of contents that are worth keeping in lost+found. */
 bool check_blocks_not_blank(struct check *check, struct extent run, extent_list *found,
                             struct error *err);
+
+/* A leaked block that holds only a table which the check has read: it is freed without a copy. */
+void check_block_is_spent(struct check *check, uint64_t block);
 
 /*
  * Compares the claims with the bitmap, and reports and repairs the differences. `leak` is the

@@ -3,6 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/base/text.h"
 #include "core/check/blocks.h"
+#include "core/check/state.h"
 
 #include <inttypes.h>
 
@@ -88,12 +89,14 @@ static void keep_leaked_headers(struct claims *claims, headless_list *files)
 }
 
 /* Leaves the list empty if the blocks hold only zeros, as after damage to the bitmap. */
-static bool gather(struct fs *fs, struct claims *claims, uint64_t end, struct headless_file *file,
-                   struct error *err)
+static bool gather(struct fs *fs, struct claims *claims, const struct bitset *spent, uint64_t end,
+                   struct headless_file *file, struct error *err)
 {
     AUTO_FREE uint8_t *bytes = xmalloc(fs->block_size);
     bool blank = true;
     for (uint64_t at = file->node.id + 1; claims_next_leaked(claims, &at) && at < end; at++) {
+        if (bitset_has(spent, at))
+            continue;
         extents_add(&file->blocks, at, 1);
         TRY(!blank || dev_read(fs->dev, at * fs->block_size, bytes, fs->block_size, err));
         blank = blank && all_zero(bytes, fs->block_size);
@@ -130,8 +133,9 @@ bool contents_gather_headless(struct fs *fs, struct check *check, struct claims 
     keep_leaked_headers(claims, files);
     TRY(blocks_count_room(fs->bitmap, &room, err));
     for (size_t i = 0; i < files->count; i++)
-        TRY(gather(fs, claims, i + 1 < files->count ? files->items[i + 1].node.id : NO_BLOCK,
-                   &files->items[i], err));
+        TRY(gather(fs, claims, &check->ledger->expendable,
+                   i + 1 < files->count ? files->items[i + 1].node.id : NO_BLOCK, &files->items[i],
+                   err));
 
     size_t kept = 0;
     for (size_t i = 0; i < files->count; i++) {

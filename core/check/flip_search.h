@@ -58,7 +58,7 @@ struct flip_search {
     VEC(struct stored_link) links;
     VEC(struct stored_file) files;
     VEC(struct stored_extent) extents;
-    /* One leaked block that the bitmap or this file's count may be wrong about; 0 for none. */
+    /* One leaked block that the bitmap or this file's table may be wrong about; 0 for none. */
     uint64_t doubtful_block, doubtful_owner;
 };
 

@@ -260,6 +260,34 @@ static void correct(const struct proposal *proposal)
             (uint32_t)proposal->run.count);
 }
 
+/*
+ * Where only its extents give a file's size, a table that is zeroed from some slot on is valid. It
+ * leaves a leak right after an empty file's header, or a last block that goes on past the end.
+ */
+static void doubt_short_file(struct flip_search *search, const struct stored_file *file)
+{
+    const uint64_t total = flip_search_total(search);
+    uint64_t next = file->owner + 1;
+    if (file->total_field.type || !file->end_field.type || file->incomplete)
+        return;
+    if (file->extent_count > 0) {
+        const struct stored_extent *last =
+            &search->extents.items[file->first_extent + file->extent_count - 1];
+        next = (uint64_t)last->first + last->count;
+        if (flip_search_end_fit(search, file, next - 1) != END_UNFIT)
+            return;
+        next = bitset_find(&search->leaked, next, total, true);
+    } else {
+        while (bitset_has(&search->leaked, next) && is_blank(search->corrections->fs, next))
+            next++;
+    }
+    if (!bitset_has(&search->leaked, next) ||
+        (search->is_header && search->is_header(search, next)))
+        return;
+    search->doubtful_block = next;
+    search->doubtful_owner = file->owner;
+}
+
 void flip_search_correct_extents(struct flip_search *search)
 {
     AUTO_FREE proposal_list proposals = {0};
@@ -295,5 +323,8 @@ void flip_search_correct_extents(struct flip_search *search)
             search->doubtful_owner = each->subject.file->owner;
         }
     }
+    const bool any_leak = bitset_any(&search->leaked, 0, flip_search_total(search));
+    for (size_t i = 0; any_leak && !search->doubtful_owner && i < search->files.count; i++)
+        doubt_short_file(search, &search->files.items[i]);
     flip_search_correct_ends(search, all_well);
 }

@@ -6,8 +6,7 @@
 
 #include <inttypes.h>
 
-/* A new file takes a header, perhaps blocks for its directory, and a table for so many blocks. */
-enum { BLOCKS_FOR_AN_ENTRY = 4, BLOCKS_PER_TABLE = 60 };
+enum { BLOCKS_PER_TABLE = 60 };
 #define LARGEST_RESCUED_FILE GIB
 
 const char *lost_found_name(const struct volume *volume)

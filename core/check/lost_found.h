@@ -3,6 +3,9 @@
 
 #include "core/fs/volume.h"
 
+/* A new entry takes a header, and perhaps blocks for its directory. */
+enum { BLOCKS_FOR_AN_ENTRY = 4 };
+
 const char *lost_found_name(const struct volume *volume);
 /* Finds or makes it, unless `dir`, which starts as {0}, holds it already. */
 bool lost_found_open(struct volume *volume, struct node *dir, struct error *err);

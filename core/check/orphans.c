@@ -19,8 +19,10 @@ bool check_adopt_orphans(struct check *check, struct error *err)
 {
     struct volume *volume = check->volume;
     struct node lost = {0};
+    uint64_t room = 0;
     for (size_t i = 0; i < check->orphans.count; i++) {
         struct node *node = &check->orphans.items[i].node;
+        TRY(check_make_room(check, &room, err));
         if (!check->orphans.items[i].has_home) {
             TRY(lost_found_open(volume, &lost, err));
             node->parent = lost.id;

@@ -88,10 +88,12 @@ struct check {
     struct map names;
 
     VEC(struct orphan) orphans;
+    struct bitset stored_images; /* leaked blocks that hold another volume */
     VEC(struct claims *) claims;
     VEC(struct bent_pointer) bent_pointers;
-    bool straighten;       /* those are to be repaired */
-    extent_list to_rescue; /* leaked blocks that are bound for lost+found */
+    bool straighten;         /* those are to be repaired */
+    extent_list to_rescue;   /* leaked blocks that are bound for lost+found */
+    uint64_t leaks_given_up; /* taken from those, to make room for orphans */
 };
 
 /* check_report with the path given, and with `repairable` false to hold a repair back. */
@@ -131,6 +133,8 @@ bool check_adopt_orphans(struct check *check, struct error *err);
 bool check_cross_links(struct check *check, struct error *err);
 bool check_find_bent_pointers(struct check *check, const struct claims *claims, struct error *err);
 bool check_straighten_pointers(struct check *check, struct error *err);
+/* Under REPAIR_ALL, frees leaked blocks until one entry fits. `room` starts as 0, and counts. */
+bool check_make_room(struct check *check, uint64_t *room, struct error *err);
 bool check_rescue_leaks(struct check *check, struct error *err);
 bool check_bad_sector_filler(struct check *check, struct error *err);
 /* Writes a file anew, with the contents that `data` gives; or, if that is NULL, with its own. */

@@ -90,11 +90,25 @@ static bool rescue(struct hunt *hunt, uint64_t block, struct error *err)
     return hunt->search->enter(hunt->search, &node, err);
 }
 
+/* An image that was stored as a file is contents, though it is full of what passes for strays. */
+static uint64_t last_of_image(struct hunt *hunt, uint64_t header)
+{
+    const uint64_t length = hunt->search->image_length;
+    hunt->search->image_length = 0;
+    for (uint64_t at = header + 1, next = at; at < header + length; next = ++at)
+        if (!claims_next_leaked(hunt->claims, &next) || next != at)
+            return header;
+    bitset_assign(&hunt->check->stored_images, header, length, true);
+    return header + GREATER(length, 1) - 1;
+}
+
 static bool run_hunt(struct hunt *hunt, struct error *err)
 {
     const struct stray_search *search = hunt->search;
-    for (uint64_t block = 0; claims_next_leaked(hunt->claims, &block); block++)
+    for (uint64_t block = 0; claims_next_leaked(hunt->claims, &block); block++) {
         TRY(examine(hunt, block, err));
+        block = last_of_image(hunt, block);
+    }
     if (search->tree_cut)
         TRY(examine_wrong_pages(hunt, err));
     else if (hunt->examined > search->explained + FEW_LEAKS)

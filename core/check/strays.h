@@ -19,6 +19,8 @@ struct stray_search {
 
     struct map listed;
     uint64_t explained;
+    /* Set by `recognise` at the header of a volume: how many blocks that has from there on. */
+    uint64_t image_length;
 };
 
 /*

@@ -52,7 +52,10 @@ static uint32_t count_marked_entries(const struct walker *walker)
 /* A blank entry is also the valid block 0, which a list may hold once, and anywhere. */
 static bool is_true_count(const struct walker *walker, uint32_t stated, uint32_t marked)
 {
-    if (!one_bit_apart(stated, marked) || stated == marked + 1)
+    if (stated > marked && (!one_bit_apart(stated, marked) || stated == marked + 1))
+        return false;
+    /* A list that stops short may as well have had its last entries zeroed. */
+    if (stated > marked && marked > 0 && stated < walker->self->volume.total)
         return false;
     if (list_offset(marked) % BLOCK_BYTES == 0)
         return stated < marked || listed_block(walker, marked) >= walker->self->volume.total;

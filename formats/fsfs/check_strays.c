@@ -60,6 +60,7 @@ static bool recognise_stray(struct stray_search *search, uint64_t block, struct 
     struct error ignored;
     uint8_t head[BLOCK_BYTES] = {0};
     if (!fsfs_head_read(self, block, head, &ignored)) {
+        search->image_length = GREATER(fsfs_stated_total(head), VOLUME_BLOCK) - VOLUME_BLOCK;
         search->explained += has_tag(head, SUPPORT_TAG);
         if (has_tag(head, SUPPORT_TAG))
             keep_loose_records(checker, (uint32_t)block, get_le32(head + SUPPORT_OWNER));
@@ -139,8 +140,7 @@ static bool rebuild_folders(struct checker *checker, struct error *err)
     return fsfs_check_queued(checker, err);
 }
 
-/* Core takes what was a structure in one pass to be not worth keeping in the next. */
-static void claim_loose_support_blocks(struct checker *checker)
+static void find_loose_support_blocks(struct checker *checker)
 {
     const struct fsfs *self = checker->self;
     struct error ignored;
@@ -152,7 +152,7 @@ static void claim_loose_support_blocks(struct checker *checker)
         if (fsfs_read(self, at, bytes, &ignored) &&
             claimed_by_structure(checker->claims, get_le32(bytes + SUPPORT_OWNER)) &&
             fsfs_page_read(self, get_le32(bytes + SUPPORT_OWNER), (uint32_t)at, &page, &ignored))
-            claim_structure(checker->claims, at, 1);
+            check_block_is_spent(checker->check, at);
 }
 
 bool fsfs_check_strays(struct checker *checker, struct error *err)
@@ -163,7 +163,7 @@ bool fsfs_check_strays(struct checker *checker, struct error *err)
     checker->search.enter = enter_stray;
     TRY(rebuild_folders(checker, err));
     TRY(check_strays(checker->check, checker->claims, &checker->search, err));
-    claim_loose_support_blocks(checker);
+    find_loose_support_blocks(checker);
     return contents_gather_headless(&self->fs, checker->check, checker->claims,
                                     &fsfs_problems[BAD_FILE_BLOCK], &self->headless, err);
 }

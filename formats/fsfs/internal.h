@@ -122,6 +122,8 @@ static inline bool fsfs_write(struct fsfs *self, uint64_t block, const uint8_t *
 }
 
 /* volume_block.c */
+/* 0 if this is no volume block. */
+uint32_t fsfs_stated_total(const uint8_t *bytes);
 /* The sizes that go with a device; the places are left to the caller. */
 struct volume_block fsfs_sized_for(const struct dev *dev);
 bool fsfs_places_agree(const struct fsfs *self);

@@ -175,3 +175,8 @@ bool fsfs_read_settings(struct fsfs *self, bool force, struct error *err)
            "the FSFS volume block is damaged; reading without it");
     return true;
 }
+
+uint32_t fsfs_stated_total(const uint8_t *bytes)
+{
+    return has_tag(bytes, VOLUME_TAG) ? get_le32(bytes + VOLUME_TOTAL) : 0;
+}

@@ -41,9 +41,11 @@ static bool recognise_stray(struct stray_search *search, uint64_t sector, struct
     const struct checker *checker = (struct checker *)search;
     const struct mothfs *self = checker->self;
     struct error ignored;
-    uint8_t bytes[SECTOR_SIZE];
-    if (!mothfs_is_sound_node(self, self->layout, sector, bytes))
+    uint8_t bytes[SECTOR_SIZE] = {0};
+    if (!mothfs_is_sound_node(self, self->layout, sector, bytes)) {
+        search->image_length = mothfs_stated_size(bytes);
         return false;
+    }
     mothfs_decode(self, sector, bytes, node);
     AUTO(mothfs_table_free) struct table table = {.directory = node->type == NODE_DIR};
     const bool whole = mothfs_table_read(self, sector, bytes, NULL, &table, &ignored);
@@ -83,8 +85,7 @@ static bool is_spent_continuation(const struct checker *checker, const uint8_t *
            (at == LINK || all_zero(bytes + at, SECTOR_SIZE - at));
 }
 
-/* Core takes what was a structure in one pass to be not worth keeping in the next. */
-static bool claim_spent_continuations(struct checker *checker, struct error *err)
+static bool find_spent_continuations(struct checker *checker, struct error *err)
 {
     uint8_t bytes[SECTOR_SIZE];
     if (!checker->search.tree_cut || check_repairs_made(checker->check) == 0)
@@ -92,7 +93,7 @@ static bool claim_spent_continuations(struct checker *checker, struct error *err
     for (uint64_t at = 0; claims_next_leaked(checker->claims, &at); at++) {
         TRY(mothfs_read(checker->self, at, bytes, err));
         if (is_spent_continuation(checker, bytes))
-            claim_structure(checker->claims, at, 1);
+            check_block_is_spent(checker->check, at);
     }
     return true;
 }
@@ -200,17 +201,17 @@ bool mothfs_check(struct fs *fs, struct check *check, struct error *err)
                checker.self->sectors);
         return true;
     }
-    const bool search = flip_search_is_due(check);
+    checker.self->damage_seen = flip_search_is_due(check);
     TRY(check_header(&checker, err));
     TRY(check_root(&checker, err));
-    TRY(!search || mothfs_find_flips(&checker, err));
+    TRY(!checker.self->damage_seen || mothfs_find_flips(&checker, err));
     check_queue_dir(check, checker.self->root, "");
     TRY(mothfs_check_queued(&checker, err));
     TRY(check_strays(check, checker.claims, &checker.search, err));
-    TRY(claim_spent_continuations(&checker, err));
+    TRY(find_spent_continuations(&checker, err));
     TRY(contents_gather_headless(fs, check, checker.claims, &mothfs_problems[BAD_NODE],
                                  &checker.self->headless, err));
-    TRY(mothfs_check_open_ends(&checker, err));
+    TRY(mothfs_check_open_ends(&checker, err) && mothfs_check_doubtful_file(&checker, err));
     return check_bitmap(check, checker.claims, NULL, NULL, err);
 }
 

@@ -86,10 +86,7 @@ bool mothfs_check_file(struct checker *checker, const struct node *node, uint8_t
     if (!check_is_quick(checker->check) && mothfs_may_be_cut(self, &table))
         VEC_PUSH(&checker->open_ends, file);
     if (node->id == checker->doubtful_file)
-        REPORT_LOSSLESS(checker, FILE_TABLE, node->id,
-                        "may have lost sector %" PRIu64 ", which follows one of its extents and "
-                        "has no owner",
-                        checker->doubtful_sector);
+        checker->doubtful_dir = file.dir;
 
     const uint64_t room = extents_total(&table.slots) * SECTOR_SIZE;
     if (get_le16(unused) < (room > 0 ? SECTOR_SIZE : 1) ||
@@ -186,7 +183,7 @@ bool mothfs_check_open_ends(struct checker *checker, struct error *err)
     struct mothfs *self = checker->self;
     uint64_t leaked = 0;
     if (checker->open_ends.count == 0 || check_is_quick(checker->check) ||
-        check_found_errors(checker->check) || !claims_next_leaked(checker->claims, &leaked))
+        check_found_cuts(checker->check) || !claims_next_leaked(checker->claims, &leaked))
         return true;
     for (size_t i = 0; i < checker->open_ends.count; i++) {
         const struct visit end = checker->open_ends.items[i];
@@ -197,6 +194,19 @@ bool mothfs_check_open_ends(struct checker *checker, struct error *err)
                    "its end may be lost"))
             TRY(mothfs_rewrite_table(self, &table, err));
     }
+    return true;
+}
+
+bool mothfs_check_doubtful_file(struct checker *checker, struct error *err)
+{
+    const struct visit file = {checker->doubtful_dir, checker->doubtful_file};
+    AUTO(mothfs_table_free) struct table table = {0};
+    if (file.dir == 0 || check_keeps_leaks(checker->check))
+        return true;
+    TRY(revisit(checker->self, checker->check, &file, &table, err));
+    REPORT_LOSSLESS(checker, FILE_TABLE, file.sector,
+                    "may have lost sector %" PRIu64 ", which has no owner",
+                    checker->doubtful_sector);
     return true;
 }
 

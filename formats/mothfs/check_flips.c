@@ -236,12 +236,12 @@ static bool accepts_continuation(const struct walker *walker, const struct store
         !bitset_has(&walker->later_continuations, link->target) &&
         !map_get(&walker->stray_parents, link->target, NULL))
         return false;
-    if (bitset_has(&walker->later_continuations, target) || !read_in_range(self, target, bytes))
+    if (bitset_has(&walker->later_continuations, target) ||
+        bitset_has(&walker->stray_contents, target) || !read_in_range(self, target, bytes))
         return false;
     const uint32_t first = get_le32(bytes);
     if (link->field.type == &file_link)
         return flip_search_all_in(search, &search->leaked, first, get_le32(bytes + SLOT_COUNT)) &&
-               !bitset_has(&walker->stray_contents, target) &&
                !mothfs_is_sound_node(self, self->layout, first, bytes);
     return (bitset_has(&search->leaked, first) || first == link->target) &&
            mothfs_is_sound_node(self, self->layout, first, bytes) &&

@@ -39,6 +39,7 @@ struct checker {
     struct claims *claims;
     struct corrections corrections;
     uint64_t doubtful_sector, doubtful_file; /* as in struct flip_search */
+    uint64_t doubtful_dir;                   /* 0 until the walk meets that file */
 
     /* Without parent pointers, strays can go home only if one table alone can have lost them. */
     uint64_t cut_dir;
@@ -76,6 +77,8 @@ bool mothfs_check_file(struct checker *checker, const struct node *node, uint8_t
 /* Claims the contents of the files met so far, which has to wait for their nodes. */
 bool mothfs_claim_runs(struct checker *checker, struct error *err);
 bool mothfs_check_open_ends(struct checker *checker, struct error *err);
+/* Keeps the leaks from being freed, where nothing but that file can explain them. */
+bool mothfs_check_doubtful_file(struct checker *checker, struct error *err);
 /* For `mend`. */
 bool mothfs_fill_holes(struct mothfs *self, struct check *check, struct unmended_file file,
                        struct error *err);

@@ -50,6 +50,11 @@ static bool sizes_agree(const uint8_t *header)
            get_le32(header + HEADER_BITMAP_SECTORS) >= divide_up(sectors, BITS_IN_SECTOR);
 }
 
+uint32_t mothfs_stated_size(const uint8_t *header)
+{
+    return has_magic(header) && sizes_agree(header) ? get_le32(header + HEADER_SECTORS) : 0;
+}
+
 void mothfs_put_geometry(uint8_t *header, uint64_t sectors, size_t reserved, uint64_t bitmap,
                          const struct geometry *geometry)
 {

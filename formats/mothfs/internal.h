@@ -60,6 +60,7 @@ struct mothfs {
     uint8_t header[SECTOR_SIZE]; /* as it should be */
     const char *wrong_setting;   /* the name of a field that is otherwise on disk; or NULL */
     bool header_rebuilt;         /* the one on disk is unusable */
+    bool damage_seen;            /* by a check, which then doubts even what is valid */
     uint32_t sectors, root;
     const struct node_layout *layout;
 
@@ -97,6 +98,8 @@ static inline bool mothfs_write(struct mothfs *self, uint64_t sector, const uint
 
 /* header.c */
 uint64_t mothfs_root_of(const uint8_t *header);
+/* In sectors; 0 if this is no header. */
+uint32_t mothfs_stated_size(const uint8_t *header);
 bool mothfs_has_jump(const uint8_t *header);
 void mothfs_put_geometry(uint8_t *header, uint64_t sectors, size_t reserved, uint64_t bitmap,
                          const struct geometry *geometry);

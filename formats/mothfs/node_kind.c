@@ -66,11 +66,47 @@ static bool kind_is_swapped(const struct mothfs *self, uint64_t sector, const ui
     return second == 0 || mothfs_is_sound_node(self, self->layout, second, child);
 }
 
+/* Whether the extents are distinct and in use. Contents may look like anything, nodes included. */
+static bool is_sound_file(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
+{
+    AUTO(mothfs_table_free) struct table table = {0};
+    AUTO(bitset_free) struct bitset held = {0};
+    struct error ignored;
+    TRY(mothfs_table_read(self, sector, bytes, NULL, &table, &ignored));
+    for (size_t i = 0; i < table.slots.count; i++) {
+        const struct extent run = table.slots.items[i];
+        uint64_t free_count = 0;
+        TRY(bitmap_count_free(self->fs.bitmap, run.first, run.count, &free_count, &ignored));
+        TRY(free_count == 0 && !bitset_any(&held, run.first, run.count));
+        bitset_assign(&held, run.first, run.count, true);
+    }
+    return true;
+}
+
+/* Contents hardly know the sector that they lie in, as a child does by its parent or its table. */
+static bool first_knows_its_place(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
+{
+    const uint32_t first = get_le32(bytes + NODE_TABLE);
+    uint8_t child[SECTOR_SIZE];
+    return mothfs_is_sound_node(self, self->layout, first, child) &&
+           (self->layout->has_parent ? get_le32(child + NODE_PARENT) == sector
+                                     : get_le32(child + NODE_TABLE) == first + 1);
+}
+
+/* A directory has no unused bytes, so only a file without any can be one that has lost its type. */
+static bool stays_a_file(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
+{
+    return bytes[NODE_KIND] == KIND_FILE &&
+           (!self->damage_seen || get_le16(bytes + self->layout->unused) != 0) &&
+           !first_knows_its_place(self, sector, bytes) && is_sound_file(self, sector, bytes);
+}
+
 uint8_t mothfs_true_kind(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
 {
     const uint32_t first = get_le32(bytes + NODE_TABLE);
     uint8_t child[SECTOR_SIZE];
-    if (bytes[NODE_KIND] <= KIND_DIR && !kind_is_swapped(self, sector, bytes))
+    if (bytes[NODE_KIND] <= KIND_DIR &&
+        (!kind_is_swapped(self, sector, bytes) || stays_a_file(self, sector, bytes)))
         return bytes[NODE_KIND];
     /* An empty table says nothing, but one flipped bit leaves the lowest as it was. */
     if (first == 0 && __builtin_popcount(bytes[NODE_KIND] >> 1U) == 1)

@@ -115,6 +115,14 @@ static void repair(const struct sample *sample, struct dev *dev)
     assert_no_errors(&result);
 }
 
+static void assert_not_preened(const struct sample *sample, struct dev *dev)
+{
+    AUTO(check_result_free) struct check_result result = {0};
+    ASSERT_OK(check_volume(sample->scratch.driver, &(struct mount_request){unit_context(), dev},
+                           REPAIR_SAFE, &result, ERR));
+    ASSERT(result.errors_remain && !result.repaired);
+}
+
 static bool is_unchanged(struct dev *overlay, struct dev *parent)
 {
     uint8_t now[SECTOR_SIZE];
@@ -375,6 +383,107 @@ TEST(bytes_after_the_end_of_a_file_are_no_damage)
     assert_flips_undone(&s, "the signature", SECTOR_SIZE - 2, 1);
 }
 
+TEST(a_file_whose_sectors_look_like_nodes_stays_a_file)
+{
+    enum { SECTORS = 8, NAME = 8 };
+    uint8_t expected[SECTORS * SECTOR_SIZE] = {0};
+    for (size_t i = 0; i < SECTORS; i++)
+        expected[i * SECTOR_SIZE + NAME] = (uint8_t)('A' + i);
+    AUTO(scratch_free) struct scratch scratch = scratch_volume("mothfs", MIB, NULL);
+    const struct node file =
+        scratch_add_file(&scratch, &scratch.volume->root, "RECORDS", sizeof expected, 1);
+    scratch_unmount(&scratch);
+    ASSERT_OK(dev_write(scratch.dev, (file.id + 1) * SECTOR_SIZE, expected, sizeof expected, ERR));
+    const struct sample sample = {scratch};
+    assert_starts_with(&sample, "RECORDS", expected, sizeof expected, false);
+    AUTO(dev_release) struct dev *dev = overlay_open(scratch.dev);
+    repair(&sample, dev);
+    ASSERT(overlay_is_empty(dev));
+}
+
+/* Zeroes a node from `offset` on, and finds the file's bytes from `block` on in lost+found. */
+static void assert_rest_rescued(struct sample *s, const struct node *file, size_t offset,
+                                uint64_t block, uint64_t count)
+{
+    struct dev *dev = s->scratch.dev;
+    AUTO_FREE uint8_t *expected = contents_of(file);
+    AUTO_FREE char *path = xasprintf("LOST.FND/%" PRIu32 ".BLK",
+                                     word_at(dev, at(s, file->id, MOTH_TABLE + 8 * block)));
+    ASSERT_OK(dev_zero(dev, at(s, file->id, offset), SECTOR_SIZE - offset, ERR));
+    repair(s, dev);
+    assert_starts_with(s, path, expected + at(s, block, 0), (size_t)at(s, count, 0), false);
+}
+
+TEST(the_sectors_of_a_zeroed_table_are_not_freed)
+{
+    enum { KEPT = 3 };
+    AUTO(sample_free) struct sample s = make_sample(&kinds[0]);
+    assert_rest_rescued(&s, &s.even, MOTH_TABLE, 0, 4);
+    assert_rest_rescued(&s, &s.big, MOTH_TABLE + 8 * KEPT, KEPT, 1);
+}
+
+TEST(a_harmless_error_does_not_hide_a_zeroed_slot)
+{
+    enum { PARENT = 4 };
+    AUTO(sample_free) struct sample s = make_sample(&kinds[1]);
+    scratch_flip(s.scratch.dev, at(&s, s.one.id, PARENT), 3);
+    assert_rest_rescued(&s, &s.even, MOTH_TABLE, 0, 4);
+}
+
+/* From its count of blocks on, so that what is left is an empty file in the wrong folder. */
+TEST(the_blocks_of_a_half_zeroed_file_block_are_not_freed)
+{
+    enum { COUNT = 0x1C };
+    AUTO(sample_free) struct sample s = make_sample(&kinds[2]);
+    AUTO_FREE uint8_t *expected = contents_of(&s.even);
+    AUTO_FREE char *path = xasprintf("lost+found/%" PRIu64 ".blk", s.even.id + 1);
+    ASSERT_OK(dev_zero(s.scratch.dev, at(&s, s.even.id, COUNT), SECTOR_SIZE - COUNT, ERR));
+    repair(&s, s.scratch.dev);
+    assert_starts_with(&s, path, expected, (size_t)s.even.size, false);
+}
+
+TEST(a_zeroed_table_is_not_taken_for_a_flip_in_the_count)
+{
+    AUTO(sample_free) struct sample s = make_sample(&kinds[2]);
+    struct dev *dev = s.scratch.dev;
+    ASSERT_OK(dev_zero(dev, at(&s, s.even.id, FSFS_NEXT), SECTOR_SIZE - FSFS_NEXT, ERR));
+    assert_not_preened(&s, dev);
+}
+
+TEST(two_flips_in_the_bitmap_do_not_move_a_piece_out_of_order)
+{
+    enum { SLOT = 5, STALE = VOLUME_BLOCKS - 50 };
+    AUTO(sample_free) struct sample s = make_sample(&kinds[0]);
+    AUTO_FREE uint8_t *expected = contents_of(&s.big);
+    struct dev *dev = s.scratch.dev;
+    const uint32_t piece = word_at(dev, at(&s, s.big.id, MOTH_TABLE + 8 * SLOT));
+    put_word(dev, at(&s, STALE, 0), 0xDEADBEEF);
+    scratch_flip(dev, SECTOR_SIZE + STALE / 8, STALE % 8);
+    scratch_flip(dev, SECTOR_SIZE + piece / 8, piece % 8);
+    repair(&s, dev);
+    assert_starts_with(&s, "BIG", expected, (size_t)s.big.size, false);
+}
+
+/* The table that is destroyed is the only room there is for a new one. */
+static void lost_entries_come_back_on_a_full_volume(const void *kind)
+{
+    AUTO(sample_free) struct sample s = make_sample(kind);
+    scratch_mount(&s.scratch, MOUNT_WRITE);
+    add_file(&s, &s.inner, "PLUG", scratch_free_bytes(&s.scratch) - s.kind->block_size);
+    ASSERT_EQUAL(scratch_free_bytes(&s.scratch), 0);
+    scratch_unmount(&s.scratch);
+    uint8_t garbage[SECTOR_SIZE];
+    memset(garbage, '?', sizeof garbage);
+    struct dev *dev = s.scratch.dev;
+    const uint64_t table = word_at(dev, at(&s, s.many.id, s.fsfs ? FSFS_NEXT : MOTH_DIR_LINK));
+    ASSERT_OK(dev_write(dev, at(&s, table, 0), garbage, sizeof garbage, ERR));
+    repair(&s, dev);
+    for (size_t i = 1; i < FILLERS; i += 2) {
+        AUTO_FREE char *path = xasprintf("MANY/F%zu", i);
+        assert_starts_with(&s, path, garbage, 0, false);
+    }
+}
+
 struct counted_dev {
     struct dev view; /* first, for its operations */
     struct dev *dev;
@@ -389,19 +498,23 @@ static bool read_counted(struct dev *dev, uint64_t offset, void *buffer, size_t 
     return dev_read(self->dev, offset, buffer, length, err);
 }
 
-static void a_sound_volume_is_not_searched(const void *argument)
+static uint64_t bytes_read_by_check(const struct sample *sample)
 {
     static const struct dev_ops ops = {read_counted};
-    const struct kind *kind = argument;
-    AUTO(scratch_free) struct scratch scratch = scratch_volume(kind->type, 4 * GIB, kind->options);
     AUTO(check_result_free) struct check_result result = {0};
-    scratch_unmount(&scratch);
-    struct counted_dev counted = {{&ops, scratch.dev->size}, scratch.dev};
-    ASSERT_OK(check_volume(scratch.driver, &(struct mount_request){unit_context(), &counted.view},
-                           REPAIR_SAFE, &result, ERR));
-    /* Once for strays and once against the claims; the search would be the third time. */
-    const uint64_t bitmap_size = scratch.dev->size / kind->block_size / 8;
-    ASSERT(counted.bytes_read < 3 * bitmap_size);
+    struct counted_dev counted = {{&ops, sample->scratch.dev->size}, sample->scratch.dev};
+    ASSERT_OK(check_volume(sample->scratch.driver,
+                           &(struct mount_request){unit_context(), &counted.view}, REPAIR_NONE,
+                           &result, ERR));
+    return counted.bytes_read;
+}
+
+static void a_sound_volume_is_not_searched(const void *kind)
+{
+    AUTO(sample_free) struct sample s = make_sample(kind);
+    const uint64_t while_sound = bytes_read_by_check(&s);
+    scratch_flip(s.scratch.dev, s.fsfs ? at(&s, FSFS_VOLUME, 0x20) : SECTOR_SIZE - 1, 0);
+    ASSERT(bytes_read_by_check(&s) > while_sound * 5 / 4);
 }
 
 TEST(the_continuation_after_a_zeroed_one_does_not_take_its_place)
@@ -415,6 +528,19 @@ TEST(the_continuation_after_a_zeroed_one_does_not_take_its_place)
     repair(&s, s.scratch.dev);
     ASSERT(word_at(s.scratch.dev, link) != next);
     assert_starts_with(&s, "BIG", expected, (size_t)at(&s, 59, 0), false);
+}
+
+TEST(a_garbled_root_does_not_take_the_continuation_of_its_child)
+{
+    AUTO(sample_free) struct sample s = make_sample(&kinds[0]);
+    uint8_t garbage[SECTOR_SIZE];
+    memset(garbage, '?', sizeof garbage);
+    ASSERT_OK(dev_write(s.scratch.dev, at(&s, s.root.id, 0), garbage, sizeof garbage, ERR));
+    repair(&s, s.scratch.dev);
+    for (size_t i = 1; i < FILLERS; i += 2) {
+        AUTO_FREE char *path = xasprintf("MANY/F%zu", i);
+        assert_starts_with(&s, path, garbage, 0, false);
+    }
 }
 
 static void a_wrecked_link_is_found_again(const void *kind)
@@ -435,6 +561,24 @@ static void contents_without_a_header_stay_one_file(const void *kind)
     ASSERT_OK(dev_zero(s.scratch.dev, at(&s, s.one.id, 0), SECTOR_SIZE, ERR));
     repair(&s, s.scratch.dev);
     assert_starts_with(&s, path, expected, (size_t)s.one.size, false);
+}
+
+static void a_stored_image_without_a_header_stays_whole(const void *kind)
+{
+    AUTO(sample_free) struct sample inner = make_sample(kind);
+    const size_t size = (size_t)inner.scratch.dev->size;
+    AUTO_FREE uint8_t *expected = xmalloc(size);
+    ASSERT_OK(dev_read(inner.scratch.dev, 0, expected, size, ERR));
+    AUTO(sample_free)
+    struct sample s = {scratch_volume(inner.kind->type, MIB, inner.kind->options), kind};
+    const struct node file = add_file(&s, &s.scratch.volume->root, "IMAGE", size);
+    AUTO_FREE char *path =
+        inner.fsfs ? xstrdup("lost+found/IMAGE") : xasprintf("LOST.FND/%" PRIu64, file.id);
+    scratch_unmount(&s.scratch);
+    ASSERT_OK(dev_write(s.scratch.dev, at(&s, file.id + 1, 0), expected, size, ERR));
+    ASSERT_OK(dev_zero(s.scratch.dev, at(&s, file.id, 0), SECTOR_SIZE, ERR));
+    repair(&s, s.scratch.dev);
+    assert_starts_with(&s, path, expected, size, false);
 }
 
 TEST(a_folder_is_not_rebuilt_in_the_contents_that_its_record_strays_into)
@@ -460,6 +604,13 @@ TEST(a_flip_in_the_bad_block_list_frees_no_bad_block)
     assert_flips_undone(&s, "the tag", at(&s, FSFS_LIST, 0), 0x0101);
     assert_flips_undone(&s, "the count", at(&s, FSFS_LIST, 4), BLOCK_BITS);
     assert_flips_undone(&s, "an entry", at(&s, FSFS_LIST, 12), BLOCK_BITS);
+
+    AUTO(dev_release) struct dev *dev = overlay_open(s.scratch.dev);
+    put_word(dev, at(&s, FSFS_LIST, 4), 0);
+    repair(&s, dev);
+    ASSERT(is_unchanged(dev, s.scratch.dev));
+    ASSERT_OK(dev_zero(dev, at(&s, FSFS_LIST, 12), 8, ERR));
+    assert_not_preened(&s, dev);
 }
 
 BEFORE_TESTS(add_tests_for_each_kind)
@@ -473,6 +624,9 @@ BEFORE_TESTS(add_tests_for_each_kind)
         {"a_flip_in_the_bitmap_changes_no_file", a_flip_in_the_bitmap_changes_no_file},
         {"a_volume_need_not_fill_its_device", a_volume_need_not_fill_its_device},
         {"a_sound_volume_is_not_searched", a_sound_volume_is_not_searched},
+        {"lost_entries_come_back_on_a_full_volume", lost_entries_come_back_on_a_full_volume},
+        {"a_stored_image_without_a_header_stays_whole",
+         a_stored_image_without_a_header_stays_whole},
         {"a_wrecked_link_is_found_again", a_wrecked_link_is_found_again},
         {"a_hole_keeps_the_rest_in_place", a_hole_keeps_the_rest_in_place},
         {"contents_without_a_header_stay_one_file", contents_without_a_header_stay_one_file},
