@@ -190,7 +190,10 @@ static bool compare_and_repair(struct comparison *self, struct error *err)
     const bool evidence = self->holds_contents && !check->volume->fs->unvalidated;
     check->ledger->leaks_explained |= evidence && self->marked_free.count > 0;
     const bool disputed = self->marked_free.count > 0 || has_cross_links(claims);
-    if (evidence && tree_sound && disputed && self->leaked.count > 0 && leaks_need_rescue(self))
+    /* Bent pointers leak as much as they wrongly name; far less, and the bitmap is at fault. */
+    const bool balanced = self->marked_free.count <= 2 * self->leaked.count;
+    if (evidence && tree_sound && disputed && balanced && self->leaked.count > 0 &&
+        leaks_need_rescue(self))
         TRY(check_find_bent_pointers(check, claims, err));
     const bool stays_bent = check->bent_pointers.count > 0 && !check->straighten;
 

@@ -1,5 +1,6 @@
 /* Programs that dump floppies fill each sector that they cannot read with a mark. */
 #include "core/base/bytes.h"
+#include "core/base/dump_filler.h"
 #include "core/base/text.h"
 #include "core/check/blocks.h"
 #include "core/check/state.h"
@@ -7,14 +8,7 @@
 
 #include <inttypes.h>
 
-static const char filler[] = "-=[BAD SECTOR]=-"; /* Greaseweazle's */
-enum { FILLER_SIZE = sizeof filler - 1, BATCH_SIZE = 64 * KIB };
-
-static bool is_filler(const uint8_t *sector)
-{
-    return memcmp(sector, filler, FILLER_SIZE) == 0 &&
-           memcmp(sector, sector + FILLER_SIZE, SECTOR_SIZE - FILLER_SIZE) == 0;
-}
+enum { BATCH_SIZE = 64 * KIB };
 
 /* A sector that cannot be read, as past the end of a truncated image, holds no filler. */
 static bool find_filled_sectors(struct dev *dev, const struct claims *claims, struct bitset *filled)
@@ -30,7 +24,7 @@ static bool find_filled_sectors(struct dev *dev, const struct claims *claims, st
             if (!dev_read(dev, bytes.first + done, buffer, length, &ignored))
                 break;
             for (size_t at = 0; at < length; at += SECTOR_SIZE) {
-                if (!is_filler(buffer + at))
+                if (!is_dump_filler(buffer + at, SECTOR_SIZE))
                     continue;
                 bitset_assign(filled, (bytes.first + done + at) / SECTOR_SIZE, 1, true);
                 any = true;

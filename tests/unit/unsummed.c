@@ -464,6 +464,20 @@ TEST(two_flips_in_the_bitmap_do_not_move_a_piece_out_of_order)
     assert_starts_with(&s, "BIG", expected, (size_t)s.big.size, false);
 }
 
+TEST(a_zeroed_bitmap_is_no_witness_against_a_pointer)
+{
+    enum { FAR_BIT = 512 };
+    AUTO(sample_free) struct sample s = make_sample(&kinds[0]);
+    AUTO_FREE uint8_t *expected = contents_of(&s.big);
+    struct dev *dev = s.scratch.dev;
+    const uint32_t stale = word_at(dev, at(&s, s.big.id, MOTH_TABLE + 8)) ^ FAR_BIT;
+    put_word(dev, at(&s, stale, 0), 0xDEADBEEF);
+    ASSERT_OK(dev_zero(dev, SECTOR_SIZE + 1, SECTOR_SIZE - 1, ERR));
+    scratch_flip(dev, SECTOR_SIZE + stale / 8, stale % 8);
+    repair(&s, dev);
+    assert_starts_with(&s, "BIG", expected, (size_t)s.big.size, false);
+}
+
 /* The table that is destroyed is the only room there is for a new one. */
 static void lost_entries_come_back_on_a_full_volume(const void *kind)
 {
