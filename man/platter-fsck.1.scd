@@ -32,7 +32,8 @@ What is found without a parent goes to _lost+found_. So do blocks that belong to
 no file, if other damage could have cut them off, and blocks that *-y* takes from
 a file. Each run of such blocks becomes a file that is named after its first
 block, such as _1234.blk_. If there is no room for these files, *-p* repairs
-nothing, and *-y* keeps what fits and says how much did not.
+nothing, and *-y* keeps what fits and says how much did not. On a full volume,
+*-y* gives up a few such blocks to bring lost entries back.
 
 ## Taking a repair back
 
