@@ -135,12 +135,12 @@ static uint64_t pointer_of_a(const struct fixture *self)
     return self->a.first + (strcmp(self->scratch.driver->name, "affs") == 0);
 }
 
-static void assert_only_yes_straightens(struct fixture *self)
+static void assert_only_yes_straightens(struct fixture *self, const char *problem)
 {
     assert_reach(self, 1, false);
     run_check(self, REPAIR_SAFE);
     ASSERT(self->result.errors_remain && !self->result.repaired);
-    ASSERT(finding_is_lossy(find(self, "bent-pointer", "A")));
+    ASSERT(finding_is_lossy(find(self, problem, "A")));
     run_check(self, REPAIR_ALL);
     scratch_assert_clean(&self->scratch);
     assert_reach(self, 2, true);
@@ -150,14 +150,15 @@ static void pointer_bent_into_free_space(const void *type)
 {
     AUTO(fixture_free) struct fixture self = make_fixture(type);
     bend(&self, pointer_of_a(&self), pointer_of_a(&self) + 777);
-    assert_only_yes_straightens(&self);
+    assert_only_yes_straightens(&self, "bent-pointer");
 }
 
 static void pointer_bent_into_another_file(const void *type)
 {
     AUTO(fixture_free) struct fixture self = make_fixture(type);
     bend(&self, pointer_of_a(&self), self.b.first + 3);
-    assert_only_yes_straightens(&self);
+    /* This is two bits from the truth, and PFS3's own search gets there before core does. */
+    assert_only_yes_straightens(&self, strcmp(type, "pfs3") == 0 ? "file-chain" : "bent-pointer");
 }
 
 static void count_misses(void *misses, enum notice kind, const char *message)
