@@ -265,7 +265,8 @@ looks like that. *fsck* then exits 8 and writes nothing.
 
 The type in the boot block is held against the contents: whether data blocks
 have headers, where names lie and how they are hashed, and whether directories
-have caches. Every command asks a sample of the headers, and *fsck* asks them all.
+have caches. Every command asks a sample of the headers, and *fsck* asks them
+all if it finds anything wrong.
 If the contents have another type, or the id is damaged but the root is sound,
 the volume is read with a warning and is not written until *fsck* has corrected
 the id. A boot block that had a right checksum is given one again.

@@ -45,6 +45,19 @@ assert_blames() {
     assert_tree
 }
 
+@test "dos-type: a name beyond the sample of headers counts too" {
+    local n
+    make_file want/deep/er/français 900
+    for n in {1..200}; do echo "$n" >"want/$n"; done
+    platter mkfs -t dos3 --from want a.adf
+    poke a.adf 3 01
+    run -0 platter ls a.adf::1
+    refute_output --partial dos3
+    run -1 platter fsck -p a.adf
+    assert_equal "$(peek a.adf 0 4)" 444f5303
+    assert_tree
+}
+
 @test "root-lost: a blank root is rebuilt, without the deleted files" {
     sample dos5
     platter rm a.adf::file_24

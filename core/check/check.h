@@ -43,6 +43,15 @@ size_t check_repairs_made(const struct check *check);
 bool check_is_quick(const struct check *check);
 
 /*
+ * A search that reads the whole volume again waits for a reason. Ask before the first finding.
+ * Where it is put off, this pass repairs nothing; if the pass finds something to repair, or the
+ * driver calls check_ask_for_search, core begins again with the search.
+ */
+bool check_search_is_due(struct check *check);
+/* For what is valid as it stands, but looks like a flipped bit. */
+void check_ask_for_search(struct check *check);
+
+/*
  * Directories wait in a queue, so that no depth can exhaust the stack, and the queue knows their
  * paths. Queue the root first, with an empty name.
  */

@@ -2,7 +2,6 @@
 #include "core/check/flip_search.h"
 
 #include "core/base/bytes.h"
-#include "core/check/state.h"
 
 /* Each round can only find what the one before has brought within reach. */
 enum { MOST_ROUNDS = 4, MOST_PROPOSALS = 1024, MOST_WIDE_SEARCHES = 4 };
@@ -14,19 +13,6 @@ struct proposal {
 };
 
 typedef VEC(struct proposal) proposal_list;
-
-bool flip_search_is_due(struct check *check)
-{
-    check->search_put_off = !check->quick && !check->ledger->search_is_due;
-    if (check->search_put_off)
-        check->policy = REPAIR_NONE;
-    return !check->quick && !check->search_put_off;
-}
-
-void flip_search_ask(struct check *check)
-{
-    check->search_wanted = true;
-}
 
 uint64_t flip_search_total(const struct flip_search *search)
 {

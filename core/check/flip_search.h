@@ -62,15 +62,6 @@ struct flip_search {
     uint64_t doubtful_block, doubtful_owner;
 };
 
-/*
- * The search reads the whole volume again, so it waits for a reason. Ask before the first finding.
- * Where it is put off, this pass repairs nothing; if the pass finds an error, or the driver calls
- * flip_search_ask, core begins again with the search.
- */
-bool flip_search_is_due(struct check *check);
-/* For what is valid as it stands, but looks like a flipped bit. */
-void flip_search_ask(struct check *check);
-
 /* Frees what the search holds, also on failure. */
 bool flip_search_run(struct flip_search *search, struct error *err);
 

@@ -47,6 +47,27 @@ static bool one_pass(const struct subject *subject, struct check *check, struct 
     return follow_up(check, err);
 }
 
+bool check_search_is_due(struct check *check)
+{
+    check->search_put_off = !check->quick && !check->ledger->search_is_due;
+    if (check->search_put_off)
+        check->policy = REPAIR_NONE;
+    return !check->quick && !check->search_put_off;
+}
+
+void check_ask_for_search(struct check *check)
+{
+    check->search_wanted = true;
+}
+
+static bool has_only_notes(const struct check_result *result)
+{
+    for (size_t i = 0; i < result->findings.count; i++)
+        if (result->findings.items[i].problem->kind != PROBLEM_NOTE)
+            return false;
+    return true;
+}
+
 static bool run_pass(const struct subject *subject, enum repair_policy policy,
                      struct ledger *ledger, size_t *repairs, struct error *err)
 {
@@ -62,7 +83,8 @@ static bool run_pass(const struct subject *subject, enum repair_policy policy,
     const bool done = progress(subject->request.context, 0, err) && one_pass(subject, &check, err);
     *repairs = check.repairs;
     result->errors_remain = check.errors_left > 0;
-    if (!check.search_put_off || (done && check.errors == 0 && !check.search_wanted))
+    if (!check.search_put_off ||
+        (done && check.errors == 0 && has_only_notes(result) && !check.search_wanted))
         return done;
     /* That was the first pass, and repaired nothing. The search may explain its findings away. */
     check_result_free(result);

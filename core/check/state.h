@@ -53,7 +53,7 @@ struct ledger {
     struct map positions;        /* a finding's key -> its position in the result */
     const struct map *held_back; /* keys of the findings to leave unrepaired; may be NULL */
     struct map restated;         /* keys of the findings whose message is that of REPAIR_ALL */
-    bool search_is_due;          /* a pass without the search for flipped bits found a reason */
+    bool search_is_due;          /* a pass without the driver's search found a reason */
     bool leaks_explained;        /* some pass met damage that may have cut blocks off */
     /* Blocks that need no rescue when they lose their owner: structures, and what was copied. */
     struct bitset expendable;

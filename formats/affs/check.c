@@ -122,10 +122,12 @@ static bool check_boot_block(struct checker *checker, struct error *err)
 {
     struct affs *vol = checker->vol;
     struct error cause;
+    /* A type that only headers beyond the sample contradict makes those look damaged. */
+    const bool weigh_all = !vol->fully_weighed && check_search_is_due(checker->check);
     if (!affs_verify_whole(vol, &cause))
         REPORT(checker, AFFS_TRUNCATED, NO_BLOCK, "%s", cause.message);
     TRY(affs_loads_tracks(vol, &checker->loads_tracks, err));
-    TRY(check_is_quick(checker->check) || vol->fully_weighed || affs_weigh_type(vol, true, err));
+    TRY(!weigh_all || affs_weigh_type(vol, true, err));
     /* Anything else in its place may be somebody's data. */
     const bool was_dos = vol->id_state == ID_CONTRADICTED || vol->id_state == ID_DAMAGED;
     return affs_verify_type(vol, &cause) ||

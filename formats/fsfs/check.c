@@ -124,7 +124,7 @@ static bool check_fixed_blocks(struct checker *checker, bool *usable, struct err
                present, volume->total);
         return true;
     }
-    const bool search = flip_search_is_due(checker->check);
+    const bool search = check_search_is_due(checker->check);
     /* Any other repair would write the volume block too. */
     if (self->volume_rebuilt &&
         !REPORT(checker, BAD_VOLUME_BLOCK, VOLUME_BLOCK,

@@ -28,7 +28,7 @@ static bool check_acl(struct checker *checker, uint64_t block, uint8_t *head, bo
     const struct extent run = fsfs_acl_run(head);
     if (fsfs_acl_read(checker->self, head, &acl, err)) {
         if (acl.count < MOST_ACL_INSIDE && get_le32(head + HEAD_ACL + acl.count * ACL_ENTRY_SIZE))
-            flip_search_ask(checker->check);
+            check_ask_for_search(checker->check);
         if (run.count == 0 || claim_structure(checker->claims, run.first, run.count)) {
             fsfs_check_place(checker, run, false);
             return true;
@@ -125,7 +125,7 @@ static bool check_inside(struct checker *checker, uint64_t block, uint8_t *head)
 {
     const uint16_t size = get_le16(head + HEAD_LAST_BYTES);
     if (size < MOST_INSIDE && !all_zero(head + FILE_INSIDE + size, MOST_INSIDE - size))
-        flip_search_ask(checker->check);
+        check_ask_for_search(checker->check);
     if (size <= MOST_INSIDE)
         return check_summary(checker, block, head);
     put_le16(head + HEAD_LAST_BYTES, MOST_INSIDE);

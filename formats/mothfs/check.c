@@ -201,7 +201,7 @@ bool mothfs_check(struct fs *fs, struct check *check, struct error *err)
                checker.self->sectors);
         return true;
     }
-    checker.self->damage_seen = flip_search_is_due(check);
+    checker.self->damage_seen = check_search_is_due(check);
     TRY(check_header(&checker, err));
     TRY(check_root(&checker, err));
     TRY(!checker.self->damage_seen || mothfs_find_flips(&checker, err));
