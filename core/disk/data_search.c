@@ -121,7 +121,7 @@ bool data_search_run(const struct data_search *search, bool *found, struct error
         TRY(search_piece(&self, 0, size, reach, err) &&
             search_piece(&self, (size - reach) / 2, size, reach, err) &&
             search_piece(&self, size - reach, size, UINT64_MAX, err));
-        const uint64_t samples = reach / SPREAD_SAMPLE, step = divide_up(size, samples);
+        const uint64_t step = divide_up(size, GREATER(reach / SPREAD_SAMPLE, 1));
         for (uint64_t at = step; at < size; at += step)
             TRY(search_piece(&self, at, LESSER(at + step, size), SPREAD_SAMPLE, err));
     }

@@ -200,20 +200,26 @@ static int by_regained(const void *left, const void *right)
     return a->flip.mask - b->flip.mask;
 }
 
-/* The faulty come first, since one flipped bit can make many neighbours suspect. */
-candidate_list audit_find_candidates(const struct audit *before)
+static void try_suspects(struct search *self, const struct audit *before, bool faulty)
 {
-    struct search search = {before->usage->checker, before};
-    struct search *self = &search;
-    for (size_t i = 0; i < 2 * before->suspects.count; i++) {
-        self->subject = before->suspects.items[i % before->suspects.count];
-        if (self->subject.faulty != (i < before->suspects.count))
+    for (size_t i = 0; i < before->suspects.count; i++) {
+        self->subject = before->suspects.items[i];
+        if (self->subject.faulty != faulty)
             continue;
         if (self->subject.block == 0)
             try_chain(self, self->subject.dir, P_BIT_IN_DIR_CHAIN, 0);
         else
             try_entry(self);
     }
+}
+
+/* The faulty come first, since one flipped bit can make many neighbours suspect. */
+candidate_list audit_find_candidates(const struct audit *before)
+{
+    struct search search = {before->usage->checker, before};
+    struct search *self = &search;
+    try_suspects(self, before, true);
+    try_suspects(self, before, false);
     if (self->candidates.count > 0)
         qsort(self->candidates.items, self->candidates.count, sizeof(struct flip_candidate),
               by_regained);
