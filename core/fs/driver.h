@@ -44,6 +44,8 @@ struct listing {
      * false. `lost` says that entries may be missing because of it.
      */
     bool (*damage)(struct listing *listing, bool lost, struct error *err);
+    /* Unless this is NULL, the driver may leave out entries with another name. */
+    const char *wanted_name;
 };
 
 enum mount_purpose {

@@ -59,7 +59,7 @@ static bool not_found(struct error *err)
 static bool scan_for(struct name_index *index, struct fs *fs, uint64_t dir, const char *name,
                      struct node *node, struct error *err)
 {
-    struct scan scan = {{scan_entry, scan_damage}, fs, index, name, node};
+    struct scan scan = {{scan_entry, scan_damage, index ? NULL : name}, fs, index, name, node};
     const bool listed = fs->driver->list(fs, dir, &scan.listing, err);
     if (!listed && (index || !scan.found))
         return false;

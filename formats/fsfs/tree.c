@@ -1,5 +1,6 @@
 /* Reading and changing files and folders. */
 #include "core/base/text.h"
+#include "core/fs/names.h"
 #include "formats/fsfs/internal.h"
 
 #include <inttypes.h>
@@ -47,6 +48,8 @@ static bool list_page(const struct fsfs *self, const struct page *page, struct l
         struct node node = {0};
         bool acl_sound = false;
         fsfs_record_decode(page, &page->records[i], &node);
+        if (listing->wanted_name && !names_equal(&self->fs.limits, node.name, listing->wanted_name))
+            continue;
         const bool found = complete_node(self, &node, &acl_sound, err);
         TRY(acl_sound || listing->damage(listing, !found, err));
         TRY(!found || listing->entry(listing, &node, err));
