@@ -22,6 +22,7 @@ enum {
 struct sound_volume {
     uint64_t offset, size;
     uint64_t sample;
+    struct full_parts full;
 };
 
 /* Stored as it is in memory: only the very program that wrote a slot can match its seal. */
@@ -135,9 +136,12 @@ static bool cover(const struct earlier_checks *checks, const struct disk_volume 
     for (size_t i = 0; i < VOLUMES_IN_SLOT; i++) {
         const struct sound_volume *known = &self->slot.volumes[i];
         struct sound_volume found;
-        if (known->offset == where->partition.offset && known->size == where->dev->size)
-            return !overlaps(known, first, end) && take_sample(where, mounted, &found) &&
-                   found.sample == known->sample;
+        if (known->offset != where->partition.offset || known->size != where->dev->size)
+            continue;
+        TRY(!overlaps(known, first, end) && take_sample(where, mounted, &found) &&
+            found.sample == known->sample);
+        bitmap_skip_full_parts(mounted->fs->bitmap, &known->full);
+        return true;
     }
     return false;
 }
@@ -192,6 +196,7 @@ void sound_record_prepare(struct sound_record *record, const struct disk_volume 
     struct sound_volume *own = &slot.volumes[0];
     if (!take_sample(where, mounted, own))
         return;
+    own->full = bitmap_full_parts(mounted->fs->bitmap);
     record->written_to = end > 0;
     /* A write outside the volume did not come through its driver, and so others may not have. */
     if (record->written_to && (first < own->offset || end > own->offset + own->size))

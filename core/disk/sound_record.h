@@ -1,7 +1,7 @@
 /*
  * The record, in the user's cache folder, of which volumes of an image file were sound when a
- * command last left it. It spares the next write their check. Whatever goes wrong here only means
- * that a volume is checked again.
+ * command last left it. It spares the next write their check, and the search for room in the parts
+ * that were full. Whatever goes wrong here only means that a volume is checked again.
  */
 #pragma once
 

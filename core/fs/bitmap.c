@@ -17,6 +17,7 @@ struct bitmap {
     struct bitset held;     /* free, but released by this command and not yet on offer */
     struct bitset released; /* ever, by this command: their old bytes must survive a roll-back */
     const struct bitset *pinned;
+    struct full_parts full; /* holds only for pages that are not loaded */
 
     uint64_t rover;
     uint64_t no_run_of; /* a length that was searched for in vain, to spare a second search */
@@ -172,10 +173,52 @@ static bool load_for_change(struct bitmap *bitmap, struct extent bits, struct er
     return true;
 }
 
+static uint64_t count_pages(const struct bitmap *bitmap)
+{
+    return divide_up(bitmap->layout.count, bitmap->page_bits);
+}
+
+static uint64_t part_of(const struct bitmap *bitmap, uint64_t page)
+{
+    return page * (sizeof bitmap->full.bits * 8) / count_pages(bitmap);
+}
+
+static bool can_skip_page(const struct bitmap *bitmap, uint64_t page)
+{
+    const uint64_t part = part_of(bitmap, page);
+    return (bitmap->full.bits[part / 8] >> part % 8 & 1) && !bitset_has(&bitmap->loaded, page);
+}
+
+static bool is_loaded_and_full(const struct bitmap *bitmap, uint64_t page)
+{
+    const uint64_t first = page * bitmap->page_bits;
+    const uint64_t end = LESSER(first + bitmap->page_bits, bitmap->layout.count);
+    return bitset_has(&bitmap->loaded, page) &&
+           bitset_find(&bitmap->available, first, end, true) == end &&
+           bitset_find(&bitmap->held, first, end, true) == end;
+}
+
+struct full_parts bitmap_full_parts(const struct bitmap *bitmap)
+{
+    struct full_parts full;
+    memset(full.bits, UINT8_MAX, sizeof full.bits);
+    for (uint64_t page = 0; page < count_pages(bitmap); page++) {
+        const uint64_t part = part_of(bitmap, page);
+        if (!can_skip_page(bitmap, page) && !is_loaded_and_full(bitmap, page))
+            full.bits[part / 8] &= (uint8_t) ~(1U << part % 8);
+    }
+    return full;
+}
+
+void bitmap_skip_full_parts(struct bitmap *bitmap, const struct full_parts *full)
+{
+    bitmap->full = *full;
+}
+
 bool bitmap_flush(struct bitmap *bitmap, struct error *err)
 {
     const struct bitmap_layout *layout = &bitmap->layout;
-    const uint64_t pages = divide_up(layout->count, bitmap->page_bits);
+    const uint64_t pages = count_pages(bitmap);
     AUTO_FREE uint32_t *words = xmalloc(layout->page_size);
     uint8_t *bytes = (uint8_t *)words;
     for (uint64_t page = 0; (page = bitset_find(&bitmap->dirty, page, pages, true)) < pages;) {
@@ -200,6 +243,10 @@ static bool seek(struct bitmap *bitmap, uint64_t *at, uint64_t end, bool availab
     while (*at < end) {
         const uint64_t page = *at / bitmap->page_bits;
         const uint64_t stop = LESSER(end, (page + 1) * bitmap->page_bits);
+        if (available && can_skip_page(bitmap, page)) {
+            *at = stop;
+            continue;
+        }
         TRY(load_page(bitmap, page, err));
         *at = bitset_find(&bitmap->available, *at, stop, available);
         if (*at < stop)

@@ -67,6 +67,18 @@ bool bitmap_count_free(struct bitmap *bitmap, uint64_t first, uint64_t count, ui
 /* The net growth in free blocks since the last call, for a format that keeps a counter. */
 int64_t bitmap_collect_change(struct bitmap *bitmap);
 
+/*
+ * The bitmap's pages, in at most 256 equal parts. A set bit says that a part has no free block, so
+ * that a later command on the unchanged volume need not read it to find one.
+ */
+struct full_parts {
+    uint8_t bits[32];
+};
+
+/* Those that this command has read to be full, or was told of and has left alone. */
+struct full_parts bitmap_full_parts(const struct bitmap *bitmap);
+void bitmap_skip_full_parts(struct bitmap *bitmap, const struct full_parts *full);
+
 /* For the checker. In `words`, a set bit is free and the lowest block is the lowest bit. */
 bool bitmap_read_page(struct bitmap *bitmap, uint64_t page, uint32_t *words, struct error *err);
 /* Does not count as a change. */

@@ -163,3 +163,24 @@ TEST(random_use_agrees_with_an_array)
         ASSERT_EQUAL(count_free(fixture.bitmap), left);
     }
 }
+
+TEST(a_later_command_skips_the_full_parts_and_finds_what_was_freed_in_them)
+{
+    enum { TAKEN = 700, FREED = FIRST + 300 };
+    AUTO(fixture_free) struct fixture fixture = fixture_with((struct bitmap_layout){0});
+    take_run(fixture.bitmap, TAKEN);
+    struct full_parts full = bitmap_full_parts(fixture.bitmap);
+    reopen(&fixture);
+
+    /* Reading the first page would find it free. */
+    ASSERT_OK(dev_zero(fixture.disk.dev, PLACE, 1, ERR));
+    bitmap_skip_full_parts(fixture.bitmap, &full);
+    ASSERT_EQUAL(take_run(fixture.bitmap, 1), FIRST + TAKEN);
+    ASSERT_OK(bitmap_release(fixture.bitmap, FREED, 1, ERR));
+    full = bitmap_full_parts(fixture.bitmap);
+    reopen(&fixture);
+
+    bitmap_skip_full_parts(fixture.bitmap, &full);
+    ASSERT_EQUAL(take_run(fixture.bitmap, 1), FREED);
+    ASSERT_EQUAL(take_run(fixture.bitmap, COUNT - TAKEN - 1), FIRST + TAKEN + 1);
+}
