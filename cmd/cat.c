@@ -1,6 +1,6 @@
 #include "cmd/cat.h"
 
-#include "cmd/command.h"
+#include "cmd/cli/command.h"
 #include "core/fs/path.h"
 
 #include <unistd.h>

@@ -1,6 +1,6 @@
-#include "cmd/command.h"
-#include "cmd/image_option.h"
-#include "cmd/transfer.h"
+#include "cmd/cli/command.h"
+#include "cmd/cli/image_option.h"
+#include "cmd/cli/transfer.h"
 #include "core/archive/archive.h"
 
 #include <string.h>

@@ -1,5 +1,5 @@
-#include "cmd/command.h"
-#include "cmd/transfer.h"
+#include "cmd/cli/command.h"
+#include "cmd/cli/transfer.h"
 
 static bool run(struct session *session, struct error *err)
 {

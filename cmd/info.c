@@ -1,7 +1,7 @@
-#include "cmd/block_map.h"
-#include "cmd/command.h"
-#include "cmd/facts_view.h"
-#include "cmd/matches.h"
+#include "cmd/cli/command.h"
+#include "cmd/cli/matches.h"
+#include "cmd/view/block_map.h"
+#include "cmd/view/facts_view.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
 

@@ -1,5 +1,5 @@
-#include "cmd/command.h"
-#include "cmd/destination.h"
+#include "cmd/cli/command.h"
+#include "cmd/cli/destination.h"
 #include "core/base/text.h"
 #include "core/fs/link_target.h"
 #include "core/fs/path.h"

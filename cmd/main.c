@@ -1,7 +1,7 @@
 /* Dispatch: by the first argument, or by the name that the program was called by. */
-#include "cmd/command.h"
-#include "cmd/complete.h"
-#include "cmd/process.h"
+#include "cmd/cli/command.h"
+#include "cmd/cli/complete.h"
+#include "cmd/cli/process.h"
 #include "core/base/losses.h"
 #include "core/base/text.h"
 

@@ -1,12 +1,12 @@
-#include "cmd/command.h"
-#include "cmd/transfer.h"
+#include "cmd/cli/command.h"
+#include "cmd/cli/transfer.h"
 #include "core/base/text.h"
-#include "core/copy/compare.h"
-#include "core/copy/update.h"
 #include "core/fs/names.h"
 #include "core/fs/path.h"
 #include "core/fs/remove_tree.h"
 #include "core/fs/walk.h"
+#include "core/tree/compare.h"
+#include "core/tree/update.h"
 
 #include <string.h>
 

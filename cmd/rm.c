@@ -1,4 +1,4 @@
-#include "cmd/command.h"
+#include "cmd/cli/command.h"
 #include "core/fs/path.h"
 #include "core/fs/remove_tree.h"
 

@@ -1,4 +1,4 @@
-# Completion of platter for bash. The candidates come from `platter __complete`: see cmd/complete.h.
+# Completion of platter for bash. The candidates come from `platter __complete`: see cmd/cli/complete.h.
 
 # Splits the line before the cursor into the caller's `words`, without their quoting. COMP_WORDS
 # will not do, because it is split at colons too. Readline replaces only the last $1 characters:

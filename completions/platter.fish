@@ -1,4 +1,4 @@
-# Completion of platter for fish. The candidates come from `platter __complete`: see cmd/complete.h.
+# Completion of platter for fish. The candidates come from `platter __complete`: see cmd/cli/complete.h.
 
 function __platter_complete
     set -l words (commandline --current-process --tokenize --cut-at-cursor)

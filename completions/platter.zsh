@@ -1,5 +1,5 @@
 #compdef platter
-# Completion of platter for zsh. The candidates come from `platter __complete`: see cmd/complete.h.
+# Completion of platter for zsh. The candidates come from `platter __complete`: see cmd/cli/complete.h.
 
 local answer stem line ending typed=$PREFIX
 local -a lines whole partial

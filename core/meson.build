@@ -1,3 +1,16 @@
-foreach part : ['base', 'dev', 'image', 'disk', 'fs', 'check', 'copy', 'host', 'archive']
+# In the order of the layers.
+foreach part : [
+  'base',
+  'dev',
+  'image',
+  'amiga',
+  'fs',
+  'check',
+  'disk',
+  'tree',
+  'host',
+  'archive',
+  'copy',
+]
   subdir(part)
 endforeach

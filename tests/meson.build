@@ -4,7 +4,7 @@ found = {}
 foreach kind, pattern : {
   'support': 'unit/support/*.c',
   'unit': 'unit/*.c',
-  'cli': '*.bats',
+  'cli': 'cli/*.bats',
   'interop': 'interop/*.bats',
 }
   found += {

@@ -1,7 +1,7 @@
 /* Archives as an end of a copy. */
 #pragma once
 
-#include "core/copy/ends.h"
+#include "core/tree/ends.h"
 
 /*
  * Reads the archive at `fd`, of any kind we know, which stays the caller's. A regular file is read

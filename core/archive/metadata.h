@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/archive/libarchive.h"
-#include "core/copy/ends.h"
+#include "core/tree/ends.h"
 
 /*
  * Sets the attributes and link marks of an entry whose type is known. `acl` is room for its list.

@@ -1,8 +1,8 @@
 /* Where an archive is written: a file that gets its name once it is whole, or a stream. */
 #pragma once
 
-#include "core/copy/ends.h"
 #include "core/image/staged.h"
+#include "core/tree/ends.h"
 
 struct output {
     const struct context *context;

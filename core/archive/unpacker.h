@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/archive/stream.h"
-#include "core/copy/ends.h"
+#include "core/tree/ends.h"
 
 /* Messages leave the names of the archive and the entry to the caller. */
 struct unpacker {

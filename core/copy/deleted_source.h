@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/copy/ends.h"
 #include "core/fs/deleted.h"
+#include "core/tree/ends.h"
 
 /*
  * Delivers each file under the path at the same position in `as`, and names those that `sink`

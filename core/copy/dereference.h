@@ -1,7 +1,7 @@
 /* Following the symbolic links within a source that can only be read in order, as an archive is. */
 #pragma once
 
-#include "core/copy/ends.h"
+#include "core/tree/ends.h"
 
 /*
  * Takes `*source` over, reads it to its end into a scratch file, and puts in its place a source

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/copy/ends.h"
+#include "core/tree/ends.h"
 
 /* One file with no attributes, read from the start of a seekable descriptor that stays the
  * caller's. */

@@ -1,8 +1,8 @@
 /* The one copy engine: cp, import, export and mkfs --from differ only in their ends. */
 #pragma once
 
-#include "core/copy/ends.h"
 #include "core/fs/volume.h"
+#include "core/tree/ends.h"
 
 /* Where entries come from, in a form that can be opened again for a trial run. */
 struct origin {

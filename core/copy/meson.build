@@ -1,5 +1,4 @@
 sources += files(
-  'compare.c',
   'deleted_source.c',
   'dereference.c',
   'descriptor_source.c',
@@ -7,7 +6,6 @@ sources += files(
   'fill.c',
   'manifest.c',
   'placer.c',
-  'update.c',
   'volume_links.c',
   'volume_overwrite.c',
   'volume_sink.c',

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "core/copy/ends.h"
 #include "core/fs/path.h"
+#include "core/tree/ends.h"
 
 struct placer_dir {
     char *name; /* as the source has it */

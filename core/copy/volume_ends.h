@@ -1,8 +1,8 @@
 /* A volume as an end of a copy. */
 #pragma once
 
-#include "core/copy/ends.h"
 #include "core/fs/volume.h"
+#include "core/tree/ends.h"
 
 /* By its place, which a trial's mount of the same volume shares. */
 static inline uint64_t volume_medium(const struct volume *volume)

@@ -1,7 +1,7 @@
 /* Whether an entry may replace what has its name in a volume. */
-#include "core/copy/update.h"
 #include "core/copy/volume_sink.h"
 #include "core/fs/link_target.h"
+#include "core/tree/update.h"
 
 #include <string.h>
 

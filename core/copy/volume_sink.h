@@ -1,9 +1,9 @@
 /* What the files of the volume sink share. */
 #pragma once
 
-#include "core/copy/compare.h"
 #include "core/copy/placer.h"
 #include "core/copy/volume_ends.h"
+#include "core/tree/compare.h"
 
 /* A hard link to a directory waits for the end, when its target is there. */
 struct waiting_link {

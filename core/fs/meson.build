@@ -1,7 +1,6 @@
 sources += files(
   'attrs.c',
   'bitmap.c',
-  'datestamp.c',
   'deleted.c',
   'dir_list.c',
   'extents.c',

@@ -1,8 +1,8 @@
 /* Comparing an entry with the host file that has its name. */
 #pragma once
 
-#include "core/copy/compare.h"
 #include "core/host/make.h"
+#include "core/tree/compare.h"
 
 /*
  * `old` describes that file. One that cannot be opened differs. After a difference the job's data

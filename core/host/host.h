@@ -1,7 +1,7 @@
 /* The host's file system as an end of a copy. */
 #pragma once
 
-#include "core/copy/ends.h"
+#include "core/tree/ends.h"
 
 static inline uint64_t host_object(const struct stat *file)
 {

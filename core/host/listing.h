@@ -1,7 +1,7 @@
 /* The names in a host directory, with what its sidecars say about them. */
 #pragma once
 
-#include "core/copy/ends.h"
+#include "core/tree/ends.h"
 
 /* What a sidecar holds, in less room than a struct attrs. */
 struct description {

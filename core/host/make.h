@@ -1,9 +1,9 @@
 /* Makes one file or link on the host. */
 #pragma once
 
-#include "core/copy/ends.h"
 #include "core/host/folders.h"
 #include "core/host/writer.h"
+#include "core/tree/ends.h"
 
 /* What the entries of one copy share. */
 struct maker {

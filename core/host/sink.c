@@ -2,11 +2,11 @@
 #include "core/host/host.h"
 
 #include "core/base/text.h"
-#include "core/copy/update.h"
 #include "core/host/existing.h"
 #include "core/host/placed.h"
 #include "core/host/sidecars.h"
 #include "core/host/uaem.h"
+#include "core/tree/update.h"
 
 #include <errno.h>
 #include <fcntl.h>

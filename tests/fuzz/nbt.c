@@ -1,7 +1,7 @@
 /* A world's parsers: a chunk that can be read can be edited, and the edit taken back. */
 #include "core/base/bytes.h"
-#include "formats/anvil/chunk.h"
-#include "formats/anvil/region.h"
+#include "formats/container/anvil/chunk.h"
+#include "formats/container/anvil/region.h"
 #include "tests/fuzz/fuzz.h"
 
 enum { BOTTOM = 5, LAYERS = 20, BLOCKS = LAYERS * LAYER_BLOCKS, EDIT_SIZE = 3 };

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # A floppy made with --bootable starts in FS-UAE, on the AROS ROM that is built into it.
 
-load ../helpers
+load ../cli/helpers
 
 # boot IMAGE SECONDS: runs the emulator until a file `ran` appears in its volume HOST:.
 boot() {

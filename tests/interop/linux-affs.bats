@@ -1,8 +1,8 @@
 #!/usr/bin/env bats
 # The Linux kernel's affs driver reads what we write, and we read what it writes.
 
-load ../helpers
-load ../affs
+load ../cli/helpers
+load ../cli/affs
 
 setup_file() {
     make_sample_tree

@@ -2,8 +2,8 @@
 # Our partition tables as parted, the Linux kernel and amitools' rdbtool see them.
 # Install amitools, or set $AMITOOLS to a checkout. $PFS3_HANDLER may name a real handler to embed.
 
-load ../helpers
-load ../part
+load ../cli/helpers
+load ../cli/part
 
 # Prints "FIRST-SECTOR SECTORS" for each volume.
 our_ranges() {

@@ -4,8 +4,8 @@
 # After a change to what we write, pin it again with:
 #     PLATTER_REPIN=1 tests/run interop-pfs3
 
-load ../helpers
-load ../pfs3
+load ../cli/helpers
+load ../cli/pfs3
 
 setup() {
     common_setup
@@ -24,7 +24,7 @@ assert_handler_agrees() {
 
 # The handler reads the volume, changes it with what it finds free, and leaves it sound.
 check_pinned() {
-    local pins=$TESTS_DIR/pfs3-pinned.txt line
+    local pins=$TESTS_DIR/cli/pfs3-pinned.txt line
     make_tree
     make_pinned image "$1"
     line="$1 $(pinned_hash image)"

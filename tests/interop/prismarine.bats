@@ -2,7 +2,7 @@
 # An independent library must see the expected wool at the expected coordinates. It needs
 # `npm install prismarine-provider-anvil` somewhere, and NODE_PATH naming that node_modules.
 
-load ../helpers
+load ../cli/helpers
 
 # assert_library_agrees VERSION X Z HEIGHT: its wool spells the same bytes as an image file has.
 assert_library_agrees() {

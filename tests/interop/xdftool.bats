@@ -2,8 +2,8 @@
 # amitools' xdftool, the only other reader of DOS6 and DOS7. Install it, or set $AMITOOLS to a
 # checkout.
 
-load ../helpers
-load ../affs
+load ../cli/helpers
+load ../cli/affs
 
 setup_file() {
     make_sample_tree

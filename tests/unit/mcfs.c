@@ -1,5 +1,5 @@
 /* What is particular to MCFS and would be slow through the command line. */
-#include "formats/mcfs/mcfs.h"
+#include "formats/fs/mcfs/mcfs.h"
 
 #include "core/base/bytes.h"
 #include "core/base/text.h"

@@ -3,7 +3,7 @@
 #include "core/dev/overlay.h"
 #include "core/fs/path.h"
 #include "core/fs/walk.h"
-#include "formats/pfs3/volume.h"
+#include "formats/fs/pfs3/volume.h"
 #include "tests/unit/support/marked.h"
 
 #include <inttypes.h>

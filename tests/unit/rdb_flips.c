@@ -1,7 +1,7 @@
 /* What a repair makes of an RDB in which one bit has flipped, or a checksum is wrong. */
 #include "core/dev/overlay.h"
 #include "core/disk/edit.h"
-#include "formats/rdb/rdb.h"
+#include "formats/table/rdb/rdb.h"
 #include "tests/unit/support/scratch.h"
 
 /* The header, four partitions, and a handler with three blocks of code. */

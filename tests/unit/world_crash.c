@@ -9,7 +9,7 @@
 #include "core/fs/format.h"
 #include "core/image/checksum.h"
 #include "core/image/image.h"
-#include "formats/anvil/names.h"
+#include "formats/container/anvil/names.h"
 #include "tests/unit/support/game.h"
 #include "tests/unit/support/unit.h"
 

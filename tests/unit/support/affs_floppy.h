@@ -1,7 +1,7 @@
 /* An OFS or FFS floppy in memory, and ways to damage it. Whatever fails here ends the test. */
 #pragma once
 
-#include "formats/affs/block.h"
+#include "formats/fs/affs/block.h"
 #include "tests/unit/support/scratch.h"
 
 enum { FLOPPY_ROOT = DD_BLOCKS / 2, FLOPPY_BITMAP = FLOPPY_ROOT + 1 };

@@ -4,8 +4,8 @@
 #include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/image/file.h"
-#include "formats/anvil/names.h"
-#include "formats/anvil/region.h"
+#include "formats/container/anvil/names.h"
+#include "formats/container/anvil/region.h"
 #include "tests/unit/support/unit.h"
 
 #include <fcntl.h>

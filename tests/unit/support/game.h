@@ -1,7 +1,7 @@
 /* What Minecraft does to the folder "region": it knows no journal, and saves chunks in place. */
 #pragma once
 
-#include "formats/anvil/site.h"
+#include "formats/container/anvil/site.h"
 
 /* Of the first block of a layer; KIND_AIR where there is no chunk. */
 uint8_t game_block(struct position chunk, int32_t y);

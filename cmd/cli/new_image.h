@@ -1,0 +1,22 @@
+/* What is at the path where an image is about to be made. */
+#pragma once
+
+#include "cmd/cli/session.h"
+#include "core/fs/format.h"
+
+struct site {
+    bool exists;
+    bool regular;  /* else a block device or a folder, which are changed in place */
+    uint64_t size; /* of the image that it holds; or 0 */
+    bool blank;    /* nothing is lost by replacing it */
+};
+
+/*
+ * Refuses, unless `force`, a regular file that holds anything but zeros. One that cannot be locked
+ * or read is refused in any case.
+ */
+bool site_inspect(const struct session *session, const char *path, bool force, struct site *site,
+                  struct error *err);
+/* bad_blocks_pass_on for the file that a new image, which starts blank, is about to replace. */
+void site_pass_on_bad_blocks(const struct session *session, const char *path,
+                             struct format_plan *plan, const char *place);

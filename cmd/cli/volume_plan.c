@@ -1,0 +1,171 @@
+#include "cmd/cli/volume_plan.h"
+
+#include "core/base/bytes.h"
+#include "core/base/fd.h"
+#include "core/base/text.h"
+#include "core/copy/fill.h"
+#include "core/disk/bad_blocks.h"
+
+#include <string.h>
+
+const struct option_spec format_options[] = {
+    {"label", 'L', "LABEL", "the volume's name"},
+    {"option", 'O', "K=V,...", "settings of the type; may be repeated"},
+    {"boot", 0, "FILE", "install boot code"},
+    {"from", 0, "SOURCE", "fill it from a directory, an archive or a location; may be repeated"},
+    {NULL},
+};
+
+bool volume_plan_start(struct session *session, const char *type, struct volume_plan *plan,
+                       struct error *err)
+{
+    const struct args *args = &session->args;
+    struct format_request *request = &plan->format.request;
+    TRY(transfer_start(session, &plan->contents, err));
+    TRY(format_plan_start(&session->context, type, &plan->format, err));
+    size_t position = 0;
+    for (const char *text = NULL; (text = args_next_value(args, "option", &position)) != NULL;)
+        TRY(format_plan_options(&plan->format, text, err));
+    request->label = args_value(args, "label");
+    const char *boot = args_value(args, "boot");
+    if (boot)
+        TRY(read_whole_file(boot, MIB, &plan->boot_code, &request->boot_code_size, err));
+    request->boot_code = plan->boot_code;
+    return true;
+}
+
+static void take_label(struct volume_plan *plan, const struct volume *source, const char *label)
+{
+    struct format_plan trial = plan->format;
+    const char **own = &plan->format.request.label;
+    struct error why;
+    trial.request.label = label;
+    trial.request.label_implied = false;
+    if (*own && strcmp(*own, label) == 0)
+        return;
+    if (*own)
+        error_set(&why, ERR_EXISTS, "an earlier source gave one");
+    if (*own || !format_rehearse(&trial, &why)) {
+        notify(source->context, NOTICE_WARNING, "%s: its label \"%s\" is not kept: %s",
+               source->place, label, why.message);
+        return;
+    }
+    text_copy(plan->source_label, sizeof plan->source_label, label);
+    *own = plan->source_label;
+}
+
+static bool take_boot_code(struct volume_plan *plan, struct fs *source, struct error *err)
+{
+    struct format_request *request = &plan->format.request;
+    struct format_plan trial = plan->format;
+    AUTO_FREE uint8_t *code = NULL;
+    size_t size = 0;
+    TRY(!source->driver->read_boot_code ||
+        source->driver->read_boot_code(source, &code, &size, err));
+    if (!code || (request->boot_code && request->boot_code_size == size &&
+                  memcmp(request->boot_code, code, size) == 0))
+        return true;
+    if (source->driver != plan->format.driver)
+        return fail(err, ERR_UNSUPPORTED, "it was written for another file system than %s",
+                    request->type->name);
+    if (request->boot_code)
+        return fail(err, ERR_EXISTS, "an earlier source gave some");
+    trial.request.boot_code = code;
+    trial.request.boot_code_size = size;
+    TRY(format_rehearse(&trial, err));
+    request->boot_code = plan->boot_code = code;
+    request->boot_code_size = size;
+    code = NULL;
+    return true;
+}
+
+static bool has_custom_boot_code(const fact_list *facts)
+{
+    for (size_t i = 0; i < facts->count; i++)
+        if (strcmp(facts->items[i].key, "boot_code") == 0)
+            return strcmp(facts->items[i].text, "custom") == 0;
+    return false;
+}
+
+static bool inherit_from(struct volume_plan *plan, struct volume *source, bool wants_label,
+                         bool wants_boot_code, struct error *err)
+{
+    struct fs_info info;
+    if (!volume_describe(source, &info, err)) {
+        notify(source->context, NOTICE_WARNING, "%s: its label and boot code are not kept: %s",
+               source->place, err->message);
+        return err->code != ERR_INTERRUPTED;
+    }
+    AUTO_FREE fact_list facts = info.facts;
+    if (wants_label && info.label[0])
+        take_label(plan, source, info.label);
+    const bool had_code = plan->boot_code != NULL;
+    if (wants_boot_code && !take_boot_code(plan, source->fs, err))
+        notify(source->context, NOTICE_WARNING, "%s: its boot code is not kept: %s", source->place,
+               err->message);
+    if (!had_code && plan->boot_code && has_custom_boot_code(&facts))
+        notify(
+            source->context, NOTICE_WARNING,
+            "%s: its boot code is kept, but may load blocks that belong to no file, which are not",
+            source->place);
+    return true;
+}
+
+static bool add_source(struct transfer *contents, const char *source, bool repeatable,
+                       struct error *err)
+{
+    struct stat status;
+    contents->layer++;
+    if (is_location(source))
+        return transfer_add_location(contents, source, err);
+    if (strcmp(source, "-") == 0 || stat(source, &status) != 0 || !S_ISDIR(status.st_mode))
+        return transfer_add_archive(contents, source, repeatable, err);
+    transfer_add(contents, &(struct origin){FROM_HOST, source, "", .follow = true});
+    return true;
+}
+
+bool volume_plan_open_source(struct volume_plan *plan, bool repeatable, struct error *err)
+{
+    const struct args *args = &plan->contents.session->args;
+    const struct format_request given = plan->format.request;
+    size_t position = 0;
+    for (const char *source = NULL; (source = args_next_value(args, "from", &position)) != NULL;)
+        TRY(add_source(&plan->contents, source, repeatable, err));
+    const origin_list *origins = &plan->contents.job.origins;
+    for (size_t i = 0; i < origins->count; i++)
+        if (origins->items[i].kind == FROM_VOLUME && !*origins->items[i].path)
+            TRY(inherit_from(plan, origins->items[i].volume, !given.label,
+                             !given.boot_code && !given.bootable, err));
+    return true;
+}
+
+bool volume_plan_carry_out(struct volume_plan *plan, struct dev *dev, struct image *image,
+                           const char *place, struct error *err)
+{
+    struct copy_job *job = &plan->contents.job;
+    const struct geometry *geometry = &plan->format.request.geometry;
+    const struct mount_request request = {job->options.context, dev, *geometry, MOUNT_WRITE};
+    AUTO(volume_release) struct volume *volume = NULL;
+    bad_blocks_pass_on(request.context, dev, &plan->format, place);
+    if (!format_volume(&plan->format, dev, err))
+        return fail_at(err, "%s", place);
+    if (job->origins.count == 0)
+        return true;
+    if (!volume_mount(plan->format.driver, &request, place, &volume, err))
+        return fail_at(err, "%s", place);
+    job->destination = place;
+    TRY(fill_volume(job, &(struct fill_target){volume, "", *geometry, image}, err));
+    if (plan->replaces_data && plan->contents.session->console.missed)
+        return fail(err, ERR_REFUSED,
+                    "%s: not replaced, since part of the source could not be copied; "
+                    "a new image takes what can be",
+                    place);
+    return volume_flush(volume, err) || fail_at(err, "%s", place);
+}
+
+void volume_plan_free(struct volume_plan *plan)
+{
+    format_plan_free(&plan->format);
+    transfer_free(&plan->contents);
+    free(plan->boot_code);
+}

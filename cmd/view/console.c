@@ -1,0 +1,122 @@
+#include "cmd/view/console.h"
+
+#include "core/base/text.h"
+#include "core/base/units.h"
+
+#include <string.h>
+#include <sys/ioctl.h>
+#include <time.h>
+#include <unistd.h>
+
+#define QUIET_SECONDS 1.0
+#define REDRAW_SECONDS 0.1
+
+void console_clear_progress(struct console *console)
+{
+    if (console->bar_shown)
+        fputs("\r\033[K", stderr);
+    console->bar_shown = false;
+}
+
+/* A volume's root is written with a final colon, which then also serves to end the place. */
+static void merge_colons(char *message)
+{
+    char *place_end = strstr(message, ": ");
+    const char *separator = strstr(message, "::");
+    if (place_end && separator && separator + 1 < place_end && place_end[-1] == ':')
+        memmove(place_end, place_end + 1, strlen(place_end));
+}
+
+void console_notice(void *listener, enum notice kind, const char *message)
+{
+    struct console *console = listener;
+    AUTO_FREE char *shown = text_escape(message);
+    merge_colons(shown);
+    console_clear_progress(console);
+    console->missed += kind == NOTICE_MISSED;
+    if (kind == NOTICE_STEP) {
+        fprintf(console->output_is_data ? stderr : stdout, "%s\n", shown);
+        return;
+    }
+    fflush(stdout); /* keeps the order where both streams go to one place */
+    fprintf(stderr, "platter: %s: %s%s\n", console->command,
+            kind == NOTICE_WARNING ? "warning: " : "", shown);
+}
+
+static double seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec / NANOS_PER_SECOND;
+}
+
+int terminal_width(int fd)
+{
+    enum { USUAL_WIDTH = 80 };
+    struct winsize size;
+    return ioctl(fd, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : USUAL_WIDTH;
+}
+
+static void draw_progress(const struct console *console, double elapsed)
+{
+    enum { WIDEST_BAR = 40, FIGURES_WIDTH = 52, MINUTE = 60 };
+    static const char done_part[] = "========================================";
+    const double rate = (double)console->done / elapsed;
+    const int width = terminal_width(STDERR_FILENO);
+    AUTO_FREE char *line = NULL;
+    if (console->expected >= console->done) {
+        const double share = (double)console->done / (double)console->expected;
+        const uint64_t left = (uint64_t)((double)(console->expected - console->done) / rate + 0.5);
+        const int bar = GREATER(0, LESSER(WIDEST_BAR, width - FIGURES_WIDTH));
+        line =
+            xasprintf("[%-*.*s] %3.0f%%  %s  %s/s  %ju:%02ju left", bar, (int)(share * bar),
+                      done_part, share * 100, SIZE_TEXT(console->done), SIZE_TEXT((uint64_t)rate),
+                      (uintmax_t)left / MINUTE, (uintmax_t)left % MINUTE);
+    } else {
+        line = xasprintf("%s  %s/s", SIZE_TEXT(console->done), SIZE_TEXT((uint64_t)rate));
+    }
+    fprintf(stderr, "\r%.*s\033[K", width - 1, line);
+}
+
+void console_progress(void *listener, uint64_t done, uint64_t expected)
+{
+    struct console *console = listener;
+    const double now = seconds_now();
+    if (console->done == 0)
+        console->started = now;
+    console->done += done;
+    console->expected += expected;
+    if (now - console->started < QUIET_SECONDS || now - console->drawn_at < REDRAW_SECONDS)
+        return;
+    draw_progress(console, now - console->started);
+    console->drawn_at = now;
+    console->bar_shown = true;
+}
+
+bool colour_wanted(void)
+{
+    const char *refused = getenv("NO_COLOR");
+    const char *terminal = getenv("TERM");
+    return !(refused && *refused) && !(terminal && strcmp(terminal, "dumb") == 0) &&
+           isatty(STDOUT_FILENO);
+}
+
+int print_text(const char *text, enum colour colour, bool coloured)
+{
+    static const char *const codes[] = {
+        [BOLD] = "1",    [DIM] = "2",     [RED] = "1;31", [GREEN] = "32",
+        [YELLOW] = "33", [BLUE] = "1;34", [CYAN] = "36"};
+    AUTO_FREE char *shown = text_escape(text);
+    if (coloured && colour != PLAIN)
+        printf("\033[%sm%s\033[0m", codes[colour], shown);
+    else
+        fputs(shown, stdout);
+    return (int)utf8_count(shown);
+}
+
+bool flush_output(struct error *err)
+{
+    if (fflush(stdout) != 0)
+        return fail_errno(err, "standard output");
+    return !ferror(stdout) || fail(err, ERR_IO, "standard output: write error");
+}

@@ -1,0 +1,15 @@
+/* platter.hint: the volumes that were found last time. platter-world(5) describes the file. */
+#pragma once
+
+#include "formats/container/anvil/world.h"
+
+struct hint {
+    site_list sites;    /* first, so that AUTO_FREE serves */
+    struct stamp since; /* no other volume begins in a file that is unchanged since then */
+};
+
+/* A hint that is missing or unusable has no sites, and vouches for no file. */
+struct hint hint_read(const struct world *world);
+bool hint_covers_file(const struct hint *hint, const struct stat *file);
+/* Unless `complete`, the next command searches the whole world. Failing costs no data. */
+void hint_write(const struct world *world, const site_list *sites, bool complete);

@@ -1,0 +1,123 @@
+#include "formats/container/anvil/names.h"
+
+#include "core/base/fd.h"
+#include "formats/container/anvil/region.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
+
+/* What the format region can name, with room for the largest volume beyond. */
+enum { FARTHEST_CHUNK = 1 << 24 };
+
+static int32_t within_region(int32_t coordinate)
+{
+    return (int32_t)((uint32_t)coordinate % REGION_SIDE);
+}
+
+struct position region_of(struct position chunk)
+{
+    return (struct position){(chunk.x - within_region(chunk.x)) / REGION_SIDE,
+                             (chunk.z - within_region(chunk.z)) / REGION_SIDE};
+}
+
+size_t slot_of(struct position chunk)
+{
+    return (size_t)within_region(chunk.z) * REGION_SIDE + (size_t)within_region(chunk.x);
+}
+
+struct position chunk_in(struct position region, size_t slot)
+{
+    return (struct position){region.x * REGION_SIDE + (int32_t)(slot % REGION_SIDE),
+                             region.z * REGION_SIDE + (int32_t)(slot / REGION_SIDE)};
+}
+
+char *region_file_name(struct position region)
+{
+    return xasprintf("r.%" PRId32 ".%" PRId32 ".mca", region.x, region.z);
+}
+
+char *external_file_name(struct position chunk)
+{
+    return xasprintf("c.%" PRId32 ".%" PRId32 ".mcc", chunk.x, chunk.z);
+}
+
+bool parse_numbers(const char *text, size_t count, int64_t *numbers)
+{
+    for (size_t i = 0; i < count; i++) {
+        char *end = NULL;
+        numbers[i] = strtoll(text, &end, 10);
+        if (end == text || (*end != '\0') != (i + 1 < count))
+            return false;
+        text = end + 1;
+    }
+    return true;
+}
+
+static bool parse_name(const char *name, char *(*name_of)(struct position), int64_t limit,
+                       struct position *position)
+{
+    const size_t affixes = strlen("r..mca");
+    if (strlen(name) <= affixes)
+        return false;
+    AUTO_FREE char *middle = xstrndup(name + strlen("r."), strlen(name) - affixes);
+    int64_t numbers[2];
+    TRY(parse_numbers(middle, COUNT_OF(numbers), numbers));
+    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+        TRY(numbers[i] > -limit && numbers[i] < limit);
+    *position = (struct position){(int32_t)numbers[0], (int32_t)numbers[1]};
+    AUTO_FREE char *proper = name_of(*position);
+    return strcmp(proper, name) == 0;
+}
+
+bool parse_region_file_name(const char *name, struct position *region)
+{
+    return parse_name(name, region_file_name, FARTHEST_CHUNK / REGION_SIDE, region);
+}
+
+bool is_chunk_file_name(const char *name)
+{
+    struct position ignored;
+    return parse_region_file_name(name, &ignored) ||
+           parse_name(name, external_file_name, FARTHEST_CHUNK, &ignored);
+}
+
+struct position region_of_file(const char *name)
+{
+    struct position position = {0};
+    if (parse_region_file_name(name, &position))
+        return position;
+    parse_name(name, external_file_name, FARTHEST_CHUNK, &position);
+    return region_of(position);
+}
+
+bool list_folder(const char *path, string_list *names, struct error *err)
+{
+    DIR *folder = opendir(path);
+    if (!folder)
+        return errno == ENOENT || fail_errno(err, "cannot list %s", path);
+    for (const struct dirent *entry; (errno = 0, entry = readdir(folder));)
+        VEC_PUSH(names, xstrdup(entry->d_name));
+    const bool whole = errno == 0 || fail_errno(err, "cannot list %s", path);
+    closedir(folder);
+    string_list_sort(names);
+    return whole;
+}
+
+bool open_world_file(const char *path, int *fd, uint64_t *size, struct error *err)
+{
+    struct stat status;
+    *size = 0;
+    *fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    if (*fd < 0)
+        return errno == ENOENT || fail_errno(err, "cannot open %s", path);
+    if (fstat(*fd, &status) != 0 || !S_ISREG(status.st_mode)) {
+        fd_close(fd);
+        return fail(err, ERR_IO, "%s is not a regular file", path);
+    }
+    *size = (uint64_t)status.st_size;
+    return true;
+}

@@ -1,0 +1,25 @@
+/* The files of a region folder: their names, and opening ones that we did not make. */
+#pragma once
+
+#include "formats/container/anvil/site.h"
+
+struct position region_of(struct position chunk);
+size_t slot_of(struct position chunk);
+struct position chunk_in(struct position region, size_t slot);
+
+/* The caller frees these. */
+char *region_file_name(struct position region);
+char *external_file_name(struct position chunk);
+
+bool parse_region_file_name(const char *name, struct position *region);
+/* Whether it is either of the two. */
+bool is_chunk_file_name(const char *name);
+struct position region_of_file(const char *name);
+
+/* Exactly `count` decimal numbers, each after any one character but for the first. */
+bool parse_numbers(const char *text, size_t count, int64_t *numbers);
+
+/* Sorted. A folder that does not exist is empty. */
+bool list_folder(const char *path, string_list *names, struct error *err);
+/* For reading. `fd` is -1 if there is no such file, and anything but a regular one is refused. */
+bool open_world_file(const char *path, int *fd, uint64_t *size, struct error *err);

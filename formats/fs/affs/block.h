@@ -1,0 +1,127 @@
+/* One block in memory, and the fields in it. */
+#pragma once
+
+#include "core/amiga/datestamp.h"
+#include "core/base/bytes.h"
+#include "formats/fs/affs/layout.h"
+
+/* What the checksum of a header, an extension block or a comment block said when it was read. */
+enum sum_verdict {
+    SUM_UNQUESTIONED, /* it is right, or the block is of another kind */
+    SUM_RESTORED,     /* it and the structure pointed to one long, which is put right in memory */
+    SUM_HARMLESS,     /* it is wrong, but no name or contents can depend on the reason */
+    SUM_DOUBTFUL,
+};
+
+/* Large, so never copied or zeroed whole: only `size` bytes mean anything. */
+struct block {
+    uint32_t number, size;
+    enum sum_verdict verdict;
+    bool mended;          /* affs_mend_identity has changed it */
+    uint32_t restored_at; /* with SUM_RESTORED */
+    uint32_t sum_error;   /* what the longs of a harmless or doubtful block added up to */
+    uint8_t bytes[MAX_BLOCK_SIZE];
+};
+
+/* Latin-1 text that lies elsewhere. */
+struct text {
+    const uint8_t *bytes;
+    size_t length;
+};
+
+static inline size_t block_index(const struct block *block, int offset)
+{
+    return (size_t)(offset < 0 ? (int)block->size + offset : offset);
+}
+
+static inline uint32_t block_get(const struct block *block, int offset)
+{
+    return get_be32(block->bytes + block_index(block, offset));
+}
+
+static inline void block_set(struct block *block, int offset, uint32_t value)
+{
+    put_be32(block->bytes + block_index(block, offset), value);
+}
+
+static inline int32_t block_subtype(const struct block *block)
+{
+    return (int32_t)block_get(block, AT_SUBTYPE);
+}
+
+static inline bool block_sum_ok(const struct block *block)
+{
+    return sum_be32(block->bytes, block->size / LONG_SIZE) == 0;
+}
+
+/* How many bytes from `start` on come before the zeros at the end. */
+static inline uint32_t block_filled(const struct block *block, uint32_t start)
+{
+    uint32_t end = block->size;
+    while (end > start && block->bytes[end - 1] == 0)
+        end--;
+    return end - start;
+}
+
+/* Everything between the table and the subtype. */
+static inline void block_copy_tail(struct block *to, const struct block *from)
+{
+    const size_t start = block_index(to, -TAIL_SIZE);
+    memcpy(to->bytes + start, from->bytes + start, TAIL_SIZE + AT_SUBTYPE);
+}
+
+static inline int hash_slot_offset(uint32_t slot)
+{
+    return AT_BODY + (int)slot * LONG_SIZE;
+}
+
+static inline int data_slot_offset(uint32_t slot)
+{
+    return AT_FIRST_SLOT - (int)slot * LONG_SIZE;
+}
+
+static inline bool subtype_is_hard_link(int32_t subtype)
+{
+    return subtype == SUBTYPE_FILE_LINK || subtype == SUBTYPE_DIR_LINK;
+}
+
+static inline bool subtype_is_entry(int32_t subtype)
+{
+    return subtype == SUBTYPE_FILE || subtype == SUBTYPE_DIR || subtype == SUBTYPE_SOFT_LINK ||
+           subtype_is_hard_link(subtype);
+}
+
+static inline struct datestamp block_get_date(const struct block *block, int offset)
+{
+    return (struct datestamp){block_get(block, offset + DATE_DAYS),
+                              block_get(block, offset + DATE_MINUTES),
+                              block_get(block, offset + DATE_TICKS)};
+}
+
+static inline void block_set_date(struct block *block, int offset, struct datestamp date)
+{
+    block_set(block, offset + DATE_DAYS, date.days);
+    block_set(block, offset + DATE_MINUTES, date.minutes);
+    block_set(block, offset + DATE_TICKS, date.ticks);
+}
+
+/* Text with its length in front, cut to the `most` that its field holds. */
+static inline struct text text_at(const uint8_t *field, size_t most)
+{
+    return (struct text){field + 1, field[0] < most ? field[0] : most};
+}
+
+/* Returns the place after the text. */
+static inline uint8_t *text_put(uint8_t *field, struct text text)
+{
+    field[0] = (uint8_t)text.length;
+    memmove(field + 1, text.bytes, text.length);
+    return field + 1 + text.length;
+}
+
+/* Sets the long at `offset` so that all the longs add up to zero. */
+static inline void seal(uint8_t *bytes, size_t size, size_t offset)
+{
+    put_be32(bytes + offset, 0);
+    put_be32(bytes + offset, 0U - sum_be32(bytes, size / LONG_SIZE));
+}

@@ -1,0 +1,151 @@
+/* Files whose tables do not lead to all their blocks. What can be found stays in its place. */
+#include "formats/fs/affs/checker.h"
+
+static void claim_extensions(struct checker *checker, const extent_list *found, extent_list *owned)
+{
+    struct extent_cursor cursor = {.list = found};
+    for (uint32_t number = 0; (number = affs_next_block(&cursor)) != 0;)
+        if (claim_structure(checker->claims, number, 1))
+            extents_add(owned, number, 1);
+}
+
+bool affs_claim_past_damage(struct checker *checker, const struct block *header,
+                            struct broken_file *file, struct error *err)
+{
+    struct affs *vol = checker->vol;
+    AUTO(affs_file_blocks_free) struct file_blocks found = {0};
+    AUTO_FREE extent_list rest = {0};
+    struct extent_cursor cursor = {.list = &found.data};
+    file->incomplete = true;
+    file->listed = (uint32_t)extents_total(&file->blocks.data);
+    if (check_is_quick(checker->check) || affs_is_truncated(vol))
+        extents_add_hole(&found.data, affs_data_count(vol, block_get(header, AT_SIZE)));
+    else
+        TRY(affs_find_blocks_past_damage(vol, header, &found, err));
+    affs_move_blocks(&cursor, file->listed, &rest);
+    rest.count = 0;
+    affs_move_blocks(&cursor, UINT64_MAX, &rest);
+    affs_claim_data(checker, &rest);
+    affs_move_blocks(&(struct extent_cursor){.list = &rest}, UINT64_MAX, &file->blocks.data);
+    claim_extensions(checker, &found.extensions, &file->blocks.extensions);
+    return true;
+}
+
+/* Fills each hole that is followed, on the disk, by enough leaked blocks. */
+static bool bridge_holes(struct checker *checker, struct broken_file *file, uint64_t *guessed,
+                         struct error *err)
+{
+    const extent_list *old = &file->blocks.data;
+    AUTO_FREE extent_list data = {0};
+    uint32_t previous = file->header;
+    for (size_t i = 0; i < old->count; i++) {
+        const struct extent run = old->items[i];
+        AUTO_FREE extent_list guess = {0};
+        if (run.first != EXTENT_HOLE) {
+            extents_add(&data, run.first, run.count);
+            previous = (uint32_t)(run.first + run.count - 1);
+            continue;
+        }
+        TRY(affs_guess_run(checker, file, previous, run.count, 0, &guess, err));
+        if (extents_total(&guess) < run.count) {
+            extents_add_hole(&data, run.count);
+            continue;
+        }
+        affs_claim_data(checker, &guess);
+        affs_move_blocks(&(struct extent_cursor){.list = &guess}, UINT64_MAX, &data);
+        *guessed += run.count;
+    }
+    affs_swap_lists(&file->blocks.data, &data);
+    return true;
+}
+
+static uint64_t count_holes(const extent_list *data)
+{
+    uint64_t count = 0;
+    for (size_t i = 0; i < data->count; i++)
+        count += data->items[i].first == EXTENT_HOLE ? data->items[i].count : 0;
+    return count;
+}
+
+/* A hole at the end keeps nothing in place. Without room for zeros, the file ends at the first. */
+static void cut_end(const struct checker *checker, struct file_blocks *blocks)
+{
+    extent_list *data = &blocks->data;
+    if (data->count > 0 && VEC_LAST(data).first == EXTENT_HOLE)
+        data->count--;
+    const uint64_t tables = affs_extension_count(checker->vol, (uint32_t)extents_total(data));
+    const uint64_t new_tables = tables - LESSER(tables, extents_total(&blocks->extensions));
+    if (affs_has_spares(checker, count_holes(data) + new_tables, false))
+        return;
+    for (size_t i = 0; i < data->count; i++)
+        if (data->items[i].first == EXTENT_HOLE)
+            data->count = i;
+}
+
+/* On a full volume the block may be a leaked one. That keeps its bytes, which may be the file's. */
+static bool take_filling(struct checker *checker, uint32_t *number, struct error *err)
+{
+    const struct affs *vol = checker->vol;
+    struct block block;
+    const bool free = affs_has_spares(checker, 1, true);
+    TRY(affs_take_spare(checker, number, err));
+    TRY(affs_peek(vol, 0, &block, err));
+    return (!free && affs_is_marked_used(vol, *number)) ||
+           dev_write(vol->fs.dev, affs_offset(vol, *number), block.bytes, block.size, err);
+}
+
+static bool fill_with_zeros(struct checker *checker, struct broken_file *file, struct error *err)
+{
+    AUTO_FREE extent_list data = {0};
+    for (size_t i = 0; i < file->blocks.data.count; i++) {
+        const struct extent run = file->blocks.data.items[i];
+        if (run.first != EXTENT_HOLE)
+            extents_add(&data, run.first, run.count);
+        for (uint64_t n = 0; run.first == EXTENT_HOLE && n < run.count; n++) {
+            uint32_t number = 0;
+            TRY(take_filling(checker, &number, err));
+            extents_add(&data, number, 1);
+        }
+    }
+    affs_swap_lists(&file->blocks.data, &data);
+    return true;
+}
+
+static bool report_complete(struct checker *checker, const struct broken_file *file,
+                            uint64_t guessed)
+{
+    const struct affs *vol = checker->vol;
+    const bool table_lost = !vol->ofs && file->listed > 0 && file->listed % vol->table_size == 0;
+    return REPORT(checker, table_lost ? AFFS_EXTENSION_LOST : AFFS_FILE_CUT, file->header,
+                  "%s at byte %" PRIu32 "; %s",
+                  table_lost ? "an extension block is lost" : "its list of blocks breaks off",
+                  file->listed * affs_payload(vol),
+                  guessed > 0 ? "the unowned blocks that follow are taken, so check the contents"
+                              : "the rest can be found all the same");
+}
+
+bool affs_fill_holes(struct checker *checker, struct block *header, struct broken_file *file,
+                     struct error *err)
+{
+    const struct affs *vol = checker->vol;
+    const uint32_t size = block_get(header, AT_SIZE);
+    const extent_list *data = &file->blocks.data;
+    uint64_t guessed = 0;
+    TRY(vol->ofs || bridge_holes(checker, file, &guessed, err));
+    cut_end(checker, &file->blocks);
+    const uint32_t kept = (uint32_t)LESSER(size, extents_total(data) * affs_payload(vol));
+    const uint64_t missing = count_holes(data) * affs_payload(vol);
+    if (missing > 0)
+        file->retable = REPORT(checker, AFFS_FILE_CUT, header->number,
+                               "%" PRIu64 " of its %" PRIu32 " bytes cannot be found; zeros keep "
+                               "the others in their places",
+                               missing + (size - kept), size);
+    else if (kept < size)
+        file->retable =
+            REPORT(checker, AFFS_FILE_CUT, header->number,
+                   "only the first %" PRIu32 " of its %" PRIu32 " bytes can be found", kept, size);
+    else
+        file->retable = report_complete(checker, file, guessed);
+    block_set(header, AT_SIZE, kept);
+    return !file->retable || fill_with_zeros(checker, file, err);
+}

@@ -1,0 +1,197 @@
+/*
+ * One pass of the checker. It walks the tree (check_tree.c, check_file.c, check_cache.c), searches
+ * the blocks that are left for what damage cut off (salvage.c), and then settles what needed the
+ * whole picture: broken files (check_holes.c, check_data.c), hard links (check_links.c) and the
+ * bitmap (check_space.c).
+ */
+#pragma once
+
+#include "core/base/bitset.h"
+#include "formats/fs/affs/contents.h"
+
+enum affs_problem {
+    AFFS_TRUNCATED,
+    AFFS_PARTITION,
+    AFFS_DOS_TYPE,
+    AFFS_ROOT_LOST,
+    AFFS_CHECKSUM,
+    AFFS_HEADER_FIELD,
+    AFFS_PARENT,
+    AFFS_CHAIN_LOOP,
+    AFFS_CHAIN_STRAY,
+    AFFS_CHAIN_BROKEN,
+    AFFS_CHAIN_ORDER,
+    AFFS_HASH_SLOT,
+    AFFS_NAME,
+    AFFS_DUPLICATE_NAME,
+    AFFS_COMMENT,
+    AFFS_COMMENT_BLOCK,
+    AFFS_DATE,
+    AFFS_SOFT_LINK,
+    AFFS_LINK_CHAIN,
+    AFFS_LINK_DANGLING,
+    AFFS_FILE_TABLE,
+    AFFS_FILE_SIZE,
+    AFFS_FILE_SURPLUS,
+    AFFS_FILE_CUT,
+    AFFS_EXTENSION_LOST,
+    AFFS_DATA_CHAIN,
+    AFFS_DATA_CHECKSUM,
+    AFFS_DATA_HEADER,
+    AFFS_DIRCACHE,
+    AFFS_ORPHAN,
+    AFFS_DIR_LOST,
+    AFFS_FILE_LOST,
+    AFFS_BITMAP_LIST,
+    AFFS_BITMAP_FLAG,
+    AFFS_USED_COUNT,
+    AFFS_BOOT_DATA,
+    AFFS_PROBLEM_COUNT,
+
+    /* Ids from above again, for evidence that makes their repair more safe or less. */
+    AFFS_FILE_TABLE_CUTS,
+    AFFS_DOS_TYPE_LOST,
+    AFFS_CHECKSUM_DOUBTFUL,
+    AFFS_DATA_CHECKSUM_RESTORED,
+    AFFS_DATA_HEADER_RESTORED,
+    AFFS_DATA_HEADER_NO_ROOM,
+};
+
+/* A file that needs more than the walk can do. */
+struct broken_file {
+    uint32_t header;
+    struct file_blocks blocks; /* claimed */
+    uint32_t lost_extension;   /* where the tables broke off; or 0 */
+    uint32_t listed;           /* if `incomplete`: the data blocks before the damage */
+    bool incomplete;           /* its tables do not lead to all its blocks */
+    bool retable;              /* a repair of the tables was granted */
+};
+
+struct checker {
+    struct affs *vol;
+    struct check *check;
+    struct claims *claims;
+
+    struct map dirs;     /* those that were queued */
+    struct map wounds;   /* pairs of a directory and a slot, or EVERY_SLOT, that may lack entries */
+    struct map homeless; /* headers that core is to put into a chain */
+    pair_list lost;      /* a block that should be a header, and its directory or 0 */
+    block_list links, originals;
+    VEC(struct broken_file) broken_files;
+    struct bitset surplus; /* listed past a file's end: whatever they hold is not live */
+
+    /* Blocks that a repair leaves without an owner, and that hold no file's contents. */
+    extent_list obsolete;
+
+    pair_list extensions; /* from the search: file header and extension block, sorted */
+    uint64_t next_spare;
+    bool loads_tracks; /* the boot code may load blocks that nothing owns */
+};
+
+#define EVERY_SLOT UINT32_MAX
+
+/* Nothing is repaired in a truncated image: a whole copy of it may yet turn up. */
+static inline const struct problem *problem_for(const struct checker *checker, enum affs_problem id)
+{
+    const bool error = affs_problems[id].kind != PROBLEM_NOTE;
+    return &affs_problems[error && affs_is_truncated(checker->vol) ? AFFS_TRUNCATED : id];
+}
+
+/* As check_report: true means repair it now. */
+#define REPORT(checker, id, ...)                                                                   \
+    check_report((checker)->check, problem_for(checker, id), __VA_ARGS__)
+
+/* check.c */
+
+/* Makes findings be about this header, wherever the walk is. */
+void affs_at_header(struct checker *checker, const struct block *header);
+/* Afterwards `block->sum_error` is 0 unless the checksum stays wrong. */
+bool affs_check_sum(struct checker *checker, struct block *block, struct error *err);
+
+/* check_space.c */
+
+/* Comes after the tree, so that a stray pointer to a bitmap block cannot cost a file. */
+bool affs_claim_pages(struct checker *checker, struct error *err);
+bool affs_check_space(struct checker *checker, struct error *err);
+/* Claims a block that nothing owns, for a repair that cannot wait for the bitmap to be right. */
+bool affs_take_spare(struct checker *checker, uint32_t *number, struct error *err);
+/* Whether affs_take_spare has that many; with `free_only`, that many that the bitmap calls free. */
+bool affs_has_spares(const struct checker *checker, uint64_t count, bool free_only);
+
+/* check_tree.c */
+
+void affs_wound(struct checker *checker, uint32_t dir, uint32_t slot);
+void affs_queue_dir(struct checker *checker, uint32_t number, const char *name);
+/* Walks the queued directories and all below them. */
+bool affs_check_dirs(struct checker *checker, struct error *err);
+bool affs_check_comment(struct checker *checker, struct block *header, struct error *err);
+/* Checks a claimed header and what it owns, and queues it if it is a directory. */
+bool affs_check_object(struct checker *checker, struct block *header, struct error *err);
+/* Has core put a header that is in no chain into `dir`, or failing that into lost+found. */
+void affs_rehome(struct checker *checker, const struct block *header, uint32_t dir);
+
+/* check_file.c */
+
+bool affs_check_file(struct checker *checker, struct block *header, struct error *err);
+void affs_claim_data(struct checker *checker, const extent_list *data);
+bool affs_settle_files(struct checker *checker, struct error *err);
+
+/* check_holes.c */
+
+/* Adds and claims what can be found of an incomplete file, with holes where nothing can. */
+bool affs_claim_past_damage(struct checker *checker, const struct block *header,
+                            struct broken_file *file, struct error *err);
+/* Reports such a file. If `retable` is then set, it has no holes left, and the header its size. */
+bool affs_fill_holes(struct checker *checker, struct block *header, struct broken_file *file,
+                     struct error *err);
+
+/* check_data.c */
+
+/* Checks the headers in the data blocks of an OFS file. */
+bool affs_check_data(struct checker *checker, struct block *header, struct file_blocks *blocks,
+                     struct error *err);
+
+/* check_cache.c */
+
+/* `expected` maps each header of the directory to a digest of its record. */
+void affs_expect_record(const struct affs *vol, const struct block *header, struct map *expected);
+/* With NULL for `expected`, only claims the blocks. */
+bool affs_check_cache(struct checker *checker, uint32_t dir, struct map *expected,
+                      struct error *err);
+
+/* check_links.c */
+
+bool affs_check_links(struct checker *checker, struct error *err);
+
+/* salvage.c */
+
+bool affs_salvage(struct checker *checker, struct error *err);
+
+/* unlisted.c: evidence about a header that no directory lists. */
+
+/*
+ * Whether damage may have taken this block together with the pointer to it and with the bitmap.
+ * That is what the loss of a floppy's middle track does.
+ */
+bool affs_may_be_lost_header(const struct checker *checker, const struct block *block);
+bool affs_contents_are_unowned(const struct checker *checker, const struct block *header);
+/* Whether the chain in which it belongs is damaged. */
+bool affs_chain_is_wounded(const struct checker *checker, const struct block *header);
+/* Whether it is a deleted file's, whatever the bitmap says. */
+bool affs_is_left_over(const struct checker *checker, const struct block *header, bool *left_over,
+                       struct error *err);
+
+/* guess_data.c */
+
+/*
+ * Finds the blocks of an FFS file whose header is lost, up to `wanted` data blocks or, if that
+ * is 0, as far as the evidence goes. Claims what it adds, which is nothing if `wanted` is not met.
+ */
+bool affs_guess_data(struct checker *checker, struct broken_file *file, uint32_t wanted,
+                     struct error *err);
+/* Appends up to `most` leaked blocks that follow `previous`, stepping over the file's tables. */
+bool affs_guess_run(const struct checker *checker, const struct broken_file *file,
+                    uint32_t previous, uint64_t most, uint32_t stop, extent_list *run,
+                    struct error *err);
+/* Whether the bitmap, readable and not flagged, gives a block to something that was not found. */
+bool affs_is_leaked(const struct checker *checker, uint32_t number);

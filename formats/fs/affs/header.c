@@ -1,0 +1,262 @@
+/* What a header says: its name, comment and attributes. */
+#include "core/base/text.h"
+#include "formats/fs/affs/contents.h"
+
+#include <stdio.h>
+
+enum { ID_BITS = 16 }; /* the owner's long holds the user above the group */
+
+static uint8_t fold(uint8_t letter, bool intl)
+{
+    enum { A_GRAVE = 0xE0, DIVISION_SIGN = 0xF7, THORN = 0xFE };
+    const bool lower = (letter >= 'a' && letter <= 'z') ||
+                       (intl && letter >= A_GRAVE && letter <= THORN && letter != DIVISION_SIGN);
+    return lower ? (uint8_t)(letter - ('a' - 'A')) : letter;
+}
+
+uint32_t affs_hash(struct text name, bool intl, uint32_t table_size)
+{
+    enum { FACTOR = 13, MASK = 0x7FF };
+    uint32_t hash = (uint32_t)name.length;
+    for (size_t i = 0; i < name.length; i++)
+        hash = (hash * FACTOR + fold(name.bytes[i], intl)) & MASK;
+    return hash % table_size;
+}
+
+bool affs_same_name(const struct affs *vol, struct text a, struct text b)
+{
+    if (a.length != b.length)
+        return false;
+    for (size_t i = 0; i < a.length; i++)
+        if (fold(a.bytes[i], vol->intl) != fold(b.bytes[i], vol->intl))
+            return false;
+    return true;
+}
+
+static bool has_long_layout(const struct affs *vol, const struct block *header)
+{
+    return vol->longnames && header->number != vol->root;
+}
+
+struct text affs_name(const struct affs *vol, const struct block *header)
+{
+    const uint8_t *end = header->bytes + header->size;
+    return has_long_layout(vol, header) ? text_at(end + AT_LONG_NAME, LONG_TEXT_ROOM)
+                                        : text_at(end + AT_NAME, SHORT_NAME_MAX);
+}
+
+void affs_name_text(const struct affs *vol, const struct block *header, char name[NAME_SIZE])
+{
+    const struct text text = affs_name(vol, header);
+    latin1_to_utf8(text.bytes, text.length, name, NAME_SIZE);
+}
+
+uint32_t affs_slot(const struct affs *vol, const struct block *header)
+{
+    return affs_hash(affs_name(vol, header), vol->intl, vol->table_size);
+}
+
+struct text affs_inline_comment(const struct affs *vol, const struct block *header)
+{
+    if (!vol->longnames)
+        return text_at(header->bytes + block_index(header, AT_COMMENT), COMMENT_MAX);
+    const struct text name = affs_name(vol, header);
+    return text_at(name.bytes + name.length, LESSER(COMMENT_MAX, LONG_TEXT_ROOM - name.length));
+}
+
+uint32_t affs_comment_block(const struct affs *vol, const struct block *header)
+{
+    /* An inline comment that is too long runs over the pointer. */
+    if (!vol->longnames || affs_inline_comment(vol, header).bytes[-1] != 0)
+        return 0;
+    return block_get(header, AT_COMMENT_BLOCK);
+}
+
+int affs_date_offset(const struct affs *vol, const struct block *header)
+{
+    return has_long_layout(vol, header) ? AT_LONG_DATE : AT_DATE;
+}
+
+struct text affs_link_target(const struct affs *vol, const struct block *header)
+{
+    const uint8_t *start = header->bytes + AT_BODY;
+    return (struct text){start, strnlen((const char *)start, (size_t)vol->table_size * LONG_SIZE)};
+}
+
+/* The text may lie in `spare`. */
+static bool read_comment(const struct affs *vol, const struct block *header, struct block *spare,
+                         struct text *comment, struct error *err)
+{
+    const uint32_t number = affs_comment_block(vol, header);
+    *comment = affs_inline_comment(vol, header);
+    if (number == 0)
+        return true;
+    TRY(affs_load(vol, number, BLOCK_COMMENT, header->number, spare, err));
+    *comment = text_at(spare->bytes + AT_BODY, COMMENT_MAX);
+    return true;
+}
+
+static bool describe_object(const struct affs *vol, const struct block *object, struct node *node,
+                            struct error *flaw, struct error *err)
+{
+    node->id = object->number;
+    node->type = NODE_DIR;
+    node->size = 0;
+    if (block_subtype(object) == SUBTYPE_FILE) {
+        node->type = NODE_FILE;
+        node->size = block_get(object, AT_SIZE);
+        node->unframed = affs_is_pseudo_file(vol, object);
+    } else if (block_subtype(object) == SUBTYPE_SOFT_LINK) {
+        node->type = NODE_SYMLINK;
+        node->size = affs_link_target(vol, object).length;
+    }
+    node->suspect = node->type != NODE_DIR && object->verdict == SUM_DOUBTFUL;
+    node->linked =
+        node->hard_link || (node->type != NODE_SYMLINK && block_get(object, AT_NEXT_LINK) != 0);
+
+    struct attrs *attrs = &node->attrs;
+    attrs->present = vol->fs.limits.attributes;
+    attrs->mtime = stamp_from_datestamp(vol->fs.context,
+                                        block_get_date(object, affs_date_offset(vol, object)));
+    attrs->protection = block_get(object, AT_PROTECTION);
+    attrs->uid = block_get(object, AT_OWNER) >> ID_BITS;
+    attrs->gid = (uint16_t)block_get(object, AT_OWNER);
+
+    struct block spare;
+    struct text comment;
+    if (!read_comment(vol, object, &spare, &comment, err)) {
+        TRY(affs_tolerates(vol, err));
+        if (flaw)
+            error_set(flaw, ERR_DAMAGED, "%s: its comment is lost: %s", node->name, err->message);
+    }
+    latin1_to_utf8(comment.bytes, comment.length, attrs->comment, sizeof attrs->comment);
+    return true;
+}
+
+static bool load_original(const struct affs *vol, const struct block *link, struct block *object,
+                          struct error *err)
+{
+    TRY(affs_load(vol, block_get(link, AT_ORIGINAL), BLOCK_ENTRY, 0, object, err));
+    return block_subtype(object) == SUBTYPE_FILE || block_subtype(object) == SUBTYPE_DIR ||
+           fail(err, ERR_DAMAGED, "block %" PRIu32 " is no file or directory", object->number);
+}
+
+bool affs_node(const struct affs *vol, uint32_t dir, const struct block *header, struct node *node,
+               struct error *flaw, struct error *err)
+{
+    node->parent = dir;
+    node->entry = header->number;
+    node->hard_link = subtype_is_hard_link(block_subtype(header));
+    affs_name_text(vol, header, node->name);
+    if (!node->hard_link)
+        return describe_object(vol, header, node, flaw, err);
+
+    struct block object;
+    if (load_original(vol, header, &object, err))
+        return describe_object(vol, &object, node, flaw, err);
+    if (vol->fs.purpose != MOUNT_CHECK || err->code != ERR_DAMAGED)
+        return fail_at(err, "hard link %s", node->name);
+    /* A repair must see that the name is taken. */
+    node->id = header->number;
+    node->type = NODE_FILE;
+    return true;
+}
+
+void affs_start_header(const struct affs *vol, uint32_t number, enum subtype subtype,
+                       struct block *header)
+{
+    affs_start(vol, number, TYPE_HEADER, header);
+    block_set(header, AT_SUBTYPE, (uint32_t)subtype);
+}
+
+/* Leaves in `room` either `text` as Latin-1 or, if that is NULL, a copy of `*result`. */
+static bool encode(const char *text, uint8_t *room, size_t most, struct text *result,
+                   struct error *err)
+{
+    if (!text)
+        memcpy(room, result->bytes, result->length);
+    else if (!utf8_to_latin1(text, room, most, &result->length))
+        return fail(err, ERR_NAME, "\"%s\" is not Latin-1 text of up to %zu characters", text,
+                    most);
+    result->bytes = room;
+    return true;
+}
+
+static bool put_long_texts(struct affs *vol, struct block *header, struct text name,
+                           struct text comment, struct error *err)
+{
+    uint32_t number = affs_comment_block(vol, header);
+    if (name.length + comment.length > LONG_TEXT_ROOM) {
+        struct block block;
+        if (number == 0)
+            TRY(affs_take(vol, &number, err));
+        affs_start(vol, number, TYPE_COMMENT, &block);
+        block_set(&block, COMMENT_HEADER, header->number);
+        text_put(block.bytes + AT_BODY, comment);
+        TRY(affs_write(vol, &block, err));
+        comment.length = 0;
+    } else if (number != 0) {
+        TRY(bitmap_release(vol->fs.bitmap, number, 1, err));
+        number = 0;
+    }
+    uint8_t *field = header->bytes + block_index(header, AT_LONG_NAME);
+    memset(field, 0, AT_COMMENT_BLOCK - AT_LONG_NAME);
+    text_put(text_put(field, name), comment);
+    block_set(header, AT_COMMENT_BLOCK, number);
+    return true;
+}
+
+static void put_field(struct block *header, int offset, size_t most, struct text text)
+{
+    uint8_t *field = header->bytes + block_index(header, offset);
+    memset(field, 0, 1 + most);
+    text_put(field, text);
+}
+
+bool affs_put_texts(struct affs *vol, struct block *header, const char *name, const char *comment,
+                    struct error *err)
+{
+    uint8_t name_room[LONG_TEXT_ROOM];
+    uint8_t comment_room[COMMENT_MAX];
+    struct block spare;
+    struct text new_name = affs_name(vol, header);
+    struct text new_comment;
+    TRY(read_comment(vol, header, &spare, &new_comment, err));
+    TRY(encode(name, name_room, vol->longnames ? LONG_TEXT_ROOM : SHORT_NAME_MAX, &new_name, err));
+    TRY(encode(comment, comment_room, COMMENT_MAX, &new_comment, err));
+    if (vol->longnames)
+        return put_long_texts(vol, header, new_name, new_comment, err);
+    put_field(header, AT_NAME, SHORT_NAME_MAX, new_name);
+    put_field(header, AT_COMMENT, COMMENT_MAX, new_comment);
+    return true;
+}
+
+void affs_put_attrs(const struct affs *vol, struct block *header, const struct attrs *attrs,
+                    unsigned which)
+{
+    const struct context *context = vol->fs.context;
+    if (which & ATTR_MTIME)
+        block_set_date(
+            header, affs_date_offset(vol, header),
+            stamp_to_datestamp(context, attrs->present & ATTR_MTIME ? attrs->mtime : context->now));
+    if (which & ATTR_PROTECTION)
+        block_set(header, AT_PROTECTION, attrs->protection);
+    if (which & ATTR_OWNER)
+        block_set(header, AT_OWNER, attrs->uid << ID_BITS | (uint16_t)attrs->gid);
+}
+
+bool affs_put_label(struct block *root, const char *label, struct error *err)
+{
+    uint8_t room[SHORT_NAME_MAX];
+    struct text text = {room, 0};
+    TRY(encode(label, room, sizeof room, &text, err));
+    if (text.length == 0)
+        return fail(err, ERR_NAME, "the label is empty, and AmigaOS needs one");
+    put_field(root, AT_NAME, SHORT_NAME_MAX, text);
+    return true;
+}
+
+void affs_stand_in_name(enum node_type type, uint32_t number, char name[NAME_SIZE])
+{
+    (void)snprintf(name, NAME_SIZE, "%s-%" PRIu32, type == NODE_DIR ? "dir" : "file", number);
+}

@@ -1,0 +1,186 @@
+/* Reading directories. Where a chain is broken, a reader finds the rest by parent pointers. */
+#include "core/base/text.h"
+#include "formats/fs/affs/contents.h"
+
+struct walk {
+    struct affs *vol;
+    uint32_t dir;
+    struct listing *listing;
+    struct map seen;
+    bool broken;             /* entries may be cut off from any chain */
+    struct map broken_slots; /* or from these */
+};
+
+static void walk_free(struct walk *walk)
+{
+    map_free(&walk->seen);
+    map_free(&walk->broken_slots);
+}
+
+/* The positions in the census of the headers that name `dir` as their parent. */
+static bool find_children(struct affs *vol, uint32_t dir, struct extent *children,
+                          struct error *err)
+{
+    TRY(affs_take_census(vol, err));
+    *children = affs_find_pairs(&vol->census, dir);
+    return true;
+}
+
+/* Passes on the failure in `err`; true means go on. */
+static bool pass_damage(const struct walk *walk, bool lost, struct error *err)
+{
+    return affs_tolerates(walk->vol, err) && walk->listing->damage(walk->listing, lost, err);
+}
+
+static bool deliver(const struct walk *walk, const struct block *header, struct error *err)
+{
+    struct node node = {0};
+    struct error flaw;
+    flaw.code = ERR_NONE;
+    if (!affs_node(walk->vol, walk->dir, header, &node, &flaw, err))
+        return pass_damage(walk, true, err);
+    if (!affs_verify_sum(header, &flaw))
+        error_prefix(&flaw, "%s", node.name);
+    else if (header->mended)
+        error_set(&flaw, ERR_DAMAGED, "%s: block %" PRIu32 " has a wrong type or key", node.name,
+                  header->number);
+    else if (affs_owner(header) != walk->dir)
+        error_set(&flaw, ERR_DAMAGED, "%s: block %" PRIu32 " names the wrong parent", node.name,
+                  header->number);
+    if (flaw.code != ERR_NONE) {
+        *err = flaw;
+        TRY(pass_damage(walk, false, err));
+    }
+    return walk->listing->entry(walk->listing, &node, err);
+}
+
+/* A lost header that others name as their parent was a directory. */
+static bool deliver_stand_in(const struct walk *walk, uint32_t number, struct error *err)
+{
+    struct extent children;
+    if (walk->vol->fs.purpose != MOUNT_READ || number == walk->vol->root)
+        return true;
+    TRY(find_children(walk->vol, number, &children, err));
+    if (children.count == 0)
+        return true;
+    struct node node = {.id = number, .parent = walk->dir, .entry = number, .type = NODE_DIR};
+    affs_stand_in_name(NODE_DIR, number, node.name);
+    return walk->listing->entry(walk->listing, &node, err);
+}
+
+static bool fail_loop(uint32_t number, struct error *err)
+{
+    return fail(err, ERR_DAMAGED, "a hash chain loops back to block %" PRIu32, number);
+}
+
+static bool list_chain(struct walk *walk, uint32_t slot, uint32_t number, struct error *err)
+{
+    struct affs *vol = walk->vol;
+    struct block header;
+    for (; number != 0; number = block_get(&header, AT_NEXT_IN_CHAIN)) {
+        if (!map_add(&walk->seen, number)) {
+            (void)map_add(&walk->broken_slots, slot);
+            return fail_loop(number, err) || pass_damage(walk, false, err);
+        }
+        if (!affs_load(vol, number, BLOCK_ENTRY, 0, &header, err)) {
+            (void)map_add(&walk->broken_slots, slot);
+            /* A number outside the volume stood for a header that the census will find. */
+            TRY(pass_damage(walk, number >= vol->reserved && number < vol->blocks, err));
+            return deliver_stand_in(walk, number, err);
+        }
+        if (vol->fs.purpose == MOUNT_READ && affs_is_stray(vol, walk->dir, slot, &header)) {
+            (void)map_add(&walk->broken_slots, slot);
+            map_remove(&walk->seen, number);
+            error_set(err, ERR_DAMAGED,
+                      "a hash chain leads to block %" PRIu32 ", which belongs elsewhere", number);
+            return pass_damage(walk, false, err);
+        }
+        if (!block_sum_ok(&header))
+            (void)map_add(&walk->broken_slots, slot);
+        TRY(deliver(walk, &header, err));
+    }
+    return true;
+}
+
+static bool list_cut_off(const struct walk *walk, struct error *err)
+{
+    struct extent children;
+    struct block header;
+    TRY(find_children(walk->vol, walk->dir, &children, err));
+    for (uint64_t i = 0; i < children.count; i++) {
+        const uint32_t number = (uint32_t)walk->vol->census.items[children.first + i];
+        if (map_get(&walk->seen, number, NULL))
+            continue;
+        TRY(affs_read(walk->vol, number, &header, err));
+        if (walk->broken || map_get(&walk->broken_slots, affs_slot(walk->vol, &header), NULL))
+            TRY(deliver(walk, &header, err));
+    }
+    return true;
+}
+
+bool affs_list(struct fs *fs, uint64_t dir, struct listing *listing, struct error *err)
+{
+    struct affs *vol = affs_of(fs);
+    AUTO(walk_free) struct walk walk = {vol, (uint32_t)dir, listing};
+    struct block block;
+    if (dir == vol->root && !affs_verify_whole(vol, err))
+        TRY(pass_damage(&walk, false, err));
+    if (affs_load_dir(vol, dir, &block, err)) {
+        walk.broken = !block_sum_ok(&block);
+        if (!affs_verify_sum(&block, err))
+            TRY(pass_damage(&walk, false, err));
+        for (uint32_t slot = 0; slot < vol->table_size; slot++)
+            TRY(list_chain(&walk, slot, block_get(&block, hash_slot_offset(slot)), err));
+    } else {
+        walk.broken = true;
+        TRY(pass_damage(&walk, false, err));
+    }
+    return (!walk.broken && walk.broken_slots.count == 0) || fs->purpose != MOUNT_READ ||
+           list_cut_off(&walk, err);
+}
+
+bool affs_root(struct fs *fs, struct node *root, struct error *err)
+{
+    const struct affs *vol = affs_of(fs);
+    struct block block;
+    root->id = root->entry = root->parent = vol->root;
+    root->type = NODE_DIR;
+    if (vol->root_state != ROOT_PRESENT)
+        return true;
+    TRY(affs_load_dir(vol, vol->root, &block, err));
+    root->attrs.present = ATTR_MTIME;
+    root->attrs.mtime = stamp_from_datestamp(fs->context, block_get_date(&block, AT_DATE));
+    return true;
+}
+
+bool affs_get(struct fs *fs, uint64_t dir, uint64_t entry, struct node *node, struct error *err)
+{
+    const struct affs *vol = affs_of(fs);
+    struct block header;
+    if (entry == vol->root)
+        return affs_root(fs, node, err);
+    TRY(affs_load(vol, (uint32_t)entry, BLOCK_ENTRY, 0, &header, err));
+    return affs_node(vol, (uint32_t)dir, &header, node, NULL, err);
+}
+
+bool affs_lookup(struct fs *fs, uint64_t dir, const char *name, struct node *node,
+                 struct error *err)
+{
+    const struct affs *vol = affs_of(fs);
+    AUTO_FREE struct map seen = {0};
+    struct block block;
+    uint8_t bytes[LONG_TEXT_ROOM];
+    struct text wanted = {bytes, 0};
+    uint32_t number = 0;
+    TRY(affs_load_dir(vol, dir, &block, err));
+    if (utf8_to_latin1(name, bytes, sizeof bytes, &wanted.length))
+        number = block_get(&block, hash_slot_offset(affs_hash(wanted, vol->intl, vol->table_size)));
+    for (; number != 0; number = block_get(&block, AT_NEXT_IN_CHAIN)) {
+        if (!map_add(&seen, number))
+            return fail_loop(number, err);
+        TRY(affs_load(vol, number, BLOCK_ENTRY, (uint32_t)dir, &block, err));
+        if (affs_same_name(vol, wanted, affs_name(vol, &block)))
+            return affs_node(vol, (uint32_t)dir, &block, node, NULL, err);
+    }
+    return fail(err, ERR_NOT_FOUND, "no such file or directory");
+}

@@ -1,0 +1,348 @@
+/* A mounted volume, and what the driver's files offer each other. */
+#pragma once
+
+#include "core/base/map.h"
+#include "core/check/check.h"
+#include "formats/fs/affs/block.h"
+#include "formats/fs/affs/pairs.h"
+
+#include <inttypes.h>
+
+typedef VEC(uint32_t) block_list;
+
+enum root_state {
+    ROOT_PRESENT,
+    ROOT_TAIL_ONLY, /* the label, the dates and the way to the bitmap are left */
+    ROOT_HEAD_ONLY,
+    ROOT_BLANK,
+    ROOT_OVERWRITTEN,
+};
+
+/* What the first four bytes of the boot block are worth. */
+enum id_state {
+    ID_RIGHT,
+    ID_CONTRADICTED, /* a DOS type, but not the one that the contents have */
+    ID_DAMAGED,      /* the remains of a DOS type */
+    ID_LOST,
+    ID_DELIBERATE, /* somebody has marked the disk as not for AmigaDOS */
+};
+
+struct affs {
+    struct fs fs;
+
+    uint32_t blocks, reserved, root;
+    uint32_t present;    /* the blocks that the image holds; fewer if it is cut short */
+    uint32_t table_size; /* slots in a header */
+    uint32_t variant;
+    bool ofs, intl, dircache, longnames;
+    enum root_state root_state;
+    uint32_t stored_id;
+    enum id_state id_state;
+    bool fully_weighed;        /* the sample that gave `id_state` took in every header */
+    struct geometry geometry;  /* as a partition table gives it */
+    struct restorer *restorer; /* NULL for a writer, who goes past no wrong checksum */
+
+    block_list pages;      /* the bitmap blocks; 0 for one that is not known */
+    block_list page_lists; /* likewise the bitmap extension blocks */
+
+    /* Short cuts through long chains, which keep work on a large directory linear. */
+    struct map last_inserted; /* directory and slot -> header */
+    struct map predecessors;  /* header or cache block -> the one before it in its chain */
+    struct map link_before;   /* hard link -> the header before it in its chain of links */
+    struct map cache_tails;   /* directory -> its last cache block */
+    struct map cache_homes;   /* header -> the cache block that holds its record */
+
+    /* Sorted pairs of an owner and a sound block in use, listed once damage is met. */
+    pair_list census;       /* headers */
+    pair_list census_parts; /* extension blocks and OFS data blocks */
+    bool census_taken;
+
+    /* What `check` leaves to `mend`: directories whose caches to rebuild, and blocks to free. */
+    block_list stale_caches;
+    extent_list discarded;
+};
+
+static inline struct affs *affs_of(struct fs *fs)
+{
+    return (struct affs *)fs;
+}
+
+static inline uint64_t affs_offset(const struct affs *vol, uint32_t number)
+{
+    return (uint64_t)number * vol->fs.block_size;
+}
+
+/* Whether a block with this number can be read and can belong to something. */
+static inline bool affs_holds(const struct affs *vol, uint32_t number)
+{
+    return number >= vol->reserved && number < vol->present;
+}
+
+static inline bool affs_has_root_tail(const struct affs *vol)
+{
+    return vol->root_state == ROOT_PRESENT || vol->root_state == ROOT_TAIL_ONLY;
+}
+
+static inline uint32_t affs_payload(const struct affs *vol)
+{
+    return vol->fs.block_size - vol->fs.data_header;
+}
+
+/* Whether to go on after a failure: anything but a writer reads past damage. */
+static inline bool affs_tolerates(const struct affs *vol, const struct error *err)
+{
+    return err->code == ERR_DAMAGED && vol->fs.purpose != MOUNT_WRITE;
+}
+
+/* affs.c */
+
+/* Frees what the structure holds. */
+void affs_free(struct affs *vol);
+/* Sets the variant, and the limits that follow from it. */
+void affs_set_variant(struct affs *vol, uint32_t variant);
+/* ERR_DAMAGED if the image is truncated. */
+bool affs_verify_whole(const struct affs *vol, struct error *err);
+
+/* block.c */
+
+enum block_kind {
+    BLOCK_OTHER,
+    BLOCK_ROOT,
+    BLOCK_ENTRY, /* the header of a file, a directory or a link */
+    BLOCK_EXTENSION,
+    BLOCK_CACHE,
+    BLOCK_COMMENT,
+    BLOCK_DATA, /* of OFS */
+};
+
+/* By its type and its own number; the checksum is not asked. */
+enum block_kind affs_kind(const struct block *block);
+/* The header that a block of the last four kinds belongs to; the parent of an entry. */
+uint32_t affs_owner(const struct block *block);
+bool affs_is_sound(const struct block *block, enum block_kind kind);
+/* A sound structure that holds its own number, and so is no part of a disk image in a file. */
+bool affs_names_itself(const struct block *block);
+/* Zeros, or the mark of a sector that could not be dumped. */
+bool affs_is_blank(const struct block *block);
+
+/* ERR_DAMAGED, with the reason, unless affs_holds. */
+bool affs_check_number(const struct affs *vol, uint32_t number, struct error *err);
+bool affs_read(const struct affs *vol, uint32_t number, struct block *block, struct error *err);
+/* As affs_read, but a block that is out of range comes back blank. */
+bool affs_peek(const struct affs *vol, uint32_t number, struct block *block, struct error *err);
+/* The two above put right what affs_restore can. This does not. */
+bool affs_peek_as_stored(const struct affs *vol, uint32_t number, struct block *block,
+                         struct error *err);
+/* Insists on the kind, on the owner unless that is 0, and for a writer on the checksum. */
+bool affs_load(const struct affs *vol, uint32_t number, enum block_kind kind, uint32_t owner,
+               struct block *block, struct error *err);
+/* The root or any other header. */
+bool affs_load_header(const struct affs *vol, uint32_t number, struct block *block,
+                      struct error *err);
+bool affs_load_dir(const struct affs *vol, uint64_t id, struct block *block, struct error *err);
+/* Sets ERR_DAMAGED and returns false if the checksum on the disk is wrong. */
+bool affs_verify_sum(const struct block *block, struct error *err);
+/* A blank block that has its type and its own number. */
+void affs_start(const struct affs *vol, uint32_t number, enum block_type type, struct block *block);
+/* Gives the block its checksum first, or one that is as wrong as `sum_error` says. */
+bool affs_write(const struct affs *vol, struct block *block, struct error *err);
+/* Changes one long on the disk. A checksum that was wrong stays wrong. */
+bool affs_patch(const struct affs *vol, uint32_t number, int offset, uint32_t value,
+                struct error *err);
+
+/* locate.c: finding the block size, the size and the root, none of which a volume records. */
+
+struct site {
+    uint32_t block_size, blocks, root;
+};
+
+typedef VEC(struct site) site_list;
+
+bool affs_is_block_size(uint64_t size);
+/* Sets `reserved`, and lists where a root could be on a device of this size, likeliest first. */
+void affs_list_sites(struct affs *vol, const struct geometry *geometry, site_list *sites);
+/* `readable` is the length of the image in bytes. */
+void affs_set_site(struct affs *vol, struct site site, uint64_t readable);
+bool affs_is_floppy(const struct affs *vol);
+/* False for a floppy dump that only lacks its last cylinder. */
+bool affs_is_truncated(const struct affs *vol);
+bool affs_finds_remains(struct dev *dev, const struct geometry *geometry);
+enum confidence affs_probe(struct dev *dev, const struct geometry *geometry);
+bool affs_locate(struct affs *vol, const struct mount_request *request, struct error *err);
+
+/* tree.c: a plain walk over the headers as they are stored, for evidence about the volume. */
+
+struct header_visitor {
+    /* Meets each header whose directory lists it in hash chain `slot`, and first the root. */
+    bool (*meet)(struct header_visitor *self, const struct block *header, uint32_t slot,
+                 struct error *err);
+    bool done; /* ends the walk */
+};
+
+bool affs_visit_headers(const struct affs *vol, struct header_visitor *visitor, struct error *err);
+
+/* restore.c: what a wrong checksum says, together with the structure. */
+
+/* Also forgets what it has concluded so far. */
+void affs_start_restoring(struct affs *vol);
+void affs_stop_restoring(struct affs *vol);
+/* Gives a block that was just read its verdict, and acts on it in memory. */
+void affs_restore(const struct affs *vol, struct block *block);
+/* Sets right, in memory, a header with only one of its three fixed fields wrong. */
+bool affs_mend_identity(const struct affs *vol, struct block *header);
+
+/* dos_type.c */
+
+bool affs_is_dos_type(uint32_t id);
+/* Whether something else has been put over a volume, whose root may well have survived. */
+bool affs_has_other_signature(const uint8_t sector[SECTOR_SIZE]);
+/* Takes the variant that the contents have: by a sample of them, or with `thorough` by all. */
+bool affs_weigh_type(struct affs *vol, bool thorough, struct error *err);
+/* ERR_DAMAGED, with the reason, unless the boot block has the right DOS type. */
+bool affs_verify_type(const struct affs *vol, struct error *err);
+bool affs_write_type(const struct affs *vol, struct error *err);
+
+/* guess.c: working out what a lost root said. */
+
+/* Fills `pages` if the bitmap can be recognised. */
+bool affs_guess_pages(struct affs *vol, struct error *err);
+
+/* space.c: the bitmap. */
+
+uint32_t affs_blocks_per_page(const struct affs *vol);
+/* Gives `pages` and `page_lists` their lengths, with every block unknown. */
+void affs_size_page_lists(struct affs *vol);
+bool affs_open_bitmap(struct affs *vol, struct error *err);
+/* Writes the bitmap extension blocks, and the root's share of the list. */
+bool affs_write_page_lists(const struct affs *vol, struct error *err);
+bool affs_take(struct affs *vol, uint32_t *number, struct error *err);
+bool affs_release(struct affs *vol, const extent_list *blocks, struct error *err);
+/* False also where the bitmap is unreadable. */
+bool affs_is_free(const struct affs *vol, uint32_t first, uint32_t count);
+bool affs_is_marked_used(const struct affs *vol, uint32_t number);
+/* Goes by the block in `pages`, whatever its checksum says. */
+bool affs_page_calls_used(const struct affs *vol, uint32_t number, bool *used, struct error *err);
+/* False also while the bitmap is flagged invalid, or not open yet. */
+bool affs_is_marked_free(const struct affs *vol, uint32_t number);
+
+/* boot.c */
+
+enum boot_code { BOOT_NO_CODE, BOOT_STANDARD_CODE, BOOT_OWN_CODE };
+
+bool affs_is_filler(const uint8_t *bytes, size_t length);
+/* All ones for a block that boots. */
+uint32_t affs_boot_sum(const uint8_t boot[BOOT_SIZE]);
+bool affs_write_boot(const struct affs *vol, const struct format_request *request,
+                     struct error *err);
+bool affs_read_boot(const struct affs *vol, bool *bootable, enum boot_code *code,
+                    struct error *err);
+bool affs_read_boot_code(struct fs *fs, uint8_t **code, size_t *size, struct error *err);
+
+/* format.c */
+
+extern const struct fs_type affs_types[];
+extern const struct fs_option affs_options[];
+
+bool affs_format(struct dev *dev, const struct format_request *request, struct error *err);
+/* An empty root in memory, with no bitmap. */
+bool affs_start_root(const struct affs *vol, const char *label, struct block *root,
+                     struct error *err);
+
+/* header.c: names, comments and attributes. */
+
+uint32_t affs_hash(struct text name, bool intl, uint32_t table_size);
+bool affs_same_name(const struct affs *vol, struct text a, struct text b);
+struct text affs_name(const struct affs *vol, const struct block *header);
+void affs_name_text(const struct affs *vol, const struct block *header, char name[NAME_SIZE]);
+/* The hash table slot in which the header belongs. */
+uint32_t affs_slot(const struct affs *vol, const struct block *header);
+struct text affs_inline_comment(const struct affs *vol, const struct block *header);
+/* 0 if there is none. */
+uint32_t affs_comment_block(const struct affs *vol, const struct block *header);
+int affs_date_offset(const struct affs *vol, const struct block *header);
+struct text affs_link_target(const struct affs *vol, const struct block *header);
+
+/* Describes an entry of `dir`. If `flaw` is set, it takes damage that costs only the comment. */
+bool affs_node(const struct affs *vol, uint32_t dir, const struct block *header, struct node *node,
+               struct error *flaw, struct error *err);
+/* A header in memory, with no name yet. */
+void affs_start_header(const struct affs *vol, uint32_t number, enum subtype subtype,
+                       struct block *header);
+/* These change the header in memory, and its comment block on the disk. NULL keeps a text. */
+bool affs_put_texts(struct affs *vol, struct block *header, const char *name, const char *comment,
+                    struct error *err);
+/* All but the comment. */
+void affs_put_attrs(const struct affs *vol, struct block *header, const struct attrs *attrs,
+                    unsigned which);
+bool affs_put_label(struct block *root, const char *label, struct error *err);
+/* The name of an object whose header is lost: "dir-882". */
+void affs_stand_in_name(enum node_type type, uint32_t number, char name[NAME_SIZE]);
+
+/* list.c: reading directories. */
+
+bool affs_root(struct fs *fs, struct node *root, struct error *err);
+bool affs_list(struct fs *fs, uint64_t dir, struct listing *listing, struct error *err);
+bool affs_get(struct fs *fs, uint64_t dir, uint64_t entry, struct node *node, struct error *err);
+bool affs_lookup(struct fs *fs, uint64_t dir, const char *name, struct node *node,
+                 struct error *err);
+
+/* chain.c: changing directories, and their caches with them. */
+
+/* Whether the chain for the header's name, in the directory that it names, leads to it. */
+bool affs_is_attached(struct affs *vol, const struct block *header);
+/* Whether a header that does not look at home in this chain is better explained elsewhere. */
+bool affs_is_stray(struct affs *vol, uint32_t dir, uint32_t slot, const struct block *header);
+/* Writes the header. */
+bool affs_attach(struct affs *vol, uint32_t dir, struct block *header, struct error *err);
+/* Leaves the header as it is, which is what lets a file be undeleted. */
+bool affs_detach(struct affs *vol, const struct block *header, struct error *err);
+
+/* cache.c: directory caches. The changes do nothing on a volume that has none. */
+
+/* A place among the records of a block; {0} is before the first. */
+struct record {
+    size_t at, length;
+    uint32_t index, header;
+};
+
+/* Returns the record's length. */
+size_t affs_make_record(const struct affs *vol, const struct block *header,
+                        uint8_t record[RECORD_MAX]);
+/* False at the end, or at a malformed record: then `index` is short of the block's count. */
+bool affs_next_record(const struct block *cache, struct record *record);
+/* Gives a directory in memory an empty cache. */
+bool affs_cache_create(struct affs *vol, struct block *dir, struct error *err);
+bool affs_cache_release(struct affs *vol, const struct block *dir, struct error *err);
+/* Adds or replaces the header's record. */
+bool affs_cache_put(struct affs *vol, const struct block *header, struct error *err);
+bool affs_cache_drop(struct affs *vol, const struct block *header, struct error *err);
+/* Makes a new cache from the headers, without a look at the old one. */
+bool affs_cache_rebuild(struct affs *vol, uint32_t dir, struct error *err);
+/* Fills in what the cache of `dir` remembers of a header. */
+bool affs_recall(const struct affs *vol, uint32_t dir, struct block *header, bool *found,
+                 struct error *err);
+
+/* change.c: the driver's operations that write. */
+
+bool affs_create(struct fs *fs, struct node *node, struct reader *data, struct error *err);
+bool affs_link(struct fs *fs, const struct node *target, struct node *node, struct error *err);
+bool affs_rewrite(struct fs *fs, struct node *node, uint64_t size, struct reader *data,
+                  struct error *err);
+bool affs_remove(struct fs *fs, const struct node *node, struct error *err);
+bool affs_move(struct fs *fs, struct node *node, uint64_t dir, const char *name, struct error *err);
+bool affs_set_attrs(struct fs *fs, struct node *node, unsigned changed, struct error *err);
+bool affs_set_label(struct fs *fs, const char *label, struct error *err);
+bool affs_adopt(struct fs *fs, struct node *node, struct error *err);
+
+/* deleted.c */
+
+bool affs_list_deleted(struct fs *fs, deleted_list *files, struct error *err);
+bool affs_map_deleted(struct fs *fs, const struct node *file, extent_list *blocks,
+                      struct error *err);
+
+/* check.c */
+
+extern const struct problem affs_problems[];
+
+bool affs_check(struct fs *fs, struct check *check, struct error *err);
+bool affs_mend(struct fs *fs, struct check *check, struct error *err);

@@ -1,0 +1,84 @@
+/* What the parts of the MothFS checker share. */
+#pragma once
+
+#include "core/check/corrections.h"
+#include "core/check/strays.h"
+#include "formats/fs/mothfs/internal.h"
+
+enum mothfs_problem {
+    TRUNCATED,
+    HEADER,
+    SIGNATURE,
+    ROOT_UNMARKED,
+    ROOT,
+    DIR_TABLE,
+    BAD_NODE,
+    LISTED_TWICE,
+    NODE_FIELD,
+    WRONG_PARENT,
+    BAD_NAME,
+    DUPLICATE_NAME,
+    FILE_TABLE,
+    FILE_SIZE,
+    ORPHAN,
+};
+
+/* The same problems, for where the evidence gives the true value, so that nothing is lost. */
+extern const struct problem mothfs_lossless_problems[];
+
+/* A file to come back to. */
+struct visit {
+    uint64_t dir, sector;
+    struct extent run;
+};
+
+struct checker {
+    struct stray_search search; /* first, for its callbacks */
+    struct mothfs *self;
+    struct check *check;
+    struct claims *claims;
+    struct corrections corrections;
+    uint64_t doubtful_sector, doubtful_file; /* as in struct flip_search */
+    uint64_t doubtful_dir;                   /* 0 until the walk meets that file */
+
+    /* Without parent pointers, strays can go home only if one table alone can have lost them. */
+    uint64_t cut_dir;
+    bool home_unknown;
+
+    struct map dirs_read, pairs; /* for listed_by_parent */
+    VEC(struct visit) runs;      /* claimed only once the nodes are, which they may run over */
+    VEC(struct visit) open_ends; /* their tables end as one would that was partly zeroed */
+};
+
+#define REPORT(checker, id, ...) check_report((checker)->check, &mothfs_problems[id], __VA_ARGS__)
+#define REPORT_LOSSLESS(checker, id, ...)                                                          \
+    check_report((checker)->check, &mothfs_lossless_problems[id], __VA_ARGS__)
+
+/* check_flips.c */
+/* Fills `corrections`. */
+bool mothfs_find_flips(struct checker *checker, struct error *err);
+
+/* check_dir.c */
+/* A table may have lost entries: that of `dir`, or with NO_BLOCK, one that is gone itself. */
+void mothfs_note_cut(struct checker *checker, uint64_t dir);
+/* Claims a node, and checks a file or queues a directory. */
+bool mothfs_enter_node(struct checker *checker, const struct node *node, uint8_t *bytes,
+                       struct error *err);
+/* Checks the directories that are queued, and all below them. */
+bool mothfs_check_queued(struct checker *checker, struct error *err);
+
+/* check_file.c */
+/* Spare continuations show up as leaks in the next pass. */
+bool mothfs_rewrite_table(struct mothfs *self, struct table *table, struct error *err);
+/* Whether the table ends in an empty continuation, or at an end slot with more behind it. */
+bool mothfs_may_be_cut(const struct mothfs *self, const struct table *table);
+bool mothfs_check_file(struct checker *checker, const struct node *node, uint8_t *bytes,
+                       struct error *err);
+/* Claims the contents of the files met so far, which has to wait for their nodes. */
+bool mothfs_claim_runs(struct checker *checker, struct error *err);
+bool mothfs_check_open_ends(struct checker *checker, struct error *err);
+/* Keeps the leaks from being freed, where nothing but that file can explain them. */
+bool mothfs_check_doubtful_file(struct checker *checker, struct error *err);
+/* For `mend`. */
+bool mothfs_fill_holes(struct mothfs *self, struct check *check, struct unmended_file file,
+                       struct error *err);

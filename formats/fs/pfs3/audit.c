@@ -1,0 +1,336 @@
+#include "formats/fs/pfs3/audit.h"
+
+static struct pfs3 *volume_of(const struct audit *self)
+{
+    return self->usage->checker->fs;
+}
+
+static uint64_t place_of(const struct audit *self, struct subject subject)
+{
+    const uint64_t beyond_offsets = UINT64_C(1) << 63;
+    return subject.block ? pfs3_offset(volume_of(self), subject.block) + subject.offset
+                         : beyond_offsets | subject.dir;
+}
+
+static void suspect(struct audit *self, struct subject subject, bool faulty)
+{
+    if (!self->gathers_suspects)
+        return;
+    subject.faulty = faulty;
+    map_add(&self->suspect_places, place_of(self, subject));
+    VEC_PUSH(&self->suspects, subject);
+}
+
+static void note_fault(struct audit *self, struct subject subject)
+{
+    const uint64_t place = place_of(self, subject);
+    self->score.faults += map_add(&self->faults, place);
+    self->new_fault |= self->before && !map_get(&self->before->faults, place, NULL);
+    suspect(self, subject, true);
+}
+
+/* False if it has an owner already. */
+static bool own_anode(struct audit *self, struct subject owner, uint32_t number)
+{
+    const uint64_t at = pfs3_anode_position(volume_of(self), number);
+    const bool taken = bitset_has(&self->anodes, at);
+    const bool shared = taken || bitset_has(&self->usage->deleted_anodes, at);
+    self->steps++;
+    self->score.shared += shared;
+    self->score.anodes += !shared;
+    bitset_assign(shared ? &self->shared_anodes : &self->anodes, at, 1, true);
+    if (self->before && bitset_has(&self->before->shared_anodes, at)) {
+        self->contested = true;
+        suspect(self, owner, true);
+    }
+    self->regained += self->before && !shared && !bitset_has(&self->before->anodes, at);
+    return !taken;
+}
+
+/* How many of the blocks are marked used and not in `owned`. */
+static uint64_t count_unowned(const struct audit *self, const struct bitset *owned, uint64_t first,
+                              uint64_t count)
+{
+    uint64_t found = 0;
+    const uint64_t end = first + count;
+    for (uint64_t at = first; (at = bitset_find(owned, at, end, false)) < end;) {
+        const uint64_t stop = bitset_find(owned, at, end, true);
+        found += count_members(&self->usage->used, at, stop - at);
+        at = stop;
+    }
+    return found;
+}
+
+static void own_blocks(struct audit *self, struct subject owner, uint64_t first, uint64_t count)
+{
+    const uint64_t marked_free = count - count_members(&self->usage->used, first, count);
+    self->steps += count / WORD_BITS / WORD_BITS;
+    self->score.marked_free += marked_free;
+    self->score.shared += count_members(&self->blocks, first, count);
+    self->score.ownerless -= count_unowned(self, &self->blocks, first, count);
+    bitset_add_noting_repeats(&self->blocks, first, count, &self->shared_blocks);
+    if (!self->before)
+        return;
+    self->regained += count_unowned(self, &self->before->blocks, first, count);
+    if (marked_free > 0 || bitset_any(&self->before->shared_blocks, first, count))
+        suspect(self, owner, false);
+}
+
+bool audit_doubts_extent(const struct audit *self, struct anode anode)
+{
+    const struct pfs3 *fs = volume_of(self);
+    const bool reserved = anode.count == 1 && pfs3_is_reserved(fs, anode.first);
+    if (!reserved && (anode.count == 0 || !pfs3_holds_data(fs, anode)))
+        return true;
+    const uint64_t first =
+        reserved ? pfs3_reserved_index(fs, anode.first) : usage_position(fs, anode.first);
+    return count_members(&self->usage->used, first, anode.count) < anode.count ||
+           bitset_any(&self->shared_blocks, first, anode.count) ||
+           count_unowned(self, &self->blocks, first, anode.count) > 0;
+}
+
+bool audit_is_stray(const struct audit *self, uint32_t number)
+{
+    struct pfs3 *fs = volume_of(self);
+    struct error ignored;
+    struct anode anode;
+    TRY(pfs3_anode_can_exist(fs, number));
+    const uint32_t position = pfs3_anode_position(fs, number);
+    return !bitset_has(&self->anodes, position) &&
+           !bitset_has(&self->usage->deleted_anodes, position) &&
+           pfs3_get_anode(fs, number, &anode, &ignored);
+}
+
+/* Where the entry before this one left off. Files that were made in turn follow each other. */
+struct predecessor {
+    uint32_t anode;
+    uint64_t end_block;
+};
+
+/* Writers other than the handler leave only zeros after a file's end. */
+static uint64_t tail_oddities(struct audit *self, const struct dir_entry *entry, struct anode last)
+{
+    enum { ENDS_IN_ZEROS = 8, GOES_ON = 16 }; /* each outweighs the order of the files */
+    struct error ignored;
+    uint32_t length = 0;
+    const uint64_t expected = (entry->size - 1) % volume_of(self)->fs.block_size + 1;
+    if (last.count == 0 || !checker_measure_block(self->usage->checker, last.first + last.count - 1,
+                                                  &length, &ignored))
+        return 0;
+    if (length == expected)
+        return 0;
+    return length < expected ? ENDS_IN_ZEROS : GOES_ON;
+}
+
+static bool audit_file(struct audit *self, struct subject subject, const struct dir_entry *entry,
+                       struct predecessor *previous)
+{
+    struct pfs3 *fs = volume_of(self);
+    const struct checker *checker = self->usage->checker;
+    AUTO_FREE piece_list chain = {0};
+    struct error ignored;
+    const bool whole = pfs3_read_data_chain(fs, entry->anode, &chain, &ignored);
+    uint64_t needed = checker_blocks_needed(checker, entry);
+    for (size_t i = 0; i < chain.count; i++) {
+        const struct anode anode = chain.items[i].anode;
+        const uint64_t count = LESSER(needed, anode.count);
+        own_anode(self, subject, chain.items[i].number);
+        if (count == 0)
+            continue;
+        own_blocks(self, subject, usage_position(fs, anode.first), count);
+        needed -= count;
+        self->score.oddities += anode.first != previous->end_block;
+        self->score.oddities += i > 0 && anode.first < previous->end_block;
+        previous->end_block = anode.first + count;
+    }
+    TRY(whole && checker_chain_fits(checker, entry, &chain));
+    if (self->before && map_get(&self->before->suspect_places, place_of(self, subject), NULL))
+        self->score.oddities += tail_oddities(self, entry, VEC_LAST(&chain).anode);
+    return true;
+}
+
+static bool audit_link(struct audit *self, struct subject subject, const struct dir_entry *entry)
+{
+    struct error ignored;
+    struct anode anode;
+    struct dir_entry original;
+    TRY(pfs3_get_anode(volume_of(self), entry->anode, &anode, &ignored));
+    own_anode(self, subject, entry->anode);
+    return link_own_dir(anode) == entry->dir &&
+           pfs3_find_original(volume_of(self), entry, &original, &ignored) && original.link != 0;
+}
+
+static bool audit_link_list(struct audit *self, const struct dir_entry *original)
+{
+    AUTO_FREE piece_list links = {0};
+    struct error ignored;
+    TRY(pfs3_read_chain(volume_of(self), original->link, &links, &ignored));
+    for (size_t i = 0; i < links.count; i++, self->steps++) {
+        const struct piece piece = links.items[i];
+        struct dir_entry link;
+        TRY(link_original_dir(piece.anode) == original->dir &&
+            pfs3_find_entry(volume_of(self), link_own_dir(piece.anode), 0, piece.number, &link,
+                            &ignored));
+        if (!entry_is_link(&link) || link.link != original->anode) {
+            suspect(self, (struct subject){link.dir, 0, link.block, link.offset}, true);
+            return false;
+        }
+    }
+    return true;
+}
+
+typedef VEC(struct subject) dir_queue;
+
+static bool audit_dir_entry(struct audit *self, struct subject subject,
+                            const struct dir_entry *entry, dir_queue *queue)
+{
+    const struct subject dir = {entry->anode, entry->dir};
+    uint32_t parent = 0;
+    if (!checker_heads_dir(self->usage->checker, entry->anode, &parent) || parent != entry->dir) {
+        suspect(self, dir, true);
+        return false;
+    }
+    if (own_anode(self, subject, entry->anode))
+        VEC_PUSH(queue, dir);
+    return true;
+}
+
+static void audit_entry(struct audit *self, const struct dir_entry *entry,
+                        struct predecessor *previous, dir_queue *queue)
+{
+    const struct subject subject = {entry->dir, 0, entry->block, entry->offset};
+    bool sound = entry->name_length > 0 && !memchr(entry->name, '\0', entry->name_length) &&
+                 !memchr(entry->comment, '\0', entry->comment_length);
+    self->steps++;
+    if (pfs3_entry_has_slack(volume_of(self), entry)) {
+        self->score.overlong++;
+        suspect(self, subject, false);
+    }
+    self->score.oddities += entry->anode != previous->anode + 1;
+    previous->anode = entry->anode;
+    self->score.oddities += entry->type != TYPE_ROLLOVER && (entry->ring_size | entry->ring_start);
+    /* Such a name may have run on into a comment's length of 0 with one bit flipped. */
+    self->score.oddities += sound && differ_in_one_bit(entry->name[entry->name_length - 1], 0);
+    if (entry_is_link(entry))
+        sound &= audit_link(self, subject, entry);
+    else if (entry->type == TYPE_DIR)
+        sound &= audit_dir_entry(self, subject, entry, queue);
+    else
+        sound &= audit_file(self, subject, entry, previous);
+    if (!sound || (!entry_is_link(entry) && entry->link != 0 && !audit_link_list(self, entry)))
+        note_fault(self, subject);
+}
+
+/* Looks at up to `most` entries from the subject on, and at what ends them. */
+static void audit_entries(struct audit *self, struct subject at, size_t most,
+                          struct predecessor *previous, dir_queue *queue)
+{
+    struct pfs3 *fs = volume_of(self);
+    struct error ignored;
+    uint8_t bytes[LARGEST_BLOCK];
+    struct dir_entry entry = {at.dir, at.block};
+    struct subject last = at;
+    if (!pfs3_read_block(fs, at.block, bytes, &ignored)) {
+        note_fault(self, at);
+        return;
+    }
+    for (; pfs3_decode_entry(fs, bytes, at.offset, &entry); at.offset += entry.length) {
+        if (most-- == 0) {
+            self->regained +=
+                pfs3_anode_can_exist(fs, entry.anode) &&
+                !bitset_has(&self->before->anodes, pfs3_anode_position(fs, entry.anode));
+            return;
+        }
+        audit_entry(self, &entry, previous, queue);
+        last = at;
+    }
+    if (bytes[at.offset] != 0) {
+        note_fault(self, at);
+        suspect(self, last, true);
+    } else if (self->gathers_suspects && at.offset + SHORTEST_ENTRY < fs->reserved_size &&
+               bytes[at.offset + ENTRY_TYPE] != 0) {
+        suspect(self, at, false);
+    }
+}
+
+/* With no queue, the entries are left out. */
+static void audit_dir(struct audit *self, struct subject dir, dir_queue *queue)
+{
+    struct pfs3 *fs = volume_of(self);
+    AUTO_FREE piece_list chain = {0};
+    struct error ignored;
+    struct predecessor previous = {dir.dir};
+    bool sound = pfs3_read_chain(fs, dir.dir, &chain, &ignored);
+    for (size_t i = 0; i < chain.count && !self->new_fault; i++) {
+        const struct anode anode = chain.items[i].anode;
+        uint8_t bytes[LARGEST_BLOCK];
+        if (anode.count != 1 || !pfs3_read_dir_block(fs, dir.dir, anode.first, bytes, &ignored) ||
+            get_be32(bytes + DIR_PARENT) != dir.parent) {
+            sound = false;
+            break;
+        }
+        if (i > 0)
+            own_anode(self, dir, chain.items[i].number);
+        const uint32_t position = pfs3_reserved_index(fs, anode.first);
+        const bool repeated = bitset_has(&self->blocks, position);
+        own_blocks(self, dir, position, 1);
+        if (queue && !repeated)
+            audit_entries(self, (struct subject){dir.dir, 0, anode.first, DIR_ENTRIES}, SIZE_MAX,
+                          &previous, queue);
+    }
+    if (!sound)
+        note_fault(self, dir);
+    else if (self->before && map_get(&self->before->short_dirs, dir.dir, NULL))
+        suspect(self, dir, false);
+}
+
+static void find_short_dirs(struct audit *self)
+{
+    struct pfs3 *fs = volume_of(self);
+    const uint64_t end = fs->reserved_count;
+    for (uint64_t at = 0; (at = bitset_find(&self->usage->used, at, end, true)) < end; at++) {
+        struct error ignored;
+        struct sighting found;
+        if (!bitset_has(&self->blocks, at) &&
+            pfs3_sight(fs, pfs3_reserved_block(fs, at), &found, &ignored) &&
+            found.id == ID_DIRECTORY)
+            map_add(&self->short_dirs, found.key);
+    }
+}
+
+void audit_volume(struct audit *self)
+{
+    AUTO_FREE dir_queue queue = {0};
+    const struct subject root = {ROOT_ANODE};
+    self->score.ownerless = self->usage->used_count;
+    own_anode(self, root, ROOT_ANODE);
+    VEC_PUSH(&queue, root);
+    for (size_t i = 0; i < queue.count && !self->new_fault; i++)
+        audit_dir(self, queue.items[i], &queue);
+    if (!self->before && self->score.ownerless > 0)
+        find_short_dirs(self);
+}
+
+bool audit_subject(struct audit *self, struct subject subject)
+{
+    AUTO_FREE dir_queue unused = {0};
+    self->score.ownerless = self->usage->used_count;
+    if (subject.block == 0)
+        audit_dir(self, subject, NULL);
+    else
+        audit_entries(self, subject, 1, &(struct predecessor){0}, &unused);
+    return self->score.faults + self->score.shared + self->score.marked_free == 0 &&
+           !self->contested;
+}
+
+void audit_free(struct audit *self)
+{
+    bitset_free(&self->anodes);
+    bitset_free(&self->blocks);
+    bitset_free(&self->shared_anodes);
+    bitset_free(&self->shared_blocks);
+    map_free(&self->faults);
+    map_free(&self->suspect_places);
+    map_free(&self->short_dirs);
+    free(self->suspects.items);
+}

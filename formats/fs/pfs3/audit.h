@@ -1,0 +1,80 @@
+/*
+ * Measures how well the tree, the anodes and the bitmaps agree, and reports nothing. No block has a
+ * checksum, so this is what tells whether a bit would be better flipped back.
+ */
+#pragma once
+
+#include "formats/fs/pfs3/checker.h"
+
+/* What the bitmaps and the deldir say. Positions count the reserved blocks, then the data blocks.
+ */
+struct usage {
+    struct checker *checker;
+    struct bitset used; /* but for the blocks that the tables or a postponed operation own */
+    uint64_t used_count;
+    struct bitset deleted_anodes;
+};
+
+/* An entry or the end of a block's entries; or with no `block`, a directory's chain and headers. */
+struct subject {
+    uint32_t dir, parent;
+    uint32_t block, offset;
+    bool faulty; /* otherwise it is only near the damage, and may be sound */
+};
+
+struct score {
+    uint64_t faults;      /* entries and directories that contradict their own anodes or blocks */
+    uint64_t shared;      /* anodes and blocks with a second owner */
+    uint64_t marked_free; /* blocks with an owner */
+    uint64_t ownerless;   /* blocks marked used */
+    uint64_t overlong;    /* entries */
+    uint64_t anodes;      /* that have an owner */
+    uint64_t oddities;    /* what is legal but unusual; only settles a tie */
+};
+
+struct audit {
+    const struct usage *usage;
+    const struct audit *before; /* of the volume without the flip on trial; or NULL */
+    bool gathers_suspects;      /* needs `before`, which is then of the same volume */
+
+    struct score score;
+    bool new_fault;    /* one that `before` does not have, which ends the walk */
+    bool contested;    /* owns an anode that was shared before */
+    uint64_t regained; /* anodes and used blocks that had no owner before */
+    uint64_t steps;
+
+    struct bitset anodes, blocks, shared_anodes, shared_blocks;
+    struct map faults, suspect_places; /* by byte offset, or for a directory by its anode */
+    struct map short_dirs;             /* named by a block without an owner */
+    VEC(struct subject) suspects;
+};
+
+/* usage.c */
+uint64_t usage_position(const struct pfs3 *fs, uint64_t data_block);
+uint64_t count_members(const struct bitset *set, uint64_t first, uint64_t count);
+/* ERR_DAMAGED if a bitmap cannot be read. The tables must have been checked. */
+bool usage_load(struct usage *self, struct checker *checker, struct error *err);
+void usage_free(struct usage *self);
+
+/* audit.c */
+void audit_volume(struct audit *self);
+/* Whether the subject is sound, when looked at alone. */
+bool audit_subject(struct audit *self, struct subject subject);
+/* Whether a block of the extent is out of range, marked free, shared or without an owner. */
+bool audit_doubts_extent(const struct audit *self, struct anode anode);
+/* Whether the anode is in use and has no owner. */
+bool audit_is_stray(const struct audit *self, uint32_t number);
+void audit_free(struct audit *self);
+
+/* flip_candidates.c */
+struct flip_candidate {
+    struct flip flip;
+    bool reveals_entries; /* turns the end of a block's entries into a length */
+    uint64_t regained;
+    struct score score;
+};
+
+typedef VEC(struct flip_candidate) candidate_list;
+
+/* From an audit that has gathered suspects. The caller frees the items. */
+candidate_list audit_find_candidates(const struct audit *before);

@@ -1,0 +1,152 @@
+/* Checks the lists of hard links against the links' own entries, which are believed. */
+#include "formats/fs/pfs3/checker.h"
+
+#include <inttypes.h>
+
+/* Links come first, grouped by their original. */
+static int compare_linked(const void *left, const void *right)
+{
+    const struct dir_entry *a = left;
+    const struct dir_entry *b = right;
+    if (entry_is_link(a) != entry_is_link(b))
+        return entry_is_link(a) ? -1 : 1;
+    if (a->link != b->link)
+        return a->link < b->link ? -1 : 1;
+    return (a->anode > b->anode) - (a->anode < b->anode);
+}
+
+struct family {
+    struct dir_entry original;
+    const struct dir_entry *links;
+    size_t count;
+};
+
+static bool list_is_right(struct checker *self, const struct family *family)
+{
+    AUTO_FREE piece_list chain = {0};
+    struct error ignored;
+    TRY(pfs3_read_chain(self->fs, family->original.link, &chain, &ignored));
+    TRY(chain.count == family->count);
+    for (size_t i = 0; i < chain.count; i++) {
+        const struct piece piece = chain.items[i];
+        const struct dir_entry key = {
+            .type = TYPE_FILE_LINK, .anode = piece.number, .link = family->original.anode};
+        const struct dir_entry *link =
+            bsearch(&key, family->links, family->count, sizeof key, compare_linked);
+        TRY(link && link_own_dir(piece.anode) == link->dir &&
+            link_original_dir(piece.anode) == family->original.dir);
+    }
+    return true;
+}
+
+static void relist(struct checker *self, struct family *family)
+{
+    struct dir_entry *original = &family->original;
+    checker_at(self, original);
+    if (!REPORT(self, P_LINK_LIST, original->block,
+                "its list of hard links does not match the %zu that name it", family->count))
+        return;
+    original->link = 0;
+    for (size_t i = family->count; i-- > 0;) {
+        const struct dir_entry *link = &family->links[i];
+        VEC_PUSH(&self->anode_repairs,
+                 (struct piece){link->anode, link_anode(original->dir, link->dir, original->link)});
+        original->link = link->anode;
+    }
+    VEC_PUSH(&self->edits, (struct edit){*original, EDIT_UPDATE});
+}
+
+static void drop_links(struct checker *self, const struct family *family)
+{
+    for (size_t i = 0; i < family->count; i++) {
+        const struct dir_entry *link = &family->links[i];
+        checker_at(self, link);
+        if (!REPORT(self, P_DANGLING_LINK, link->block, "its original, anode 0x%X, is gone",
+                    link->link))
+            continue;
+        VEC_PUSH(&self->edits, (struct edit){*link, EDIT_REMOVE});
+        VEC_PUSH(&self->anode_repairs, (struct piece){link->anode});
+    }
+}
+
+/* Where the sizes are one bit apart, the zeros after the contents may show the link to be right. */
+static bool link_has_truer_size(struct checker *self, const struct dir_entry *original,
+                                const struct dir_entry *link)
+{
+    struct pfs3 *fs = self->fs;
+    AUTO_FREE piece_list chain = {0};
+    struct error ignored;
+    uint32_t tail = 0;
+    TRY(original->type == TYPE_FILE && differ_in_one_bit(original->size, link->size));
+    TRY(pfs3_read_data_chain(fs, original->anode, &chain, &ignored));
+    const struct anode last = VEC_LAST(&chain).anode;
+    TRY(last.count > 0 && pfs3_chain_blocks(&chain) == pfs3_blocks_for(fs, link->size));
+    TRY(checker_measure_block(self, last.first + last.count - 1, &tail, &ignored));
+    /* The handler leaves old bytes after a file's end, so a full block shows nothing. */
+    return tail > 0 && tail == link->size % fs->fs.block_size;
+}
+
+static void check_sizes(struct checker *self, struct family *family)
+{
+    struct dir_entry *original = &family->original;
+    for (size_t i = 0; i < family->count && original->type == TYPE_FILE; i++) {
+        struct dir_entry link = family->links[i];
+        if (link.size == original->size)
+            continue;
+        if (i == 0 && link_has_truer_size(self, original, &link)) {
+            checker_at(self, original);
+            original->size = link.size;
+            if (REPORT(self, P_ORIGINAL_SIZE, original->block,
+                       "one bit is flipped in its size, as its hard link and its contents show"))
+                VEC_PUSH(&self->edits, (struct edit){*original, EDIT_UPDATE});
+            return;
+        }
+        checker_at(self, &link);
+        if (!REPORT(self, P_LINK_SIZE, link.block,
+                    "gives the size as %" PRIu64 " bytes, but its original has %" PRIu64, link.size,
+                    original->size))
+            continue;
+        link.size = original->size;
+        VEC_PUSH(&self->edits, (struct edit){link, EDIT_UPDATE});
+    }
+}
+
+static bool check_family(struct checker *self, struct family *family, struct error *err)
+{
+    const uint32_t anode = family->links[0].link;
+    uint64_t place = 0;
+    if (!map_get(&self->objects, anode, &place)) {
+        drop_links(self, family);
+        return true;
+    }
+    TRY(pfs3_find_entry(self->fs, (uint32_t)(place >> WORD_BITS), (uint32_t)place, anode,
+                        &family->original, err));
+    map_remove(&self->objects, anode);
+    if (!list_is_right(self, family))
+        relist(self, family);
+    else if (!check_is_quick(self->check))
+        check_sizes(self, family);
+    return true;
+}
+
+bool check_pfs3_links(struct checker *self, struct error *err)
+{
+    struct dir_entry *entries = self->linked.items;
+    const size_t count = self->linked.count;
+    if (count > 0)
+        qsort(entries, count, sizeof *entries, compare_linked);
+    size_t at = 0;
+    while (at < count && entry_is_link(&entries[at])) {
+        struct family family = {.links = &entries[at]};
+        for (; at < count && entry_is_link(&entries[at]) && entries[at].link == family.links->link;
+             at++)
+            family.count++;
+        TRY(check_family(self, &family, err));
+    }
+    /* The originals that are still on record had no links at all. */
+    for (; at < count; at++)
+        if (map_get(&self->objects, entries[at].anode, NULL))
+            relist(self, &(struct family){entries[at]});
+    checker_leave(self);
+    return true;
+}

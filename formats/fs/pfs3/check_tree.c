@@ -1,0 +1,266 @@
+/* Checks directories: their chains, their blocks and their entries. */
+#include "core/base/text.h"
+#include "formats/fs/pfs3/checker.h"
+
+struct visit {
+    uint32_t dir, parent;
+    bool parent_known; /* not for one on its way to lost+found */
+    bool parent_reported, parent_repair;
+    bool unsound; /* its damage stays, so no entry can move within it */
+};
+
+bool checker_heads_dir(struct checker *self, uint32_t number, uint32_t *parent)
+{
+    struct pfs3 *fs = self->fs;
+    struct error ignored;
+    struct anode anode;
+    uint8_t header[DIR_ENTRIES];
+    TRY(pfs3_get_anode(fs, number, &anode, &ignored) && pfs3_is_reserved(fs, anode.first));
+    TRY(dev_read(fs->fs.dev, pfs3_offset(fs, anode.first), header, sizeof header, &ignored));
+    *parent = get_be32(header + DIR_PARENT);
+    return get_be16(header + HEADER_ID) == ID_DIRECTORY && get_be32(header + DIR_SELF) == number;
+}
+
+/* Where an anode and the header of its block disagree, which of them is to be believed? */
+static bool belongs_to_dir(struct checker *self, uint32_t dir, uint32_t block)
+{
+    struct error ignored;
+    struct sighting found;
+    uint64_t free_count = 0;
+    uint32_t parent = 0;
+    TRY(pfs3_is_reserved(self->fs, block) && pfs3_sight(self->fs, block, &found, &ignored));
+    if (found.id == ID_DIRECTORY && found.key == dir)
+        return true;
+    bitmap_count_free(self->fs->reserved, pfs3_reserved_index(self->fs, block), 1, &free_count,
+                      &ignored);
+    return free_count == 0 &&
+           !(found.id == ID_DIRECTORY && checker_heads_dir(self, found.key, &parent));
+}
+
+/* Claims the blocks that the chain leads to. ERR_DAMAGED says why it does not reach its end. */
+static bool follow_chain(struct checker *self, uint32_t dir, extent_list *blocks, struct error *err)
+{
+    AUTO_FREE piece_list chain = {0};
+    const bool whole = pfs3_read_chain(self->fs, dir, &chain, err);
+    for (size_t i = 0; i < chain.count; i++) {
+        const struct piece piece = chain.items[i];
+        if (piece.anode.count != 1 || (i > 0 && checker_knows_anode(self, piece.number)) ||
+            !belongs_to_dir(self, dir, piece.anode.first) ||
+            !checker_claim_reserved(self, piece.anode.first))
+            return fail(err, ERR_DAMAGED, "anode 0x%X names no block of this directory",
+                        piece.number);
+        VEC_PUSH(blocks, (struct extent){piece.anode.first, 1});
+    }
+    if (whole)
+        checker_claim_anodes(self, &chain);
+    return whole;
+}
+
+/* Every block names its directory, and the reserved bitmap tells the live ones from old copies. */
+static bool gather_blocks(struct checker *self, struct visit *visit, extent_list *blocks,
+                          struct error *err)
+{
+    if (follow_chain(self, visit->dir, blocks, err))
+        return true;
+    TRY(err->code == ERR_DAMAGED);
+    AUTO_FREE char *fault = xstrdup(err->message);
+    TRY(pfs3_survey(self->fs, SURVEY_USED, err));
+    const struct sightings others = pfs3_sightings(self->fs, ID_DIRECTORY, visit->dir);
+    for (size_t i = 0; i < others.count && !self->fs->lost.reserved_bitmap; i++)
+        if (others.items[i].used && checker_claim_reserved(self, others.items[i].block))
+            VEC_PUSH(blocks, (struct extent){others.items[i].block, 1});
+
+    map_add(&self->damaged_dirs, visit->dir);
+    visit->unsound =
+        !REPORT_DAMAGE(self, P_DIR_CHAIN, NO_BLOCK, "%s; %zu block%s of it can be found", fault,
+                       blocks->count, plural(blocks->count));
+    if (visit->unsound)
+        return true;
+    struct dir_repair repair = {visit->dir, visit->parent};
+    for (size_t i = 0; i < blocks->count; i++)
+        VEC_PUSH(&repair.blocks, blocks->items[i]);
+    VEC_PUSH(&self->dir_repairs, repair);
+    return true;
+}
+
+static bool is_usable_name(const struct dir_entry *entry)
+{
+    const size_t length = entry->name_length;
+    return length > 0 && length <= LONGEST_NAME && !memchr(entry->name, '/', length) &&
+           !memchr(entry->name, ':', length) && !memchr(entry->name, '\0', length);
+}
+
+static void check_name(struct checker *self, const struct dir_entry *entry, const char *name)
+{
+    const struct fs *fs = &self->fs->fs;
+    bool rename = false;
+    if (!is_usable_name(entry))
+        rename =
+            REPORT(self, P_NAME, entry->block, "the name is empty, too long, or holds / : or NUL");
+    else if (check_name_repeats(self->check, name))
+        rename = REPORT(self, P_DUPLICATE, entry->block, "the directory has this name twice");
+    else if (entry->name_length > fs->limits.name_max &&
+             REPORT(self, P_NAME_LIMIT, entry->block,
+                    "the handler cannot open a name of over %u characters", fs->limits.name_max))
+        self->name_max = GREATER(self->name_max, entry->name_length);
+    if (rename) {
+        self->upset = true;
+        VEC_PUSH(&self->edits, (struct edit){*entry, EDIT_REMOVE});
+        checker_rehouse(self, entry);
+    }
+}
+
+/* Records an entry for the check of the links. */
+static void note_entry(struct checker *self, const struct dir_entry *entry)
+{
+    if (entry->link != 0 || entry_is_link(entry))
+        VEC_PUSH(&self->linked, *entry);
+    if (!entry_is_link(entry))
+        map_put(&self->objects, entry->anode, (uint64_t)entry->dir << WORD_BITS | entry->block);
+}
+
+/* Claims what an entry leads to if all is in order; otherwise the entry waits as a suspect. */
+static bool claim_entry(struct checker *self, const struct dir_entry *entry, const char *name)
+{
+    struct error ignored;
+    struct anode anode;
+    uint32_t parent = 0;
+    if (entry_is_link(entry)) {
+        if (pfs3_get_anode(self->fs, entry->anode, &anode, &ignored) &&
+            link_own_dir(anode) == entry->dir && checker_claim_anode(self, entry->anode))
+            return true;
+        VEC_PUSH(&self->suspect_links, *entry);
+    } else if (entry->type == TYPE_DIR) {
+        if (checker_heads_dir(self, entry->anode, &parent) && parent == entry->dir &&
+            checker_claim_anode(self, entry->anode)) {
+            check_queue_dir(self->check, entry->anode, name);
+            return true;
+        }
+        VEC_PUSH(&self->suspect_dirs, *entry);
+    } else {
+        if (checker_claim_file(self, entry))
+            return true;
+        VEC_PUSH(&self->suspect_files, *entry);
+    }
+    return false;
+}
+
+/* A directory has no size, and no data blocks to match one. Rebuilding it would lose them. */
+static bool claim_mistyped_file(struct checker *self, const struct dir_entry *entry)
+{
+    TRY(entry->type == TYPE_DIR && entry->size > 0);
+    struct dir_entry file = *entry;
+    file.type = TYPE_FILE;
+    TRY(checker_claim_file(self, &file));
+    if (REPORT_DAMAGE(self, P_TYPE, file.block, "is a file, but its entry says directory"))
+        VEC_PUSH(&self->edits, (struct edit){file, EDIT_UPDATE});
+    return true;
+}
+
+static void check_entry(struct checker *self, const struct visit *visit,
+                        const struct dir_entry *entry)
+{
+    char name[NAME_SIZE];
+    latin1_to_utf8(entry->name, entry->name_length, name, sizeof name);
+    check_at_entry(self->check, name);
+    if ((!visit->unsound && claim_mistyped_file(self, entry)) || !claim_entry(self, entry, name))
+        return;
+    note_entry(self, entry);
+    if (!visit->unsound)
+        check_name(self, entry, name);
+}
+
+/* A damaged block keeps the entries before the damage. The others may come back as orphans. */
+static bool repair_block(struct checker *self, struct visit *visit, uint32_t block, uint8_t *bytes,
+                         uint32_t end, struct error *err)
+{
+    const struct sighting header = pfs3_identify(bytes, block);
+    const bool defaced = header.id != ID_DIRECTORY || header.key != visit->dir;
+    if (defaced || bytes[end] != 0) {
+        map_add(&self->damaged_dirs, visit->dir);
+        VEC_PUSH(&self->remains,
+                 (struct remains){visit->dir, xmemdup(bytes, self->fs->reserved_size)});
+        if (!REPORT_DAMAGE(self, P_DIR_BLOCK, block, "block %u has a %s; entries may be lost",
+                           block, defaced ? "bad header" : "malformed entry")) {
+            visit->unsound = true;
+            return true;
+        }
+        memset(bytes + end, 0, self->fs->reserved_size - end);
+    } else {
+        const uint32_t parent = get_be32(bytes + DIR_PARENT);
+        checker_note_generation(self, header);
+        if (!visit->parent_known || parent == visit->parent)
+            return true;
+        if (!visit->parent_reported)
+            visit->parent_repair = REPORT(
+                self, P_PARENT, block, "names 0x%X as its parent, not 0x%X", parent, visit->parent);
+        visit->parent_reported = true;
+        if (!visit->parent_repair)
+            return true;
+    }
+    pfs3_put_dir_header(bytes, visit->dir, visit->parent);
+    return pfs3_write_block(self->fs, block, bytes, err);
+}
+
+static bool check_block(struct checker *self, struct visit *visit, uint32_t block,
+                        struct error *err)
+{
+    uint8_t bytes[LARGEST_BLOCK];
+    struct dir_entry entry = {visit->dir, block};
+    uint32_t end = DIR_ENTRIES;
+    TRY(pfs3_read_block(self->fs, block, bytes, err));
+    while (pfs3_decode_entry(self->fs, bytes, end, &entry))
+        end += entry.length;
+    check_at_entry(self->check, NULL);
+    TRY(repair_block(self, visit, block, bytes, end, err));
+    for (uint32_t at = DIR_ENTRIES; pfs3_decode_entry(self->fs, bytes, at, &entry);
+         at += entry.length)
+        check_entry(self, visit, &entry);
+    return true;
+}
+
+static bool check_queued(struct checker *self, struct error *err)
+{
+    for (uint64_t dir = 0, parent = 0; check_next_dir(self->check, &dir, &parent);) {
+        AUTO_FREE extent_list blocks = {0};
+        struct visit visit = {
+            .dir = (uint32_t)dir,
+            .parent = parent == NO_BLOCK ? 0 : (uint32_t)parent,
+            .parent_known = parent != NO_BLOCK || dir == ROOT_ANODE,
+        };
+        TRY(progress(self->fs->fs.context, 0, err));
+        TRY(gather_blocks(self, &visit, &blocks, err));
+        for (size_t i = 0; i < blocks.count; i++)
+            TRY(check_block(self, &visit, (uint32_t)blocks.items[i].first, err));
+    }
+    return true;
+}
+
+bool checker_keeps_anode(struct checker *self, const struct dir_entry *entry)
+{
+    checker_at(self, entry);
+    if (checker_claim_anode(self, entry->anode)) {
+        note_entry(self, entry);
+        return true;
+    }
+    if (REPORT_DAMAGE(self, P_ENTRY, entry->block,
+                      "its anode, 0x%X, is impossible or something else's; the name is lost",
+                      entry->anode))
+        VEC_PUSH(&self->edits, (struct edit){*entry, EDIT_REMOVE});
+    return false;
+}
+
+bool check_pfs3_tree(struct checker *self, struct error *err)
+{
+    TRY(check_queued(self, err));
+    for (size_t i = 0; i < self->suspect_dirs.count; i++) {
+        const struct dir_entry entry = self->suspect_dirs.items[i];
+        char name[NAME_SIZE];
+        latin1_to_utf8(entry.name, entry.name_length, name, sizeof name);
+        if (checker_keeps_anode(self, &entry))
+            check_queue_dir(self->check, entry.anode, name);
+        TRY(check_queued(self, err));
+    }
+    self->suspect_dirs.count = 0;
+    return true;
+}

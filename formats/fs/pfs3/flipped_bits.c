@@ -1,0 +1,158 @@
+/* Finds single flipped bits in directories and anodes, by trying each on the whole volume. */
+#include "formats/fs/pfs3/audit.h"
+
+enum {
+    MOST_FLIPS = 8,
+    MOST_FAULTS = 256, /* a pointer to an old copy of a directory block causes fewer */
+};
+
+struct search {
+    candidate_list candidates; /* first, so that AUTO_FREE serves */
+    struct checker *checker;
+    const struct audit *before;
+};
+
+/* What no damage to a bitmap can cause. */
+static uint64_t contradictions(struct score score)
+{
+    return score.faults + score.shared;
+}
+
+static uint64_t disagreements(struct score score)
+{
+    return contradictions(score) + score.marked_free + score.ownerless;
+}
+
+/* Negative if `a` is the better one. Oddities do not count. */
+static int compare_scores(struct score a, struct score b)
+{
+    if (disagreements(a) != disagreements(b))
+        return disagreements(a) < disagreements(b) ? -1 : 1;
+    if (a.overlong != b.overlong)
+        return a.overlong < b.overlong ? -1 : 1;
+    return (a.anodes < b.anodes) - (a.anodes > b.anodes);
+}
+
+/* Almost any fault can be silenced by giving something up, so a flip must leave nothing behind. */
+static bool is_improvement(struct score before, const struct flip_candidate *candidate)
+{
+    const struct score after = candidate->score;
+    TRY(after.shared <= before.shared && after.marked_free <= before.marked_free &&
+        after.ownerless <= before.ownerless && after.overlong <= before.overlong);
+    if (after.ownerless < before.ownerless)
+        return true;
+    TRY(after.ownerless == 0 && after.anodes >= before.anodes);
+    return disagreements(after) < disagreements(before) ||
+           (after.anodes > before.anodes && !candidate->reveals_entries);
+}
+
+static bool score_with(struct search *self, const struct flip *flip, struct score *score)
+{
+    AUTO(audit_free) struct audit trial = {self->before->usage, self->before};
+    VEC_PUSH(&self->checker->view.flips, *flip);
+    audit_volume(&trial);
+    self->checker->view.flips.count--;
+    *score = trial.score;
+    return !trial.new_fault;
+}
+
+static bool keep_improvements(struct search *self, struct error *err)
+{
+    const struct score before = self->before->score;
+    size_t kept = 0;
+    for (size_t i = 0; i < self->candidates.count; i++) {
+        struct flip_candidate *candidate = &self->candidates.items[i];
+        TRY(progress(self->checker->fs->fs.context, 0, err));
+        if (!score_with(self, &candidate->flip, &candidate->score) ||
+            !is_improvement(before, candidate))
+            continue;
+        /* A garbled bitmap has used blocks within one bit of most pointers. */
+        struct flip *flip = &candidate->flip;
+        flip->fits_by_chance |= (flip->leads_to_contents || flip->kind == P_BIT_IN_DIR_CHAIN) &&
+                                contradictions(candidate->score) == contradictions(before);
+        self->candidates.items[kept++] = *candidate;
+    }
+    self->candidates.count = kept;
+    return true;
+}
+
+/*
+ * Adds the best flip to the view. If another explains the same damage just as well, contents are
+ * not guessed at; but a name or comment that may be wrong is better than an entry that is lost.
+ */
+static bool take_best(struct search *self)
+{
+    struct flipped_view *view = &self->checker->view;
+    const struct flip_candidate *best = self->candidates.items;
+    TRY(self->candidates.count > 0);
+    for (size_t i = 1; i < self->candidates.count; i++) {
+        const struct flip_candidate *other = &self->candidates.items[i];
+        const int order = compare_scores(other->score, best->score);
+        /* Of equals the later one wins, as it changes less of an entry. */
+        if (order < 0 || (order == 0 && other->score.oddities <= best->score.oddities))
+            best = other;
+    }
+    VEC_PUSH(&view->flips, best->flip);
+    for (size_t i = 0; i < self->candidates.count; i++) {
+        const struct flip_candidate *other = &self->candidates.items[i];
+        struct score both;
+        if (other == best || compare_scores(other->score, best->score) != 0 ||
+            (score_with(self, &other->flip, &both) && compare_scores(both, best->score) < 0))
+            continue;
+        const bool tied = other->score.oddities == best->score.oddities;
+        if (tied && (best->flip.leads_to_contents || other->flip.leads_to_contents)) {
+            view->flips.count--;
+            return false;
+        }
+        VEC_LAST(&view->flips).is_best_guess |= tied || best->flip.leads_to_contents;
+    }
+    return true;
+}
+
+/* `*score` is that of the view as it was before. */
+static bool find_one_flip(struct checker *checker, const struct usage *usage, bool may_add,
+                          struct score *score, struct error *err)
+{
+    AUTO(audit_free) struct audit first = {usage};
+    audit_volume(&first);
+    *score = first.score;
+    if (!may_add || disagreements(*score) + score->overlong == 0 || score->faults > MOST_FAULTS)
+        return true;
+    AUTO(audit_free) struct audit second = {usage, &first, .gathers_suspects = true};
+    audit_volume(&second);
+    AUTO_FREE struct search search = {audit_find_candidates(&second), checker, &second};
+    TRY(keep_improvements(&search, err));
+    take_best(&search);
+    return true;
+}
+
+/* Amid wider damage, some bit will lead a file to another's contents, or past a directory's. */
+static void drop_coincidences(struct flipped_view *view, struct score left)
+{
+    bool wider_damage = contradictions(left) > 0;
+    for (size_t i = 0; i < view->flips.count; i++)
+        wider_damage |= view->flips.items[i].fits_by_chance && disagreements(left) > 0;
+    size_t kept = 0;
+    for (size_t i = 0; i < view->flips.count; i++) {
+        const struct flip flip = view->flips.items[i];
+        if (!wider_damage || !(flip.leads_to_contents || flip.fits_by_chance))
+            view->flips.items[kept++] = flip;
+    }
+    view->flips.count = kept;
+}
+
+bool checker_find_flips(struct checker *self, struct error *err)
+{
+    AUTO(usage_free) struct usage usage = {0};
+    struct score score = {0};
+    if (!usage_load(&usage, self, err))
+        return err->code == ERR_DAMAGED;
+    checker_open_view(self);
+    for (size_t found = 0; found == self->view.flips.count; found++)
+        TRY(find_one_flip(self, &usage, found < MOST_FLIPS, &score, err));
+
+    drop_coincidences(&self->view, score);
+    if (self->view.flips.count == 0)
+        checker_close_view(self);
+    return true;
+}

@@ -1,0 +1,72 @@
+/* What reading and checking share, to find their way on a damaged volume. */
+#pragma once
+
+#include "formats/fs/pfs3/volume.h"
+
+#define CORRECTION_TEXT(correction)                                                                \
+    "%s is 0x%X, but the volume's blocks show that it should be 0x%X", (correction).name,          \
+        (correction).stored, (correction).right
+
+static inline bool differ_in_one_bit(uint64_t a, uint64_t b)
+{
+    return __builtin_popcountll(a ^ b) == 1;
+}
+
+/* A field of two or four bytes. */
+static inline uint32_t field_get(const uint8_t *at, size_t size)
+{
+    return size == sizeof(uint32_t) ? get_be32(at) : get_be16(at);
+}
+
+static inline void field_put(uint8_t *at, size_t size, uint32_t value)
+{
+    if (size == sizeof(uint32_t))
+        put_be32(at, value);
+    else
+        put_be16(at, (uint16_t)value);
+}
+
+/* settings.c */
+/* Changes a field of `root` or `extension`; ERR_DAMAGED on a volume mounted for writing. */
+bool pfs3_correct(struct pfs3 *self, const char *name, uint8_t *at, size_t size, uint32_t value,
+                  struct error *err);
+/* Corrects `root`, from which the caller has yet to take the layout. */
+bool pfs3_weigh_layout(struct pfs3 *self, struct error *err);
+
+/* options.c */
+bool pfs3_weigh_options(struct pfs3 *self, struct error *err);
+
+/* survey.c */
+struct sightings {
+    const struct sighting *items;
+    size_t count;
+};
+
+/* `id` is 0 if the header is none of ours. */
+struct sighting pfs3_identify(const uint8_t *header, uint32_t block);
+/* Likewise, reading it; also 0 for what is no reserved block. */
+bool pfs3_sight(struct pfs3 *self, uint32_t block, struct sighting *sighting, struct error *err);
+bool pfs3_survey(struct pfs3 *self, enum survey_depth depth, struct error *err);
+/* Valid until the next survey. */
+struct sightings pfs3_sightings(const struct pfs3 *self, uint16_t id, uint32_t key);
+size_t pfs3_used_copies(const struct pfs3 *self, uint16_t id, uint32_t key);
+/* Whether a pointer leads to the block it is for, and not to a copy that has been freed. */
+bool pfs3_is_current(const struct pfs3 *self, struct sighting found, uint16_t id, uint32_t key);
+/*
+ * Finds the block that a bad pointer, `*block`, should lead to: the newest used one with that
+ * header; or the same block, if its header or the bitmap is what was damaged; or else 0.
+ */
+bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *block,
+                     struct error *err);
+bool pfs3_rediscover_table(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t *block,
+                           struct error *err);
+/* Fills `root` from what the other blocks tell. ERR_NO_FS if that is too little. */
+bool pfs3_rebuild_root(struct pfs3 *self, bool force, struct error *err);
+
+/* holes.c */
+/*
+ * The blocks of a file whose chain holds fewer than `needed`, with holes between them. Gives none
+ * if there is no telling where those after the damage belong.
+ */
+bool pfs3_map_around_holes(struct pfs3 *self, uint32_t first, uint64_t needed, extent_list *blocks,
+                           struct error *err);
