@@ -1,6 +1,7 @@
 # In the order of the layers.
 foreach part : [
   'base',
+  'os',
   'dev',
   'image',
   'amiga',

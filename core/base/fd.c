@@ -117,24 +117,3 @@ uint64_t fd_scratch_room(int fd)
     const uint64_t available = (uint64_t)host.f_bavail * host.f_frsize;
     return available - available / SPARED_PART;
 }
-
-bool fail_scratch_room(const char *what, uint64_t room, struct error *err)
-{
-    return fail(err, ERR_IO,
-                "%s needs more than the %s of temporary space that there is (set TMPDIR)", what,
-                SIZE_TEXT(room));
-}
-
-bool read_whole_file(const char *path, size_t most, uint8_t **bytes, size_t *length,
-                     struct error *err)
-{
-    AUTO(fd_close) int fd = open(path, O_RDONLY | O_CLOEXEC);
-    AUTO_FREE uint8_t *buffer = xmalloc(most + 1);
-    if (fd < 0 || !fd_read(fd, buffer, most + 1, length))
-        return fail_errno(err, "%s", path);
-    if (*length > most)
-        return fail(err, ERR_LIMIT, "%s: larger than the limit of %s", path, SIZE_TEXT(most));
-    buffer[*length] = '\0';
-    *bytes = xmemdup(buffer, *length + 1);
-    return true;
-}

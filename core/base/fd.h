@@ -1,4 +1,4 @@
-/* Whole transfers on file descriptors. Each fails with errno set. */
+/* FORWARD */
 #pragma once
 
 #include "core/base/error.h"

@@ -1,6 +1,8 @@
 sources += files(
   'bitset.c',
   'bytes.c',
+  'calendar.c',
+  'checksum.c',
   'context.c',
   'error.c',
   'fd.c',

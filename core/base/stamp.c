@@ -1,51 +1,19 @@
 #include "core/base/stamp.h"
 
+#include "core/base/calendar.h"
 #include "core/base/memory.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
-#include <time.h>
 
-/* The years 1 to 9999, which ISO 8601 can write. */
-#define FIRST_PRINTABLE INT64_C(-62135596800)
-#define LAST_PRINTABLE INT64_C(253402300799)
-
-enum { BASE_YEAR = 1900, MINUTE = 60, HOUR = 3600 };
+enum { MINUTE = 60, HOUR = 3600 };
 
 int stamp_compare(struct stamp a, struct stamp b)
 {
     if (a.seconds != b.seconds)
         return a.seconds < b.seconds ? -1 : 1;
     return (a.nanos > b.nanos) - (a.nanos < b.nanos);
-}
-
-static time_t printable(struct stamp stamp)
-{
-    return (time_t)LESSER(GREATER(stamp.seconds, FIRST_PRINTABLE), LAST_PRINTABLE);
-}
-
-static struct tm calendar_of(struct stamp stamp)
-{
-    const time_t seconds = printable(stamp);
-    struct tm calendar = {0};
-    gmtime_r(&seconds, &calendar);
-    return calendar;
-}
-
-struct stamp stamp_to_wall_clock(struct stamp instant)
-{
-    const time_t seconds = printable(instant);
-    struct tm calendar = {0};
-    localtime_r(&seconds, &calendar);
-    return (struct stamp){timegm(&calendar), instant.nanos};
-}
-
-struct stamp stamp_from_wall_clock(struct stamp wall_clock)
-{
-    struct tm calendar = calendar_of(wall_clock);
-    calendar.tm_isdst = -1;
-    return (struct stamp){mktime(&calendar), wall_clock.nanos};
 }
 
 static const char *parse_fraction(const char *text, uint32_t *nanos)
@@ -65,38 +33,65 @@ static bool parse_epoch(const char *text, struct stamp *stamp)
     return errno == 0 && end != text && *parse_fraction(end, &stamp->nanos) == '\0';
 }
 
-static bool parse_calendar(const char *text, bool local_by_default, struct stamp *stamp)
+static bool is_digit(char c)
 {
-    struct tm typed = {0};
-    text = strptime(text, "%Y-%m-%d", &typed);
-    if (text && (*text == ' ' || *text == 'T'))
-        text = strptime(text + 1, "%H:%M", &typed);
-    if (text && *text == ':')
-        text = strptime(text + 1, "%S", &typed);
-    if (!text)
-        return false;
-    text = parse_fraction(text, &stamp->nanos);
-    const int day = typed.tm_mday;
-    stamp->seconds = timegm(&typed);
-    if (typed.tm_mday != day) /* such as 30 February */
-        return false;
-    text += strspn(text, " ");
-    if (*text == '+' || *text == '-') {
-        struct tm zone = {0};
-        const char *end = strptime(text + 1, strchr(text, ':') ? "%H:%M" : "%H%M", &zone);
-        const int offset = zone.tm_hour * HOUR + zone.tm_min * MINUTE;
-        stamp->seconds += *text == '+' ? -offset : offset;
-        return end && !*end;
-    }
-    if (!*text && local_by_default)
-        *stamp = stamp_from_wall_clock(*stamp);
-    return !*text || strcmp(text, "Z") == 0 || strcmp(text, "UTC") == 0;
+    return c >= '0' && c <= '9';
 }
 
-bool stamp_parse(const char *text, bool local_by_default, struct stamp *stamp, struct error *err)
+static bool skip(const char **text, char expected)
+{
+    TRY(**text == expected);
+    ++*text;
+    return true;
+}
+
+/* Takes as many digits as fit, so that "0530" can be read as two numbers. */
+static bool parse_field(const char **text, int digits, int least, int most, int *value)
+{
+    *text += strspn(*text, " \t\n\v\f\r");
+    TRY(is_digit(**text));
+    for (*value = 0; digits > 0 && *value * 10 <= most && is_digit(**text); digits--)
+        *value = *value * 10 + *(*text)++ - '0';
+    return *value >= least && *value <= most;
+}
+
+static bool parse_hour_and_minute(const char **text, bool has_colon, struct calendar *date)
+{
+    return parse_field(text, 2, 0, 23, &date->hour) && (!has_colon || skip(text, ':')) &&
+           parse_field(text, 2, 0, 59, &date->minute);
+}
+
+static bool parse_calendar(const char *text, struct stamp *stamp, bool *has_zone)
+{
+    struct calendar typed = {0};
+    TRY(parse_field(&text, 4, 0, 9999, &typed.year) && skip(&text, '-') &&
+        parse_field(&text, 2, 1, 12, &typed.month) && skip(&text, '-') &&
+        parse_field(&text, 2, 1, 31, &typed.day));
+    if (skip(&text, ' ') || skip(&text, 'T'))
+        TRY(parse_hour_and_minute(&text, true, &typed));
+    if (skip(&text, ':'))
+        TRY(parse_field(&text, 2, 0, 61, &typed.second));
+    text = parse_fraction(text, &stamp->nanos);
+    stamp->seconds = calendar_to_seconds(&typed);
+    if (calendar_from_seconds(stamp->seconds).day != typed.day) /* such as 30 February */
+        return false;
+    text += strspn(text, " ");
+    *has_zone = *text != '\0';
+    const bool is_east = skip(&text, '+');
+    if (!is_east && !skip(&text, '-'))
+        return !*text || strcmp(text, "Z") == 0 || strcmp(text, "UTC") == 0;
+    struct calendar zone = {0};
+    TRY(parse_hour_and_minute(&text, strchr(text, ':') != NULL, &zone));
+    const int offset = zone.hour * HOUR + zone.minute * MINUTE;
+    stamp->seconds += is_east ? -offset : offset;
+    return !*text;
+}
+
+bool stamp_from_text(const char *text, struct stamp *stamp, bool *has_zone, struct error *err)
 {
     *stamp = (struct stamp){0};
-    if (*text == '@' ? parse_epoch(text + 1, stamp) : parse_calendar(text, local_by_default, stamp))
+    *has_zone = true;
+    if (*text == '@' ? parse_epoch(text + 1, stamp) : parse_calendar(text, stamp, has_zone))
         return true;
     return fail(err, ERR_USAGE,
                 "'%s' is not a date; write it like 1994-01-31, '1994-01-31 12:00:00' or @SECONDS",
@@ -105,11 +100,10 @@ bool stamp_parse(const char *text, bool local_by_default, struct stamp *stamp, s
 
 static struct stamp_text render(struct stamp stamp, char joint, const char *ending)
 {
-    const struct tm at = calendar_of(stamp);
+    const struct calendar at = calendar_from_seconds(calendar_clamp(stamp.seconds));
     struct stamp_text out;
-    if (snprintf(out.text, sizeof out.text, "%04d-%02d-%02d%c%02d:%02d:%02d%s",
-                 at.tm_year + BASE_YEAR, at.tm_mon + 1, at.tm_mday, joint, at.tm_hour, at.tm_min,
-                 at.tm_sec, ending) < 0)
+    if (snprintf(out.text, sizeof out.text, "%04d-%02d-%02d%c%02d:%02d:%02d%s", at.year, at.month,
+                 at.day, joint, at.hour, at.minute, at.second, ending) < 0)
         out.text[0] = '\0';
     return out;
 }

@@ -1,11 +1,7 @@
 #include "core/base/text.h"
 
-#include "core/base/library.h"
-
 #include <stdio.h>
 #include <string.h>
-#include <strings.h>
-#include <utf8proc.h>
 
 enum {
     ASCII_END = 0x80,
@@ -103,34 +99,6 @@ char *text_from_outside(const char *bytes)
     return text;
 }
 
-static bool has_combining_accent(const char *text)
-{
-    return strpbrk(text, "\xCC\xCD") != NULL; /* the lead bytes of U+0300 to U+037F */
-}
-
-/* `function` names one of utf8proc's normal forms. Without the library, the text stays as it is. */
-static char *normal_form(const char *function, const char *text)
-{
-    struct error ignored;
-    void *library = NULL;
-    __typeof__(utf8proc_NFC) *convert = NULL;
-    char *converted = NULL;
-    if (library_open(UTF8PROC_LIBRARY, &library, &ignored) &&
-        library_symbol(library, function, &convert, &ignored))
-        converted = (char *)convert((const utf8proc_uint8_t *)text);
-    return converted ? converted : xstrdup(text);
-}
-
-char *text_compose(const char *text)
-{
-    return has_combining_accent(text) ? normal_form("utf8proc_NFC", text) : xstrdup(text);
-}
-
-char *text_fold(const char *text)
-{
-    return normal_form("utf8proc_NFKC_Casefold", text);
-}
-
 char *text_escape(const char *text)
 {
     enum { ESCAPE_LENGTH = 4, DELETE = 0x7F, LAST_CONTROL = 0x9F };
@@ -158,11 +126,29 @@ bool text_copy(char *out, size_t size, const char *text)
     return whole;
 }
 
+static int ascii_lower(char c)
+{
+    return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
+}
+
+bool text_starts_caseless(const char *text, const char *prefix)
+{
+    for (; *prefix; text++, prefix++)
+        if (ascii_lower(*text) != ascii_lower(*prefix))
+            return false;
+    return true;
+}
+
+bool text_same_caseless(const char *a, const char *b)
+{
+    return text_starts_caseless(a, b) && a[strlen(b)] == '\0';
+}
+
 bool text_ends_with(const char *text, const char *suffix)
 {
     const size_t length = strlen(text);
     const size_t suffix_length = strlen(suffix);
-    return length >= suffix_length && strcasecmp(text + length - suffix_length, suffix) == 0;
+    return length >= suffix_length && text_same_caseless(text + length - suffix_length, suffix);
 }
 
 void text_append(char **text, const char *joint, const char *format, ...)
@@ -183,6 +169,12 @@ char *path_join(const char *directory, const char *name)
         path[length++] = '/';
     memcpy(path + length, name, name_size);
     return path;
+}
+
+char *path_folder(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? xstrndup(path, GREATER((size_t)(slash - path), 1)) : xstrdup(".");
 }
 
 const char *path_name(const char *path)

@@ -20,21 +20,25 @@ bool utf8_to_latin1(const char *text, uint8_t *out, size_t size, size_t *length)
 
 /* A copy of text from outside: as it is if it is UTF-8, and otherwise read as Latin-1. */
 char *text_from_outside(const char *bytes);
-/* A copy with decomposed accents composed (NFC). */
+/* FORWARD */
 char *text_compose(const char *text);
-/* A copy that is the same for texts that differ only in case or in how accents are composed. */
 char *text_fold(const char *text);
 /* A copy that is safe on a terminal: control characters and stray bytes become \xNN. */
 char *text_escape(const char *text);
 
 /* Copies into a fixed buffer; false, with the copy cut short, if it does not fit. */
 bool text_copy(char *out, size_t size, const char *text);
-bool text_ends_with(const char *text, const char *suffix); /* ASCII case is ignored */
+/* These three ignore ASCII case. */
+bool text_same_caseless(const char *a, const char *b);
+bool text_starts_caseless(const char *text, const char *prefix);
+bool text_ends_with(const char *text, const char *suffix);
 /* Appends to a string on the heap, which may be NULL; `joint` goes between old and new. */
 void text_append(char **text, const char *joint, const char *format, ...) PRINTF_LIKE(3, 4);
 
 /* "a/b" from "a" and "b"; an empty side adds no slash. */
 char *path_join(const char *directory, const char *name);
+/* A copy of what comes before the last slash, or "." if there is none. */
+char *path_folder(const char *path);
 /* What follows the last slash. */
 const char *path_name(const char *path);
 /* A copy without final slashes. */

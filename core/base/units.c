@@ -2,11 +2,11 @@
 
 #include "core/base/bytes.h"
 #include "core/base/memory.h"
+#include "core/base/text.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <strings.h>
 
 #define DD_FLOPPY_SIZE (880 * KIB)
 
@@ -16,22 +16,22 @@ static const char digits[] = "0123456789";
 static uint64_t unit_of(const char *suffix)
 {
     static const char *const prefixes[] = {"k", "m", "g", "t"};
-    if (!*suffix || strcasecmp(suffix, "b") == 0)
+    if (!*suffix || text_same_caseless(suffix, "b"))
         return 1;
-    if (strcasecmp(suffix, "s") == 0)
+    if (text_same_caseless(suffix, "s"))
         return SECTOR_SIZE;
-    if (suffix[1] && strcasecmp(suffix + 1, "ib") != 0 && strcasecmp(suffix + 1, "b") != 0)
+    if (suffix[1] && !text_same_caseless(suffix + 1, "ib") && !text_same_caseless(suffix + 1, "b"))
         return 0;
     for (size_t i = 0; i < COUNT_OF(prefixes); i++)
-        if (strncasecmp(suffix, prefixes[i], 1) == 0)
+        if (text_starts_caseless(suffix, prefixes[i]))
             return KIB << (10 * i);
     return 0;
 }
 
 bool parse_size(const char *text, uint64_t *size, struct error *err)
 {
-    if (strcasecmp(text, "dd") == 0 || strcasecmp(text, "hd") == 0) {
-        *size = strcasecmp(text, "dd") == 0 ? DD_FLOPPY_SIZE : 2 * DD_FLOPPY_SIZE;
+    if (text_same_caseless(text, "dd") || text_same_caseless(text, "hd")) {
+        *size = text_same_caseless(text, "dd") ? DD_FLOPPY_SIZE : 2 * DD_FLOPPY_SIZE;
         return true;
     }
     const size_t whole_length = strspn(text, digits);
@@ -57,7 +57,7 @@ bool parse_integer(const char *what, const char *text, int64_t least, int64_t mo
 {
     char *end = NULL;
     errno = 0;
-    const long long number = strtoll(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
+    const long long number = strtoll(text, &end, text_starts_caseless(text, "0x") ? 16 : 10);
     if (errno != 0 || end == text || *end || number < least || number > most)
         return fail(err, ERR_USAGE, "%s must be a number from %" PRId64 " to %" PRId64 ", not '%s'",
                     what, least, most, text);

@@ -2,9 +2,9 @@
 
 #ifdef __linux__
 
+#include "core/base/checksum.h"
 #include "core/base/fd.h"
 #include "core/base/memory.h"
-#include "core/image/checksum.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>

@@ -1,8 +1,8 @@
 #include "core/image/journal_place.h"
 
+#include "core/base/checksum.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
-#include "core/image/checksum.h"
 #include "core/image/file.h"
 #include "core/image/journal.h"
 

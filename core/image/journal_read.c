@@ -1,5 +1,5 @@
+#include "core/base/checksum.h"
 #include "core/base/fd.h"
-#include "core/image/checksum.h"
 #include "core/image/journal.h"
 #include "core/image/journal_format.h"
 

@@ -1,9 +1,9 @@
 #include "core/image/mark.h"
 
 #include "core/base/bytes.h"
+#include "core/base/checksum.h"
 #include "core/base/memory.h"
 #include "core/dev/overlay.h"
-#include "core/image/checksum.h"
 
 #include <inttypes.h>
 #include <time.h>

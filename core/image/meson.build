@@ -1,7 +1,6 @@
 sources += files(
   'automatic_undo.c',
   'cache.c',
-  'checksum.c',
   'commit.c',
   'device.c',
   'device_nodes.c',
@@ -20,4 +19,5 @@ sources += files(
   'undo.c',
   'unmarked.c',
   'unpack.c',
+  'zlib.c',
 )

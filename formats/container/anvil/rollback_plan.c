@@ -1,6 +1,6 @@
 /* Working out what each chunk of a region that the game has saved must become. */
 #include "core/base/bytes.h"
-#include "core/image/checksum.h"
+#include "core/base/checksum.h"
 #include "formats/container/anvil/world.h"
 
 #include <string.h>

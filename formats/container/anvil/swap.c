@@ -1,8 +1,8 @@
 /* The commit of a swap. */
 #include "core/base/bytes.h"
+#include "core/base/checksum.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
-#include "core/image/checksum.h"
 #include "core/image/file.h"
 #include "formats/container/anvil/names.h"
 #include "formats/container/anvil/swap_files.h"

@@ -1,9 +1,9 @@
 /* Reading a journal that was left over, and putting whole files back. */
 #include "core/base/bytes.h"
+#include "core/base/checksum.h"
 #include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
-#include "core/image/checksum.h"
 #include "core/image/file.h"
 #include "core/image/journal_place.h"
 #include "formats/container/anvil/names.h"

@@ -1,7 +1,7 @@
 #include "formats/container/vhd/vhd.h"
 
+#include "core/base/checksum.h"
 #include "core/base/units.h"
-#include "core/image/checksum.h"
 
 #include <unistd.h>
 

@@ -1,4 +1,4 @@
-#include "core/image/checksum.h"
+#include "core/base/checksum.h"
 
 #include "core/base/bytes.h"
 

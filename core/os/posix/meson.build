@@ -1,0 +1,15 @@
+sources += files(
+  'clock.c',
+  'device.c',
+  'device_nodes.c',
+  'file_state.c',
+  'library.c',
+  'locks.c',
+  'names.c',
+  'open.c',
+  'process.c',
+  'signals.c',
+  'status.c',
+  'transfer.c',
+  'worker.c',
+)
