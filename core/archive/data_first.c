@@ -2,21 +2,17 @@
 #include "core/archive/unpacker.h"
 
 #include "core/base/map.h"
+#include "core/tree/entry_list.h"
 
 enum { END_OF_GROUP = 0 }; /* no name follows the first that was held */
-
-struct held {
-    char *path;
-    struct attrs attrs;
-    size_t next; /* of the same file */
-};
 
 struct data_first {
     struct unpacker unpacker;
     struct unpacker *inner;
-    VEC(struct held) held;
-    struct map waiting; /* the hash of a file's first name -> its index */
-    struct map sizes;   /* the same -> its size, once its contents have come */
+    entry_list held;
+    VEC(size_t) next_name; /* for each held name, the position of another of the same file */
+    struct map waiting;    /* the hash of a file's first name -> its index */
+    struct map sizes;      /* the same -> its size, once its contents have come */
     bool ended;
     size_t swept; /* after the end: the names before this are dealt with */
 
@@ -27,14 +23,13 @@ struct data_first {
 
 static void hold(struct data_first *self, const struct entry *entry, size_t next)
 {
-    struct held held = {xstrdup(entry->path), entry->attrs, next};
-    attrs_keep(&held.attrs, ~(unsigned)ATTR_ACL); /* it is only borrowed */
-    VEC_PUSH(&self->held, held);
+    entry_list_add(&self->held, entry);
+    VEC_PUSH(&self->next_name, next);
 }
 
 static void release(struct data_first *self, size_t first, const char *target)
 {
-    map_remove(&self->waiting, hash_text(0, self->held.items[first].path));
+    map_remove(&self->waiting, hash_text(0, self->held.items[first]->path));
     free(self->target);
     self->target = xstrdup(target);
     self->link = first;
@@ -43,20 +38,20 @@ static void release(struct data_first *self, size_t first, const char *target)
 
 static void next_released(struct data_first *self, struct entry *entry)
 {
-    const struct held *held = &self->held.items[self->link];
+    const struct entry *held = self->held.items[self->link];
     entry->path = held->path;
     entry->attrs = held->attrs;
     entry->type = ENTRY_HARD_LINK;
     entry->target = self->target;
-    self->link = held->next;
-    self->releasing = held->next != END_OF_GROUP;
+    self->link = self->next_name.items[self->link];
+    self->releasing = self->link != END_OF_GROUP;
 }
 
 /* A file whose data never came is an empty one. */
 static void next_empty(struct data_first *self, struct entry *entry)
 {
     for (; self->swept < self->held.count && !entry->path; self->swept++) {
-        const char *path = self->held.items[self->swept].path;
+        const char *path = self->held.items[self->swept]->path;
         if (!map_get(&self->waiting, hash_text(0, path), NULL))
             continue;
         release(self, self->swept, path);
@@ -90,8 +85,8 @@ static bool sort_out(struct data_first *self, struct entry *entry)
         return true;
     }
     if (entry->size == 0) {
-        hold(self, entry, self->held.items[first].next);
-        self->held.items[first].next = self->held.count - 1;
+        hold(self, entry, self->next_name.items[first]);
+        self->next_name.items[first] = self->held.count - 1;
         return false;
     }
     entry->type = ENTRY_FILE;
@@ -139,9 +134,8 @@ static void close_unpacker(struct unpacker *unpacker)
 {
     struct data_first *self = (struct data_first *)unpacker;
     self->inner->close(self->inner);
-    for (size_t i = 0; i < self->held.count; i++)
-        free(self->held.items[i].path);
-    free(self->held.items);
+    entry_list_free(&self->held);
+    free(self->next_name.items);
     map_free(&self->waiting);
     map_free(&self->sizes);
     free(self->target);

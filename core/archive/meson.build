@@ -1,6 +1,7 @@
 sources += files(
   'data_first.c',
   'decompress.c',
+  'dereference.c',
   'lha_header.c',
   'libarchive.c',
   'metadata.c',

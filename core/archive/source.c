@@ -225,7 +225,6 @@ static uint64_t largest_that_fits(const struct copy_options *options)
 static bool start(struct archive_source *self, int fd, struct error *err)
 {
     TRY(stream_open(self->options->context, fd, &self->stream, err));
-    self->source.one_pass = !self->stream->seekable;
     TRY(stream_peek(self->stream, err));
     if (!lha_header_follows(self->stream))
         TRY(stream_decompress(&self->stream, err));

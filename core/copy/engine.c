@@ -1,11 +1,11 @@
 #include "core/copy/engine.h"
 
 #include "core/archive/archive.h"
+#include "core/archive/dereference.h"
 #include "core/base/text.h"
-#include "core/copy/dereference.h"
-#include "core/copy/descriptor_source.h"
 #include "core/copy/volume_ends.h"
 #include "core/fs/pattern.h"
+#include "core/host/file_source.h"
 #include "core/host/host.h"
 
 #include <string.h>
@@ -19,20 +19,6 @@ struct copier {
     struct map unread;    /* object -> how often it is still to come */
     uint64_t entries;
 };
-
-void source_release(struct source **source)
-{
-    if (*source)
-        (*source)->ops->close(*source);
-    *source = NULL;
-}
-
-void sink_release(struct sink **sink)
-{
-    if (*sink)
-        (*sink)->ops->close(*sink);
-    *sink = NULL;
-}
 
 static void forget_first_names(struct copier *copier)
 {

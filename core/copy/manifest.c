@@ -1,17 +1,12 @@
 #include "core/copy/manifest.h"
 
 #include "core/base/bytes.h"
-
-struct record {
-    struct entry entry;
-    char *path, *target;
-    acl_list acl;
-    struct source from; /* without its operations */
-};
+#include "core/tree/entry_list.h"
 
 struct manifest {
     struct sink sink;
-    VEC(struct record *) records;
+    entry_list entries;
+    VEC(struct source) sources; /* of each entry, without their operations */
     uint64_t bytes;
 };
 
@@ -20,19 +15,9 @@ static bool record_entry(struct sink *sink, const struct source *from, const str
 {
     const uint64_t beyond_any_volume = 1024 * TIB;
     struct manifest *self = (struct manifest *)sink;
-    struct record *record = xmalloc(sizeof *record);
-    *record = (struct record){*entry, xstrdup(entry->path),
-                              entry->target ? xstrdup(entry->target) : NULL};
-    record->entry.path = record->path;
-    record->entry.target = record->target;
-    if (entry->attrs.acl) {
-        for (size_t i = 0; i < entry->attrs.acl->count; i++)
-            VEC_PUSH(&record->acl, entry->attrs.acl->items[i]);
-        record->entry.attrs.acl = &record->acl;
-    }
-    VEC_PUSH(&self->records, record);
-    record->from = *from;
-    record->from.ops = NULL;
+    entry_list_add(&self->entries, entry);
+    VEC_PUSH(&self->sources, *from);
+    VEC_LAST(&self->sources).ops = NULL;
     if (data && !range_fits(self->bytes, entry->size, beyond_any_volume))
         return fail(err, ERR_LIMIT, "%s: more data than any volume holds", entry->path);
     self->bytes += data ? entry->size : 0;
@@ -62,14 +47,8 @@ void manifest_release(struct manifest **manifest)
     struct manifest *self = *manifest;
     if (!self)
         return;
-    for (size_t i = 0; i < self->records.count; i++) {
-        struct record *record = self->records.items[i];
-        free(record->path);
-        free(record->target);
-        free(record->acl.items);
-        free(record);
-    }
-    free(self->records.items);
+    entry_list_free(&self->entries);
+    free(self->sources.items);
     free(self);
     *manifest = NULL;
 }
@@ -85,13 +64,12 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
     struct replay *self = (struct replay *)source;
     const struct manifest *manifest = self->manifest;
     *entry = NULL;
-    if (self->next == manifest->records.count)
+    if (self->next == manifest->entries.count)
         return true;
-    const struct record *record = manifest->records.items[self->next++];
     const struct source_ops *ops = source->ops;
-    *source = record->from;
+    *source = manifest->sources.items[self->next];
     source->ops = ops;
-    *entry = &record->entry;
+    *entry = manifest->entries.items[self->next++];
     return true;
 }
 

@@ -1,7 +1,5 @@
 sources += files(
   'deleted_source.c',
-  'dereference.c',
-  'descriptor_source.c',
   'engine.c',
   'fill.c',
   'manifest.c',

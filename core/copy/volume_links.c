@@ -25,10 +25,9 @@ bool links_put_symbolic(struct volume_sink *self, const struct arrival *arrival,
                fail_hint(err, "--dereference copies what it points to");
     if (entry->directory_link && self->volume->fs->driver->link) {
         map_put(&self->stand_ins, node.id, self->waiting.count);
-        VEC_PUSH(&self->waiting,
-                 (struct waiting_link){xstrdup(entry->path), xstrdup(entry->target), entry->attrs});
-        VEC_LAST(&self->waiting).attrs.acl = NULL;
-        attrs_keep(&VEC_LAST(&self->waiting).attrs, ~entry->incidental);
+        struct attrs *attrs = &entry_list_add(&self->waiting, entry)->attrs;
+        attrs->acl = NULL;
+        attrs_keep(attrs, ~entry->incidental);
     }
     return check_not_circular(self, arrival, err);
 }
@@ -149,7 +148,7 @@ bool links_put_hard(struct volume_sink *self, const struct arrival *arrival, str
 /* Turns the stand-in symbolic link into a hard one, if it points to a directory of this copy. */
 static bool harden(struct volume_sink *self, size_t position, struct error *err)
 {
-    const struct waiting_link *waiting = &self->waiting.items[position];
+    const struct entry *waiting = self->waiting.items[position];
     struct place link;
     struct place target;
     struct node node = {.attrs = waiting->attrs};
@@ -169,17 +168,13 @@ bool links_finish(struct volume_sink *self, struct error *err)
 {
     for (size_t i = 0; i < self->waiting.count; i++)
         if (!harden(self, i, err))
-            return fail_at(err, "%s%s", self->placer.top, self->waiting.items[i].path);
+            return fail_at(err, "%s%s", self->placer.top, self->waiting.items[i]->path);
     return true;
 }
 
 void links_free(struct volume_sink *self)
 {
-    for (size_t i = 0; i < self->waiting.count; i++) {
-        free(self->waiting.items[i].path);
-        free(self->waiting.items[i].target);
-    }
-    free(self->waiting.items);
+    entry_list_free(&self->waiting);
     for (size_t i = 0; i < self->made_links.count; i++)
         free(self->made_links.items[i].path);
     free(self->made_links.items);

@@ -4,12 +4,7 @@
 #include "core/copy/placer.h"
 #include "core/copy/volume_ends.h"
 #include "core/tree/compare.h"
-
-/* A hard link to a directory waits for the end, when its target is there. */
-struct waiting_link {
-    char *path, *target;
-    struct attrs attrs;
-};
+#include "core/tree/entry_list.h"
 
 /* A hard link to a file that this copy made. */
 struct made_link {
@@ -24,7 +19,8 @@ struct volume_sink {
     char *path; /* exact, of the destination */
     struct placer placer;
 
-    VEC(struct waiting_link) waiting;
+    /* A hard link to a directory is a symbolic link until the end, when its target is there. */
+    entry_list waiting;
     struct map stand_ins; /* the id of a symbolic link -> its position in `waiting` */
     VEC(struct made_link) made_links;
     struct map last_link; /* a file's id -> its latest in `made_links`, counting from 1 */

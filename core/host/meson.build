@@ -1,6 +1,7 @@
 sources += files(
   'contents.c',
   'existing.c',
+  'file_source.c',
   'folders.c',
   'listing.c',
   'make.c',

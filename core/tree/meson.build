@@ -1,4 +1,6 @@
 sources += files(
   'compare.c',
+  'ends.c',
+  'entry_list.c',
   'update.c',
 )

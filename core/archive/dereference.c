@@ -1,10 +1,11 @@
-#include "core/copy/dereference.h"
+#include "core/archive/dereference.h"
 
 #include "core/archive/spool.h"
 #include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
+#include "core/tree/entry_list.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -12,10 +13,8 @@
 /* Members are known by position. The top is nobody's child, so its position also means "none". */
 enum { TOP = 0, NONE = 0 };
 
+/* Where an entry stands in the tree. */
 struct member {
-    struct entry entry; /* without its path, target and ACL, which are set on delivery */
-    char *name, *target;
-    acl_list acl;
     bool implied;    /* a directory that only its contents mention */
     uint64_t offset; /* in the scratch file */
     size_t parent, first_child, last_child, next;
@@ -32,8 +31,9 @@ struct follower {
     const char *name;
     int scratch;
     uint64_t spooled, identities;
-    uint64_t needed; /* bytes that the destination must have room for */
-    VEC(struct member) members;
+    uint64_t needed;            /* bytes that the destination must have room for */
+    entry_list entries;         /* with only their last name as the path */
+    VEC(struct member) members; /* one for each entry */
     struct map positions;
 
     VEC(struct frame) frames;
@@ -58,8 +58,8 @@ static size_t find_child(const struct follower *self, size_t dir, const char *na
 static size_t add_child(struct follower *self, size_t dir, const char *name)
 {
     const size_t position = self->members.count;
-    VEC_PUSH(&self->members,
-             (struct member){{.type = ENTRY_DIR}, xstrdup(name), .implied = true, .parent = dir});
+    entry_list_add(&self->entries, &(struct entry){name, ENTRY_DIR});
+    VEC_PUSH(&self->members, (struct member){.implied = true, .parent = dir});
     struct member *parent = &self->members.items[dir];
     *(parent->last_child ? &self->members.items[parent->last_child].next : &parent->first_child) =
         position;
@@ -75,7 +75,7 @@ static bool make_path(struct follower *self, const char *path, size_t *at)
     char *rest = NULL;
     *at = TOP;
     for (char *name = strtok_r(names, "/", &rest); name; name = strtok_r(NULL, "/", &rest)) {
-        TRY(self->members.items[*at].entry.type == ENTRY_DIR);
+        TRY(self->entries.items[*at]->type == ENTRY_DIR);
         const size_t child = find_child(self, *at, name);
         *at = child ? child : add_child(self, *at, name);
     }
@@ -90,42 +90,29 @@ static bool resolve(const struct follower *self, const char *path, size_t *at, u
     TRY(*path != '/');
     for (char *name = strtok_r(names, "/", &rest); name; name = strtok_r(NULL, "/", &rest)) {
         const size_t dir = *at;
-        TRY(self->members.items[dir].entry.type == ENTRY_DIR);
+        TRY(self->entries.items[dir]->type == ENTRY_DIR);
         if (strcmp(name, ".") == 0)
             continue;
         const bool up = strcmp(name, "..") == 0;
         *at = up ? self->members.items[dir].parent : find_child(self, dir, name);
         TRY(up ? dir != TOP : *at != NONE);
-        const struct member *member = &self->members.items[*at];
-        if (hops && member->entry.type == ENTRY_SYMLINK) {
+        const struct entry *found = self->entries.items[*at];
+        if (hops && found->type == ENTRY_SYMLINK) {
             *at = dir;
-            TRY(++*hops <= MAX_LINK_HOPS && resolve(self, member->target, at, hops));
+            TRY(++*hops <= MAX_LINK_HOPS && resolve(self, found->target, at, hops));
         }
     }
     return true;
 }
 
-static void fill(struct member *member, const struct entry *entry, uint64_t offset)
+static void set_member(struct follower *self, size_t at, const struct entry *entry, uint64_t offset)
 {
-    char *target = entry->type == ENTRY_SYMLINK ? xstrdup(entry->target) : NULL;
-    acl_list acl = {0};
-    for (size_t i = 0; entry->attrs.acl && i < entry->attrs.acl->count; i++)
-        VEC_PUSH(&acl, entry->attrs.acl->items[i]);
-    free(member->target);
-    free(member->acl.items);
-    member->entry = *entry;
-    member->target = target;
-    member->acl = acl;
-    member->offset = offset;
-    member->implied = false;
-}
-
-static struct entry entry_of(const struct member *member)
-{
-    struct entry entry = member->entry;
-    entry.target = member->target;
-    entry.attrs.acl = member->acl.count ? &member->acl : NULL;
-    return entry;
+    struct entry named = *entry;
+    named.path = self->entries.items[at]->path;
+    named.target = entry->type == ENTRY_SYMLINK ? entry->target : NULL;
+    entry_list_replace(&self->entries, at, &named);
+    self->members.items[at].offset = offset;
+    self->members.items[at].implied = false;
 }
 
 static void hold(struct follower *self, const struct entry *given, uint64_t offset)
@@ -134,19 +121,18 @@ static void hold(struct follower *self, const struct entry *given, uint64_t offs
     size_t first = TOP;
     const bool linked = given->type == ENTRY_HARD_LINK;
     if (linked && (!resolve(self, given->target, &first, NULL) ||
-                   self->members.items[first].entry.type == ENTRY_DIR)) {
+                   self->entries.items[first]->type == ENTRY_DIR)) {
         miss(self, given->path, "is a hard link to no earlier file");
     } else if (!make_path(self, given->path, &at) ||
                (given->type != ENTRY_DIR && (at == TOP || self->members.items[at].first_child))) {
         miss(self, given->path, "a name in its path is both a directory and something else");
     } else if (linked) {
-        struct member *original = &self->members.items[first];
-        if (original->entry.identity == 0)
-            original->entry.identity = ++self->identities;
-        const struct entry entry = entry_of(original);
-        fill(&self->members.items[at], &entry, original->offset);
+        struct entry *original = self->entries.items[first];
+        if (original->identity == 0)
+            original->identity = ++self->identities;
+        set_member(self, at, original, self->members.items[first].offset);
     } else {
-        fill(&self->members.items[at], given, offset);
+        set_member(self, at, given, offset);
     }
 }
 
@@ -208,8 +194,8 @@ static bool may_enter(const struct follower *self, size_t dir)
 /* Makes the member current under `self->path`. False if there is nothing to deliver for it. */
 static bool visit(struct follower *self, size_t at)
 {
-    const bool link = self->members.items[at].entry.type == ENTRY_SYMLINK;
-    const char *target = self->members.items[at].target;
+    const bool link = self->entries.items[at]->type == ENTRY_SYMLINK;
+    const char *target = self->entries.items[at]->target;
     unsigned hops = 0;
     if (link) {
         at = self->members.items[at].parent;
@@ -219,7 +205,7 @@ static bool visit(struct follower *self, size_t at)
         }
     }
     const struct member *member = &self->members.items[at];
-    if (member->entry.type == ENTRY_DIR) {
+    if (self->entries.items[at]->type == ENTRY_DIR) {
         if (!may_enter(self, at)) {
             miss(self, self->path, "the directories form a loop, or are nested too deep");
             return false;
@@ -227,7 +213,7 @@ static bool visit(struct follower *self, size_t at)
         VEC_PUSH(&self->frames, (struct frame){at, member->first_child, xstrdup(self->path)});
     }
     self->current = at;
-    self->entry = entry_of(member);
+    self->entry = *self->entries.items[at];
     self->entry.path = self->path;
     if (link)
         self->entry.identity = 0;
@@ -248,7 +234,7 @@ static bool next(struct source *source, const struct entry **entry, struct error
         }
         frame->next = self->members.items[at].next;
         free(self->path);
-        self->path = path_join(frame->path, self->members.items[at].name);
+        self->path = path_join(frame->path, self->entries.items[at]->path);
         found = visit(self, at);
     }
     *entry = found ? &self->entry : NULL;
@@ -273,11 +259,7 @@ static bool open_contents(struct source *source, struct reader **data, struct er
 static void close_follower(struct source *source)
 {
     struct follower *self = (struct follower *)source;
-    for (size_t i = 0; i < self->members.count; i++) {
-        free(self->members.items[i].name);
-        free(self->members.items[i].target);
-        free(self->members.items[i].acl.items);
-    }
+    entry_list_free(&self->entries);
     for (size_t i = 0; i < self->frames.count; i++)
         free(self->frames.items[i].path);
     free(self->members.items);
@@ -295,12 +277,10 @@ bool dereference_source(const struct copy_options *options, const char *name,
         .next = next, .open = open_contents, .close = close_follower};
     AUTO(source_release) struct source *inner = *source;
     struct follower *self = xmalloc(sizeof *self);
-    *self = (struct follower){{&ops, inner->one_pass, inner->folds_case, inner->time_step},
-                              options,
-                              name,
-                              -1,
-                              .path = xstrdup("")};
-    VEC_PUSH(&self->members, (struct member){{.type = ENTRY_DIR}, .implied = true});
+    *self = (struct follower){
+        {&ops, inner->folds_case, inner->time_step}, options, name, -1, .path = xstrdup("")};
+    entry_list_add(&self->entries, &(struct entry){"", ENTRY_DIR});
+    VEC_PUSH(&self->members, (struct member){.implied = true});
     *source = &self->source;
     return load(self, inner, err);
 }

@@ -1,4 +1,4 @@
-#include "core/copy/descriptor_source.h"
+#include "core/host/file_source.h"
 
 #include "core/host/contents.h"
 

@@ -1,0 +1,52 @@
+/* The settings of a copy, which its sources and its sink share. */
+#pragma once
+
+#include "core/base/context.h"
+#include "core/base/map.h"
+#include "core/base/memory.h"
+
+#include <sys/stat.h>
+
+enum overwrite { OVERWRITE_ALWAYS, OVERWRITE_NEVER, OVERWRITE_OLDER };
+
+enum sidecars {
+    SIDECARS_READ, /* the default: applied on the way in, not written */
+    SIDECARS_NONE,
+    SIDECARS_UAEM, /* written too, and names are escaped and decoded */
+};
+
+/* Two files of one size for one name: a trial has to be run again, with their contents. */
+struct contested {
+    struct map paths; /* their hashes */
+    bool known;       /* this is the second run */
+};
+
+struct copy_options {
+    const struct context *context;
+    enum overwrite overwrite;
+    enum sidecars sidecars;
+    bool dereference;   /* sources deliver what symbolic links point to */
+    bool fit_names;     /* a name that the volume cannot hold is shortened, not refused */
+    bool through_links; /* overwriting a file changes all its hard links, as cp does and tar not */
+    bool hollow;        /* a trial run: contents are not read */
+    bool verbose;
+    string_list excluded;        /* patterns */
+    struct contested *contested; /* for a trial; may be NULL */
+    uint64_t room;               /* the size of the volume that is the destination; or 0 */
+    const size_t *missed;        /* counts the command's NOTICE_MISSED; may be NULL */
+
+    /* Whether a host file is an open image: never to be overwritten, nor copied into itself. */
+    bool (*is_open_image)(const void *session, const struct stat *file, bool written_only);
+    const void *session;
+};
+
+/* Whether every file of a source needs room in the destination. */
+static inline bool copy_takes_everything(const struct copy_options *options)
+{
+    return options->excluded.count == 0 && options->overwrite == OVERWRITE_ALWAYS;
+}
+
+static inline size_t copy_missed(const struct copy_options *options)
+{
+    return options->missed ? *options->missed : 0;
+}
