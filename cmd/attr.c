@@ -1,20 +1,11 @@
 #include "cmd/cli/command.h"
 #include "cmd/cli/matches.h"
-#include "cmd/cli/mode.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
-#include "core/fs/path.h"
-#include "core/fs/walk.h"
+#include "core/ops/attributes.h"
+#include "core/ops/mode.h"
 
 #include <string.h>
-
-struct changes {
-    struct attrs attrs;         /* `present` says what to set */
-    const char *protect, *mode; /* these can be relative, and so are read for each file */
-    const char *label;
-    int64_t name_max;
-    bool recursive;
-};
 
 static bool parse_owner(const char *text, struct attrs *attrs, struct error *err)
 {
@@ -31,7 +22,8 @@ static bool parse_owner(const char *text, struct attrs *attrs, struct error *err
     return true;
 }
 
-static bool parse_changes(const struct session *session, struct changes *changes, struct error *err)
+static bool parse_changes(const struct session *session, struct attribute_changes *changes,
+                          struct error *err)
 {
     const struct args *args = &session->args;
     const char *comment = args_value(args, "comment");
@@ -55,94 +47,25 @@ static bool parse_changes(const struct session *session, struct changes *changes
     TRY(!owner || parse_owner(owner, attrs, err));
     TRY(!name_max || parse_integer("--namelen", name_max, 1, UINT16_MAX, &changes->name_max, err));
     if (date && strcmp(date, "now") == 0)
-        attrs->mtime = session->context.now;
+        attrs->mtime = session->workspace.context.now;
     else if (date)
-        TRY(stamp_parse(date, session->context.local_time, &attrs->mtime, err));
+        TRY(stamp_parse(date, session->workspace.context.local_time, &attrs->mtime, err));
     if (comment && !text_copy(attrs->comment, sizeof attrs->comment, comment))
         return fail(err, ERR_NAME, "the comment is too long: %zu characters", utf8_count(comment));
     return true;
 }
 
-static bool change_volume(struct volume *volume, const struct changes *changes, struct error *err)
+static bool change_match(struct session *session, const struct volume_path *at, const char *path,
+                         void *changes, struct error *err)
 {
-    struct fs *fs = volume->fs;
-    TRY(!changes->label || volume_set_label(volume, changes->label, err));
-    if (changes->name_max == 0)
-        return true;
-    if (!fs->driver->set_name_max)
-        return fail(err, ERR_UNSUPPORTED, "the length of names is fixed on %s", fs->driver->name);
-    return volume_begin_change(volume, err) &&
-           fs->driver->set_name_max(fs, (uint32_t)changes->name_max, err);
-}
-
-/* What was asked for by name is refused, not dropped, where it has no place. */
-static bool check_storable(const struct volume *volume, const struct changes *changes, bool root,
-                           struct error *err)
-{
-    const struct limits *limits = &volume->fs->limits;
-    const struct attrs *attrs = &changes->attrs;
-    unsigned lacking = volume_cannot_hold(volume, attrs);
-    if (attrs->mode & ~limits->mode_mask)
-        lacking |= ATTR_MODE;
-    const bool only_root = !lacking && root && !changes->recursive;
-    if (only_root)
-        lacking = attrs->present & ~limits->root_attributes;
-    AUTO_FREE char *names = attrs_names(lacking);
-    if (lacking)
-        return fail(err, ERR_UNSUPPORTED, "%s%s has no place for %s%s",
-                    only_root ? "the root of " : "", volume->fs->driver->name,
-                    lacking & limits->attributes && !only_root ? "such " : "", names);
-    if (attrs->present & ATTR_MTIME &&
-        (attrs->mtime.seconds < limits->earliest || attrs->mtime.seconds > limits->latest))
-        notify(volume->context, NOTICE_WARNING, "%s: the date is clamped to %s", volume->place,
-               stamp_plain(volume_fit_time(volume, attrs->mtime)).text);
-    return true;
-}
-
-static bool change_node(struct volume *volume, const struct changes *changes, struct node node,
-                        struct error *err)
-{
-    struct attrs attrs = changes->attrs;
-    TRY(!node.linked || volume_refresh(volume, &node, err));
-    if (changes->protect) {
-        attrs.protection = node.attrs.protection;
-        TRY(protection_parse(changes->protect, &attrs.protection, err));
-    }
-    if (changes->mode) {
-        attrs.mode = attrs_host_mode(&node.attrs, node.type == NODE_DIR);
-        TRY(mode_parse(changes->mode, node.type == NODE_DIR, &attrs.mode, err));
-    }
-    return volume_set_attrs(volume, &node, &attrs, err);
-}
-
-static bool change_match(struct session *session, const struct spot *spot, const char *path,
-                         void *data, struct error *err)
-{
-    const struct changes *changes = data;
-    struct volume *volume = spot->volume;
-    if (!check_storable(volume, changes, !*path, err) || !change_volume(volume, changes, err))
-        return fail_at(err, "%s%s", volume->place, path);
-    AUTO_FREE struct trail trail = {0};
-    TRY(path_resolve(volume, path, PATH_EXACT, &trail, err));
-    AUTO(walk_release) struct walk *walk = walk_open(volume, trail_node(&trail), path, false);
-    for (const struct walk_step *step = NULL;;) {
-        TRY(walk_next(walk, &step, err));
-        if (!step)
-            return true;
-        if (!change_node(volume, changes, step->node, err))
-            return fail_at(err, "%s%s", volume->place, step->path);
-        if (session->verbose)
-            notify(&session->context, NOTICE_STEP, "changed %s%s", volume->place, step->path);
-        if (!changes->recursive)
-            return true;
-    }
+    return change_attributes(&session->workspace, at->volume, path, changes, err);
 }
 
 static bool run(struct session *session, struct error *err)
 {
-    struct changes changes = {0};
+    struct attribute_changes changes = {0};
     TRY(parse_changes(session, &changes, err));
-    TRY(default_to_image(session, "a place in an image", err));
+    TRY(session_default_to_image(session, "a place in an image", err));
     return change_matches(session, change_match, &changes, err);
 }
 

@@ -5,20 +5,22 @@
 
 #include <unistd.h>
 
-bool print_file(struct session *session, const struct spot *spot, const char *path, void *data,
+bool print_file(struct session *session, const struct volume_path *at, const char *path, void *data,
                 struct error *err)
 {
     struct stat output;
-    if (fstat(STDOUT_FILENO, &output) == 0 && session_is_open_image(session, &output, false))
-        return fail(err, ERR_REFUSED, "standard output is the image %s itself", spot->image->path);
+    if (fstat(STDOUT_FILENO, &output) == 0 &&
+        workspace_has_image(&session->workspace, &output, false))
+        return fail(err, ERR_REFUSED, "standard output is the image %s itself", at->image->path);
     AUTO_FREE struct trail trail = {0};
     AUTO(reader_release) struct reader *contents = NULL;
-    TRY(path_resolve(spot->volume, path, PATH_EXACT | PATH_FOLLOW, &trail, err));
+    TRY(path_resolve(at->volume, path, PATH_EXACT | PATH_FOLLOW, &trail, err));
     const struct node *file = trail_node(&trail);
-    if (!volume_read(spot->volume, file, path, &contents, err) ||
-        (!session->context.dry_run && !reader_to_fd(&session->context, contents, file->size,
-                                                    STDOUT_FILENO, "standard output", err)))
-        return fail_at(err, "%s%s", spot->volume->place, path);
+    if (!volume_read(at->volume, file, path, &contents, err) ||
+        (!session->workspace.context.dry_run &&
+         !reader_to_fd(&session->workspace.context, contents, file->size, STDOUT_FILENO,
+                       "standard output", err)))
+        return fail_at(err, "%s%s", at->volume->place, path);
     return true;
 }
 

@@ -1,7 +1,7 @@
 #include "cmd/cat.h"
 #include "cmd/cli/command.h"
+#include "cmd/cli/copy_args.h"
 #include "cmd/cli/image_option.h"
-#include "cmd/cli/transfer.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/fs/path.h"
@@ -65,7 +65,7 @@ static bool add_source(struct copying *self, struct origin *origin, const char *
 static bool add_stream(struct copying *self, const char *operand, struct error *err)
 {
     const struct destination *destination = &self->destination;
-    const struct volume *volume = destination->spot.volume;
+    const struct volume *volume = destination->at.volume;
     if (!destination->name && strcmp(operand, "-") == 0)
         return fail(err, ERR_USAGE,
                     "standard input has no name of its own; give the destination one");
@@ -118,11 +118,11 @@ static bool check_not_onto_itself(struct copying *self, const struct trail *sour
     AUTO_FREE struct trail target = {0};
     AUTO_FREE char *path =
         path_join(destination->directory, destination->name ? destination->name : origin->as);
-    const bool exists = path_resolve(destination->spot.volume, path, PATH_EXACT, &target, err);
+    const bool exists = path_resolve(destination->at.volume, path, PATH_EXACT, &target, err);
     AUTO_FREE char *source_path = trail_path(source);
     const struct node *old = trail_node(&target);
     if (exists && ((old->type == node->type && old->id == node->id) ||
-                   path_is_link_to(destination->spot.volume, source_path, old))) {
+                   path_is_link_to(destination->at.volume, source_path, old))) {
         transfer_skip(&self->transfer, origin);
         return fail(err, ERR_REFUSED, "%s: source and destination are the same", shown);
     }
@@ -131,38 +131,39 @@ static bool check_not_onto_itself(struct copying *self, const struct trail *sour
     return true;
 }
 
-static bool add_match(struct copying *self, const struct spot *spot, const char *match,
+static bool add_match(struct copying *self, const struct volume_path *at, const char *match,
                       struct error *err)
 {
     const bool follow = !self->recursive || self->transfer.job.options.dereference;
     AUTO_FREE struct trail trail = {0};
-    TRY(path_resolve(spot->volume, match, PATH_EXACT | (follow ? PATH_FOLLOW : 0), &trail, err));
+    TRY(path_resolve(at->volume, match, PATH_EXACT | (follow ? PATH_FOLLOW : 0), &trail, err));
     const struct node *node = trail_node(&trail);
     AUTO_FREE char *path = trail_path(&trail);
-    AUTO_FREE char *shown = xasprintf("%s%s", spot->volume->place, match);
+    AUTO_FREE char *shown = xasprintf("%s%s", at->volume->place, match);
     struct origin origin = {
         .kind = FROM_VOLUME,
         .path = path,
-        .as = names_contents(spot->path) ? "" : path_name(match),
-        .volume = spot->volume,
+        .as = names_contents(at->path) ? "" : path_name(match),
+        .volume = at->volume,
         .single_file = node->type == NODE_FILE,
         .size = node->size,
     };
-    if (spot->volume == self->destination.spot.volume)
+    if (at->volume == self->destination.at.volume)
         TRY(check_not_onto_itself(self, &trail, &origin, shown, err));
     return add_source(self, &origin, shown, node->type == NODE_DIR && !node->hard_link, err);
 }
 
 static bool add_location(struct copying *self, const char *operand, struct error *err)
 {
-    struct spot spot;
+    struct volume_path at;
     AUTO(string_list_free) string_list paths = {0};
     self->named++;
-    TRY(session_open_spot(self->session, operand, BARE_IS_LOCATION, IMAGE_READ, &spot, err));
-    TRY(path_expand(spot.volume, spot.path, &paths, err));
+    TRY(session_open_path(self->session, operand, BARE_IS_LOCATION, IMAGE_READ, &at, err));
+    TRY(path_expand(at.volume, at.path, &paths, err));
     self->named += paths.count - 1;
     for (size_t i = 0; i < paths.count; i++)
-        TRY(add_match(self, &spot, paths.items[i], err) || session_skip(self->session, err));
+        TRY(add_match(self, &at, paths.items[i], err) ||
+            workspace_skip(&self->session->workspace, err));
     return true;
 }
 
@@ -176,7 +177,7 @@ static bool add_sources(struct copying *self, struct error *err)
         if (!sidecar[i])
             TRY((is_location(operands[i]) ? add_location : add_host_source)(self, operands[i],
                                                                             err) ||
-                (err->code != ERR_NO_SPACE && session_skip(self->session, err)));
+                (err->code != ERR_NO_SPACE && workspace_skip(&self->session->workspace, err)));
     return true;
 }
 
@@ -190,7 +191,7 @@ static const char *suffix_of(const char *path)
 static bool guard_host_file(const struct copying *self, const char *operand, struct error *err)
 {
     const origin_list *origins = &self->transfer.job.origins;
-    if (self->destination.spot.volume || !self->destination.exists ||
+    if (self->destination.at.volume || !self->destination.exists ||
         args_flag(&self->session->args, "force") ||
         self->transfer.job.options.overwrite == OVERWRITE_NEVER)
         return true;
@@ -198,7 +199,7 @@ static bool guard_host_file(const struct copying *self, const char *operand, str
         return fail(err, ERR_REFUSED, "%s: %s; -f replaces it", operand, strerror(EACCES));
     if ((*suffix_of(operand) &&
          strcasecmp(suffix_of(operand), suffix_of(origins->items[0].path)) == 0) ||
-        check_not_an_image(self->session, operand, err))
+        check_not_an_image(&self->session->workspace, operand, err))
         return true;
     return fail_hint(err, "write %s:: to copy into it, or -f to replace it", operand);
 }
@@ -255,16 +256,14 @@ static bool run(struct session *session, struct error *err)
     AUTO(copying_free) struct copying self = {session};
     self.recursive = args_flag(args, "recursive") || args_flag(args, "RECURSIVE") ||
                      args_flag(args, "SUBDIRECTORIES") || args_flag(args, "ARCHIVE");
-    TRY(transfer_start(session, &self.transfer, err));
+    TRY(start_transfer(session, &self.transfer, err));
     self.transfer.job.options.through_links = true;
-    TRY(is_location(last) ? destination_in_volume(session, last, BARE_IS_PATH,
-                                                  DESTINATION_THROUGH_LINK, &self.destination, err)
-                          : destination_on_host(last, &self.destination, err));
+    TRY(open_destination_anywhere(session, last, DESTINATION_THROUGH_LINK, &self.destination, err));
     TRY(add_sources(&self, err));
     TRY(image_option_check(session, err));
     if (self.transfer.job.origins.count == 0)
         return true;
-    TRY(destination_accepts(&self.destination, last, self.named, self.last_is_directory, err));
+    TRY(destination_accepts(&self.destination, self.named, self.last_is_directory, err));
     TRY(guard_host_file(&self, last, err));
     return transfer_run(&self.transfer, &self.destination, err);
 }

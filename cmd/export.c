@@ -1,6 +1,6 @@
 #include "cmd/cli/command.h"
+#include "cmd/cli/copy_args.h"
 #include "cmd/cli/image_option.h"
-#include "cmd/cli/transfer.h"
 #include "core/archive/archive.h"
 
 #include <string.h>
@@ -13,10 +13,13 @@ static bool run(struct session *session, struct error *err)
     session->console.output_is_data = strcmp(archive, "-") == 0;
     AUTO(transfer_free) struct transfer transfer = {0};
     AUTO(sink_release) struct sink *sink = NULL;
-    TRY(transfer_start(session, &transfer, err));
-    TRY(transfer_add_location(&transfer, session->args.operands.items[0], err));
+    struct volume_path at;
+    TRY(start_transfer(session, &transfer, err));
+    TRY(session_open_path(session, session->args.operands.items[0], BARE_IS_LOCATION, IMAGE_READ,
+                          &at, err));
+    TRY(transfer_add_matches(&transfer, &at, err));
     TRY(image_option_check(session, err));
-    TRY(session->console.output_is_data || check_not_an_image(session, archive, err));
+    TRY(session->console.output_is_data || check_not_an_image(&session->workspace, archive, err));
     TRY(archive_sink_open(&transfer.job.options, archive, &sink, err));
     copy_announce_size(&transfer.job);
     return copy_run(&transfer.job, sink, err);

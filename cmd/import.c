@@ -1,5 +1,5 @@
 #include "cmd/cli/command.h"
-#include "cmd/cli/transfer.h"
+#include "cmd/cli/copy_args.h"
 
 static bool run(struct session *session, struct error *err)
 {
@@ -9,8 +9,8 @@ static bool run(struct session *session, struct error *err)
         return fail(err, ERR_USAGE, "%s: the archive comes first, and is on the host", archive);
     AUTO(transfer_free) struct transfer transfer = {0};
     AUTO(destination_free) struct destination destination = {0};
-    TRY(transfer_start(session, &transfer, err));
-    TRY(destination_in_volume(session, place, BARE_IS_LOCATION, 0, &destination, err));
+    TRY(start_transfer(session, &transfer, err));
+    TRY(open_destination(session, place, BARE_IS_LOCATION, 0, &destination, err));
     TRY(transfer_add_archive(&transfer, archive, false, err));
     TRY(destination_make_directory(&destination, err));
     return transfer_run(&transfer, &destination, err);

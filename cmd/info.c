@@ -130,7 +130,7 @@ static bool print_plain(const struct overview *self, const struct description *i
         print_field("label", "%s", it->info.label);
     print_space(&it->info);
     print_field("block size", "%" PRIu32, it->volume->fs->block_size);
-    print_facts(&self->session->context, &it->info.facts);
+    print_facts(&self->session->workspace.context, &it->info.facts);
     return !args_flag(&self->session->args, "map") || print_block_map(it->volume, err) ||
            fail_at(err, "%s", it->volume->place);
 }
@@ -145,7 +145,7 @@ static bool show_volume(const struct overview *self, const struct disk_volume *w
     AUTO(description_free) struct description it = {where};
     const bool sound = describe(self, &it, place);
     if (!sound)
-        notify(&self->session->context, NOTICE_MISSED, "%s: %s", place, it.why.message);
+        notify(&self->session->workspace.context, NOTICE_MISSED, "%s: %s", place, it.why.message);
     if (!sound && !where->partitioned)
         return true;
     if (json)
@@ -159,8 +159,8 @@ static bool show_operand(struct overview *self, const char *operand, struct erro
 {
     const struct disk_volume *only = NULL;
     TRY(session_parse_image(self->session, operand, &self->location, err));
-    TRY(session_open_disk(self->session, &self->location, IMAGE_READ, &self->image, &self->disk,
-                          err));
+    TRY(workspace_open_disk(&self->session->workspace, &self->location, IMAGE_READ, &self->image,
+                            &self->disk, err));
     const struct disk *disk = self->disk;
     if (self->location.volume && !disk_select(disk, self->location.volume, &only, err))
         return fail_at(err, "%s", self->location.disk_name);
@@ -169,10 +169,10 @@ static bool show_operand(struct overview *self, const char *operand, struct erro
     for (size_t i = 0; i < disk->volumes.count; i++)
         if (!only || only == &disk->volumes.items[i])
             TRY(show_volume(self, &disk->volumes.items[i], err) ||
-                session_skip(self->session, err));
+                workspace_skip(&self->session->workspace, err));
     for (size_t i = 0; i < disk->tables.count; i++)
         if (disk->tables.items[i].damage)
-            notify(&self->session->context, NOTICE_MISSED,
+            notify(&self->session->workspace.context, NOTICE_MISSED,
                    "%s: the partition table is damaged (%s); see 'platter fsck'",
                    self->location.disk_name, disk->tables.items[i].damage);
     return true;
@@ -183,15 +183,15 @@ static bool run(struct session *session, struct error *err)
     const struct args *args = &session->args;
     if (args_flag(args, "json") && args_flag(args, "map"))
         return fail(err, ERR_USAGE, "--map draws a picture, which has no JSON form");
-    TRY(default_to_image(session, "an image", err));
+    TRY(session_default_to_image(session, "an image", err));
     for (size_t i = 0; i < args->operands.count; i++) {
         struct overview overview = {session};
         if (i > 0 && !args_flag(args, "json"))
             putchar('\n');
         const bool shown = show_operand(&overview, args->operands.items[i], err);
         location_free(&overview.location);
-        session_close_images(session);
-        TRY(shown || session_skip(session, err));
+        workspace_close_images(&session->workspace);
+        TRY(shown || workspace_skip(&session->workspace, err));
     }
     return true;
 }

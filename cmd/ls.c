@@ -140,36 +140,35 @@ static bool list_waiting(struct session *session, void *data, struct error *err)
         const struct waiting_directory *dir = &self->waiting.items[i];
         map_free(&self->entered);
         TRY(list_directory(self, dir->volume, dir->id, dir->path, dir->heading, 0, err) ||
-            session_skip(session, err));
+            workspace_skip(&session->workspace, err));
     }
     forget_waiting(self);
     return true;
 }
 
-static bool list_match(struct session *session, const struct spot *spot, const char *path,
+static bool list_match(struct session *session, const struct volume_path *at, const char *path,
                        void *data, struct error *err)
 {
     struct lister *self = data;
     AUTO_FREE struct trail trail = {0};
     AUTO_FREE struct trail followed = {0};
-    TRY(path_resolve(spot->volume, path, PATH_EXACT, &trail, err));
+    TRY(path_resolve(at->volume, path, PATH_EXACT, &trail, err));
     /* As in ls, only the plainest listing looks through a link to a directory. */
-    const bool through =
-        !self->long_form && !self->json && !self->itself && !self->recursive &&
-        path_resolve(spot->volume, path, PATH_EXACT | PATH_FOLLOW, &followed, err) &&
-        trail_node(&followed)->type == NODE_DIR;
+    const bool through = !self->long_form && !self->json && !self->itself && !self->recursive &&
+                         path_resolve(at->volume, path, PATH_EXACT | PATH_FOLLOW, &followed, err) &&
+                         trail_node(&followed)->type == NODE_DIR;
     const struct node *node = trail_node(through ? &followed : &trail);
     if (self->itself || node->type != NODE_DIR || (node->hard_link && !through)) {
-        show(self, spot->volume, node, path, *path ? path : "/", LEAST_SIZE_WIDTH);
+        show(self, at->volume, node, path, *path ? path : "/", LEAST_SIZE_WIDTH);
         return true;
     }
     AUTO_FREE char *real_path = trail_path(through ? &followed : &trail);
     if (self->json && self->recursive)
-        return list_flat(self, spot->volume, node, real_path, err);
+        return list_flat(self, at->volume, node, real_path, err);
     const bool heading =
-        self->recursive || session->args.operands.count > 1 || pattern_has_magic(spot->path);
+        self->recursive || session->args.operands.count > 1 || pattern_has_magic(at->path);
     VEC_PUSH(&self->waiting,
-             (struct waiting_directory){spot->volume, node->id, xstrdup(real_path), heading});
+             (struct waiting_directory){at->volume, node->id, xstrdup(real_path), heading});
     return !self->json || list_waiting(session, self, err);
 }
 
@@ -186,9 +185,9 @@ static bool run(struct session *session, struct error *err)
     lister.columns = !lister.long_form && !lister.json && !args_flag(args, "one-column") &&
                      isatty(STDOUT_FILENO);
     pipeline_hold_output();
-    const bool done = default_to_image(session, "an image, or a place in one", err) &&
+    const bool done = session_default_to_image(session, "an image, or a place in one", err) &&
                       read_matches_then(session, list_match, list_waiting, &lister, err);
-    session_close_images(session);
+    workspace_close_images(&session->workspace);
     map_free(&lister.entered);
     forget_waiting(&lister);
     free(lister.waiting.items);

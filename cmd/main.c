@@ -64,7 +64,7 @@ static bool execute(const struct command *command, struct session *session, stru
 {
     AUTO_FREE option_list specs = options_flatten(command->options);
     if (!args_parse(&specs, argc, argv, &session->args, err))
-        return !text_ends_with(err->message, "?") &&
+        return !session->args.suggested_option &&
                fail_hint(err, "see 'platter %s --help'", command->name);
     if (args_flag(&session->args, "help")) {
         print_command_help(command);
@@ -72,7 +72,7 @@ static bool execute(const struct command *command, struct session *session, stru
     }
     TRY(check_operands(command, &session->args, err));
     TRY(session_start(session, err));
-    session->context.losses = losses;
+    session->workspace.context.losses = losses;
     return command->run(session, err) && flush_output(err) && session_commit(session, err);
 }
 
@@ -90,7 +90,7 @@ static int run_command(const struct command *command, const char *called_type, i
         session.status |= err.code != ERR_USAGE   ? failure
                           : command->usage_status ? command->usage_status
                                                   : STATUS_USAGE;
-    } else if (session.console.missed) {
+    } else if (session.workspace.missed) {
         session.status |= failure;
     }
     session_end(&session);

@@ -1,20 +1,5 @@
 #include "cmd/cli/command.h"
-#include "core/fs/path.h"
-#include "core/fs/remove_tree.h"
-
-static bool remove_operand(struct session *session, const char *operand, const struct removal *how,
-                           struct error *err)
-{
-    struct spot spot;
-    AUTO(string_list_free) string_list paths = {0};
-    TRY(session_open_spot(session, operand, BARE_IS_PATH, IMAGE_WRITE, &spot, err));
-    if (!path_expand_entries(spot.volume, spot.path, &paths, err))
-        return how->force && err->code == ERR_NOT_FOUND;
-    for (size_t i = 0; i < paths.count; i++)
-        if (!remove_tree(spot.volume, paths.items[i], how, err))
-            TRY(how->force && err->code == ERR_NOT_FOUND);
-    return true;
-}
+#include "core/ops/remove.h"
 
 static bool run(struct session *session, struct error *err)
 {
@@ -23,12 +8,16 @@ static bool run(struct session *session, struct error *err)
         .recursive = args_flag(args, "recursive") || args_flag(args, "RECURSIVE"),
         .empty_directories = args_flag(args, "dir"),
         .force = args_flag(args, "force"),
-        .verbose = session->verbose,
+        .verbose = session->workspace.verbose,
     };
     if (args->operands.count == 0 && !how.force)
         return fail(err, ERR_USAGE, "missing operand; usage: platter rm %s", rm_command.synopsis);
-    for (size_t i = 0; i < args->operands.count; i++)
-        TRY(remove_operand(session, args->operands.items[i], &how, err));
+    for (size_t i = 0; i < args->operands.count; i++) {
+        struct volume_path at;
+        TRY(session_open_path(session, args->operands.items[i], BARE_IS_PATH, IMAGE_WRITE, &at,
+                              err));
+        TRY(remove_matches(&at, &how, err));
+    }
     return true;
 }
 

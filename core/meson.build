@@ -12,6 +12,7 @@ foreach part : [
   'host',
   'archive',
   'copy',
+  'ops',
 ]
   subdir(part)
 endforeach

@@ -41,6 +41,14 @@ const struct option_spec overwriting_options[] = {
     {NULL},
 };
 
+const struct option_spec format_options[] = {
+    {"label", 'L', "LABEL", "the volume's name"},
+    {"option", 'O', "K=V,...", "settings of the type; may be repeated"},
+    {"boot", 0, "FILE", "install boot code"},
+    {"from", 0, "SOURCE", "fill it from a directory, an archive or a location; may be repeated"},
+    {NULL},
+};
+
 const struct option_spec help_options[] = {
     {"help", 0, NULL, "show this help"},
     {NULL},
@@ -92,7 +100,8 @@ static const struct option_spec *spec_for(const option_list *specs, int code)
     return NULL;
 }
 
-static bool explain_bad_option(const option_list *specs, const char *word, struct error *err)
+static bool explain_bad_option(const option_list *specs, const char *word, bool *suggested,
+                               struct error *err)
 {
     const struct option_spec *known = spec_for(specs, optopt);
     if (known)
@@ -103,8 +112,9 @@ static bool explain_bad_option(const option_list *specs, const char *word, struc
     AUTO_FREE char *name = xstrndup(word + 2, strcspn(word + 2, "="));
     for (size_t i = 0; i < specs->count; i++) {
         const char *real = specs->items[i]->name;
-        if (specs->items[i]->help &&
-            (looks_like(name, real) || strncmp(name, real, strlen(name)) == 0))
+        *suggested = specs->items[i]->help &&
+                     (looks_like(name, real) || strncmp(name, real, strlen(name)) == 0);
+        if (*suggested)
             return fail(err, ERR_USAGE, "unknown option --%s; did you mean --%s?", name, real);
     }
     return fail(err, ERR_USAGE, "unknown option --%s", name);
@@ -127,7 +137,7 @@ bool args_parse(const option_list *specs, int argc, char **argv, struct args *ar
     }
     for (int code = 0; (code = getopt_long(argc, argv, letters, longs, NULL)) != -1;) {
         if (code == '?' || code == ':')
-            return explain_bad_option(specs, argv[optind - 1], err);
+            return explain_bad_option(specs, argv[optind - 1], &args->suggested_option, err);
         if (code == OPERAND)
             VEC_PUSH(&args->operands, optarg);
         else

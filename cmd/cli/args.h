@@ -19,6 +19,7 @@ extern const struct option_spec json_options[];
 extern const struct option_spec writing_options[];
 extern const struct option_spec copying_options[];
 extern const struct option_spec overwriting_options[];
+extern const struct option_spec format_options[];
 extern const struct option_spec help_options[];
 
 struct given_option {
@@ -29,6 +30,7 @@ struct given_option {
 struct args {
     VEC(struct given_option) options;
     VEC(const char *) operands;
+    bool suggested_option; /* args_parse failed, and its message names the option that was meant */
 };
 
 typedef VEC(const struct option_spec *) option_list;

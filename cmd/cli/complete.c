@@ -101,17 +101,17 @@ static void offer_volumes(const struct disk *disk, const char *typed, const char
     }
 }
 
-static bool offer_entries(const struct spot *spot, const char *typed, struct error *err)
+static bool offer_entries(const struct volume_path *at, const char *typed, struct error *err)
 {
     AUTO_FREE struct trail trail = {0};
     AUTO(dir_list_free) struct dir_list list = {0};
-    TRY(path_resolve(spot->volume, spot->path, PATH_FOLLOW, &trail, err));
+    TRY(path_resolve(at->volume, at->path, PATH_FOLLOW, &trail, err));
     TRY(trail_node(&trail)->type == NODE_DIR);
-    TRY(dir_list_read(spot->volume, trail_node(&trail)->id, spot->path, &list, err));
+    TRY(dir_list_read(at->volume, trail_node(&trail)->id, at->path, &list, err));
     for (size_t i = 0; i < dir_list_count(&list); i++) {
         struct node node;
         dir_list_get(&list, i, &node);
-        offer_name(spot->volume->fs->limits.folding, typed, node.name,
+        offer_name(at->volume->fs->limits.folding, typed, node.name,
                    node.type == NODE_DIR ? "/" : "");
     }
     return true;
@@ -134,7 +134,7 @@ static bool open_disk(struct session *session, struct location *location, const 
     setenv("PLATTER_LOCK_TIMEOUT", "0", true);
     return stat(location->image, &status) == 0 && !S_ISFIFO(status.st_mode) &&
            !S_ISCHR(status.st_mode) &&
-           session_open_disk(session, location, IMAGE_READ, image, disk, err);
+           workspace_open_disk(&session->workspace, location, IMAGE_READ, image, disk, err);
 }
 
 static void offer_places(struct session *session, const char *word, enum bare_operand bare)
@@ -144,16 +144,16 @@ static void offer_places(struct session *session, const char *word, enum bare_op
     const bool parsed = session_parse(session, word, bare, &location, &ignored);
     const char *typed = keep(word, parsed ? path_name(location.path) : word);
     AUTO_FREE char *directory = xstrndup(location.path, strlen(location.path) - strlen(typed));
-    struct spot spot = {.path = directory};
+    struct volume_path at = {.path = directory};
     const struct disk *disk = NULL;
-    if (!parsed || !open_disk(session, &location, &disk, &spot.image, &ignored))
+    if (!parsed || !open_disk(session, &location, &disk, &at.image, &ignored))
         return;
     if (!location.volume && !*directory &&
         (disk->volumes.count > 1 || (bare == BARE_IS_IMAGE && disk->tables.count > 0)))
         offer_volumes(disk, typed, ":");
-    else if (bare != BARE_IS_IMAGE && disk_select(disk, location.volume, &spot.where, &ignored) &&
-             session_mount(spot.image, disk, spot.where, MOUNT_READ, "", &spot.volume, &ignored))
-        offer_entries(&spot, typed, &ignored);
+    else if (bare != BARE_IS_IMAGE && disk_select(disk, location.volume, &at.where, &ignored) &&
+             workspace_mount(at.image, disk, at.where, MOUNT_READ, "", &at.volume, &ignored))
+        offer_entries(&at, typed, &ignored);
 }
 
 /* This function and those below return false where the word is one of the host's files. */
@@ -267,7 +267,8 @@ int complete_words(int count, char **words)
         return EXIT_SUCCESS;
     }
     const struct command *command = find_command(words[0], strlen(words[0]));
-    struct session session = {.context.registry = &all_formats};
+    struct session session = {0};
+    session_start_silent(&session);
     const bool offered = command && offer_argument(&session, command, count, words);
     session_end(&session);
     return offered ? EXIT_SUCCESS : STATUS_FAILURE;

@@ -24,9 +24,9 @@ static bool names_an_image(const struct session *session, const char *value)
     if (is_location(value) || !location_parse(value, NULL, BARE_IS_IMAGE, &location, &why) ||
         stat(location.image, &file) != 0 || S_ISFIFO(file.st_mode))
         return false;
-    if (session_is_open_image(session, &file, false))
+    if (workspace_has_image(&session->workspace, &file, false))
         return true;
-    const struct context muted = context_muted(&session->context);
+    const struct context muted = context_muted(&session->workspace.context);
     struct image *image = NULL;
     if (!image_open(&muted, &(struct image_request){location.image, IMAGE_READ}, &image, &why))
         return why.code == ERR_REFUSED; /* it is locked */

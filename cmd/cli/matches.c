@@ -2,27 +2,16 @@
 
 #include "core/fs/path.h"
 
-bool default_to_image(struct session *session, const char *what, struct error *err)
-{
-    const char *variable = getenv("PLATTER_IMAGE");
-    if (session->args.operands.count > 0)
-        return true;
-    if (!args_flag(&session->args, "image") && !(variable && *variable))
-        return fail(err, ERR_USAGE, "missing operand: name %s", what);
-    VEC_PUSH(&session->args.operands, "::");
-    return true;
-}
-
 static bool visit_operand(struct session *session, const char *operand, enum image_access access,
                           match_action *action, void *data, struct error *err)
 {
-    struct spot spot;
+    struct volume_path at;
     AUTO(string_list_free) string_list paths = {0};
-    TRY(session_open_spot(session, operand, BARE_IS_LOCATION, access, &spot, err));
-    TRY(path_expand(spot.volume, spot.path, &paths, err));
+    TRY(session_open_path(session, operand, BARE_IS_LOCATION, access, &at, err));
+    TRY(path_expand(at.volume, at.path, &paths, err));
     for (size_t i = 0; i < paths.count; i++)
-        if (!action(session, &spot, paths.items[i], data, err))
-            TRY(access == IMAGE_READ && session_skip(session, err));
+        if (!action(session, &at, paths.items[i], data, err))
+            TRY(access == IMAGE_READ && workspace_skip(&session->workspace, err));
     return true;
 }
 
@@ -38,10 +27,10 @@ bool read_matches_then(struct session *session, match_action *action,
     enum { MOST_KEPT_OPEN = 8 }; /* there may be thousands of images, each with a descriptor */
     for (size_t i = 0; i < session->args.operands.count; i++) {
         if (!visit_operand(session, session->args.operands.items[i], IMAGE_READ, action, data, err))
-            TRY(session_skip(session, err));
-        if (session->images.count > MOST_KEPT_OPEN) {
+            TRY(workspace_skip(&session->workspace, err));
+        if (session->workspace.images.count > MOST_KEPT_OPEN) {
             TRY(!finish || finish(session, data, err));
-            session_close_images(session);
+            workspace_close_images(&session->workspace);
         }
     }
     return !finish || finish(session, data, err);

@@ -4,7 +4,7 @@
 #include "cmd/cli/session.h"
 
 /* `path` is exact. Messages name their place. */
-typedef bool match_action(struct session *session, const struct spot *spot, const char *path,
+typedef bool match_action(struct session *session, const struct volume_path *at, const char *path,
                           void *data, struct error *err);
 
 /* Goes on past an operand or a match that fails. */
@@ -15,6 +15,3 @@ bool read_matches_then(struct session *session, match_action *action,
                        void *data, struct error *err);
 /* Stops at the first failure, so that the whole command is rolled back. */
 bool change_matches(struct session *session, match_action *action, void *data, struct error *err);
-
-/* With no operand, -i or $PLATTER_IMAGE stands for one. */
-bool default_to_image(struct session *session, const char *what, struct error *err);

@@ -1,11 +1,12 @@
 /* `part driver`: the file-system handlers in a table. */
-#include "cmd/cli/transfer.h"
 #include "cmd/part/part.h"
 #include "cmd/view/json.h"
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/base/units.h"
+#include "core/fs/format.h"
 #include "core/image/staged.h"
+#include "core/ops/transfer.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -34,7 +35,7 @@ static const struct fs_type *type_named(const struct part *part, const char *nam
 {
     AUTO(format_plan_free) struct format_plan plan = {0};
     struct error unknown;
-    const bool known = format_plan_start(&part->session->context, name, &plan, &unknown);
+    const bool known = format_plan_start(&part->session->workspace.context, name, &plan, &unknown);
     return known && plan.request.type->dos_type ? plan.request.type : NULL;
 }
 
@@ -61,7 +62,8 @@ bool part_driver_add(struct part *part, struct error *err)
         !table_find_taken(part->disk, table, request.force, &taken, err))
         return part_failed(part, err);
     request.taken = taken;
-    return table->driver->add_handler(&part->session->context, table->dev, &request, err) ||
+    return table->driver->add_handler(&part->session->workspace.context, table->dev, &request,
+                                      err) ||
            part_failed(part, err);
 }
 
@@ -111,19 +113,19 @@ static bool save(struct session *session, const char *path, const struct handler
 {
     struct stat old;
     const bool exists = lstat(path, &old) == 0;
-    TRY(check_not_an_image(session, path, err));
+    TRY(check_not_an_image(&session->workspace, path, err));
     if (exists && !S_ISREG(old.st_mode))
         return fail(err, ERR_REFUSED, "%s: is not a regular file; '-' is standard output", path);
     if (exists && !args_flag(&session->args, "force"))
         return fail(err, ERR_EXISTS, "%s: exists already; --force replaces it", path);
-    if (session->context.dry_run)
+    if (session->workspace.context.dry_run)
         return true;
     AUTO(staged_release) struct staged_file *file = NULL;
     if (!staged_open(path, exists ? &old : NULL, &file, err))
         return fail_at(err, "%s", path);
     if (!fd_write(file->fd, handler->code, handler->size))
         return fail_errno(err, "%s", path);
-    return staged_publish(&session->context, file, err) || fail_at(err, "%s", path);
+    return staged_publish(&session->workspace.context, file, err) || fail_at(err, "%s", path);
 }
 
 bool part_driver_get(struct part *part, struct error *err)

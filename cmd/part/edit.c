@@ -1,10 +1,11 @@
 /* `part init`, `add`, `set` and `rm`. */
-#include "cmd/cli/new_image.h"
-#include "cmd/cli/volume_plan.h"
+#include "cmd/cli/copy_args.h"
 #include "cmd/part/part.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/disk/bad_blocks.h"
+#include "core/ops/former_file.h"
+#include "core/ops/volume_plan.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -18,15 +19,15 @@ static bool size_option(const struct args *args, const char *name, uint64_t *siz
     return !text || *size > 0 || fail(err, ERR_USAGE, "--%s cannot be 0", name);
 }
 
-static bool create_disk(struct part *part, uint64_t size, const struct site *site, struct dev **dev,
-                        struct error *err)
+static bool create_disk(struct part *part, uint64_t size, const struct former_file *former,
+                        struct dev **dev, struct error *err)
 {
-    const struct image_request request = {part->location.image, IMAGE_CREATE, size, site->exists};
+    const struct image_request request = {part->location.image, IMAGE_CREATE, size, former->exists};
     if (size == 0)
         return fail(err, ERR_USAGE, "%s: a new image needs a size, as in -s 500M", request.path);
-    if (!site->blank)
-        site_pass_on_bad_blocks(part->session, request.path, NULL, request.path);
-    TRY(session_open_image(part->session, &request, &part->image, err));
+    if (!former->blank)
+        former_file_pass_on_bad_blocks(&part->session->workspace, request.path, NULL, request.path);
+    TRY(workspace_open_image(&part->session->workspace, &request, &part->image, err));
     *dev = dev_slice(image_dev(part->image->image), 0, size);
     return true;
 }
@@ -41,14 +42,15 @@ static bool open_for_init(struct part *part, struct dev **dev, struct error *err
     TRY(size_option(&session->args, "size", &size, err));
     TRY(part_locate(part, IMAGE_WRITE, &present, err));
 
-    struct site site = {0};
+    struct former_file former = {0};
     if (location->offset == 0)
-        TRY(site_inspect(session, location->image, force, &site, err));
-    if (site.regular && (site.size == 0 || size > site.size))
-        return create_disk(part, size, &site, dev, err);
+        TRY(former_file_inspect(&session->workspace, location->image, force, &former, err));
+    if (former.regular && (former.size == 0 || size > former.size))
+        return create_disk(part, size, &former, dev, err);
 
-    TRY(session_open_image(session, &(struct image_request){location->image, IMAGE_WRITE},
-                           &part->image, err));
+    TRY(workspace_open_image(&session->workspace,
+                             &(struct image_request){location->image, IMAGE_WRITE}, &part->image,
+                             err));
     struct dev *whole = image_dev(part->image->image);
     if (present == 0)
         present = whole->size - LESSER(location->offset, whole->size);
@@ -56,9 +58,9 @@ static bool open_for_init(struct part *part, struct dev **dev, struct error *err
         return fail(err, ERR_REFUSED, "%s: has %s, and init will not %s it; leave out -s",
                     location->disk_name, SIZE_TEXT(present), size < present ? "shrink" : "grow");
     *dev = dev_slice(whole, location->offset, present);
-    if (force || site.regular ||
-        table_check_blank(&session->context, whole, (struct extent){location->offset, present},
-                          err))
+    if (force || former.regular ||
+        table_check_blank(&session->workspace.context, whole,
+                          (struct extent){location->offset, present}, err))
         return true;
     if (err->code == ERR_REFUSED)
         error_append(err, "--force overwrites it");
@@ -67,14 +69,14 @@ static bool open_for_init(struct part *part, struct dev **dev, struct error *err
 
 bool part_init(struct part *part, struct error *err)
 {
-    const struct context *context = &part->session->context;
+    const struct context *context = &part->session->workspace.context;
     const struct table_driver *driver = NULL;
     AUTO(dev_release) struct dev *dev = NULL;
     TRY(table_driver_named(context, args_value(&part->session->args, "table"), &driver, err));
     TRY(open_for_init(part, &dev, err));
     bad_blocks_pass_on(context, dev, NULL, part->location.disk_name);
     TRY(driver->init(context, dev, err) || part_failed(part, err));
-    if (part->session->verbose)
+    if (part->session->workspace.verbose)
         notify(context, NOTICE_STEP, "%s: made an %s for %s", part->location.disk_name,
                driver->name, SIZE_TEXT(dev->size));
     return true;
@@ -112,10 +114,10 @@ static struct partition_changes read_settings(const struct args *args)
 static void report(const struct part *part, const struct table_entry *entry, const char *verb,
                    bool warn)
 {
-    const struct context *context = &part->session->context;
+    const struct context *context = &part->session->workspace.context;
     const struct partition *partition = &entry->partition;
     const char *name = partition->name[0] ? partition->name : "a partition";
-    if (part->session->verbose)
+    if (part->session->workspace.verbose)
         notify(context, NOTICE_STEP, "%s: %s %s: type %s, --start %" PRIu64 " -s %" PRIu64,
                part->location.disk_name, verb, name, partition->type,
                partition->offset - entry->table->offset, partition->size);
@@ -145,7 +147,7 @@ static bool read_request(const struct args *args, struct partition_request *requ
 static bool read_type(const struct part *part, const struct table_driver *table,
                       struct partition_request *request, struct error *err)
 {
-    const struct context *context = &part->session->context;
+    const struct context *context = &part->session->workspace.context;
     const char *type = args_value(&part->session->args, "type");
     const struct table_driver *nested = NULL;
     if (!type) {
@@ -183,8 +185,10 @@ static bool format_partition(struct part *part, const struct addition *add, stru
                     "no file system follows from the type %s; give -t or --no-format",
                     partition->type);
 
+    AUTO(volume_settings_free) struct volume_settings settings = {0};
     AUTO(volume_plan_free) struct volume_plan plan = {0};
-    TRY(volume_plan_start(session, type->name, &plan, err));
+    TRY(read_volume_settings(session, &settings, err));
+    TRY(volume_plan_start(&session->workspace, type->name, &settings, &plan, err));
     if (add->request.force && args_flag(&session->args, "from"))
         plan.replaces_data = !addition_check_vacant(add, err);
     const char **label = &plan.format.request.label;
@@ -192,7 +196,7 @@ static bool format_partition(struct part *part, const struct addition *add, stru
     plan.format.request.geometry = add->geometry;
     if (!*label && !partition->name[0] && part->operand_count > 0)
         *label = part->operands[0];
-    TRY(volume_plan_open_source(&plan, false, err));
+    TRY(volume_plan_open_sources(&plan, false, err));
     if (!*label && partition->name[0] && type->dos_type &&
         utf8_count(partition->name) <= AMIGA_LABEL_MAX)
         *label = partition->name;
@@ -208,7 +212,7 @@ static bool choose_table(const struct part *part, const struct disk_table **tabl
 {
     const char *name = args_value(&part->session->args, "table");
     const struct table_driver *driver = NULL;
-    TRY(table_driver_named(&part->session->context, name, &driver, err));
+    TRY(table_driver_named(&part->session->workspace.context, name, &driver, err));
     for (size_t i = 0; i < part->disk->tables.count; i++) {
         *table = &part->disk->tables.items[i];
         if (!name || ((*table)->driver == driver && !(*table)->nested))

@@ -92,7 +92,7 @@ static bool list_table(const struct part *part, const struct disk_table *table, 
                 TRY(list_table(part, &disk->tables.items[n], err));
     }
     if (table->damage)
-        notify(&part->session->context, NOTICE_MISSED,
+        notify(&part->session->workspace.context, NOTICE_MISSED,
                "%s: the partition table is damaged (%s); see 'platter fsck'",
                part->location.disk_name, table->damage);
     return true;

@@ -1,7 +1,6 @@
 /* `part`: its options, and finding the action and the disk that it works on. */
 #include "cmd/part/part.h"
 
-#include "cmd/cli/volume_plan.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
 
@@ -131,7 +130,7 @@ bool part_locate(struct part *part, enum image_access access, uint64_t *size, st
     const struct location whole = {location->image, .disk_name = location->image};
     struct open_image *image = NULL;
     const struct disk *disk = NULL;
-    TRY(session_open_disk(part->session, &whole, access, &image, &disk, err));
+    TRY(workspace_open_disk(&part->session->workspace, &whole, access, &image, &disk, err));
     if (!numbered && disk->tables.count == 0)
         return true;
 
@@ -153,7 +152,8 @@ static bool open_disk(struct part *part, enum image_access access, struct error 
 {
     uint64_t size = 0;
     TRY(part_locate(part, access, &size, err));
-    TRY(session_open_disk(part->session, &part->location, access, &part->image, &part->disk, err));
+    TRY(workspace_open_disk(&part->session->workspace, &part->location, access, &part->image,
+                            &part->disk, err));
     return part->disk->tables.count > 0 ||
            fail(err, ERR_NOT_FOUND, "%s: no partition table; init makes one",
                 part->location.disk_name);
@@ -163,7 +163,7 @@ static bool open_disk(struct part *part, enum image_access access, struct error 
 static void tell_kernel(const struct part *part)
 {
     struct image *image = part->image->image;
-    const struct context muted = context_muted(&part->session->context);
+    const struct context muted = context_muted(&part->session->workspace.context);
     AUTO(disk_free) struct disk disk = {0};
     struct error unreadable;
     if (!image_medium(image).is_device || part->location.offset != 0)

@@ -27,13 +27,11 @@ static void merge_colons(char *message)
         memmove(place_end, place_end + 1, strlen(place_end));
 }
 
-void console_notice(void *listener, enum notice kind, const char *message)
+void console_notice(struct console *console, enum notice kind, const char *message)
 {
-    struct console *console = listener;
     AUTO_FREE char *shown = text_escape(message);
     merge_colons(shown);
     console_clear_progress(console);
-    console->missed += kind == NOTICE_MISSED;
     if (kind == NOTICE_STEP) {
         fprintf(console->output_is_data ? stderr : stdout, "%s\n", shown);
         return;
@@ -78,9 +76,8 @@ static void draw_progress(const struct console *console, double elapsed)
     fprintf(stderr, "\r%.*s\033[K", width - 1, line);
 }
 
-void console_progress(void *listener, uint64_t done, uint64_t expected)
+void console_progress(struct console *console, uint64_t done, uint64_t expected)
 {
-    struct console *console = listener;
     const double now = seconds_now();
     if (console->done == 0)
         console->started = now;

@@ -7,7 +7,6 @@
 
 struct console {
     const char *command;
-    size_t missed;       /* how many things were not delivered */
     bool output_is_data; /* so -v speaks on standard error */
 
     uint64_t done, expected;
@@ -15,9 +14,9 @@ struct console {
     bool bar_shown;
 };
 
-/* The two callbacks of a context whose listener is a console. */
-void console_notice(void *listener, enum notice kind, const char *message);
-void console_progress(void *listener, uint64_t done, uint64_t expected);
+/* These two show what the callbacks of a context are given. */
+void console_notice(struct console *console, enum notice kind, const char *message);
+void console_progress(struct console *console, uint64_t done, uint64_t expected);
 void console_clear_progress(struct console *console);
 
 enum colour { PLAIN, BOLD, DIM, RED, GREEN, YELLOW, BLUE, CYAN };

@@ -7,29 +7,16 @@
 #include <inttypes.h>
 #include <string.h>
 
-const struct problem problem_no_file_system = {
-    "no-file-system", PROBLEM_NOTE, "a partition holds no file system that platter can check"};
-const struct problem problem_file_system_destroyed = {
-    "file-system-destroyed", PROBLEM_STUCK, "a partition holds data, but its file system is gone"};
-const struct problem problem_journal_rejected = {
-    "journal-rejected", PROBLEM_STUCK, "a command was cut off, and its journal cannot be applied"};
 static const struct problem problem_unreadable = {"unreadable", PROBLEM_STUCK,
                                                   "the volume could not be checked"};
 
-void verdict_free(struct verdict *verdict)
+int fsck_status(const struct check_outcome *outcome)
 {
-    check_result_free(&verdict->result);
-    free(verdict->place);
-    free(verdict->failure);
-}
-
-int verdict_status(const struct verdict *verdict)
-{
-    if (verdict->failure)
+    if (outcome->failure)
         return FSCK_UNREADABLE;
-    if (verdict->result.errors_remain)
+    if (outcome->result.errors_remain)
         return FSCK_DAMAGED;
-    return verdict->result.repaired ? FSCK_REPAIRED : FSCK_CLEAN;
+    return outcome->result.repaired ? FSCK_REPAIRED : FSCK_CLEAN;
 }
 
 static void print_finding(const char *place, const struct finding *finding, bool coloured)
@@ -93,21 +80,21 @@ void print_restore_command(const struct context *context, const char *undo_file,
            image[0] == '-' ? "-- " : "", image_word);
 }
 
-void print_verdict(const struct verdict *verdict, bool dry_run)
+void print_outcome(const struct check_outcome *outcome, bool dry_run)
 {
-    const struct check_result *result = &verdict->result;
+    const struct check_result *result = &outcome->result;
     const bool coloured = result->findings.count > 0 && colour_wanted();
     uint64_t left = 0;
     uint64_t repaired = 0;
     for (size_t i = 0; i < result->findings.count; i++) {
         const struct finding *finding = &result->findings.items[i];
-        print_finding(verdict->place, finding, coloured);
+        print_finding(outcome->place, finding, coloured);
         repaired += finding->repaired;
         left += !finding->repaired && problem_is_error(finding->problem);
     }
     if (left + repaired == 0)
         return;
-    print_text(verdict->place, BOLD, coloured);
+    print_text(outcome->place, BOLD, coloured);
     if (repaired > 0)
         printf(" %" PRIu64 " problem%s %srepaired%s", repaired, plural(repaired),
                dry_run ? "would be " : "", left ? "," : "");
@@ -133,7 +120,7 @@ static void finding_to_json(struct json *json, const struct finding *finding)
     json_close(json, '}');
 }
 
-void print_verdict_json(const struct verdict *verdict, const char *image)
+void print_outcome_json(const struct check_outcome *outcome, const char *image)
 {
     static const char *const statuses[] = {[FSCK_CLEAN] = "clean",
                                            [FSCK_REPAIRED] = "repaired",
@@ -142,16 +129,16 @@ void print_verdict_json(const struct verdict *verdict, const char *image)
     struct json json = {0};
     json_open(&json, NULL, '{');
     json_text(&json, "image", image);
-    json_number(&json, "volume", verdict->volume);
-    if (verdict->name && *verdict->name)
-        json_text(&json, "name", verdict->name);
-    json_text(&json, "status", statuses[verdict_status(verdict)]);
+    json_number(&json, "volume", outcome->volume);
+    if (outcome->name && *outcome->name)
+        json_text(&json, "name", outcome->name);
+    json_text(&json, "status", statuses[fsck_status(outcome)]);
     json_open(&json, "problems", '[');
-    for (size_t i = 0; i < verdict->result.findings.count; i++)
-        finding_to_json(&json, &verdict->result.findings.items[i]);
-    if (verdict->failure)
+    for (size_t i = 0; i < outcome->result.findings.count; i++)
+        finding_to_json(&json, &outcome->result.findings.items[i]);
+    if (outcome->failure)
         finding_to_json(&json,
-                        &(struct finding){&problem_unreadable, NO_BLOCK, NULL, verdict->failure});
+                        &(struct finding){&problem_unreadable, NO_BLOCK, NULL, outcome->failure});
     json_close(&json, ']');
     json_close(&json, '}');
 }

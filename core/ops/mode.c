@@ -1,4 +1,4 @@
-#include "cmd/cli/mode.h"
+#include "core/ops/mode.h"
 
 #include <stdlib.h>
 #include <string.h>

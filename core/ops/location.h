@@ -1,4 +1,4 @@
-/* Operands of the form [IMAGE[@@OFFSET]]::[VOLUME:]PATH. */
+/* A location names a place in an image, in the form [IMAGE[@@OFFSET]]::[VOLUME:]PATH. */
 #pragma once
 
 #include "core/base/error.h"
@@ -11,7 +11,8 @@ struct location {
     uint64_t offset;
     char *volume; /* or NULL */
     const char *path;
-    char *disk_name; /* IMAGE[@@OFFSET], for messages */
+    char *disk_name;   /* IMAGE[@@OFFSET], for messages */
+    const char *typed; /* the whole text, which must outlive the location */
 };
 
 /* What an operand without "::" is. */
@@ -22,12 +23,14 @@ enum bare_operand {
 };
 
 bool is_location(const char *operand);
-/* "a.adf::x" for a path "a.adf:x" or "a.adf/x" that does not exist, or NULL; the caller frees it.
+/*
+ * The location that a host path which does not exist was probably meant to be: "a.adf::x" for
+ * "a.adf:x" or "a.adf/x". NULL if there is none; the caller frees it.
  */
 char *location_meant_by(const char *path);
 /* `default_image` may be NULL. Free the location after a failure too. */
 bool location_parse(const char *operand, const char *default_image, enum bare_operand bare,
                     struct location *location, struct error *err);
 void location_free(struct location *location);
-/* "hd.hdf::DH0:"; the caller frees it. */
+/* The volume's root as messages name it, such as "hd.hdf::DH0:". The caller frees it. */
 char *location_place(const struct location *location);

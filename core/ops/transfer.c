@@ -1,4 +1,4 @@
-#include "cmd/cli/transfer.h"
+#include "core/ops/transfer.h"
 
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
@@ -16,37 +16,30 @@
 
 static const char standard_input[] = "standard input";
 
-bool transfer_start(struct session *session, struct transfer *transfer, struct error *err)
+void copy_settings_free(struct copy_settings *settings)
 {
-    static const char *const name_rules[] = {"strict", "fit", NULL};
-    static const char *const sidecar_rules[] = {
-        [SIDECARS_READ] = "auto", [SIDECARS_NONE] = "none", [SIDECARS_UAEM] = "uaem", NULL};
-    const struct args *args = &session->args;
-    int fit = 0;
-    int sidecars = SIDECARS_READ;
-    *transfer = (struct transfer){session};
-    TRY(args_choice(args, "names", name_rules, &fit, err));
-    TRY(args_choice(args, "meta", sidecar_rules, &sidecars, err));
+    string_list_free(&settings->excluded);
+}
+
+void transfer_start(struct workspace *workspace, const struct copy_settings *settings,
+                    struct transfer *transfer)
+{
+    *transfer = (struct transfer){workspace};
     struct copy_options *options = &transfer->job.options;
     *options = (struct copy_options){
-        .context = &session->context,
-        .overwrite = args_flag(args, "no-clobber") ? OVERWRITE_NEVER
-                     : args_flag(args, "update")   ? OVERWRITE_OLDER
-                                                   : OVERWRITE_ALWAYS,
-        .sidecars = (enum sidecars)sidecars,
-        .dereference = args_flag(args, "dereference"),
-        .fit_names = fit,
-        .verbose = session->verbose,
-        .missed = &session->console.missed,
-        .is_open_image = session_is_open_image,
-        .session = session,
+        .context = &workspace->context,
+        .overwrite = settings->overwrite,
+        .sidecars = settings->sidecars,
+        .dereference = settings->dereference,
+        .fit_names = settings->fit_names,
+        .verbose = workspace->verbose,
+        .missed = &workspace->missed,
+        .is_open_image = workspace_has_image,
+        .session = workspace,
     };
     transfer->job.destination = "";
-    size_t position = 0;
-    for (const char *pattern = NULL;
-         (pattern = args_next_value(args, "exclude", &position)) != NULL;)
-        VEC_PUSH(&options->excluded, xstrdup(pattern));
-    return true;
+    for (size_t i = 0; i < settings->excluded.count; i++)
+        VEC_PUSH(&options->excluded, xstrdup(settings->excluded.items[i]));
 }
 
 void transfer_free(struct transfer *transfer)
@@ -100,7 +93,7 @@ static bool open_input(struct transfer *transfer, const char *path, struct origi
 static bool spool_input(struct transfer *transfer, struct origin *origin, uint64_t most,
                         struct error *err)
 {
-    TRY(spool_fd(&transfer->session->context, origin->fd, origin->path, most, &origin->fd,
+    TRY(spool_fd(&transfer->workspace->context, origin->fd, origin->path, most, &origin->fd,
                  &origin->size, err));
     VEC_PUSH(&transfer->descriptors, origin->fd);
     return true;
@@ -138,30 +131,29 @@ bool transfer_add_stream(struct transfer *transfer, const char *path, const char
     return true;
 }
 
-bool transfer_add_location(struct transfer *transfer, const char *operand, struct error *err)
+bool transfer_add_matches(struct transfer *transfer, const struct volume_path *at,
+                          struct error *err)
 {
-    struct spot spot;
     AUTO_FREE struct trail trail = {0};
     AUTO(string_list_free) string_list paths = {0};
-    TRY(session_open_spot(transfer->session, operand, BARE_IS_LOCATION, IMAGE_READ, &spot, err));
-    if (path_resolve(spot.volume, spot.path, PATH_FOLLOW, &trail, err) &&
+    if (path_resolve(at->volume, at->path, PATH_FOLLOW, &trail, err) &&
         trail_node(&trail)->type == NODE_DIR) {
         AUTO_FREE char *path = trail_path(&trail);
-        transfer_add(transfer, &(struct origin){FROM_VOLUME, path, "", spot.volume});
+        transfer_add(transfer, &(struct origin){FROM_VOLUME, path, "", at->volume});
         return true;
     }
-    TRY(path_expand(spot.volume, spot.path, &paths, err));
-    /* Matches keep their paths from the first directory that the pattern leaves open. */
+    TRY(path_expand(at->volume, at->path, &paths, err));
+    /* Matches keep their paths from the first name that has a wildcard. */
     size_t depth = 1;
-    const char *magic = strpbrk(spot.path, "*?[");
-    for (const char *at = magic; at && (at = strchr(at, '/')) != NULL; at++)
-        depth += at[1] != '/' && at[1] != '\0';
+    const char *wildcard = strpbrk(at->path, "*?[");
+    for (const char *slash = wildcard; slash && (slash = strchr(slash, '/')) != NULL; slash++)
+        depth += slash[1] != '/' && slash[1] != '\0';
     for (size_t i = 0; i < paths.count; i++) {
         const char *path = paths.items[i];
         const char *as = path + strlen(path);
         for (size_t left = depth; as > path && (as[-1] != '/' || --left > 0);)
             as--;
-        transfer_add(transfer, &(struct origin){FROM_VOLUME, path, as, spot.volume});
+        transfer_add(transfer, &(struct origin){FROM_VOLUME, path, as, at->volume});
     }
     return true;
 }
@@ -170,11 +162,11 @@ bool transfer_run(struct transfer *transfer, const struct destination *destinati
                   struct error *err)
 {
     struct copy_job *job = &transfer->job;
-    const struct spot *spot = &destination->spot;
+    const struct volume_path *at = &destination->at;
     job->destination = keep(transfer, destination_prefix(destination));
-    if (spot->volume) {
-        const struct fill_target target = {spot->volume, destination->directory,
-                                           spot->where->partition.geometry, spot->image->image};
+    if (at->volume) {
+        const struct fill_target target = {at->volume, destination->directory,
+                                           at->where->partition.geometry, at->image->image};
         return fill_volume(job, &target, err);
     }
     AUTO(sink_release) struct sink *sink = NULL;
@@ -186,17 +178,17 @@ bool transfer_run(struct transfer *transfer, const struct destination *destinati
     return copy_run(job, sink, err);
 }
 
-bool check_not_an_image(const struct session *session, const char *path, struct error *err)
+bool check_not_an_image(const struct workspace *workspace, const char *path, struct error *err)
 {
     struct stat status;
     if (stat(path, &status) != 0 || !(S_ISREG(status.st_mode) || S_ISBLK(status.st_mode)))
         return true;
-    if (session_is_open_image(session, &status, false))
+    if (workspace_has_image(workspace, &status, false))
         return fail(err, ERR_REFUSED, "%s: refusing to overwrite an image that this command reads",
                     path);
     /* A game's disk has no file system, so only its name says what it is. */
-    bool is_image = format_type_for(&session->context, path) && status.st_size >= SECTOR_SIZE;
-    if (!is_image && !disk_file_is_image(&session->context, path, &is_image, err))
+    bool is_image = format_type_for(&workspace->context, path) && status.st_size >= SECTOR_SIZE;
+    if (!is_image && !disk_file_is_image(&workspace->context, path, &is_image, err))
         return fail_at(err, "%s: not overwritten, since it may be a disk image", path);
     return !is_image || fail(err, ERR_REFUSED, "%s: refusing to overwrite a disk image", path);
 }

@@ -1,4 +1,4 @@
-#include "cmd/cli/location.h"
+#include "core/ops/location.h"
 
 #include "core/base/memory.h"
 #include "core/base/units.h"
@@ -52,7 +52,7 @@ bool location_parse(const char *operand, const char *default_image, enum bare_op
                     struct location *location, struct error *err)
 {
     const char *split = strstr(operand, separator);
-    *location = (struct location){.path = ""};
+    *location = (struct location){.path = "", .typed = operand};
     if (!*operand)
         return fail(err, ERR_USAGE, "an operand is empty");
     if (!split && (bare == BARE_IS_IMAGE || (bare == BARE_IS_LOCATION && !default_image))) {

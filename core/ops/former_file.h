@@ -1,10 +1,10 @@
 /* What is at the path where an image is about to be made. */
 #pragma once
 
-#include "cmd/cli/session.h"
 #include "core/fs/format.h"
+#include "core/ops/workspace.h"
 
-struct site {
+struct former_file {
     bool exists;
     bool regular;  /* else a block device or a folder, which are changed in place */
     uint64_t size; /* of the image that it holds; or 0 */
@@ -15,8 +15,8 @@ struct site {
  * Refuses, unless `force`, a regular file that holds anything but zeros. One that cannot be locked
  * or read is refused in any case.
  */
-bool site_inspect(const struct session *session, const char *path, bool force, struct site *site,
-                  struct error *err);
+bool former_file_inspect(const struct workspace *workspace, const char *path, bool force,
+                         struct former_file *former, struct error *err);
 /* bad_blocks_pass_on for the file that a new image, which starts blank, is about to replace. */
-void site_pass_on_bad_blocks(const struct session *session, const char *path,
-                             struct format_plan *plan, const char *place);
+void former_file_pass_on_bad_blocks(const struct workspace *workspace, const char *path,
+                                    struct format_plan *plan, const char *place);

@@ -1,4 +1,4 @@
-#include "cmd/cli/volume_plan.h"
+#include "core/ops/volume_plan.h"
 
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
@@ -8,28 +8,30 @@
 
 #include <string.h>
 
-const struct option_spec format_options[] = {
-    {"label", 'L', "LABEL", "the volume's name"},
-    {"option", 'O', "K=V,...", "settings of the type; may be repeated"},
-    {"boot", 0, "FILE", "install boot code"},
-    {"from", 0, "SOURCE", "fill it from a directory, an archive or a location; may be repeated"},
-    {NULL},
-};
+void volume_settings_free(struct volume_settings *settings)
+{
+    for (size_t i = 0; i < settings->sources.count; i++)
+        location_free(&settings->sources.items[i].location);
+    free(settings->sources.items);
+    string_list_free(&settings->options);
+    copy_settings_free(&settings->copy);
+}
 
-bool volume_plan_start(struct session *session, const char *type, struct volume_plan *plan,
+bool volume_plan_start(struct workspace *workspace, const char *type,
+                       const struct volume_settings *settings, struct volume_plan *plan,
                        struct error *err)
 {
-    const struct args *args = &session->args;
     struct format_request *request = &plan->format.request;
-    TRY(transfer_start(session, &plan->contents, err));
-    TRY(format_plan_start(&session->context, type, &plan->format, err));
-    size_t position = 0;
-    for (const char *text = NULL; (text = args_next_value(args, "option", &position)) != NULL;)
-        TRY(format_plan_options(&plan->format, text, err));
-    request->label = args_value(args, "label");
-    const char *boot = args_value(args, "boot");
-    if (boot)
-        TRY(read_whole_file(boot, MIB, &plan->boot_code, &request->boot_code_size, err));
+    plan->settings = settings;
+    plan->missed_before = workspace->missed;
+    transfer_start(workspace, &settings->copy, &plan->contents);
+    TRY(format_plan_start(&workspace->context, type, &plan->format, err));
+    for (size_t i = 0; i < settings->options.count; i++)
+        TRY(format_plan_options(&plan->format, settings->options.items[i], err));
+    request->label = settings->label;
+    if (settings->boot_file)
+        TRY(read_whole_file(settings->boot_file, MIB, &plan->boot_code, &request->boot_code_size,
+                            err));
     request->boot_code = plan->boot_code;
     return true;
 }
@@ -111,26 +113,27 @@ static bool inherit_from(struct volume_plan *plan, struct volume *source, bool w
     return true;
 }
 
-static bool add_source(struct transfer *contents, const char *source, bool repeatable,
+static bool add_source(struct transfer *contents, const struct fill_source *source, bool repeatable,
                        struct error *err)
 {
+    const char *path = source->host_path;
+    struct volume_path at;
     struct stat status;
     contents->layer++;
-    if (is_location(source))
-        return transfer_add_location(contents, source, err);
-    if (strcmp(source, "-") == 0 || stat(source, &status) != 0 || !S_ISDIR(status.st_mode))
-        return transfer_add_archive(contents, source, repeatable, err);
-    transfer_add(contents, &(struct origin){FROM_HOST, source, "", .follow = true});
+    if (!path)
+        return workspace_open_path(contents->workspace, &source->location, IMAGE_READ, &at, err) &&
+               transfer_add_matches(contents, &at, err);
+    if (strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISDIR(status.st_mode))
+        return transfer_add_archive(contents, path, repeatable, err);
+    transfer_add(contents, &(struct origin){FROM_HOST, path, "", .follow = true});
     return true;
 }
 
-bool volume_plan_open_source(struct volume_plan *plan, bool repeatable, struct error *err)
+bool volume_plan_open_sources(struct volume_plan *plan, bool repeatable, struct error *err)
 {
-    const struct args *args = &plan->contents.session->args;
     const struct format_request given = plan->format.request;
-    size_t position = 0;
-    for (const char *source = NULL; (source = args_next_value(args, "from", &position)) != NULL;)
-        TRY(add_source(&plan->contents, source, repeatable, err));
+    for (size_t i = 0; i < plan->settings->sources.count; i++)
+        TRY(add_source(&plan->contents, &plan->settings->sources.items[i], repeatable, err));
     const origin_list *origins = &plan->contents.job.origins;
     for (size_t i = 0; i < origins->count; i++)
         if (origins->items[i].kind == FROM_VOLUME && !*origins->items[i].path)
@@ -155,7 +158,7 @@ bool volume_plan_carry_out(struct volume_plan *plan, struct dev *dev, struct ima
         return fail_at(err, "%s", place);
     job->destination = place;
     TRY(fill_volume(job, &(struct fill_target){volume, "", *geometry, image}, err));
-    if (plan->replaces_data && plan->contents.session->console.missed)
+    if (plan->replaces_data && plan->contents.workspace->missed > plan->missed_before)
         return fail(err, ERR_REFUSED,
                     "%s: not replaced, since part of the source could not be copied; "
                     "a new image takes what can be",

@@ -1,11 +1,11 @@
-/* The last operand of cp, mv and ln: a directory to put things in, or the one thing's new name. */
+/* Where a copy, a move or a link goes: a directory to put things in, or one thing's new name. */
 #pragma once
 
-#include "cmd/cli/session.h"
+#include "core/ops/workspace.h"
 
 struct destination {
-    struct spot spot;       /* its volume is NULL on the host */
-    char *directory;        /* exact in a volume */
+    struct volume_path at;  /* on the host, only its `typed` is set */
+    char *directory;        /* in a volume, an exact path */
     char *name;             /* NULL if sources keep their own */
     bool exists;            /* something that is no directory has that name */
     bool must_be_directory; /* it does not exist, but was typed with a final slash */
@@ -17,14 +17,14 @@ enum destination_flags {
 };
 
 /* Free the destination after a failure too. */
-bool destination_in_volume(struct session *session, const char *operand, enum bare_operand bare,
-                           unsigned flags, struct destination *destination, struct error *err);
-bool destination_on_host(const char *operand, struct destination *destination, struct error *err);
+bool destination_in_volume(const struct volume_path *at, unsigned flags,
+                           struct destination *destination, struct error *err);
+bool destination_on_host(const char *path, struct destination *destination, struct error *err);
 void destination_free(struct destination *destination);
 
-/* Whether it can take `count` sources, of which the only one may be a directory. */
-bool destination_accepts(const struct destination *destination, const char *operand, size_t count,
-                         bool directory, struct error *err);
+/* Whether it can take `count` sources, where `directory` says that a single one is a directory. */
+bool destination_accepts(const struct destination *destination, size_t count, bool directory,
+                         struct error *err);
 /* What goes before a name in it, for messages; the caller frees it. */
 char *destination_prefix(const struct destination *destination);
 /* Makes a destination in a volume that is a new name into a directory of that name. */

@@ -1,0 +1,17 @@
+sources += files(
+  'attributes.c',
+  'check.c',
+  'destination.c',
+  'format.c',
+  'former_file.c',
+  'link.c',
+  'location.c',
+  'make_directory.c',
+  'mode.c',
+  'move.c',
+  'remove.c',
+  'transfer.c',
+  'undelete.c',
+  'volume_plan.c',
+  'workspace.c',
+)
