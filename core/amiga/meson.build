@@ -1,3 +1,5 @@
 sources += files(
   'datestamp.c',
+  'dos_type.c',
+  'link_syntax.c',
 )

@@ -105,8 +105,7 @@ static bool describe_root(const struct affs *vol, struct fs_info *info, struct e
     const struct context *context = vol->fs.context;
     struct block root;
     TRY(affs_read(vol, vol->root, &root, err));
-    const struct text label = affs_name(vol, &root);
-    latin1_to_utf8(label.bytes, label.length, info->label, sizeof info->label);
+    bcpl_to_utf8(affs_name(vol, &root), info->label, sizeof info->label);
     facts_date(&info->facts, "created",
                stamp_from_datestamp(context, block_get_date(&root, ROOT_CREATED)));
     facts_date(&info->facts, "modified",

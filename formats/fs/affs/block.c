@@ -162,7 +162,7 @@ static bool store(const struct affs *vol, const struct block *block, struct erro
 
 bool affs_write(const struct affs *vol, struct block *block, struct error *err)
 {
-    seal(block->bytes, block->size, AT_SUM);
+    amiga_set_checksum(block->bytes, block->size, AT_SUM);
     block_set(block, AT_SUM, block_get(block, AT_SUM) + block->sum_error);
     return store(vol, block, err);
 }

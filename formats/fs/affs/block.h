@@ -1,6 +1,7 @@
 /* One block in memory, and the fields in it. */
 #pragma once
 
+#include "core/amiga/bcpl.h"
 #include "core/amiga/datestamp.h"
 #include "core/base/bytes.h"
 #include "formats/fs/affs/layout.h"
@@ -21,12 +22,6 @@ struct block {
     uint32_t restored_at; /* with SUM_RESTORED */
     uint32_t sum_error;   /* what the longs of a harmless or doubtful block added up to */
     uint8_t bytes[MAX_BLOCK_SIZE];
-};
-
-/* Latin-1 text that lies elsewhere. */
-struct text {
-    const uint8_t *bytes;
-    size_t length;
 };
 
 static inline size_t block_index(const struct block *block, int offset)
@@ -51,7 +46,7 @@ static inline int32_t block_subtype(const struct block *block)
 
 static inline bool block_sum_ok(const struct block *block)
 {
-    return sum_be32(block->bytes, block->size / LONG_SIZE) == 0;
+    return amiga_checksum_ok(block->bytes, block->size);
 }
 
 /* How many bytes from `start` on come before the zeros at the end. */
@@ -105,23 +100,6 @@ static inline void block_set_date(struct block *block, int offset, struct datest
     block_set(block, offset + DATE_TICKS, date.ticks);
 }
 
-/* Text with its length in front, cut to the `most` that its field holds. */
-static inline struct text text_at(const uint8_t *field, size_t most)
-{
-    return (struct text){field + 1, field[0] < most ? field[0] : most};
-}
-
-/* Returns the place after the text. */
-static inline uint8_t *text_put(uint8_t *field, struct text text)
-{
-    field[0] = (uint8_t)text.length;
-    memmove(field + 1, text.bytes, text.length);
-    return field + 1 + text.length;
-}
-
-/* Sets the long at `offset` so that all the longs add up to zero. */
-static inline void seal(uint8_t *bytes, size_t size, size_t offset)
-{
-    put_be32(bytes + offset, 0);
-    put_be32(bytes + offset, 0U - sum_be32(bytes, size / LONG_SIZE));
-}
+#define seal amiga_set_checksum          /* FORWARD */
+#define DOS_MAGIC DOS_TYPE_DOS0          /* FORWARD */
+#define USUAL_RESERVED USUAL_BOOT_BLOCKS /* FORWARD */

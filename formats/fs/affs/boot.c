@@ -60,7 +60,7 @@ bool affs_write_boot(const struct affs *vol, const struct format_request *reques
         memcpy(boot + BOOT_CODE, standard_code, sizeof standard_code);
         memcpy(boot + BOOT_CODE + sizeof standard_code, dos_library, sizeof dos_library);
     }
-    put_be32(boot, DOS_MAGIC + vol->variant);
+    put_be32(boot, DOS_TYPE_DOS0 + vol->variant);
     put_be32(boot + BOOT_SUM, 0);
     if (has_code)
         put_be32(boot + BOOT_SUM, ~affs_boot_sum(boot));
@@ -73,7 +73,7 @@ bool affs_is_filler(const uint8_t *bytes, size_t length)
     for (size_t at = 0; at < length; at += LONG_SIZE) {
         const uint32_t value = get_be32(bytes + at);
         /* Format merges the cylinder's number into the second letter. */
-        const bool formatted = bytes[at] == 'D' && (value & DOS_MAGIC) == DOS_MAGIC;
+        const bool formatted = bytes[at] == 'D' && (value & DOS_TYPE_DOS0) == DOS_TYPE_DOS0;
         if (value != 0 && !formatted && memcmp(bytes + at, "DO", 2) != 0)
             return false;
     }

@@ -11,12 +11,10 @@ size_t affs_make_record(const struct affs *vol, const struct block *header,
     put_be32(record + RECORD_SIZE, file ? block_get(header, AT_SIZE) : 0);
     put_be32(record + RECORD_PROTECTION, block_get(header, AT_PROTECTION));
     put_be32(record + RECORD_OWNER, block_get(header, AT_OWNER));
-    put_be16(record + RECORD_DAYS, (uint16_t)date.days);
-    put_be16(record + RECORD_MINUTES, (uint16_t)date.minutes);
-    put_be16(record + RECORD_TICKS, (uint16_t)date.ticks);
+    datestamp_put_short(record + RECORD_DATE, date);
     record[RECORD_SUBTYPE] = (uint8_t)block_subtype(header);
-    uint8_t *end = text_put(record + RECORD_NAME, affs_name(vol, header));
-    end = text_put(end, affs_inline_comment(vol, header));
+    uint8_t *end = bcpl_put(record + RECORD_NAME, affs_name(vol, header));
+    end = bcpl_put(end, affs_inline_comment(vol, header));
     return (size_t)round_up((uint64_t)(end - record), 2);
 }
 
@@ -229,18 +227,15 @@ bool affs_cache_rebuild(struct affs *vol, uint32_t dir, struct error *err)
 
 static void apply_record(const uint8_t *record, struct block *header)
 {
-    const struct text name = text_at(record + RECORD_NAME, SHORT_NAME_MAX);
+    const struct latin1_text name = bcpl_get(record + RECORD_NAME, SHORT_NAME_MAX);
     block_set(header, AT_SUBTYPE, (uint32_t)(int8_t)record[RECORD_SUBTYPE]);
     block_set(header, AT_SIZE, get_be32(record + RECORD_SIZE));
     block_set(header, AT_PROTECTION, get_be32(record + RECORD_PROTECTION));
     block_set(header, AT_OWNER, get_be32(record + RECORD_OWNER));
-    block_set_date(header, AT_DATE,
-                   (struct datestamp){get_be16(record + RECORD_DAYS),
-                                      get_be16(record + RECORD_MINUTES),
-                                      get_be16(record + RECORD_TICKS)});
-    text_put(header->bytes + block_index(header, AT_NAME), name);
-    text_put(header->bytes + block_index(header, AT_COMMENT),
-             text_at(name.bytes + name.length, COMMENT_MAX));
+    block_set_date(header, AT_DATE, datestamp_get_short(record + RECORD_DATE));
+    bcpl_put(header->bytes + block_index(header, AT_NAME), name);
+    bcpl_put(header->bytes + block_index(header, AT_COMMENT),
+             bcpl_get(name.bytes + name.length, COMMENT_MAX));
 }
 
 bool affs_recall(const struct affs *vol, uint32_t dir, struct block *header, bool *found,

@@ -155,7 +155,7 @@ static bool check_root_fields(struct checker *checker, struct error *err)
     if (label[0] <= SHORT_NAME_MAX ||
         !REPORT(checker, AFFS_NAME, vol->root, "the label claims %u characters", label[0]))
         return true;
-    label[0] = (uint8_t)strnlen((const char *)label + 1, SHORT_NAME_MAX);
+    label[0] = bcpl_length_to_nul(bcpl_get(label, SHORT_NAME_MAX));
     return affs_write(vol, &root, err);
 }
 

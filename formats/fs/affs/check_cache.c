@@ -4,10 +4,10 @@
 /* FFS does not update the cached date of a directory whose contents change. */
 static uint64_t digest(const uint8_t *record)
 {
-    const struct text name = text_at(record + RECORD_NAME, SHORT_NAME_MAX);
-    const struct text comment = text_at(name.bytes + name.length, COMMENT_MAX);
+    const struct latin1_text name = bcpl_get(record + RECORD_NAME, SHORT_NAME_MAX);
+    const struct latin1_text comment = bcpl_get(name.bytes + name.length, COMMENT_MAX);
     const bool dated = (int8_t)record[RECORD_SUBTYPE] == SUBTYPE_FILE;
-    const uint64_t numbers = hash_bytes(0, record, dated ? RECORD_SUBTYPE : RECORD_DAYS);
+    const uint64_t numbers = hash_bytes(0, record, dated ? RECORD_SUBTYPE : RECORD_DATE);
     return hash_bytes(numbers, record + RECORD_SUBTYPE,
                       (size_t)(comment.bytes + comment.length - record) - RECORD_SUBTYPE);
 }

@@ -27,34 +27,27 @@ void affs_queue_dir(struct checker *checker, uint32_t number, const char *name)
     check_queue_dir(checker->check, number, name);
 }
 
-/* Whether the length on the disk was more than the field holds. */
-static bool overruns(struct text text)
-{
-    return text.bytes[-1] != text.length;
-}
-
 void affs_rehome(struct checker *checker, const struct block *header, uint32_t dir)
 {
     struct node node = {.id = header->number, .entry = header->number, .parent = dir};
-    struct text name = affs_name(checker->vol, header);
-    if (overruns(name))
-        name.length = strnlen((const char *)name.bytes, name.length);
-    latin1_to_utf8(name.bytes, name.length, node.name, sizeof node.name);
+    struct latin1_text name = affs_name(checker->vol, header);
+    if (bcpl_overruns(name))
+        name.length = bcpl_length_to_nul(name);
+    bcpl_to_utf8(name, node.name, sizeof node.name);
     node.type = block_subtype(header) == SUBTYPE_DIR ? NODE_DIR : NODE_FILE;
     (void)map_add(&checker->homeless, header->number);
     check_orphan(checker->check, &node);
 }
 
 /* `text` lies in `block`. */
-static bool check_comment_length(struct checker *checker, struct block *block, struct text text,
-                                 struct error *err)
+static bool check_comment_length(struct checker *checker, struct block *block,
+                                 struct latin1_text text, struct error *err)
 {
-    if (!overruns(text) ||
-        !REPORT(checker, AFFS_COMMENT, block->number,
-                "its comment claims %u characters, where %zu fit", text.bytes[-1], text.length))
+    if (!bcpl_overruns(text) || !REPORT(checker, AFFS_COMMENT, block->number,
+                                        "its comment claims %u characters, where %zu fit",
+                                        bcpl_stated_length(text), text.length))
         return true;
-    block->bytes[text.bytes - 1 - block->bytes] =
-        (uint8_t)strnlen((const char *)text.bytes, text.length);
+    block->bytes[text.bytes - 1 - block->bytes] = bcpl_length_to_nul(text);
     if (checker->vol->longnames && affs_kind(block) == BLOCK_ENTRY)
         block_set(block, AT_COMMENT_BLOCK, 0);
     return affs_write(checker->vol, block, err);
@@ -72,7 +65,7 @@ bool affs_check_comment(struct checker *checker, struct block *header, struct er
     if (affs_kind(&block) == BLOCK_COMMENT && affs_owner(&block) == header->number &&
         claim_structure(checker->claims, number, 1)) {
         TRY(affs_check_sum(checker, &block, err));
-        return check_comment_length(checker, &block, text_at(block.bytes + AT_BODY, COMMENT_MAX),
+        return check_comment_length(checker, &block, bcpl_get(block.bytes + AT_BODY, COMMENT_MAX),
                                     err);
     }
     if (!REPORT(checker, AFFS_COMMENT_BLOCK, header->number,
@@ -187,10 +180,10 @@ static bool admit(struct visit *visit, uint32_t slot, uint32_t number, struct bl
 static bool must_move(struct checker *checker, const struct block *header, uint32_t slot)
 {
     const struct affs *vol = checker->vol;
-    const struct text name = affs_name(vol, header);
+    const struct latin1_text name = affs_name(vol, header);
     char text[NAME_SIZE];
-    if (name.length == 0 || overruns(name) || memchr(name.bytes, ':', name.length) ||
-        memchr(name.bytes, '/', name.length))
+    if (name.length == 0 || bcpl_overruns(name) ||
+        amiga_name_has_separator(name.bytes, name.length))
         return REPORT(checker, AFFS_NAME, header->number,
                       "the name in block %" PRIu32 " is empty, too long, or holds : or /",
                       header->number);

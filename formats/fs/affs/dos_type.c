@@ -19,7 +19,7 @@ static bool is_multi_user(uint32_t id)
 
 bool affs_is_dos_type(uint32_t id)
 {
-    return id - DOS_MAGIC < VARIANT_COUNT || is_multi_user(id);
+    return id - DOS_TYPE_DOS0 < VARIANT_COUNT || is_multi_user(id);
 }
 
 bool affs_has_other_signature(const uint8_t sector[SECTOR_SIZE])
@@ -42,7 +42,7 @@ struct poll {
     int64_t fast, intl, dircache, longnames;
 };
 
-static bool hashes_to(struct poll *poll, struct text name, uint32_t slot)
+static bool hashes_to(struct poll *poll, struct latin1_text name, uint32_t slot)
 {
     const bool plain = name.length > 0 && affs_hash(name, false, poll->vol->table_size) == slot;
     const bool intl = name.length > 0 && affs_hash(name, true, poll->vol->table_size) == slot;
@@ -53,8 +53,8 @@ static bool hashes_to(struct poll *poll, struct text name, uint32_t slot)
 static void poll_name(struct poll *poll, const struct block *header, uint32_t slot)
 {
     const uint8_t *end = header->bytes + header->size;
-    poll->longnames += hashes_to(poll, text_at(end + AT_LONG_NAME, LONG_TEXT_ROOM), slot);
-    poll->longnames -= hashes_to(poll, text_at(end + AT_NAME, SHORT_NAME_MAX), slot);
+    poll->longnames += hashes_to(poll, bcpl_get(end + AT_LONG_NAME, LONG_TEXT_ROOM), slot);
+    poll->longnames -= hashes_to(poll, bcpl_get(end + AT_NAME, SHORT_NAME_MAX), slot);
 }
 
 static bool poll_file(struct poll *poll, const struct block *header, struct error *err)
@@ -157,7 +157,7 @@ static uint32_t variant_by_sum(const uint8_t stored[BOOT_SIZE])
     uint32_t variant = 0;
     memcpy(boot, stored, sizeof boot);
     for (; variant < VARIANT_COUNT; variant++) {
-        put_be32(boot, DOS_MAGIC + variant);
+        put_be32(boot, DOS_TYPE_DOS0 + variant);
         if (affs_boot_sum(boot) == UINT32_MAX)
             break;
     }
@@ -279,7 +279,8 @@ bool affs_write_type(const struct affs *vol, struct error *err)
     uint8_t boot[BOOT_SIZE];
     TRY(dev_read(vol->fs.dev, 0, boot, sizeof boot, err));
     const bool sealed = affs_boot_sum(boot) == UINT32_MAX;
-    put_be32(boot, (is_multi_user(vol->stored_id) ? MULTI_USER_MAGIC : DOS_MAGIC) + vol->variant);
+    put_be32(boot,
+             (is_multi_user(vol->stored_id) ? MULTI_USER_MAGIC : DOS_TYPE_DOS0) + vol->variant);
     if (sealed) {
         put_be32(boot + BOOT_SUM, 0);
         put_be32(boot + BOOT_SUM, ~affs_boot_sum(boot));

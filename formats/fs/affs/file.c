@@ -63,7 +63,7 @@ bool affs_find_blocks(const struct affs *vol, const struct block *header,
 static bool is_data_of(const uint8_t *bytes, size_t size, uint32_t header, uint64_t index)
 {
     return get_be32(bytes + AT_TYPE) == TYPE_DATA && get_be32(bytes + DATA_FILE) == header &&
-           get_be32(bytes + DATA_POSITION) == index + 1 && sum_be32(bytes, size / LONG_SIZE) == 0;
+           get_be32(bytes + DATA_POSITION) == index + 1 && amiga_checksum_ok(bytes, size);
 }
 
 bool affs_is_data_of(const struct block *block, uint32_t header, uint64_t index)
@@ -176,7 +176,7 @@ void affs_stamp_data(const struct affs *vol, const struct block *header, uint32_
     put_be32(bytes + DATA_POSITION, index + 1);
     put_be32(bytes + DATA_LENGTH, affs_data_length(vol, block_get(header, AT_SIZE), index));
     put_be32(bytes + DATA_NEXT, next);
-    seal(bytes, vol->fs.block_size, AT_SUM);
+    amiga_set_checksum(bytes, vol->fs.block_size, AT_SUM);
 }
 
 static bool write_ofs_data(const struct affs *vol, const struct block *header,

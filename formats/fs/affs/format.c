@@ -9,15 +9,15 @@ enum { OPTION_BLOCK_SIZE = 0, DD_SIZE = DD_BLOCKS * SECTOR_SIZE };
 
 #define TYPE(name, variant)                                                                        \
     {                                                                                              \
-        name, variant, DOS_MAGIC + (variant)                                                       \
+        name, variant, DOS_TYPE_DOS0 + (variant)                                                   \
     }
 
 /* The first eight are in the order of their variants, and are the names that `info` shows. */
 const struct fs_type affs_types[] = {
-    {"ofs", 0, DOS_MAGIC, ".adf .adz", DD_SIZE},
+    {"ofs", 0, DOS_TYPE_DOS0, ".adf .adz", DD_SIZE},
     TYPE("ffs", 1),
     TYPE("ofs+intl", 2),
-    {"ffs+intl", 3, DOS_MAGIC + 3, ".hdf .hdz"},
+    {"ffs+intl", 3, DOS_TYPE_DOS0 + 3, ".hdf .hdz"},
     TYPE("ofs+dircache", 4),
     TYPE("ffs+dircache", 5),
     TYPE("ofs+longnames", 6),
@@ -125,7 +125,7 @@ static bool write_pages(const struct affs *vol, uint32_t end, struct error *err)
         memset(page.bytes, UINT8_MAX, vol->fs.block_size);
         mark_used(vol, &page, base, vol->root, end);
         mark_used(vol, &page, base, vol->blocks, UINT64_MAX);
-        seal(page.bytes, vol->fs.block_size, PAGE_SUM);
+        amiga_set_checksum(page.bytes, vol->fs.block_size, PAGE_SUM);
         TRY(dev_write(vol->fs.dev, affs_offset(vol, vol->pages.items[i]), page.bytes,
                       vol->fs.block_size, err));
     }
@@ -144,7 +144,7 @@ bool affs_start_root(const struct affs *vol, const char *label, struct block *ro
     block_set_date(root, ROOT_CHANGED, now);
     block_set_date(root, ROOT_CREATED, now);
     if (vol->longnames)
-        block_set(root, ROOT_DOS_TYPE, DOS_MAGIC + vol->variant);
+        block_set(root, ROOT_DOS_TYPE, DOS_TYPE_DOS0 + vol->variant);
     return affs_put_label(root, label, err);
 }
 

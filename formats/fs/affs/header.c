@@ -6,29 +6,21 @@
 
 enum { ID_BITS = 16 }; /* the owner's long holds the user above the group */
 
-static uint8_t fold(uint8_t letter, bool intl)
-{
-    enum { A_GRAVE = 0xE0, DIVISION_SIGN = 0xF7, THORN = 0xFE };
-    const bool lower = (letter >= 'a' && letter <= 'z') ||
-                       (intl && letter >= A_GRAVE && letter <= THORN && letter != DIVISION_SIGN);
-    return lower ? (uint8_t)(letter - ('a' - 'A')) : letter;
-}
-
-uint32_t affs_hash(struct text name, bool intl, uint32_t table_size)
+uint32_t affs_hash(struct latin1_text name, bool intl, uint32_t table_size)
 {
     enum { FACTOR = 13, MASK = 0x7FF };
     uint32_t hash = (uint32_t)name.length;
     for (size_t i = 0; i < name.length; i++)
-        hash = (hash * FACTOR + fold(name.bytes[i], intl)) & MASK;
+        hash = (hash * FACTOR + amiga_to_upper(name.bytes[i], intl)) & MASK;
     return hash % table_size;
 }
 
-bool affs_same_name(const struct affs *vol, struct text a, struct text b)
+bool affs_same_name(const struct affs *vol, struct latin1_text a, struct latin1_text b)
 {
     if (a.length != b.length)
         return false;
     for (size_t i = 0; i < a.length; i++)
-        if (fold(a.bytes[i], vol->intl) != fold(b.bytes[i], vol->intl))
+        if (amiga_to_upper(a.bytes[i], vol->intl) != amiga_to_upper(b.bytes[i], vol->intl))
             return false;
     return true;
 }
@@ -38,17 +30,16 @@ static bool has_long_layout(const struct affs *vol, const struct block *header)
     return vol->longnames && header->number != vol->root;
 }
 
-struct text affs_name(const struct affs *vol, const struct block *header)
+struct latin1_text affs_name(const struct affs *vol, const struct block *header)
 {
     const uint8_t *end = header->bytes + header->size;
-    return has_long_layout(vol, header) ? text_at(end + AT_LONG_NAME, LONG_TEXT_ROOM)
-                                        : text_at(end + AT_NAME, SHORT_NAME_MAX);
+    return has_long_layout(vol, header) ? bcpl_get(end + AT_LONG_NAME, LONG_TEXT_ROOM)
+                                        : bcpl_get(end + AT_NAME, SHORT_NAME_MAX);
 }
 
 void affs_name_text(const struct affs *vol, const struct block *header, char name[NAME_SIZE])
 {
-    const struct text text = affs_name(vol, header);
-    latin1_to_utf8(text.bytes, text.length, name, NAME_SIZE);
+    bcpl_to_utf8(affs_name(vol, header), name, NAME_SIZE);
 }
 
 uint32_t affs_slot(const struct affs *vol, const struct block *header)
@@ -56,18 +47,18 @@ uint32_t affs_slot(const struct affs *vol, const struct block *header)
     return affs_hash(affs_name(vol, header), vol->intl, vol->table_size);
 }
 
-struct text affs_inline_comment(const struct affs *vol, const struct block *header)
+struct latin1_text affs_inline_comment(const struct affs *vol, const struct block *header)
 {
     if (!vol->longnames)
-        return text_at(header->bytes + block_index(header, AT_COMMENT), COMMENT_MAX);
-    const struct text name = affs_name(vol, header);
-    return text_at(name.bytes + name.length, LESSER(COMMENT_MAX, LONG_TEXT_ROOM - name.length));
+        return bcpl_get(header->bytes + block_index(header, AT_COMMENT), COMMENT_MAX);
+    const struct latin1_text name = affs_name(vol, header);
+    return bcpl_get(name.bytes + name.length, LESSER(COMMENT_MAX, LONG_TEXT_ROOM - name.length));
 }
 
 uint32_t affs_comment_block(const struct affs *vol, const struct block *header)
 {
     /* An inline comment that is too long runs over the pointer. */
-    if (!vol->longnames || affs_inline_comment(vol, header).bytes[-1] != 0)
+    if (!vol->longnames || bcpl_stated_length(affs_inline_comment(vol, header)) != 0)
         return 0;
     return block_get(header, AT_COMMENT_BLOCK);
 }
@@ -77,22 +68,23 @@ int affs_date_offset(const struct affs *vol, const struct block *header)
     return has_long_layout(vol, header) ? AT_LONG_DATE : AT_DATE;
 }
 
-struct text affs_link_target(const struct affs *vol, const struct block *header)
+struct latin1_text affs_link_target(const struct affs *vol, const struct block *header)
 {
     const uint8_t *start = header->bytes + AT_BODY;
-    return (struct text){start, strnlen((const char *)start, (size_t)vol->table_size * LONG_SIZE)};
+    return (struct latin1_text){start,
+                                strnlen((const char *)start, (size_t)vol->table_size * LONG_SIZE)};
 }
 
 /* The text may lie in `spare`. */
 static bool read_comment(const struct affs *vol, const struct block *header, struct block *spare,
-                         struct text *comment, struct error *err)
+                         struct latin1_text *comment, struct error *err)
 {
     const uint32_t number = affs_comment_block(vol, header);
     *comment = affs_inline_comment(vol, header);
     if (number == 0)
         return true;
     TRY(affs_load(vol, number, BLOCK_COMMENT, header->number, spare, err));
-    *comment = text_at(spare->bytes + AT_BODY, COMMENT_MAX);
+    *comment = bcpl_get(spare->bytes + AT_BODY, COMMENT_MAX);
     return true;
 }
 
@@ -123,13 +115,13 @@ static bool describe_object(const struct affs *vol, const struct block *object, 
     attrs->gid = (uint16_t)block_get(object, AT_OWNER);
 
     struct block spare;
-    struct text comment;
+    struct latin1_text comment;
     if (!read_comment(vol, object, &spare, &comment, err)) {
         TRY(affs_tolerates(vol, err));
         if (flaw)
             error_set(flaw, ERR_DAMAGED, "%s: its comment is lost: %s", node->name, err->message);
     }
-    latin1_to_utf8(comment.bytes, comment.length, attrs->comment, sizeof attrs->comment);
+    bcpl_to_utf8(comment, attrs->comment, sizeof attrs->comment);
     return true;
 }
 
@@ -170,7 +162,7 @@ void affs_start_header(const struct affs *vol, uint32_t number, enum subtype sub
 }
 
 /* Leaves in `room` either `text` as Latin-1 or, if that is NULL, a copy of `*result`. */
-static bool encode(const char *text, uint8_t *room, size_t most, struct text *result,
+static bool encode(const char *text, uint8_t *room, size_t most, struct latin1_text *result,
                    struct error *err)
 {
     if (!text)
@@ -182,8 +174,8 @@ static bool encode(const char *text, uint8_t *room, size_t most, struct text *re
     return true;
 }
 
-static bool put_long_texts(struct affs *vol, struct block *header, struct text name,
-                           struct text comment, struct error *err)
+static bool put_long_texts(struct affs *vol, struct block *header, struct latin1_text name,
+                           struct latin1_text comment, struct error *err)
 {
     uint32_t number = affs_comment_block(vol, header);
     if (name.length + comment.length > LONG_TEXT_ROOM) {
@@ -192,7 +184,7 @@ static bool put_long_texts(struct affs *vol, struct block *header, struct text n
             TRY(affs_take(vol, &number, err));
         affs_start(vol, number, TYPE_COMMENT, &block);
         block_set(&block, COMMENT_HEADER, header->number);
-        text_put(block.bytes + AT_BODY, comment);
+        bcpl_put(block.bytes + AT_BODY, comment);
         TRY(affs_write(vol, &block, err));
         comment.length = 0;
     } else if (number != 0) {
@@ -201,16 +193,16 @@ static bool put_long_texts(struct affs *vol, struct block *header, struct text n
     }
     uint8_t *field = header->bytes + block_index(header, AT_LONG_NAME);
     memset(field, 0, AT_COMMENT_BLOCK - AT_LONG_NAME);
-    text_put(text_put(field, name), comment);
+    bcpl_put(bcpl_put(field, name), comment);
     block_set(header, AT_COMMENT_BLOCK, number);
     return true;
 }
 
-static void put_field(struct block *header, int offset, size_t most, struct text text)
+static void put_field(struct block *header, int offset, size_t most, struct latin1_text text)
 {
     uint8_t *field = header->bytes + block_index(header, offset);
     memset(field, 0, 1 + most);
-    text_put(field, text);
+    bcpl_put(field, text);
 }
 
 bool affs_put_texts(struct affs *vol, struct block *header, const char *name, const char *comment,
@@ -219,8 +211,8 @@ bool affs_put_texts(struct affs *vol, struct block *header, const char *name, co
     uint8_t name_room[LONG_TEXT_ROOM];
     uint8_t comment_room[COMMENT_MAX];
     struct block spare;
-    struct text new_name = affs_name(vol, header);
-    struct text new_comment;
+    struct latin1_text new_name = affs_name(vol, header);
+    struct latin1_text new_comment;
     TRY(read_comment(vol, header, &spare, &new_comment, err));
     TRY(encode(name, name_room, vol->longnames ? LONG_TEXT_ROOM : SHORT_NAME_MAX, &new_name, err));
     TRY(encode(comment, comment_room, COMMENT_MAX, &new_comment, err));
@@ -248,7 +240,7 @@ void affs_put_attrs(const struct affs *vol, struct block *header, const struct a
 bool affs_put_label(struct block *root, const char *label, struct error *err)
 {
     uint8_t room[SHORT_NAME_MAX];
-    struct text text = {room, 0};
+    struct latin1_text text = {room, 0};
     TRY(encode(label, room, sizeof room, &text, err));
     if (text.length == 0)
         return fail(err, ERR_NAME, "the label is empty, and AmigaOS needs one");

@@ -1,9 +1,10 @@
 /* Where things are on the disk. A negative offset counts from the end of its block. */
 #pragma once
 
-#include <stdint.h>
+#include "core/amiga/checksum.h"
+#include "core/amiga/dos_type.h"
+#include "core/amiga/names.h"
 
-#define DOS_MAGIC UINT32_C(0x444F5300)        /* "DOS" and a variant */
 #define MULTI_USER_MAGIC UINT32_C(0x6D754600) /* "muF": the same layout, with owners enforced */
 #define BITMAP_VALID UINT32_MAX               /* as we write it; any value but 0 means the same */
 
@@ -17,10 +18,8 @@ enum variant {
 };
 
 enum {
-    LONG_SIZE = 4,
     MIN_BLOCK_SIZE = 512,
     MAX_BLOCK_SIZE = 32768,
-    USUAL_RESERVED = 2,
     LONGS_BESIDE_TABLE = 56,
     TAIL_SIZE = 200, /* what follows the table */
 
@@ -28,10 +27,10 @@ enum {
     DD_BLOCKS = 1760,
     HD_BLOCKS = 3520,
 
-    SHORT_NAME_MAX = 30,
+    SHORT_NAME_MAX = AMIGA_NAME_MAX,
     LONG_NAME_MAX = 106, /* as written; the field has room for LONG_TEXT_ROOM */
     LONG_TEXT_ROOM = 110,
-    COMMENT_MAX = 79,
+    COMMENT_MAX = AMIGA_COMMENT_MAX,
     ROOT_PAGE_SLOTS = 25,
 };
 
@@ -95,7 +94,6 @@ enum { DATA_FILE = 4, DATA_POSITION = 8, DATA_LENGTH = 12, DATA_NEXT = 16 };
 enum { CACHE_DIR = 8, CACHE_COUNT = 12, CACHE_NEXT = 16 };
 enum { COMMENT_HEADER = 8 };
 enum { DATE_DAYS = 0, DATE_MINUTES = 4, DATE_TICKS = 8 };
-enum { MINUTES_PER_DAY = 24 * 60, TICKS_PER_MINUTE = 60 * 50 };
 
 /* A record in a cache block. The comment follows the name, and the length is made even. */
 enum {
@@ -103,9 +101,7 @@ enum {
     RECORD_SIZE = 4,
     RECORD_PROTECTION = 8,
     RECORD_OWNER = 12,
-    RECORD_DAYS = 16,
-    RECORD_MINUTES = 18,
-    RECORD_TICKS = 20,
+    RECORD_DATE = 16,
     RECORD_SUBTYPE = 22,
     RECORD_NAME = 23,
     RECORD_MAX = RECORD_NAME + 1 + SHORT_NAME_MAX + 1 + COMMENT_MAX,

@@ -170,7 +170,7 @@ bool affs_lookup(struct fs *fs, uint64_t dir, const char *name, struct node *nod
     AUTO_FREE struct map seen = {0};
     struct block block;
     uint8_t bytes[LONG_TEXT_ROOM];
-    struct text wanted = {bytes, 0};
+    struct latin1_text wanted = {bytes, 0};
     uint32_t number = 0;
     TRY(affs_load_dir(vol, dir, &block, err));
     if (utf8_to_latin1(name, bytes, sizeof bytes, &wanted.length))

@@ -37,7 +37,7 @@ bool affs_is_block_size(uint64_t size)
 
 void affs_list_sites(struct affs *vol, const struct geometry *geometry, site_list *sites)
 {
-    vol->reserved = USUAL_RESERVED;
+    vol->reserved = USUAL_BOOT_BLOCKS;
     if (affs_is_block_size(geometry->block_size)) {
         if (geometry->reserved_blocks != 0)
             vol->reserved = geometry->reserved_blocks;
@@ -157,10 +157,10 @@ static bool start_search(struct search *search, const struct geometry *geometry,
 {
     struct geometry usual = *geometry;
     TRY(try_sites(search, geometry, err));
-    if (search->vol->reserved == USUAL_RESERVED ||
+    if (search->vol->reserved == USUAL_BOOT_BLOCKS ||
         (search->found && search->vol->root == search->sites.items[0].root))
         return true;
-    usual.reserved_blocks = USUAL_RESERVED;
+    usual.reserved_blocks = USUAL_BOOT_BLOCKS;
     search->sites.count = 0;
     TRY(try_sites(search, &usual, err));
     if (search->found)

@@ -29,7 +29,7 @@ static int unusual_if(bool condition)
     return condition ? UNUSUAL : 0;
 }
 
-static int misfit_of_letters(struct text text)
+static int misfit_of_letters(struct latin1_text text)
 {
     enum { DELETE = 0x7F, NO_BREAK_SPACE = 0xA0 };
     for (size_t i = 0; i < text.length; i++)
@@ -39,20 +39,20 @@ static int misfit_of_letters(struct text text)
 }
 
 /* `room` is what the field has from the text's length byte on. */
-static int misfit_of_text(struct text text, size_t room)
+static int misfit_of_text(struct latin1_text text, size_t room)
 {
-    return wrong_if(text.bytes[-1] != text.length) + misfit_of_letters(text) +
+    return wrong_if(bcpl_overruns(text)) + misfit_of_letters(text) +
            unusual_if(!all_zero(text.bytes + text.length, room - 1 - text.length));
 }
 
 static int misfit_of_name(struct inquiry *inquiry)
 {
     const struct affs *vol = inquiry->vol;
-    const struct text name = affs_name(vol, inquiry->block);
+    const struct latin1_text name = affs_name(vol, inquiry->block);
     const int placing = wrong_if(!affs_owner_agrees(inquiry));
     if (!vol->longnames)
         return placing + misfit_of_text(name, NAME_ROOM);
-    return placing + wrong_if(name.bytes[-1] != name.length) + misfit_of_letters(name) +
+    return placing + wrong_if(bcpl_overruns(name)) + misfit_of_letters(name) +
            misfit_of_text(affs_inline_comment(vol, inquiry->block),
                           LONG_TEXTS_ROOM - 1 - name.length);
 }
@@ -179,7 +179,7 @@ static int misfit_in_root(struct inquiry *inquiry, int offset, uint32_t value)
     case ROOT_BLOCKS_USED:
         return vol->longnames ? wrong_if(value > vol->blocks) : unusual_if(value != 0);
     case ROOT_DOS_TYPE:
-        return unusual_if(value != 0 && value != DOS_MAGIC + vol->variant);
+        return unusual_if(value != 0 && value != DOS_TYPE_DOS0 + vol->variant);
     default:
         return misfit_in_dir(inquiry, offset, value);
     }
@@ -190,7 +190,7 @@ static int misfit_of_subtype(const struct inquiry *inquiry)
     const struct block *header = inquiry->block;
     const int32_t subtype = block_subtype(header);
     const size_t table_bytes = (size_t)inquiry->vol->table_size * LONG_SIZE;
-    const struct text target = affs_link_target(inquiry->vol, header);
+    const struct latin1_text target = affs_link_target(inquiry->vol, header);
     const bool has_target = target.length > 0 && misfit_of_letters(target) == 0 &&
                             all_zero(target.bytes + target.length, table_bytes - target.length);
     return wrong_if(subtype_is_hard_link(subtype) != (block_get(header, AT_ORIGINAL) != 0)) +
@@ -227,7 +227,7 @@ static int misfit_of_contents(struct inquiry *inquiry, int offset, uint32_t valu
         return misfit_in_dir(inquiry, offset, value);
     if (block_subtype(header) != SUBTYPE_SOFT_LINK || offset < AT_BODY)
         return unusual_if(value != 0);
-    const struct text target = affs_link_target(inquiry->vol, header);
+    const struct latin1_text target = affs_link_target(inquiry->vol, header);
     return misfit_of_letters(target) +
            unusual_if(!all_zero(target.bytes + target.length,
                                 (size_t)inquiry->vol->table_size * LONG_SIZE - target.length));
@@ -312,7 +312,7 @@ int affs_misfit(struct inquiry *inquiry, uint32_t at)
         if (offset == COMMENT_HEADER)
             return wrong_if(!affs_owner_agrees(inquiry));
         if (within(offset, AT_BODY, COMMENT_ROOM))
-            return misfit_of_text(text_at(block->bytes + AT_BODY, COMMENT_MAX), COMMENT_ROOM);
+            return misfit_of_text(bcpl_get(block->bytes + AT_BODY, COMMENT_MAX), COMMENT_ROOM);
         return unusual_if(offset != AT_SELF && value != 0);
     default:
         return WRONG;
@@ -331,6 +331,6 @@ bool affs_is_vital(const struct affs *vol, const struct block *block, uint32_t a
         return subtype == SUBTYPE_FILE || subtype == SUBTYPE_SOFT_LINK;
     if (offset == AT_SIZE)
         return subtype == SUBTYPE_FILE;
-    const struct text name = affs_name(vol, block);
+    const struct latin1_text name = affs_name(vol, block);
     return is_in_name(vol, offset) && block->bytes + at < name.bytes + name.length;
 }

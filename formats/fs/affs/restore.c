@@ -165,7 +165,7 @@ bool affs_mend_identity(const struct affs *vol, struct block *header)
     if (!subtyped)
         block_set(header, AT_SUBTYPE, (uint32_t)SUBTYPE_FILE);
     if (sealed)
-        seal(header->bytes, header->size, AT_SUM);
+        amiga_set_checksum(header->bytes, header->size, AT_SUM);
     affs_restore(vol, header);
     header->mended = true;
     return true;

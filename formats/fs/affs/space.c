@@ -109,7 +109,7 @@ static bool store_page(void *owner, uint64_t page, const uint8_t *bits, struct e
     uint32_t number = 0;
     TRY(find_page(vol, page, &number, err));
     memcpy(bytes + PAGE_BITS, bits, vol->fs.block_size - PAGE_BITS);
-    seal(bytes, vol->fs.block_size, PAGE_SUM);
+    amiga_set_checksum(bytes, vol->fs.block_size, PAGE_SUM);
     return dev_write(vol->fs.dev, affs_offset(vol, number), bytes, vol->fs.block_size, err);
 }
 

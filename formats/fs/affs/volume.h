@@ -250,17 +250,17 @@ bool affs_start_root(const struct affs *vol, const char *label, struct block *ro
 
 /* header.c: names, comments and attributes. */
 
-uint32_t affs_hash(struct text name, bool intl, uint32_t table_size);
-bool affs_same_name(const struct affs *vol, struct text a, struct text b);
-struct text affs_name(const struct affs *vol, const struct block *header);
+uint32_t affs_hash(struct latin1_text name, bool intl, uint32_t table_size);
+bool affs_same_name(const struct affs *vol, struct latin1_text a, struct latin1_text b);
+struct latin1_text affs_name(const struct affs *vol, const struct block *header);
 void affs_name_text(const struct affs *vol, const struct block *header, char name[NAME_SIZE]);
 /* The hash table slot in which the header belongs. */
 uint32_t affs_slot(const struct affs *vol, const struct block *header);
-struct text affs_inline_comment(const struct affs *vol, const struct block *header);
+struct latin1_text affs_inline_comment(const struct affs *vol, const struct block *header);
 /* 0 if there is none. */
 uint32_t affs_comment_block(const struct affs *vol, const struct block *header);
 int affs_date_offset(const struct affs *vol, const struct block *header);
-struct text affs_link_target(const struct affs *vol, const struct block *header);
+struct latin1_text affs_link_target(const struct affs *vol, const struct block *header);
 
 /* Describes an entry of `dir`. If `flaw` is set, it takes damage that costs only the comment. */
 bool affs_node(const struct affs *vol, uint32_t dir, const struct block *header, struct node *node,

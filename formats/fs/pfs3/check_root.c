@@ -1,4 +1,5 @@
 /* Checks the boot block, the root and its extension. */
+#include "core/amiga/bcpl.h"
 #include "formats/fs/pfs3/checker.h"
 
 #include <inttypes.h>
@@ -125,7 +126,7 @@ static void check_fields(struct checker *self)
     uint8_t *label = fs->root + ROOT_NAME;
     if (*label > LONGEST_LABEL &&
         REPORT(self, P_FIELD, ROOT_BLOCK, "the label claims %u characters", *label))
-        *label = (uint8_t)strnlen((const char *)label + 1, LONGEST_LABEL);
+        *label = bcpl_length_to_nul(bcpl_get(label, LONGEST_LABEL));
 }
 
 /* Mounting has made up in memory for what is lost, and the flush after any repair writes that. */

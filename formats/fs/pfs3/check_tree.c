@@ -86,8 +86,8 @@ static bool gather_blocks(struct checker *self, struct visit *visit, extent_list
 static bool is_usable_name(const struct dir_entry *entry)
 {
     const size_t length = entry->name_length;
-    return length > 0 && length <= LONGEST_NAME && !memchr(entry->name, '/', length) &&
-           !memchr(entry->name, ':', length) && !memchr(entry->name, '\0', length);
+    return length > 0 && length <= LONGEST_NAME && !amiga_name_has_separator(entry->name, length) &&
+           !memchr(entry->name, '\0', length);
 }
 
 static void check_name(struct checker *self, const struct dir_entry *entry, const char *name)

@@ -1,3 +1,4 @@
+#include "core/amiga/dos_type.h"
 #include "formats/fs/pfs3/pfs3.h"
 
 #include "formats/fs/pfs3/checker.h"

@@ -3,21 +3,16 @@
 #include "core/base/text.h"
 #include "formats/fs/pfs3/volume.h"
 
-enum { EXTRA_SIZE = 2, DATE_MINUTES = 2, DATE_TICKS = 4 };
+enum { EXTRA_SIZE = 2 };
 
 struct stamp pfs3_get_date(const struct pfs3 *self, const uint8_t *at)
 {
-    const struct datestamp date = {get_be16(at), get_be16(at + DATE_MINUTES),
-                                   get_be16(at + DATE_TICKS)};
-    return stamp_from_datestamp(self->fs.context, date);
+    return stamp_from_datestamp(self->fs.context, datestamp_get_short(at));
 }
 
 void pfs3_put_date(const struct pfs3 *self, uint8_t *at, struct stamp stamp)
 {
-    const struct datestamp date = stamp_to_datestamp(self->fs.context, stamp);
-    put_be16(at, (uint16_t)date.days);
-    put_be16(at + DATE_MINUTES, (uint16_t)date.minutes);
-    put_be16(at + DATE_TICKS, (uint16_t)date.ticks);
+    datestamp_put_short(at, stamp_to_datestamp(self->fs.context, stamp));
 }
 
 /* The extra words in full, in the order of their bits in the mask. */

@@ -1,12 +1,10 @@
 /* Where things lie in PFS3's blocks. platter-pfs3(5) explains them. */
 #pragma once
 
-#include <stdint.h>
+#include "core/amiga/names.h"
 
 #define ID_PFS1 UINT32_C(0x50465301)
 #define ID_PFS2 UINT32_C(0x50465302)
-#define DOS_TYPE_PFS3 UINT32_C(0x50465303)
-#define DOS_TYPE_PDS3 UINT32_C(0x50445303)
 
 enum {
     ROOT_BLOCK = 2,
@@ -178,6 +176,6 @@ enum {
     SHORTEST_NAME_MAX = 29,
     LONGEST_NAME = 106,
     LONGEST_LABEL = 31,
-    LONGEST_COMMENT = 79,
+    LONGEST_COMMENT = AMIGA_COMMENT_MAX,
     LONGEST_LINK_TARGET = 511,
 };

@@ -1,5 +1,6 @@
 /* The volume as a whole: its counters, its settings, and the commit. */
 #include "formats/fs/pfs3/volume.h"
+#include "core/amiga/bcpl.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
 
@@ -71,7 +72,7 @@ bool pfs3_describe(struct fs *fs, struct fs_info *info, struct error *err)
     struct pfs3 *self = pfs3_of(fs);
     const uint8_t *label = self->root + ROOT_NAME;
     text_copy(info->type, sizeof info->type, fs->driver->name);
-    latin1_to_utf8(label + 1, LESSER(*label, LONGEST_LABEL), info->label, sizeof info->label);
+    bcpl_to_utf8(bcpl_get(label, LONGEST_LABEL), info->label, sizeof info->label);
     info->total_bytes = usable_bytes(self, self->block_count - self->data_start);
     info->free_bytes = usable_bytes(self, count_free(self));
 
@@ -115,13 +116,8 @@ bool pfs3_prepare(struct fs *fs, struct error *err)
 
 bool pfs3_set_label(struct fs *fs, const char *label, struct error *err)
 {
-    uint8_t *field = pfs3_of(fs)->root + ROOT_NAME;
-    size_t length = 0;
-    memset(field, 0, LONGEST_LABEL + 1);
-    if (!utf8_to_latin1(label, field + 1, LONGEST_LABEL, &length))
-        return fail(err, ERR_NAME, "the label does not fit");
-    *field = (uint8_t)length;
-    return true;
+    return bcpl_put_utf8(pfs3_of(fs)->root + ROOT_NAME, LONGEST_LABEL, label) ||
+           fail(err, ERR_NAME, "the label does not fit");
 }
 
 bool pfs3_set_name_max(struct fs *fs, uint32_t length, struct error *err)

@@ -5,7 +5,6 @@
 #include "core/base/units.h"
 
 #include <inttypes.h>
-#include <strings.h>
 
 enum { HEADS = 255, TRACK_SECTORS = 63, CYLINDERS = 1024, FIRST_TRACK = 64 * SECTOR_SIZE };
 
@@ -63,7 +62,8 @@ static bool change_slot(uint8_t *slot, const struct partition_changes *changes, 
 {
     const char *type = changes->values[SETTING_TYPE];
     if (type) {
-        AUTO_FREE char *hex = xasprintf("%s%s", strncasecmp(type, "0x", 2) == 0 ? "" : "0x", type);
+        const bool has_prefix = type[0] == '0' && (type[1] == 'x' || type[1] == 'X');
+        AUTO_FREE char *hex = xasprintf("%s%s", has_prefix ? "" : "0x", type);
         int64_t number = 0;
         if (!parse_integer("", hex, 1, UINT8_MAX, &number, err) || number == TYPE_GPT ||
             type_is_extended((uint8_t)number))

@@ -59,7 +59,8 @@ bool rdb_length_fits(const uint8_t *bytes, size_t size)
 
 bool rdb_sealed(const uint8_t *bytes, size_t size)
 {
-    return rdb_length_fits(bytes, size) && sum_be32(bytes, get_be32(bytes + AT_LONGS)) == 0;
+    return rdb_length_fits(bytes, size) &&
+           amiga_checksum_ok(bytes, get_be32(bytes + AT_LONGS) * (size_t)LONG_SIZE);
 }
 
 uint32_t rdb_wrong_bit(const uint8_t *bytes, size_t size)
@@ -80,8 +81,7 @@ bool rdb_write(struct rdb *rdb, struct rdb_block block, struct error *err)
 {
     if (!rdb_length_fits(block.bytes, rdb->sector_size))
         rdb_put(block, AT_LONGS, USUAL_LONGS);
-    rdb_put(block, AT_CHECKSUM, 0);
-    rdb_put(block, AT_CHECKSUM, 0 - sum_be32(block.bytes, rdb_get(block, AT_LONGS)));
+    amiga_set_checksum(block.bytes, rdb_get(block, AT_LONGS) * (size_t)LONG_SIZE, AT_CHECKSUM);
     return dev_write(rdb->dev, offset_of(rdb, block.sector), block.bytes, rdb->sector_size, err);
 }
 

@@ -6,7 +6,8 @@ static bool mend_short_length(struct rdb *rdb, struct rdb_block block, bool *men
                               struct error *err)
 {
     uint32_t longs = rdb->sector_size / LONG_SIZE;
-    *mended = rdb_length_fits(block.bytes, rdb->sector_size) && sum_be32(block.bytes, longs) == 0;
+    *mended = rdb_length_fits(block.bytes, rdb->sector_size) &&
+              amiga_checksum_ok(block.bytes, rdb->sector_size);
     if (!*mended)
         return true;
     while (rdb_get(block, (longs - 1) * (size_t)LONG_SIZE) == 0)

@@ -1,58 +1,15 @@
-/* The fields of a PART block, and DOS types. */
+/* The fields of a PART block, which is the entry of one partition. */
 #include "formats/table/rdb/rdb.h"
 
+#include "core/amiga/bcpl.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/fs/names.h"
-
-#include <inttypes.h>
-#include <stdio.h>
-#include <strings.h>
 
 enum { DOS_TYPES_IN_ROM = 6, MAX_BLOCK_SIZE = 65536 };
 
 static const struct limits name_limits = {
     .charset = CHARSET_LATIN1, .folding = FOLD_LATIN1, .name_max = PART_NAME_MAX, .forbidden = ":"};
-
-static bool is_graphic(uint8_t byte)
-{
-    return byte > ' ' && byte <= '~' && byte != '\\';
-}
-
-struct dos_type_text dos_type_text(uint32_t dos_type)
-{
-    struct dos_type_text out;
-    uint8_t id[LONG_SIZE];
-    put_be32(id, dos_type);
-    const bool readable = is_graphic(id[0]) && is_graphic(id[1]) && is_graphic(id[2]);
-    if (readable && id[3] <= 9)
-        snprintf(out.text, sizeof out.text, "%.3s\\%u", (const char *)id, id[3]);
-    else if (readable && id[3] > '9' && is_graphic(id[3]))
-        snprintf(out.text, sizeof out.text, "%.4s", (const char *)id);
-    else
-        snprintf(out.text, sizeof out.text, "0x%08" PRIX32, dos_type);
-    return out;
-}
-
-bool dos_type_parse(const char *text, uint32_t *dos_type, struct error *err)
-{
-    const uint8_t *id = (const uint8_t *)text;
-    int64_t number = 0;
-    if (strncasecmp(text, "0x", 2) == 0) {
-        TRY(parse_integer("a DOS type", text, 0, UINT32_MAX, &number, err));
-        *dos_type = (uint32_t)number;
-        return true;
-    }
-    if (strlen(text) >= LONG_SIZE && is_graphic(id[0]) && is_graphic(id[1]) && is_graphic(id[2])) {
-        const char *last = text + 3 + (text[3] == '\\');
-        const bool numeric = parse_integer("", last, 0, UINT8_MAX, &number, err);
-        *dos_type = (get_be32(id) & ~UINT32_C(0xFF)) | (numeric ? (uint32_t)number : id[3]);
-        if (numeric || (!text[LONG_SIZE] && is_graphic(id[3])))
-            return true;
-    }
-    return fail(err, ERR_USAGE,
-                "'%s' is not a DOS type; write it like DOS3, 'PFS\\3' or 0x444F5303", text);
-}
 
 uint32_t dos_type_for(const struct fs_type *contents)
 {
@@ -110,7 +67,7 @@ uint32_t entry_field(struct rdb_block entry, size_t field)
     case PART_MASK:
         return 0x7FFFFFFE;
     case PART_DOS_TYPE:
-        return ID_DOS0;
+        return DOS_TYPE_DOS0;
     default:
         return 0;
     }
@@ -129,9 +86,8 @@ static void put_field(struct rdb_block entry, size_t field, uint32_t value)
 
 void entry_name(struct rdb_block entry, char name[PARTITION_NAME_SIZE])
 {
-    const uint8_t *stored = entry.bytes + PART_NAME;
-    const size_t length = strnlen((const char *)stored + 1, LESSER(stored[0], PART_NAME_MAX));
-    latin1_to_utf8(stored + 1, length, name, PARTITION_NAME_SIZE);
+    const struct latin1_text stored = bcpl_get(entry.bytes + PART_NAME, PART_NAME_MAX);
+    latin1_to_utf8(stored.bytes, bcpl_length_to_nul(stored), name, PARTITION_NAME_SIZE);
 }
 
 bool entry_is_named(struct rdb_block entry, const char *name)
@@ -147,7 +103,8 @@ bool entry_lacks_handler(const struct rdb *rdb, struct rdb_block entry)
     for (size_t i = 0; i < rdb->handlers.count; i++)
         if (rdb_get(rdb->handlers.items[i], FSHD_DOS_TYPE) == dos_type)
             return false;
-    return dos_type - ID_DOS0 >= DOS_TYPES_IN_ROM && !(rdb_get(entry, PART_FLAGS) & PART_NO_MOUNT);
+    return dos_type - DOS_TYPE_DOS0 >= DOS_TYPES_IN_ROM &&
+           !(rdb_get(entry, PART_FLAGS) & PART_NO_MOUNT);
 }
 
 struct partition entry_partition(const struct rdb *rdb, struct rdb_block entry)
@@ -190,11 +147,7 @@ static bool rename_entry(const struct rdb *rdb, struct rdb_block entry, const ch
         if (rdb->partitions.items[i].bytes != entry.bytes &&
             entry_is_named(rdb->partitions.items[i], name))
             return fail(err, ERR_EXISTS, "a partition named %s exists already", name);
-    uint8_t *stored = entry.bytes + PART_NAME;
-    size_t length = 0;
-    memset(stored, 0, 1 + PART_NAME_MAX);
-    utf8_to_latin1(name, stored + 1, PART_NAME_MAX, &length);
-    stored[0] = (uint8_t)length;
+    (void)bcpl_put_utf8(entry.bytes + PART_NAME, PART_NAME_MAX, name); /* it is known to fit */
     return true;
 }
 
@@ -227,13 +180,6 @@ static bool change_numbers(struct rdb_block entry, const char *const *values, st
         put_field(entry, numbers[i].field, (uint32_t)value);
     }
     return true;
-}
-
-/* PDS is PFS through direct SCSI commands: the choice of handler is the user's, and stands. */
-bool dos_type_serves(uint32_t present, uint32_t wanted)
-{
-    enum { PFS = 0x504653, PDS = 0x504453 };
-    return wanted >> 8 == PFS && (present >> 8 == PFS || present >> 8 == PDS);
 }
 
 static bool change_type(struct rdb_block entry, const struct partition_changes *changes,

@@ -6,8 +6,6 @@
 
 #include "core/fs/format.h"
 
-#include <limits.h>
-
 /* Each outweighs all that come before it. */
 enum { UNUSUAL = 1, CONTRADICTED = 8, VOLUME_MISFIT = 32, IMPOSSIBLE = 256 };
 
@@ -137,7 +135,7 @@ static int type_oddness(const struct suspect *self)
     const uint32_t type = rdb_get(self->block, PART_DOS_TYPE);
     uint8_t start[LONG_SIZE];
     struct error unreadable;
-    if (type >> CHAR_BIT == ID_DOS0 >> CHAR_BIT &&
+    if (dos_type_same_family(type, DOS_TYPE_DOS0) &&
         dev_read(self->rdb->dev, entry_extent(self->block).first, start, sizeof start,
                  &unreadable) &&
         get_be32(start) == type)

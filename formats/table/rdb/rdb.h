@@ -1,7 +1,8 @@
 /* The Amiga's Rigid Disk Block: its bytes, and the form that it takes in memory. */
 #pragma once
 
-#include "core/base/bytes.h"
+#include "core/amiga/checksum.h"
+#include "core/amiga/dos_type.h"
 #include "core/base/map.h"
 #include "core/disk/layout.h"
 #include "formats/table/rdb/table.h"
@@ -12,15 +13,12 @@
 #define ID_LSEG UINT32_C(0x4C534547)
 #define ID_BADB UINT32_C(0x42414442)
 #define ID_REMOVED UINT32_C(0x70617274) /* "part": our mark on an entry that can be restored */
-#define ID_DOS0 UINT32_C(0x444F5300)
 #define END_OF_LIST UINT32_MAX
 
 enum {
-    LONG_SIZE = 4,
     HEADER_SECTORS = 16, /* the RDSK block is in one of the first 16 */
     USUAL_LONGS = 64,
     LAST_USUAL_LONG = (USUAL_LONGS - 1) * LONG_SIZE,
-    USUAL_BOOT_BLOCKS = 2,
     STRAY_SECTORS = 4096, /* how far blocks are looked for that no link leads to */
     HUNK_HEADER = 0x3F3,  /* begins every Amiga executable */
     HOST_ID = 7,
@@ -207,16 +205,7 @@ bool executable_is_whole(const uint8_t *code, size_t size);
 
 /* entry.c */
 
-struct dos_type_text {
-    char text[PARTITION_TYPE_SIZE];
-};
-
-struct dos_type_text dos_type_text(uint32_t dos_type);
-/* "DOS\3", "DOS3" or "0x444F5303". */
-bool dos_type_parse(const char *text, uint32_t *dos_type, struct error *err);
 uint32_t dos_type_for(const struct fs_type *contents);
-/* Whether a handler for `present` would serve a volume whose usual type is `wanted`. */
-bool dos_type_serves(uint32_t present, uint32_t wanted);
 
 /* 0 if the entry describes no possible range. */
 uint64_t entry_cylinder_size(struct rdb_block entry);

@@ -2,7 +2,6 @@
 #include "formats/table/rdb/rdb.h"
 
 #include <inttypes.h>
-#include <limits.h>
 
 static const struct problem problems[] = {
     LAYOUT_PROBLEMS,
@@ -125,7 +124,7 @@ static bool check_block_layout(struct rdb *rdb, struct rdb_block entry, struct e
     const struct partition partition = entry_partition(rdb, entry);
     const struct geometry *stated = &partition.geometry;
     struct geometry found;
-    if (stated->dos_type >> CHAR_BIT != ID_DOS0 >> CHAR_BIT ||
+    if (!dos_type_same_family(stated->dos_type, DOS_TYPE_DOS0) ||
         !layout_find_better_geometry(rdb->context, rdb->dev, &partition, &found) ||
         found.block_size % stated->sector_size != 0 ||
         !check_report(rdb->faults.check, &problems[RDB_BLOCKS], entry.sector,
