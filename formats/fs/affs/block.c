@@ -8,7 +8,7 @@ static const char *const kind_names[] = {
     [BLOCK_COMMENT] = "a comment block",      [BLOCK_DATA] = "a data block",
 };
 
-enum block_kind affs_kind(const struct block *block)
+enum affs_block_kind affs_kind(const struct block *block)
 {
     const uint32_t type = block_get(block, AT_TYPE);
     if (type == TYPE_DATA)
@@ -45,14 +45,14 @@ uint32_t affs_owner(const struct block *block)
     }
 }
 
-bool affs_is_sound(const struct block *block, enum block_kind kind)
+bool affs_is_sound(const struct block *block, enum affs_block_kind kind)
 {
     return affs_kind(block) == kind && block_sum_ok(block);
 }
 
 bool affs_names_itself(const struct block *block)
 {
-    const enum block_kind kind = affs_kind(block);
+    const enum affs_block_kind kind = affs_kind(block);
     return kind != BLOCK_OTHER && kind != BLOCK_DATA && kind != BLOCK_ROOT && block_sum_ok(block);
 }
 
@@ -117,7 +117,7 @@ bool affs_verify_sum(const struct block *block, struct error *err)
            fail(err, ERR_DAMAGED, "block %" PRIu32 " has a wrong checksum", block->number);
 }
 
-bool affs_load(const struct affs *vol, uint32_t number, enum block_kind kind, uint32_t owner,
+bool affs_load(const struct affs *vol, uint32_t number, enum affs_block_kind kind, uint32_t owner,
                struct block *block, struct error *err)
 {
     TRY(affs_read(vol, number, block, err));

@@ -31,7 +31,7 @@ static size_t record_length(const struct block *cache, size_t at)
     return end <= cache->size ? end - at : 0;
 }
 
-bool affs_next_record(const struct block *cache, struct record *record)
+bool affs_next_record(const struct block *cache, struct cache_record *record)
 {
     record->at = record->index == 0 ? AT_BODY : record->at + record->length;
     record->length = 0;
@@ -47,7 +47,7 @@ bool affs_next_record(const struct block *cache, struct record *record)
 
 static size_t end_of_records(const struct block *cache)
 {
-    struct record record = {0};
+    struct cache_record record = {0};
     while (affs_next_record(cache, &record))
         continue;
     return record.at;
@@ -95,7 +95,7 @@ static bool index_cache(struct affs *vol, uint32_t dir, struct error *err)
         if (block.number != dir)
             map_put(&vol->predecessors, next, block.number);
         TRY(affs_load(vol, next, BLOCK_CACHE, dir, &block, err));
-        struct record record = {0};
+        struct cache_record record = {0};
         while (affs_next_record(&block, &record))
             map_put(&vol->cache_homes, record.header, next);
         if (record.index != block_get(&block, CACHE_COUNT))
@@ -171,7 +171,7 @@ static bool replace(struct affs *vol, const struct block *header, const uint8_t 
 {
     const uint32_t dir = affs_owner(header);
     struct block cache;
-    struct record old = {0};
+    struct cache_record old = {0};
     uint64_t home = 0;
     TRY(index_cache(vol, dir, err));
     if (!map_get(&vol->cache_homes, header->number, &home))
@@ -252,7 +252,7 @@ bool affs_recall(const struct affs *vol, uint32_t dir, struct block *header, boo
         TRY(affs_peek(vol, number, &block, err));
         if (!affs_is_sound(&block, BLOCK_CACHE) || affs_owner(&block) != dir)
             break;
-        struct record record = {0};
+        struct cache_record record = {0};
         while (!*found && affs_next_record(&block, &record))
             *found = record.header == header->number;
         if (*found)

@@ -61,7 +61,7 @@ const struct problem affs_problems[] = {
                                   "an OFS data block is not marked as such, and cannot be copied"},
 };
 
-void affs_at_header(struct checker *checker, const struct block *header)
+void affs_at_header(struct affs_checker *checker, const struct block *header)
 {
     char name[NAME_SIZE];
     affs_name_text(checker->vol, header, name);
@@ -74,7 +74,7 @@ static bool is_identity(const struct block *block, uint32_t at)
     return at == AT_TYPE || at == AT_SELF || at == block_index(block, AT_SUBTYPE);
 }
 
-static bool report_sum(struct checker *checker, const struct block *block)
+static bool report_sum(struct affs_checker *checker, const struct block *block)
 {
     struct error cause;
     if (affs_verify_sum(block, &cause))
@@ -90,7 +90,7 @@ static bool report_sum(struct checker *checker, const struct block *block)
                   cause.message);
 }
 
-bool affs_check_sum(struct checker *checker, struct block *block, struct error *err)
+bool affs_check_sum(struct affs_checker *checker, struct block *block, struct error *err)
 {
     if (!report_sum(checker, block))
         return true;
@@ -100,7 +100,7 @@ bool affs_check_sum(struct checker *checker, struct block *block, struct error *
 }
 
 /* AmigaOS does not search for the root: it goes by the table alone. */
-static void check_partition(struct checker *checker)
+static void check_partition(struct affs_checker *checker)
 {
     const struct affs *vol = checker->vol;
     const uint32_t block_size = vol->geometry.block_size;
@@ -118,7 +118,7 @@ static void check_partition(struct checker *checker)
                vol->reserved, reserved);
 }
 
-static bool check_boot_block(struct checker *checker, struct error *err)
+static bool check_boot_block(struct affs_checker *checker, struct error *err)
 {
     struct affs *vol = checker->vol;
     struct error cause;
@@ -136,7 +136,7 @@ static bool check_boot_block(struct checker *checker, struct error *err)
            affs_write_type(vol, err);
 }
 
-static bool check_root_fields(struct checker *checker, struct error *err)
+static bool check_root_fields(struct affs_checker *checker, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct block root;
@@ -170,7 +170,7 @@ static bool rebuild_root(const struct affs *vol, struct error *err)
     return affs_write(vol, &root, err);
 }
 
-static bool check_root(struct checker *checker, bool *usable, struct error *err)
+static bool check_root(struct affs_checker *checker, bool *usable, struct error *err)
 {
     const struct affs *vol = checker->vol;
     *usable = true;
@@ -185,7 +185,7 @@ static bool check_root(struct checker *checker, bool *usable, struct error *err)
     return !*usable || rebuild_root(vol, err);
 }
 
-static void checker_free(struct checker *checker)
+static void checker_free(struct affs_checker *checker)
 {
     for (size_t i = 0; i < checker->broken_files.count; i++)
         affs_file_blocks_free(&checker->broken_files.items[i].blocks);
@@ -204,7 +204,7 @@ static void checker_free(struct checker *checker)
 bool affs_check(struct fs *fs, struct check *check, struct error *err)
 {
     struct affs *vol = affs_of(fs);
-    AUTO(checker_free) struct checker checker = {vol, check, check_claims(check, fs->bitmap)};
+    AUTO(checker_free) struct affs_checker checker = {vol, check, check_claims(check, fs->bitmap)};
     const bool whole = !affs_is_truncated(vol);
     bool has_root = false;
     check_partition(&checker);

@@ -24,7 +24,7 @@ void affs_expect_record(const struct affs *vol, const struct block *header, stru
 /* Strikes the block's records off `expected`. Returns what is wrong with them, or NULL. */
 static const char *compare_records(const struct block *cache, struct map *expected)
 {
-    struct record record = {0};
+    struct cache_record record = {0};
     if (!block_sum_ok(cache))
         return "has a wrong checksum";
     while (affs_next_record(cache, &record)) {
@@ -38,7 +38,7 @@ static const char *compare_records(const struct block *cache, struct map *expect
     return record.index == block_get(cache, CACHE_COUNT) ? NULL : "has a malformed record";
 }
 
-bool affs_check_cache(struct checker *checker, uint32_t dir, struct map *expected,
+bool affs_check_cache(struct affs_checker *checker, uint32_t dir, struct map *expected,
                       struct error *err)
 {
     struct affs *vol = checker->vol;

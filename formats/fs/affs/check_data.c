@@ -29,22 +29,22 @@ static const struct {
 
 /* A file gets one finding for each kind of fault, at the first block that has it. */
 struct data_check {
-    struct checker *checker;
+    struct affs_checker *checker;
     const struct block *header;
     bool reported[FAULT_NONE], granted[FAULT_NONE];
 };
 
 /* A block as it is, and with the header that it should have. */
-struct comparison {
+struct data_comparison {
     struct block found, right;
 };
 
-static bool agrees(const struct comparison *blocks, int offset)
+static bool agrees(const struct data_comparison *blocks, int offset)
 {
     return block_get(&blocks->found, offset) == block_get(&blocks->right, offset);
 }
 
-static enum data_fault classify(const struct comparison *blocks)
+static enum data_fault classify(const struct data_comparison *blocks)
 {
     const bool own =
         agrees(blocks, AT_TYPE) && agrees(blocks, DATA_FILE) && agrees(blocks, DATA_POSITION);
@@ -59,7 +59,8 @@ static enum data_fault classify(const struct comparison *blocks)
 }
 
 /* Whether a new header would replace bytes that are no header, and so may be somebody's. */
-static bool starts_with_data(const struct checker *checker, const struct comparison *blocks)
+static bool starts_with_data(const struct affs_checker *checker,
+                             const struct data_comparison *blocks)
 {
     const int agreeing = agrees(blocks, DATA_FILE) + agrees(blocks, DATA_POSITION) +
                          agrees(blocks, DATA_LENGTH) + agrees(blocks, DATA_NEXT);
@@ -72,7 +73,7 @@ static bool starts_with_data(const struct checker *checker, const struct compari
 /* Core gives a file that overlaps something else a copy of its own. */
 static bool belongs_elsewhere(const struct data_check *self, const struct block *block)
 {
-    const struct checker *checker = self->checker;
+    const struct affs_checker *checker = self->checker;
     AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
     struct block owner;
     struct error damage;
@@ -103,9 +104,9 @@ static bool report_fault(struct data_check *self, enum data_fault fault, uint32_
 static bool check_block(struct data_check *self, uint32_t index, uint32_t *number, uint32_t next,
                         struct error *err)
 {
-    struct checker *checker = self->checker;
+    struct affs_checker *checker = self->checker;
     const struct affs *vol = checker->vol;
-    struct comparison blocks;
+    struct data_comparison blocks;
     TRY(affs_peek_as_stored(vol, *number, &blocks.found, err));
     affs_start(vol, *number, TYPE_DATA, &blocks.right);
     memcpy(blocks.right.bytes, blocks.found.bytes, blocks.found.size);
@@ -124,7 +125,7 @@ static bool check_block(struct data_check *self, uint32_t index, uint32_t *numbe
     return affs_write(vol, &blocks.right, err);
 }
 
-bool affs_check_data(struct checker *checker, struct block *header, struct file_blocks *blocks,
+bool affs_check_data(struct affs_checker *checker, struct block *header, struct file_blocks *blocks,
                      struct error *err)
 {
     const struct affs *vol = checker->vol;

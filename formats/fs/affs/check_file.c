@@ -2,20 +2,20 @@
 #include "core/base/text.h"
 #include "formats/fs/affs/checker.h"
 
-struct inspection {
+struct file_check {
     struct broken_file file;
     bool malformed;  /* a count or a pointer in the tables is wrong, but nothing depends on it */
     bool data_sound; /* no OFS data block needs a second look */
 };
 
-static void inspection_free(struct inspection *inspection)
+static void inspection_free(struct file_check *inspection)
 {
     affs_file_blocks_free(&inspection->file.blocks);
 }
 
 /* Appends the blocks that the table counts or the size needs, up to the first bad number. */
 static uint32_t gather_table(const struct affs *vol, const struct block *table, uint32_t needed,
-                             struct inspection *inspection)
+                             struct file_check *inspection)
 {
     const uint32_t stated = block_get(table, AT_COUNT);
     const uint32_t slots = LESSER(GREATER(stated, needed), vol->table_size);
@@ -26,8 +26,8 @@ static uint32_t gather_table(const struct affs *vol, const struct block *table, 
     return count;
 }
 
-static bool gather(struct checker *checker, const struct block *header,
-                   struct inspection *inspection, struct error *err)
+static bool gather(struct affs_checker *checker, const struct block *header,
+                   struct file_check *inspection, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct block extension;
@@ -75,7 +75,7 @@ static bool any_is_free(const struct affs *vol, const extent_list *blocks)
  * A size that differs only within the last block may be the fault of that block. It is the header's
  * if its checksum was wrong, or if the zeros that pad the block speak for the block's own length.
  */
-static bool last_block_wins(const struct checker *checker, const struct block *header,
+static bool last_block_wins(const struct affs_checker *checker, const struct block *header,
                             const extent_list *chain, bool *wins, struct error *err)
 {
     const struct affs *vol = checker->vol;
@@ -91,8 +91,8 @@ static bool last_block_wins(const struct checker *checker, const struct block *h
 }
 
 /* Where the OFS data blocks tell a whole and sound story, they outvote the header. */
-static bool consult_data(struct checker *checker, struct block *header,
-                         struct inspection *inspection, struct error *err)
+static bool consult_data(struct affs_checker *checker, struct block *header,
+                         struct file_check *inspection, struct error *err)
 {
     const struct affs *vol = checker->vol;
     extent_list *listed = &inspection->file.blocks.data;
@@ -130,7 +130,7 @@ static bool consult_data(struct checker *checker, struct block *header,
 }
 
 /* Linux gives OFS files blocks that it never writes, so deleted headers live on in them. */
-static void note_surplus(struct checker *checker, const struct block *header,
+static void note_surplus(struct affs_checker *checker, const struct block *header,
                          const extent_list *listed)
 {
     uint64_t needed = affs_data_count(checker->vol, block_get(header, AT_SIZE));
@@ -144,7 +144,7 @@ static void note_surplus(struct checker *checker, const struct block *header,
 }
 
 /* An OFS block that held more of the file would say so. The others are not worth keeping. */
-static bool report_surplus(struct checker *checker, struct broken_file *file, uint32_t needed,
+static bool report_surplus(struct affs_checker *checker, struct broken_file *file, uint32_t needed,
                            struct error *err)
 {
     const struct affs *vol = checker->vol;
@@ -171,14 +171,14 @@ static bool report_surplus(struct checker *checker, struct broken_file *file, ui
     return true;
 }
 
-void affs_claim_data(struct checker *checker, const extent_list *data)
+void affs_claim_data(struct affs_checker *checker, const extent_list *data)
 {
     for (size_t i = 0; i < data->count; i++)
         if (data->items[i].first != EXTENT_HOLE)
             claim_contents(checker->claims, data->items[i].first, data->items[i].count);
 }
 
-static bool check_pseudo_file(struct checker *checker, struct block *header, struct error *err)
+static bool check_pseudo_file(struct affs_checker *checker, struct block *header, struct error *err)
 {
     AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
     struct extent_cursor cursor = {.list = &blocks.extensions};
@@ -197,10 +197,10 @@ static bool check_pseudo_file(struct checker *checker, struct block *header, str
     return true;
 }
 
-bool affs_check_file(struct checker *checker, struct block *header, struct error *err)
+bool affs_check_file(struct affs_checker *checker, struct block *header, struct error *err)
 {
     const struct affs *vol = checker->vol;
-    AUTO(inspection_free) struct inspection inspection = {{header->number}, .data_sound = true};
+    AUTO(inspection_free) struct file_check inspection = {{header->number}, .data_sound = true};
     struct broken_file *file = &inspection.file;
     if (affs_is_pseudo_file(vol, header))
         return check_pseudo_file(checker, header, err);
@@ -229,7 +229,7 @@ bool affs_check_file(struct checker *checker, struct block *header, struct error
 }
 
 /* The file's own extension blocks come first: a full volume has no others to spare. */
-static bool take_extension(struct checker *checker, const struct broken_file *file,
+static bool take_extension(struct affs_checker *checker, const struct broken_file *file,
                            uint32_t *number, struct error *err)
 {
     const struct extent own = affs_find_pairs(&checker->extensions, file->header);
@@ -247,7 +247,7 @@ static bool take_extension(struct checker *checker, const struct broken_file *fi
     return affs_take_spare(checker, number, err);
 }
 
-static bool settle_file(struct checker *checker, struct broken_file *file, struct error *err)
+static bool settle_file(struct affs_checker *checker, struct broken_file *file, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct file_blocks *blocks = &file->blocks;
@@ -274,7 +274,7 @@ static bool settle_file(struct checker *checker, struct broken_file *file, struc
            affs_check_data(checker, &header, blocks, err);
 }
 
-bool affs_settle_files(struct checker *checker, struct error *err)
+bool affs_settle_files(struct affs_checker *checker, struct error *err)
 {
     for (size_t i = 0; i < checker->broken_files.count; i++)
         TRY(settle_file(checker, &checker->broken_files.items[i], err));

@@ -1,7 +1,8 @@
 /* Files whose tables do not lead to all their blocks. What can be found stays in its place. */
 #include "formats/fs/affs/checker.h"
 
-static void claim_extensions(struct checker *checker, const extent_list *found, extent_list *owned)
+static void claim_extensions(struct affs_checker *checker, const extent_list *found,
+                             extent_list *owned)
 {
     struct extent_cursor cursor = {.list = found};
     for (uint32_t number = 0; (number = affs_next_block(&cursor)) != 0;)
@@ -9,7 +10,7 @@ static void claim_extensions(struct checker *checker, const extent_list *found, 
             extents_add(owned, number, 1);
 }
 
-bool affs_claim_past_damage(struct checker *checker, const struct block *header,
+bool affs_claim_past_damage(struct affs_checker *checker, const struct block *header,
                             struct broken_file *file, struct error *err)
 {
     struct affs *vol = checker->vol;
@@ -32,7 +33,7 @@ bool affs_claim_past_damage(struct checker *checker, const struct block *header,
 }
 
 /* Fills each hole that is followed, on the disk, by enough leaked blocks. */
-static bool bridge_holes(struct checker *checker, struct broken_file *file, uint64_t *guessed,
+static bool bridge_holes(struct affs_checker *checker, struct broken_file *file, uint64_t *guessed,
                          struct error *err)
 {
     const extent_list *old = &file->blocks.data;
@@ -68,7 +69,7 @@ static uint64_t count_holes(const extent_list *data)
 }
 
 /* A hole at the end keeps nothing in place. Without room for zeros, the file ends at the first. */
-static void cut_end(const struct checker *checker, struct file_blocks *blocks)
+static void cut_end(const struct affs_checker *checker, struct file_blocks *blocks)
 {
     extent_list *data = &blocks->data;
     if (data->count > 0 && VEC_LAST(data).first == EXTENT_HOLE)
@@ -83,7 +84,7 @@ static void cut_end(const struct checker *checker, struct file_blocks *blocks)
 }
 
 /* On a full volume the block may be a leaked one. That keeps its bytes, which may be the file's. */
-static bool take_filling(struct checker *checker, uint32_t *number, struct error *err)
+static bool take_filling(struct affs_checker *checker, uint32_t *number, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct block block;
@@ -94,7 +95,8 @@ static bool take_filling(struct checker *checker, uint32_t *number, struct error
            dev_write(vol->fs.dev, affs_offset(vol, *number), block.bytes, block.size, err);
 }
 
-static bool fill_with_zeros(struct checker *checker, struct broken_file *file, struct error *err)
+static bool fill_with_zeros(struct affs_checker *checker, struct broken_file *file,
+                            struct error *err)
 {
     AUTO_FREE extent_list data = {0};
     for (size_t i = 0; i < file->blocks.data.count; i++) {
@@ -111,7 +113,7 @@ static bool fill_with_zeros(struct checker *checker, struct broken_file *file, s
     return true;
 }
 
-static bool report_complete(struct checker *checker, const struct broken_file *file,
+static bool report_complete(struct affs_checker *checker, const struct broken_file *file,
                             uint64_t guessed)
 {
     const struct affs *vol = checker->vol;
@@ -124,7 +126,7 @@ static bool report_complete(struct checker *checker, const struct broken_file *f
                               : "the rest can be found all the same");
 }
 
-bool affs_fill_holes(struct checker *checker, struct block *header, struct broken_file *file,
+bool affs_fill_holes(struct affs_checker *checker, struct block *header, struct broken_file *file,
                      struct error *err)
 {
     const struct affs *vol = checker->vol;

@@ -2,7 +2,7 @@
 #include "formats/fs/affs/checker.h"
 
 struct link_check {
-    struct checker *checker;
+    struct affs_checker *checker;
     struct map listed_by; /* a block in a chain of links -> the object at its start */
     struct map object_of; /* link -> the object that it was found to have */
     pair_list members;    /* of object and link; 0 stands in where there may be none */
@@ -29,7 +29,7 @@ static bool note_chain(struct link_check *self, uint32_t object, struct error *e
     return true;
 }
 
-static bool is_object(const struct checker *checker, const struct block *block)
+static bool is_object(const struct affs_checker *checker, const struct block *block)
 {
     return claimed_by_structure(checker->claims, block->number) &&
            affs_kind(block) == BLOCK_ENTRY &&
@@ -51,7 +51,8 @@ static bool find_object(const struct link_check *self, const struct block *link,
            affs_peek(vol, block_get(object, AT_ORIGINAL), object, err);
 }
 
-static bool remove_dangling(struct checker *checker, const struct block *link, struct error *err)
+static bool remove_dangling(struct affs_checker *checker, const struct block *link,
+                            struct error *err)
 {
     /* A link that is in no chain yet is left to the next pass. */
     if (map_get(&checker->homeless, link->number, NULL) ||
@@ -65,7 +66,7 @@ static bool remove_dangling(struct checker *checker, const struct block *link, s
 
 static bool check_link(struct link_check *self, uint32_t number, struct error *err)
 {
-    struct checker *checker = self->checker;
+    struct affs_checker *checker = self->checker;
     struct block link;
     struct block object;
     TRY(affs_read(checker->vol, number, &link, err));
@@ -106,7 +107,7 @@ static bool chain_is_right(const struct link_check *self, const struct block *ob
 
 static bool check_chain(const struct link_check *self, struct extent group, struct error *err)
 {
-    struct checker *checker = self->checker;
+    struct affs_checker *checker = self->checker;
     const uint64_t *members = self->members.items + group.first;
     const uint64_t skipped = (uint32_t)members[0] == 0;
     struct block object;
@@ -123,7 +124,7 @@ static bool check_chain(const struct link_check *self, struct extent group, stru
     return affs_patch(checker->vol, object.number, AT_NEXT_LINK, next, err);
 }
 
-bool affs_check_links(struct checker *checker, struct error *err)
+bool affs_check_links(struct affs_checker *checker, struct error *err)
 {
     AUTO(link_check_free) struct link_check self = {checker};
     for (size_t i = 0; i < checker->originals.count; i++)

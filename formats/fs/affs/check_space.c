@@ -4,7 +4,7 @@
 #include "formats/fs/affs/checker.h"
 
 /* What may be a game's data is never spare, nor is anything that the bitmap keeps for it. */
-static bool is_spare(const struct checker *checker, uint32_t number, bool free_only)
+static bool is_spare(const struct affs_checker *checker, uint32_t number, bool free_only)
 {
     struct block block;
     struct error unreadable;
@@ -20,7 +20,7 @@ static bool is_spare(const struct checker *checker, uint32_t number, bool free_o
 }
 
 /* Advances `*block` to the next spare one, itself included. */
-static bool next_spare(const struct checker *checker, bool free_only, uint64_t *block)
+static bool next_spare(const struct affs_checker *checker, bool free_only, uint64_t *block)
 {
     const struct affs *vol = checker->vol;
     const uint32_t per_page = affs_blocks_per_page(vol);
@@ -34,7 +34,7 @@ static bool next_spare(const struct checker *checker, bool free_only, uint64_t *
     return false;
 }
 
-bool affs_has_spares(const struct checker *checker, uint64_t count, bool free_only)
+bool affs_has_spares(const struct affs_checker *checker, uint64_t count, bool free_only)
 {
     for (uint64_t block = free_only ? checker->next_spare : 0; count > 0; count--, block++)
         if (!next_spare(checker, free_only, &block))
@@ -43,7 +43,7 @@ bool affs_has_spares(const struct checker *checker, uint64_t count, bool free_on
 }
 
 /* Blocks that the bitmap calls used come last: they may hold what a later repair can save. */
-static bool find_spare(struct checker *checker, uint64_t *block)
+static bool find_spare(struct affs_checker *checker, uint64_t *block)
 {
     const bool found_free = next_spare(checker, true, &checker->next_spare);
     *block = found_free ? checker->next_spare : checker->vol->root;
@@ -53,7 +53,7 @@ static bool find_spare(struct checker *checker, uint64_t *block)
     return next_spare(checker, false, block);
 }
 
-bool affs_take_spare(struct checker *checker, uint32_t *number, struct error *err)
+bool affs_take_spare(struct affs_checker *checker, uint32_t *number, struct error *err)
 {
     uint64_t block = 0;
     if (!find_spare(checker, &block))
@@ -64,7 +64,7 @@ bool affs_take_spare(struct checker *checker, uint32_t *number, struct error *er
            bitmap_mark(checker->vol->fs.bitmap, block, 1, true, err);
 }
 
-bool affs_claim_pages(struct checker *checker, struct error *err)
+bool affs_claim_pages(struct affs_checker *checker, struct error *err)
 {
     struct affs *vol = checker->vol;
     struct block block;
@@ -95,7 +95,7 @@ static size_t count_unknown(const block_list *list)
     return count;
 }
 
-static bool replace_unknown(struct checker *checker, const block_list *list, struct error *err)
+static bool replace_unknown(struct affs_checker *checker, const block_list *list, struct error *err)
 {
     for (size_t i = 0; i < list->count; i++) {
         uint32_t number = list->items[i];
@@ -107,7 +107,7 @@ static bool replace_unknown(struct checker *checker, const block_list *list, str
 }
 
 /* Formatters put the bitmap's blocks just after the root. */
-static bool discard_old_pages(struct checker *checker, struct error *err)
+static bool discard_old_pages(struct affs_checker *checker, struct error *err)
 {
     const struct affs *vol = checker->vol;
     const uint64_t window = vol->pages.count + vol->page_lists.count;
@@ -122,7 +122,7 @@ static bool discard_old_pages(struct checker *checker, struct error *err)
 }
 
 /* AmigaOS formats a floppy with a pattern, which would fill lost+found once the bitmap is lost. */
-static bool claim_filler(const struct checker *checker, extent_list *filler, struct error *err)
+static bool claim_filler(const struct affs_checker *checker, extent_list *filler, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct block block;
@@ -147,7 +147,7 @@ static void discard_filler(struct affs *vol, const extent_list *filler)
 }
 
 /* The next pass finds them leaked, and core frees without a copy what was once a structure. */
-static void claim_obsolete(const struct checker *checker)
+static void claim_obsolete(const struct affs_checker *checker)
 {
     struct extent_cursor cursor = {.list = &checker->obsolete};
     for (uint32_t number = 0; (number = affs_next_block(&cursor)) != 0;)
@@ -157,7 +157,7 @@ static void claim_obsolete(const struct checker *checker)
 }
 
 /* A new page holds anything: the comparison with the claims then sets it right. */
-static bool check_page_lists(struct checker *checker, bool *usable, struct error *err)
+static bool check_page_lists(struct affs_checker *checker, bool *usable, struct error *err)
 {
     const struct affs *vol = checker->vol;
     const size_t unknown = count_unknown(&vol->pages) + count_unknown(&vol->page_lists);
@@ -180,7 +180,7 @@ static bool was_marked_used(const struct affs *vol, uint32_t number, bool *used,
 }
 
 /* Before a floppy's bitmap is made anew, keeps from it whatever the boot code may load. */
-static bool claim_tracks(struct checker *checker, struct error *err)
+static bool claim_tracks(struct affs_checker *checker, struct error *err)
 {
     for (uint64_t number = 0; claims_next_unowned(checker->claims, &number); number++) {
         bool kept = false;
@@ -193,7 +193,7 @@ static bool claim_tracks(struct checker *checker, struct error *err)
 }
 
 /* A bitmap that was flagged invalid may never have been meant to protect them. */
-static bool reserve_tracks(const struct checker *checker, struct error *err)
+static bool reserve_tracks(const struct affs_checker *checker, struct error *err)
 {
     for (uint64_t number = 0; claims_next_unowned(checker->claims, &number); number++) {
         bool raw = false;
@@ -204,7 +204,7 @@ static bool reserve_tracks(const struct checker *checker, struct error *err)
 }
 
 /* An odd volume whose root is one block low may as well be an even one in a padded image. */
-static void excuse_last_block(struct checker *checker)
+static void excuse_last_block(struct affs_checker *checker)
 {
     const struct affs *vol = checker->vol;
     const uint32_t last = vol->blocks - 1;
@@ -212,7 +212,7 @@ static void excuse_last_block(struct checker *checker)
         claim_contents(checker->claims, last, 1);
 }
 
-bool affs_check_space(struct checker *checker, struct error *err)
+bool affs_check_space(struct affs_checker *checker, struct error *err)
 {
     const struct affs *vol = checker->vol;
     const struct problem *leak = NULL;

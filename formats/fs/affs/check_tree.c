@@ -3,31 +3,31 @@
 #include "formats/fs/affs/checker.h"
 
 /* The directory that is being walked. */
-struct visit {
-    struct checker *checker;
+struct dir_walk {
+    struct affs_checker *checker;
     uint32_t dir;
     struct map records; /* for its cache */
     bool unsettled;     /* its entries are in doubt, or about to change */
     bool unsorted;
 };
 
-static void visit_free(struct visit *visit)
+static void visit_free(struct dir_walk *visit)
 {
     map_free(&visit->records);
 }
 
-void affs_wound(struct checker *checker, uint32_t dir, uint32_t slot)
+void affs_wound(struct affs_checker *checker, uint32_t dir, uint32_t slot)
 {
     (void)map_add(&checker->wounds, pair_of(dir, slot));
 }
 
-void affs_queue_dir(struct checker *checker, uint32_t number, const char *name)
+void affs_queue_dir(struct affs_checker *checker, uint32_t number, const char *name)
 {
     (void)map_add(&checker->dirs, number);
     check_queue_dir(checker->check, number, name);
 }
 
-void affs_rehome(struct checker *checker, const struct block *header, uint32_t dir)
+void affs_rehome(struct affs_checker *checker, const struct block *header, uint32_t dir)
 {
     struct node node = {.id = header->number, .entry = header->number, .parent = dir};
     struct latin1_text name = affs_name(checker->vol, header);
@@ -40,7 +40,7 @@ void affs_rehome(struct checker *checker, const struct block *header, uint32_t d
 }
 
 /* `text` lies in `block`. */
-static bool check_comment_length(struct checker *checker, struct block *block,
+static bool check_comment_length(struct affs_checker *checker, struct block *block,
                                  struct latin1_text text, struct error *err)
 {
     if (!bcpl_overruns(text) || !REPORT(checker, AFFS_COMMENT, block->number,
@@ -53,7 +53,7 @@ static bool check_comment_length(struct checker *checker, struct block *block,
     return affs_write(checker->vol, block, err);
 }
 
-bool affs_check_comment(struct checker *checker, struct block *header, struct error *err)
+bool affs_check_comment(struct affs_checker *checker, struct block *header, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct block block;
@@ -75,7 +75,7 @@ bool affs_check_comment(struct checker *checker, struct block *header, struct er
     return affs_write(vol, header, err);
 }
 
-static void check_date(struct checker *checker, const struct block *header)
+static void check_date(struct affs_checker *checker, const struct block *header)
 {
     const struct datestamp date = block_get_date(header, affs_date_offset(checker->vol, header));
     if (date.minutes >= MINUTES_PER_DAY || date.ticks >= TICKS_PER_MINUTE)
@@ -83,7 +83,7 @@ static void check_date(struct checker *checker, const struct block *header)
                "its date has %" PRIu32 " minutes and %" PRIu32 " ticks", date.minutes, date.ticks);
 }
 
-static bool check_soft_link(struct checker *checker, struct block *header, struct error *err)
+static bool check_soft_link(struct affs_checker *checker, struct block *header, struct error *err)
 {
     const size_t length = affs_link_target(checker->vol, header).length;
     if (length < (size_t)checker->vol->table_size * LONG_SIZE ||
@@ -93,7 +93,7 @@ static bool check_soft_link(struct checker *checker, struct block *header, struc
     return affs_write(checker->vol, header, err);
 }
 
-bool affs_check_object(struct checker *checker, struct block *header, struct error *err)
+bool affs_check_object(struct affs_checker *checker, struct block *header, struct error *err)
 {
     const int32_t subtype = block_subtype(header);
     TRY(affs_check_comment(checker, header, err));
@@ -115,16 +115,16 @@ bool affs_check_object(struct checker *checker, struct block *header, struct err
 }
 
 /* A header that has lost a fixed field must be at home in this chain to be taken for one. */
-static bool mend_identity(const struct visit *visit, uint32_t slot, struct block *header)
+static bool mend_identity(const struct dir_walk *visit, uint32_t slot, struct block *header)
 {
     const struct affs *vol = visit->checker->vol;
     return block_get(header, AT_PARENT) == visit->dir && affs_slot(vol, header) == slot &&
            affs_mend_identity(vol, header);
 }
 
-static bool report_break(struct visit *visit, uint32_t number, bool *cut, struct error *err)
+static bool report_break(struct dir_walk *visit, uint32_t number, bool *cut, struct error *err)
 {
-    struct checker *checker = visit->checker;
+    struct affs_checker *checker = visit->checker;
     struct error cause;
     struct block header;
     char name[NAME_SIZE];
@@ -141,13 +141,13 @@ static bool report_break(struct visit *visit, uint32_t number, bool *cut, struct
     return true;
 }
 
-enum verdict { ENTRY_FOLLOWS, CHAIN_ENDS, CHAIN_IS_CUT };
+enum chain_step { ENTRY_FOLLOWS, CHAIN_ENDS, CHAIN_IS_CUT };
 
 /* Reads the block that a chain points to, and claims it if it is the next entry. */
-static bool admit(struct visit *visit, uint32_t slot, uint32_t number, struct block *header,
-                  enum verdict *verdict, struct error *err)
+static bool admit(struct dir_walk *visit, uint32_t slot, uint32_t number, struct block *header,
+                  enum chain_step *verdict, struct error *err)
 {
-    struct checker *checker = visit->checker;
+    struct affs_checker *checker = visit->checker;
     char name[NAME_SIZE];
     bool cut = false;
     TRY(affs_peek(checker->vol, number, header, err));
@@ -177,7 +177,7 @@ static bool admit(struct visit *visit, uint32_t slot, uint32_t number, struct bl
 }
 
 /* True if the entry is to be taken out of its chain and entered afresh. */
-static bool must_move(struct checker *checker, const struct block *header, uint32_t slot)
+static bool must_move(struct affs_checker *checker, const struct block *header, uint32_t slot)
 {
     const struct affs *vol = checker->vol;
     const struct latin1_text name = affs_name(vol, header);
@@ -196,9 +196,10 @@ static bool must_move(struct checker *checker, const struct block *header, uint3
            REPORT(checker, AFFS_DUPLICATE_NAME, header->number, "another entry has this name");
 }
 
-static bool check_entry(struct visit *visit, uint32_t slot, struct block *header, struct error *err)
+static bool check_entry(struct dir_walk *visit, uint32_t slot, struct block *header,
+                        struct error *err)
 {
-    struct checker *checker = visit->checker;
+    struct affs_checker *checker = visit->checker;
     if (!block_sum_ok(header))
         affs_wound(checker, visit->dir, slot);
     if (!block_sum_ok(header) && block_subtype(header) == SUBTYPE_DIR)
@@ -216,14 +217,14 @@ static bool check_entry(struct visit *visit, uint32_t slot, struct block *header
     return true;
 }
 
-static bool check_chain(struct visit *visit, uint32_t slot, uint32_t number, struct error *err)
+static bool check_chain(struct dir_walk *visit, uint32_t slot, uint32_t number, struct error *err)
 {
-    struct checker *checker = visit->checker;
+    struct affs_checker *checker = visit->checker;
     struct block header;
     uint32_t holder = visit->dir;
     int offset = hash_slot_offset(slot);
     for (uint32_t last = 0; number != 0; number = block_get(&header, AT_NEXT_IN_CHAIN)) {
-        enum verdict verdict = CHAIN_ENDS;
+        enum chain_step verdict = CHAIN_ENDS;
         TRY(admit(visit, slot, number, &header, &verdict, err));
         if (verdict != ENTRY_FOLLOWS)
             return verdict == CHAIN_ENDS || affs_patch(checker->vol, holder, offset, 0, err);
@@ -244,9 +245,9 @@ static bool check_chain(struct visit *visit, uint32_t slot, uint32_t number, str
     return true;
 }
 
-static bool check_dir(struct checker *checker, uint32_t number, struct error *err)
+static bool check_dir(struct affs_checker *checker, uint32_t number, struct error *err)
 {
-    AUTO(visit_free) struct visit visit = {checker, number};
+    AUTO(visit_free) struct dir_walk visit = {checker, number};
     struct block dir;
     TRY(progress(checker->vol->fs.context, 0, err));
     TRY(affs_read(checker->vol, number, &dir, err));
@@ -260,7 +261,7 @@ static bool check_dir(struct checker *checker, uint32_t number, struct error *er
     return affs_check_cache(checker, number, visit.unsettled ? NULL : &visit.records, err);
 }
 
-bool affs_check_dirs(struct checker *checker, struct error *err)
+bool affs_check_dirs(struct affs_checker *checker, struct error *err)
 {
     for (uint64_t id = 0; check_next_dir(checker->check, &id, NULL);)
         TRY(check_dir(checker, (uint32_t)id, err));

@@ -67,7 +67,7 @@ struct broken_file {
     bool retable;              /* a repair of the tables was granted */
 };
 
-struct checker {
+struct affs_checker {
     struct affs *vol;
     struct check *check;
     struct claims *claims;
@@ -91,7 +91,8 @@ struct checker {
 #define EVERY_SLOT UINT32_MAX
 
 /* Nothing is repaired in a truncated image: a whole copy of it may yet turn up. */
-static inline const struct problem *problem_for(const struct checker *checker, enum affs_problem id)
+static inline const struct problem *problem_for(const struct affs_checker *checker,
+                                                enum affs_problem id)
 {
     const bool error = affs_problems[id].kind != PROBLEM_NOTE;
     return &affs_problems[error && affs_is_truncated(checker->vol) ? AFFS_TRUNCATED : id];
@@ -104,51 +105,51 @@ static inline const struct problem *problem_for(const struct checker *checker, e
 /* check.c */
 
 /* Makes findings be about this header, wherever the walk is. */
-void affs_at_header(struct checker *checker, const struct block *header);
+void affs_at_header(struct affs_checker *checker, const struct block *header);
 /* Afterwards `block->sum_error` is 0 unless the checksum stays wrong. */
-bool affs_check_sum(struct checker *checker, struct block *block, struct error *err);
+bool affs_check_sum(struct affs_checker *checker, struct block *block, struct error *err);
 
 /* check_space.c */
 
 /* Comes after the tree, so that a stray pointer to a bitmap block cannot cost a file. */
-bool affs_claim_pages(struct checker *checker, struct error *err);
-bool affs_check_space(struct checker *checker, struct error *err);
+bool affs_claim_pages(struct affs_checker *checker, struct error *err);
+bool affs_check_space(struct affs_checker *checker, struct error *err);
 /* Claims a block that nothing owns, for a repair that cannot wait for the bitmap to be right. */
-bool affs_take_spare(struct checker *checker, uint32_t *number, struct error *err);
+bool affs_take_spare(struct affs_checker *checker, uint32_t *number, struct error *err);
 /* Whether affs_take_spare has that many; with `free_only`, that many that the bitmap calls free. */
-bool affs_has_spares(const struct checker *checker, uint64_t count, bool free_only);
+bool affs_has_spares(const struct affs_checker *checker, uint64_t count, bool free_only);
 
 /* check_tree.c */
 
-void affs_wound(struct checker *checker, uint32_t dir, uint32_t slot);
-void affs_queue_dir(struct checker *checker, uint32_t number, const char *name);
+void affs_wound(struct affs_checker *checker, uint32_t dir, uint32_t slot);
+void affs_queue_dir(struct affs_checker *checker, uint32_t number, const char *name);
 /* Walks the queued directories and all below them. */
-bool affs_check_dirs(struct checker *checker, struct error *err);
-bool affs_check_comment(struct checker *checker, struct block *header, struct error *err);
+bool affs_check_dirs(struct affs_checker *checker, struct error *err);
+bool affs_check_comment(struct affs_checker *checker, struct block *header, struct error *err);
 /* Checks a claimed header and what it owns, and queues it if it is a directory. */
-bool affs_check_object(struct checker *checker, struct block *header, struct error *err);
+bool affs_check_object(struct affs_checker *checker, struct block *header, struct error *err);
 /* Has core put a header that is in no chain into `dir`, or failing that into lost+found. */
-void affs_rehome(struct checker *checker, const struct block *header, uint32_t dir);
+void affs_rehome(struct affs_checker *checker, const struct block *header, uint32_t dir);
 
 /* check_file.c */
 
-bool affs_check_file(struct checker *checker, struct block *header, struct error *err);
-void affs_claim_data(struct checker *checker, const extent_list *data);
-bool affs_settle_files(struct checker *checker, struct error *err);
+bool affs_check_file(struct affs_checker *checker, struct block *header, struct error *err);
+void affs_claim_data(struct affs_checker *checker, const extent_list *data);
+bool affs_settle_files(struct affs_checker *checker, struct error *err);
 
 /* check_holes.c */
 
 /* Adds and claims what can be found of an incomplete file, with holes where nothing can. */
-bool affs_claim_past_damage(struct checker *checker, const struct block *header,
+bool affs_claim_past_damage(struct affs_checker *checker, const struct block *header,
                             struct broken_file *file, struct error *err);
 /* Reports such a file. If `retable` is then set, it has no holes left, and the header its size. */
-bool affs_fill_holes(struct checker *checker, struct block *header, struct broken_file *file,
+bool affs_fill_holes(struct affs_checker *checker, struct block *header, struct broken_file *file,
                      struct error *err);
 
 /* check_data.c */
 
 /* Checks the headers in the data blocks of an OFS file. */
-bool affs_check_data(struct checker *checker, struct block *header, struct file_blocks *blocks,
+bool affs_check_data(struct affs_checker *checker, struct block *header, struct file_blocks *blocks,
                      struct error *err);
 
 /* check_cache.c */
@@ -156,16 +157,16 @@ bool affs_check_data(struct checker *checker, struct block *header, struct file_
 /* `expected` maps each header of the directory to a digest of its record. */
 void affs_expect_record(const struct affs *vol, const struct block *header, struct map *expected);
 /* With NULL for `expected`, only claims the blocks. */
-bool affs_check_cache(struct checker *checker, uint32_t dir, struct map *expected,
+bool affs_check_cache(struct affs_checker *checker, uint32_t dir, struct map *expected,
                       struct error *err);
 
 /* check_links.c */
 
-bool affs_check_links(struct checker *checker, struct error *err);
+bool affs_check_links(struct affs_checker *checker, struct error *err);
 
 /* salvage.c */
 
-bool affs_salvage(struct checker *checker, struct error *err);
+bool affs_salvage(struct affs_checker *checker, struct error *err);
 
 /* unlisted.c: evidence about a header that no directory lists. */
 
@@ -173,13 +174,13 @@ bool affs_salvage(struct checker *checker, struct error *err);
  * Whether damage may have taken this block together with the pointer to it and with the bitmap.
  * That is what the loss of a floppy's middle track does.
  */
-bool affs_may_be_lost_header(const struct checker *checker, const struct block *block);
-bool affs_contents_are_unowned(const struct checker *checker, const struct block *header);
+bool affs_may_be_lost_header(const struct affs_checker *checker, const struct block *block);
+bool affs_contents_are_unowned(const struct affs_checker *checker, const struct block *header);
 /* Whether the chain in which it belongs is damaged. */
-bool affs_chain_is_wounded(const struct checker *checker, const struct block *header);
+bool affs_chain_is_wounded(const struct affs_checker *checker, const struct block *header);
 /* Whether it is a deleted file's, whatever the bitmap says. */
-bool affs_is_left_over(const struct checker *checker, const struct block *header, bool *left_over,
-                       struct error *err);
+bool affs_is_left_over(const struct affs_checker *checker, const struct block *header,
+                       bool *left_over, struct error *err);
 
 /* guess_data.c */
 
@@ -187,11 +188,11 @@ bool affs_is_left_over(const struct checker *checker, const struct block *header
  * Finds the blocks of an FFS file whose header is lost, up to `wanted` data blocks or, if that
  * is 0, as far as the evidence goes. Claims what it adds, which is nothing if `wanted` is not met.
  */
-bool affs_guess_data(struct checker *checker, struct broken_file *file, uint32_t wanted,
+bool affs_guess_data(struct affs_checker *checker, struct broken_file *file, uint32_t wanted,
                      struct error *err);
 /* Appends up to `most` leaked blocks that follow `previous`, stepping over the file's tables. */
-bool affs_guess_run(const struct checker *checker, const struct broken_file *file,
+bool affs_guess_run(const struct affs_checker *checker, const struct broken_file *file,
                     uint32_t previous, uint64_t most, uint32_t stop, extent_list *run,
                     struct error *err);
 /* Whether the bitmap, readable and not flagged, gives a block to something that was not found. */
-bool affs_is_leaked(const struct checker *checker, uint32_t number);
+bool affs_is_leaked(const struct affs_checker *checker, uint32_t number);

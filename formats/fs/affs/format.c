@@ -90,7 +90,7 @@ static bool lay_out(struct affs *vol, uint32_t block_size, uint32_t *end, struct
                     SIZE_TEXT(size), block_size);
     if (blocks > vol->reserved) {
         const uint32_t root = (uint32_t)((blocks - 1 + vol->reserved) / 2);
-        affs_set_site(vol, (struct site){block_size, (uint32_t)blocks, root}, size);
+        affs_set_site(vol, (struct volume_layout){block_size, (uint32_t)blocks, root}, size);
         affs_size_page_lists(vol);
         *end = root + 1;
         for (size_t i = 0; i < vol->pages.count; i++)

@@ -4,7 +4,7 @@
  */
 #include "formats/fs/affs/checker.h"
 
-bool affs_is_leaked(const struct checker *checker, uint32_t number)
+bool affs_is_leaked(const struct affs_checker *checker, uint32_t number)
 {
     const struct affs *vol = checker->vol;
     return !vol->fs.unvalidated && affs_holds(vol, number) && !claimed(checker->claims, number) &&
@@ -12,7 +12,7 @@ bool affs_is_leaked(const struct checker *checker, uint32_t number)
 }
 
 /* The first of the file's surviving extension blocks: the one that no other points to. */
-static bool find_survivor(const struct checker *checker, uint32_t header, uint32_t *first,
+static bool find_survivor(const struct affs_checker *checker, uint32_t header, uint32_t *first,
                           struct error *err)
 {
     const pair_list *found = &checker->extensions;
@@ -30,7 +30,7 @@ static bool find_survivor(const struct checker *checker, uint32_t header, uint32
     return true;
 }
 
-static bool read_tail(const struct checker *checker, uint32_t header, struct file_blocks *tail,
+static bool read_tail(const struct affs_checker *checker, uint32_t header, struct file_blocks *tail,
                       struct error *err)
 {
     const struct affs *vol = checker->vol;
@@ -56,7 +56,7 @@ static bool read_tail(const struct checker *checker, uint32_t header, struct fil
     return true;
 }
 
-bool affs_guess_run(const struct checker *checker, const struct broken_file *file,
+bool affs_guess_run(const struct affs_checker *checker, const struct broken_file *file,
                     uint32_t previous, uint64_t most, uint32_t stop, extent_list *run,
                     struct error *err)
 {
@@ -64,7 +64,7 @@ bool affs_guess_run(const struct checker *checker, const struct broken_file *fil
     struct block block;
     for (uint64_t count = 0; count < most && number != stop; number++) {
         TRY(affs_peek(checker->vol, number, &block, err));
-        const enum block_kind kind = block_sum_ok(&block) ? affs_kind(&block) : BLOCK_OTHER;
+        const enum affs_block_kind kind = block_sum_ok(&block) ? affs_kind(&block) : BLOCK_OTHER;
         if (!affs_holds(checker->vol, number))
             break;
         if (number == file->lost_extension ||
@@ -78,13 +78,14 @@ bool affs_guess_run(const struct checker *checker, const struct broken_file *fil
     return true;
 }
 
-static void append_data(struct checker *checker, struct broken_file *file, const extent_list *data)
+static void append_data(struct affs_checker *checker, struct broken_file *file,
+                        const extent_list *data)
 {
     affs_move_blocks(&(struct extent_cursor){.list = data}, UINT64_MAX, &file->blocks.data);
     affs_claim_data(checker, data);
 }
 
-bool affs_guess_data(struct checker *checker, struct broken_file *file, uint32_t wanted,
+bool affs_guess_data(struct affs_checker *checker, struct broken_file *file, uint32_t wanted,
                      struct error *err)
 {
     const uint32_t table_size = checker->vol->table_size;

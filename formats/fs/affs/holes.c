@@ -14,7 +14,7 @@ bool affs_take_census(struct affs *vol, struct error *err)
             continue;
         for (uint32_t number = (uint32_t)start; number < end; number++) {
             TRY(affs_read(vol, number, &block, err));
-            const enum block_kind kind = affs_kind(&block);
+            const enum affs_block_kind kind = affs_kind(&block);
             if (kind == BLOCK_OTHER || !block_sum_ok(&block) || affs_is_free(vol, number, 1))
                 continue;
             if (kind == BLOCK_ENTRY)
@@ -44,7 +44,7 @@ bool affs_is_extension_of(const struct affs *vol, const struct block *extension,
            !affs_is_free(vol, extension->number, 1);
 }
 
-struct search {
+struct block_search {
     struct affs *vol;
     uint32_t header, needed;
     struct map places; /* a place in the file, from 0 -> its block */
@@ -53,14 +53,14 @@ struct search {
     struct map before; /* a block number, or 0 -> the surviving extension block that leads to it */
 };
 
-static void search_free(struct search *search)
+static void search_free(struct block_search *search)
 {
     map_free(&search->places);
     map_free(&search->tables);
     map_free(&search->before);
 }
 
-static void note_place(struct search *search, uint64_t place, uint32_t number)
+static void note_place(struct block_search *search, uint64_t place, uint32_t number)
 {
     if (place >= search->needed || !affs_holds(search->vol, number))
         return;
@@ -68,7 +68,7 @@ static void note_place(struct search *search, uint64_t place, uint32_t number)
     search->end = GREATER(search->end, (uint32_t)place + 1);
 }
 
-static void note_table(struct search *search, const struct block *table, uint64_t index)
+static void note_table(struct block_search *search, const struct block *table, uint64_t index)
 {
     const uint32_t table_size = search->vol->table_size;
     for (uint32_t slot = 0; slot < table_size; slot++)
@@ -76,7 +76,7 @@ static void note_table(struct search *search, const struct block *table, uint64_
 }
 
 /* Leaves in `count` how many tables follow on from the header, itself included. */
-static bool read_from_start(struct search *search, const struct block *header,
+static bool read_from_start(struct block_search *search, const struct block *header,
                             extent_list *extensions, uint32_t *count, struct error *err)
 {
     const struct affs *vol = search->vol;
@@ -94,7 +94,7 @@ static bool read_from_start(struct search *search, const struct block *header,
 }
 
 /* Tables do not say which they are, but the last one leads nowhere and the size gives its count. */
-static bool read_from_end(struct search *search, uint32_t known, extent_list *extensions,
+static bool read_from_end(struct block_search *search, uint32_t known, extent_list *extensions,
                           struct error *err)
 {
     const struct affs *vol = search->vol;
@@ -115,7 +115,7 @@ static bool read_from_end(struct search *search, uint32_t known, extent_list *ex
 }
 
 /* An OFS data block says itself where it belongs, and outvotes a table that names a wrong one. */
-static bool note_parts(struct search *search, struct error *err)
+static bool note_parts(struct block_search *search, struct error *err)
 {
     struct affs *vol = search->vol;
     struct block block;
@@ -143,7 +143,8 @@ bool affs_find_blocks_past_damage(struct affs *vol, const struct block *header,
                                   struct file_blocks *blocks, struct error *err)
 {
     const uint32_t needed = affs_data_count(vol, block_get(header, AT_SIZE));
-    AUTO(search_free) struct search search = {vol, header->number, LESSER(needed, vol->blocks)};
+    AUTO(search_free)
+    struct block_search search = {vol, header->number, LESSER(needed, vol->blocks)};
     uint32_t tables = 0;
     TRY(read_from_start(&search, header, &blocks->extensions, &tables, err));
     const bool broken_off = tables <= affs_extension_count(vol, search.needed);

@@ -2,7 +2,7 @@
 #include "core/base/text.h"
 #include "formats/fs/affs/contents.h"
 
-struct walk {
+struct dir_reader {
     struct affs *vol;
     uint32_t dir;
     struct listing *listing;
@@ -11,7 +11,7 @@ struct walk {
     struct map broken_slots; /* or from these */
 };
 
-static void walk_free(struct walk *walk)
+static void walk_free(struct dir_reader *walk)
 {
     map_free(&walk->seen);
     map_free(&walk->broken_slots);
@@ -27,12 +27,12 @@ static bool find_children(struct affs *vol, uint32_t dir, struct extent *childre
 }
 
 /* Passes on the failure in `err`; true means go on. */
-static bool pass_damage(const struct walk *walk, bool lost, struct error *err)
+static bool pass_damage(const struct dir_reader *walk, bool lost, struct error *err)
 {
     return affs_tolerates(walk->vol, err) && walk->listing->damage(walk->listing, lost, err);
 }
 
-static bool deliver(const struct walk *walk, const struct block *header, struct error *err)
+static bool deliver(const struct dir_reader *walk, const struct block *header, struct error *err)
 {
     struct node node = {0};
     struct error flaw;
@@ -55,7 +55,7 @@ static bool deliver(const struct walk *walk, const struct block *header, struct 
 }
 
 /* A lost header that others name as their parent was a directory. */
-static bool deliver_stand_in(const struct walk *walk, uint32_t number, struct error *err)
+static bool deliver_stand_in(const struct dir_reader *walk, uint32_t number, struct error *err)
 {
     struct extent children;
     if (walk->vol->fs.purpose != MOUNT_READ || number == walk->vol->root)
@@ -73,7 +73,7 @@ static bool fail_loop(uint32_t number, struct error *err)
     return fail(err, ERR_DAMAGED, "a hash chain loops back to block %" PRIu32, number);
 }
 
-static bool list_chain(struct walk *walk, uint32_t slot, uint32_t number, struct error *err)
+static bool list_chain(struct dir_reader *walk, uint32_t slot, uint32_t number, struct error *err)
 {
     struct affs *vol = walk->vol;
     struct block header;
@@ -102,7 +102,7 @@ static bool list_chain(struct walk *walk, uint32_t slot, uint32_t number, struct
     return true;
 }
 
-static bool list_cut_off(const struct walk *walk, struct error *err)
+static bool list_cut_off(const struct dir_reader *walk, struct error *err)
 {
     struct extent children;
     struct block header;
@@ -121,7 +121,7 @@ static bool list_cut_off(const struct walk *walk, struct error *err)
 bool affs_list(struct fs *fs, uint64_t dir, struct listing *listing, struct error *err)
 {
     struct affs *vol = affs_of(fs);
-    AUTO(walk_free) struct walk walk = {vol, (uint32_t)dir, listing};
+    AUTO(walk_free) struct dir_reader walk = {vol, (uint32_t)dir, listing};
     struct block block;
     if (dir == vol->root && !affs_verify_whole(vol, err))
         TRY(pass_damage(&walk, false, err));

@@ -13,10 +13,10 @@ static void add_sites(const struct affs *vol, uint32_t block_size, site_list *si
     if (blocks <= vol->reserved || blocks > UINT32_MAX)
         return;
     const uint32_t root = (uint32_t)((blocks - 1 + vol->reserved) / 2);
-    VEC_PUSH(sites, (struct site){block_size, (uint32_t)blocks, root});
+    VEC_PUSH(sites, (struct volume_layout){block_size, (uint32_t)blocks, root});
     /* xdftool rounds the other way. */
     if (blocks % 2 != 0)
-        VEC_PUSH(sites, (struct site){block_size, (uint32_t)blocks, root - 1});
+        VEC_PUSH(sites, (struct volume_layout){block_size, (uint32_t)blocks, root - 1});
 }
 
 /* A dump can have more or fewer cylinders than the file system on it. */
@@ -27,7 +27,7 @@ static void add_floppy_site(const struct affs *vol, uint32_t blocks, site_list *
     if (sectors == blocks + 1 ||
         (sectors % cylinder == 0 && sectors >= FEWEST_CYLINDERS * cylinder &&
          sectors <= MOST_CYLINDERS * cylinder))
-        VEC_PUSH(sites, (struct site){SECTOR_SIZE, blocks, blocks / 2});
+        VEC_PUSH(sites, (struct volume_layout){SECTOR_SIZE, blocks, blocks / 2});
 }
 
 bool affs_is_block_size(uint64_t size)
@@ -50,7 +50,7 @@ void affs_list_sites(struct affs *vol, const struct geometry *geometry, site_lis
         add_sites(vol, size, sites);
 }
 
-void affs_set_site(struct affs *vol, struct site site, uint64_t readable)
+void affs_set_site(struct affs *vol, struct volume_layout site, uint64_t readable)
 {
     vol->fs.block_size = site.block_size;
     vol->table_size = site.block_size / LONG_SIZE - LONGS_BESIDE_TABLE;
@@ -112,7 +112,7 @@ static enum likeness root_likeness(const struct affs *vol, const struct block *b
     return head ? LIKE_A_ROOT_HEAD : LIKE_NO_ROOT;
 }
 
-struct search {
+struct root_search {
     struct affs *vol;
     site_list sites; /* freed by the caller */
     uint64_t readable;
@@ -120,17 +120,18 @@ struct search {
     bool met_header;
 };
 
-static void search_free(struct search *search)
+static void search_free(struct root_search *search)
 {
     free(search->sites.items);
 }
 
 /* Tries the places that follow from the size. */
-static bool try_sites(struct search *search, const struct geometry *geometry, struct error *err)
+static bool try_sites(struct root_search *search, const struct geometry *geometry,
+                      struct error *err)
 {
     struct affs *vol = search->vol;
     struct block block;
-    struct site best_site = {0};
+    struct volume_layout best_site = {0};
     enum likeness best = LIKE_NO_ROOT;
     search->readable = readable_length(vol->fs.dev);
     affs_list_sites(vol, geometry, &search->sites);
@@ -153,7 +154,8 @@ static bool try_sites(struct search *search, const struct geometry *geometry, st
 }
 
 /* The table's count of reserved blocks moves the root and the bitmap's bits, and may be wrong. */
-static bool start_search(struct search *search, const struct geometry *geometry, struct error *err)
+static bool start_search(struct root_search *search, const struct geometry *geometry,
+                         struct error *err)
 {
     struct geometry usual = *geometry;
     TRY(try_sites(search, geometry, err));
@@ -188,12 +190,12 @@ static bool root_is_at_home(const struct affs *vol, const struct block *root, bo
 }
 
 /* Climbs from a block that starts like a header to its root, which may be lost. */
-static bool follow_clue(struct search *search, uint32_t block_size, uint32_t number,
+static bool follow_clue(struct root_search *search, uint32_t block_size, uint32_t number,
                         struct error *err)
 {
     struct affs *vol = search->vol;
     struct block block;
-    affs_set_site(vol, (struct site){block_size, UINT32_MAX, 0}, search->readable);
+    affs_set_site(vol, (struct volume_layout){block_size, UINT32_MAX, 0}, search->readable);
     TRY(affs_peek(vol, number, &block, err));
     search->met_header |= affs_is_sound(&block, BLOCK_ENTRY);
     for (int depth = 0; depth < MAX_DEPTH && affs_is_sound(&block, BLOCK_ENTRY); depth++)
@@ -201,14 +203,15 @@ static bool follow_clue(struct search *search, uint32_t block_size, uint32_t num
 
     if (root_likeness(vol, &block) == LIKE_A_ROOT) {
         const uint64_t blocks = 2 * (uint64_t)block.number + 2 - vol->reserved;
-        affs_set_site(vol,
-                      (struct site){block_size, (uint32_t)LESSER(blocks, UINT32_MAX), block.number},
-                      search->readable);
+        affs_set_site(
+            vol,
+            (struct volume_layout){block_size, (uint32_t)LESSER(blocks, UINT32_MAX), block.number},
+            search->readable);
         search->found = block.number != number;
         return search->found || root_is_at_home(vol, &block, &search->found, err);
     }
     for (size_t i = 0; i < search->sites.count && block.number != number && !search->found; i++) {
-        const struct site site = search->sites.items[i];
+        const struct volume_layout site = search->sites.items[i];
         if (site.block_size != block_size || site.root != block.number ||
             !affs_holds(vol, site.root))
             continue;
@@ -220,7 +223,8 @@ static bool follow_clue(struct search *search, uint32_t block_size, uint32_t num
 }
 
 /* A root gives the block size by its table size, and any other header by its own number. */
-static bool search_range(struct search *search, uint64_t start, uint8_t *buffer, struct error *err)
+static bool search_range(struct root_search *search, uint64_t start, uint8_t *buffer,
+                         struct error *err)
 {
     if (start >= search->readable)
         return true;
@@ -241,7 +245,7 @@ static bool search_range(struct search *search, uint64_t start, uint8_t *buffer,
 }
 
 /* For an image that is longer or shorter than its volume, or that has lost its root. */
-static bool search_outwards(struct search *search, struct error *err)
+static bool search_outwards(struct root_search *search, struct error *err)
 {
     AUTO_FREE uint8_t *buffer = xmalloc(SEARCH_STEP);
     const uint64_t middle = search->readable / 2 / SEARCH_STEP * SEARCH_STEP;
@@ -258,7 +262,7 @@ static bool search_outwards(struct search *search, struct error *err)
 static bool finds_root(struct dev *dev, const struct geometry *geometry)
 {
     struct affs vol = {.fs.dev = dev};
-    AUTO(search_free) struct search search = {.vol = &vol};
+    AUTO(search_free) struct root_search search = {.vol = &vol};
     struct error ignored;
     return start_search(&search, geometry, &ignored) && search.found;
 }
@@ -280,7 +284,7 @@ enum confidence affs_probe(struct dev *dev, const struct geometry *geometry)
     return finds_root(dev, geometry) ? MATCH_CERTAIN : MATCH_WEAK;
 }
 
-static bool explain_no_root(const struct search *search, const struct geometry *geometry,
+static bool explain_no_root(const struct root_search *search, const struct geometry *geometry,
                             struct error *err)
 {
     const struct affs *vol = search->vol;
@@ -301,7 +305,7 @@ static bool explain_no_root(const struct search *search, const struct geometry *
 
 bool affs_locate(struct affs *vol, const struct mount_request *request, struct error *err)
 {
-    AUTO(search_free) struct search search = {.vol = vol};
+    AUTO(search_free) struct root_search search = {.vol = vol};
     uint8_t id[LONG_SIZE];
     TRY(dev_read(vol->fs.dev, 0, id, sizeof id, err));
     TRY(start_search(&search, &request->geometry, err));

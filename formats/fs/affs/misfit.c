@@ -45,7 +45,7 @@ static int misfit_of_text(struct latin1_text text, size_t room)
            unusual_if(!all_zero(text.bytes + text.length, room - 1 - text.length));
 }
 
-static int misfit_of_name(struct inquiry *inquiry)
+static int misfit_of_name(struct field_check *inquiry)
 {
     const struct affs *vol = inquiry->vol;
     const struct latin1_text name = affs_name(vol, inquiry->block);
@@ -65,7 +65,7 @@ static int misfit_of_date(uint32_t value, int part)
 }
 
 /* How many blocks a file's tables count, and the last of them. False if the tables break off. */
-static bool count_listed(struct inquiry *inquiry, uint64_t *count, uint32_t *last)
+static bool count_listed(struct field_check *inquiry, uint64_t *count, uint32_t *last)
 {
     const struct block *table = inquiry->block;
     AUTO_FREE struct map seen = {0};
@@ -83,7 +83,7 @@ static bool count_listed(struct inquiry *inquiry, uint64_t *count, uint32_t *las
     }
 }
 
-static int misfit_of_size(struct inquiry *inquiry, uint32_t size)
+static int misfit_of_size(struct field_check *inquiry, uint32_t size)
 {
     /* Files often end with a few zeros, and then their last block seems to end early. */
     enum { USUAL_ZEROS = 3 };
@@ -109,7 +109,7 @@ static int misfit_of_size(struct inquiry *inquiry, uint32_t size)
     return unusual_if(length != filled || filled == last->size);
 }
 
-static int misfit_of_count(const struct inquiry *inquiry, uint32_t count)
+static int misfit_of_count(const struct field_check *inquiry, uint32_t count)
 {
     const struct affs *vol = inquiry->vol;
     const struct block *table = inquiry->block;
@@ -123,7 +123,7 @@ static int misfit_of_count(const struct inquiry *inquiry, uint32_t count)
 }
 
 /* The fields that a file's header and its extension blocks share. */
-static int misfit_in_table(struct inquiry *inquiry, int offset, uint32_t value)
+static int misfit_in_table(struct field_check *inquiry, int offset, uint32_t value)
 {
     const struct affs *vol = inquiry->vol;
     const struct block *table = inquiry->block;
@@ -148,7 +148,7 @@ static int misfit_in_table(struct inquiry *inquiry, int offset, uint32_t value)
     }
 }
 
-static int misfit_in_dir(struct inquiry *inquiry, int offset, uint32_t value)
+static int misfit_in_dir(struct field_check *inquiry, int offset, uint32_t value)
 {
     const uint32_t dir = inquiry->block->number;
     if (offset >= AT_BODY)
@@ -158,7 +158,7 @@ static int misfit_in_dir(struct inquiry *inquiry, int offset, uint32_t value)
     return unusual_if(value != 0);
 }
 
-static int misfit_in_root(struct inquiry *inquiry, int offset, uint32_t value)
+static int misfit_in_root(struct field_check *inquiry, int offset, uint32_t value)
 {
     static const int dates[] = {AT_DATE, ROOT_CHANGED, ROOT_CREATED};
     const struct affs *vol = inquiry->vol;
@@ -185,7 +185,7 @@ static int misfit_in_root(struct inquiry *inquiry, int offset, uint32_t value)
     }
 }
 
-static int misfit_of_subtype(const struct inquiry *inquiry)
+static int misfit_of_subtype(const struct field_check *inquiry)
 {
     const struct block *header = inquiry->block;
     const int32_t subtype = block_subtype(header);
@@ -197,7 +197,7 @@ static int misfit_of_subtype(const struct inquiry *inquiry)
            wrong_if((subtype == SUBTYPE_SOFT_LINK) != has_target);
 }
 
-static int misfit_of_link(struct inquiry *inquiry, int offset, uint32_t value)
+static int misfit_of_link(struct field_check *inquiry, int offset, uint32_t value)
 {
     const struct block *header = inquiry->block;
     const bool link = subtype_is_hard_link(block_subtype(header));
@@ -217,7 +217,7 @@ static int misfit_of_link(struct inquiry *inquiry, int offset, uint32_t value)
     return wrong_if(value != header->number);
 }
 
-static int misfit_of_contents(struct inquiry *inquiry, int offset, uint32_t value)
+static int misfit_of_contents(struct field_check *inquiry, int offset, uint32_t value)
 {
     const struct block *header = inquiry->block;
     if (block_subtype(header) == SUBTYPE_FILE)
@@ -239,7 +239,7 @@ static bool is_in_name(const struct affs *vol, int offset)
                           : within(offset, AT_NAME, NAME_ROOM);
 }
 
-static int misfit_in_entry(struct inquiry *inquiry, int offset, uint32_t value)
+static int misfit_in_entry(struct field_check *inquiry, int offset, uint32_t value)
 {
     const struct affs *vol = inquiry->vol;
     const struct block *header = inquiry->block;
@@ -272,7 +272,7 @@ static int misfit_in_entry(struct inquiry *inquiry, int offset, uint32_t value)
 }
 
 /* A directory cache repeats these fields. */
-static int misfit_with_cache(struct inquiry *inquiry, int offset, uint32_t value)
+static int misfit_with_cache(struct field_check *inquiry, int offset, uint32_t value)
 {
     const struct block *header = inquiry->block;
     const bool file = block_subtype(header) == SUBTYPE_FILE;
@@ -288,7 +288,7 @@ static int misfit_with_cache(struct inquiry *inquiry, int offset, uint32_t value
                     found && block_get(&cached, offset) != value);
 }
 
-int affs_misfit(struct inquiry *inquiry, uint32_t at)
+int affs_misfit(struct field_check *inquiry, uint32_t at)
 {
     const struct block *block = inquiry->block;
     const int offset = offset_of(block, at);

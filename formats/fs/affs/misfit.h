@@ -10,7 +10,7 @@ struct reached_blocks {
     bool known;
 };
 
-struct inquiry {
+struct field_check {
     const struct affs *vol;
     struct reached_blocks *reached;
     const struct block *block; /* a root, an entry, an extension block or a comment block */
@@ -22,19 +22,19 @@ struct inquiry {
 enum { FINDS_THE_LOST = -2, CLOSES_A_GAP = -1, UNUSUAL = 1, WRONG = 2 };
 
 /* Both are about the long at byte `at`. */
-int affs_misfit(struct inquiry *inquiry, uint32_t at);
+int affs_misfit(struct field_check *inquiry, uint32_t at);
 /* Whether a name or contents depend on it, in a way that no other check would notice. */
 bool affs_is_vital(const struct affs *vol, const struct block *block, uint32_t at);
 
 /* misfit_pointers.c: each judges the block number `value`. */
 
 /* Blank if it cannot be read. Valid until the next call. */
-const struct block *affs_look_at(struct inquiry *inquiry, uint32_t number);
-int affs_misfit_of_child(struct inquiry *inquiry, uint32_t value, enum block_kind kind,
+const struct block *affs_look_at(struct field_check *inquiry, uint32_t number);
+int affs_misfit_of_child(struct field_check *inquiry, uint32_t value, enum affs_block_kind kind,
                          uint32_t owner);
-int affs_misfit_of_entry(struct inquiry *inquiry, uint32_t value, uint32_t dir, uint32_t slot);
-int affs_misfit_of_data(struct inquiry *inquiry, uint32_t value, uint32_t slot);
-int affs_misfit_of_page(struct inquiry *inquiry, uint32_t value, uint32_t index);
-int affs_misfit_of_page_list(struct inquiry *inquiry, uint32_t value);
+int affs_misfit_of_entry(struct field_check *inquiry, uint32_t value, uint32_t dir, uint32_t slot);
+int affs_misfit_of_data(struct field_check *inquiry, uint32_t value, uint32_t slot);
+int affs_misfit_of_page(struct field_check *inquiry, uint32_t value, uint32_t index);
+int affs_misfit_of_page_list(struct field_check *inquiry, uint32_t value);
 /* Whether the owner that the block names leads to it; for an entry, by the hash of its name. */
-bool affs_owner_agrees(struct inquiry *inquiry);
+bool affs_owner_agrees(struct field_check *inquiry);

@@ -1,7 +1,7 @@
 /* Whether the block numbers in a block lead where they should. */
 #include "formats/fs/affs/misfit.h"
 
-const struct block *affs_look_at(struct inquiry *inquiry, uint32_t number)
+const struct block *affs_look_at(struct field_check *inquiry, uint32_t number)
 {
     struct block *other = &inquiry->other;
     struct error ignored; /* whoever needs the block will meet the error too */
@@ -45,7 +45,7 @@ static bool mark_header(struct header_visitor *visitor, const struct block *head
     }
 }
 
-static bool is_reached(struct inquiry *inquiry, uint32_t number)
+static bool is_reached(struct field_check *inquiry, uint32_t number)
 {
     const struct affs *vol = inquiry->vol;
     struct reached_blocks *reached = inquiry->reached;
@@ -62,7 +62,7 @@ static bool is_reached(struct inquiry *inquiry, uint32_t number)
     return bitset_has(&reached->blocks, number);
 }
 
-int affs_misfit_of_child(struct inquiry *inquiry, uint32_t value, enum block_kind kind,
+int affs_misfit_of_child(struct field_check *inquiry, uint32_t value, enum affs_block_kind kind,
                          uint32_t owner)
 {
     if (value == 0)
@@ -76,14 +76,14 @@ int affs_misfit_of_child(struct inquiry *inquiry, uint32_t value, enum block_kin
     return is_reached(inquiry, value) ? WRONG : FINDS_THE_LOST;
 }
 
-int affs_misfit_of_entry(struct inquiry *inquiry, uint32_t value, uint32_t dir, uint32_t slot)
+int affs_misfit_of_entry(struct field_check *inquiry, uint32_t value, uint32_t dir, uint32_t slot)
 {
     if (value != 0 && affs_slot(inquiry->vol, affs_look_at(inquiry, value)) != slot)
         return WRONG;
     return affs_misfit_of_child(inquiry, value, BLOCK_ENTRY, dir);
 }
 
-int affs_misfit_of_data(struct inquiry *inquiry, uint32_t value, uint32_t slot)
+int affs_misfit_of_data(struct field_check *inquiry, uint32_t value, uint32_t slot)
 {
     const struct affs *vol = inquiry->vol;
     const struct block *table = inquiry->block;
@@ -112,7 +112,7 @@ int affs_misfit_of_data(struct inquiry *inquiry, uint32_t value, uint32_t slot)
     return inquiry->trial && in_a_row ? CLOSES_A_GAP : 0;
 }
 
-static int misfit_of_page_block(struct inquiry *inquiry, uint32_t value)
+static int misfit_of_page_block(struct field_check *inquiry, uint32_t value)
 {
     const struct block *page = affs_look_at(inquiry, value);
     if (!affs_holds(inquiry->vol, value) || !block_sum_ok(page) || affs_kind(page) != BLOCK_OTHER ||
@@ -126,7 +126,7 @@ static uint64_t pages_needed(const struct affs *vol)
     return divide_up(vol->blocks - vol->reserved, affs_blocks_per_page(vol));
 }
 
-int affs_misfit_of_page(struct inquiry *inquiry, uint32_t value, uint32_t index)
+int affs_misfit_of_page(struct field_check *inquiry, uint32_t value, uint32_t index)
 {
     if (index >= pages_needed(inquiry->vol))
         return value != 0 ? UNUSUAL : 0;
@@ -140,17 +140,17 @@ int affs_misfit_of_page(struct inquiry *inquiry, uint32_t value, uint32_t index)
     return WRONG * misfit_of_page_block(inquiry, value) + (in_a_row ? 0 : UNUSUAL);
 }
 
-int affs_misfit_of_page_list(struct inquiry *inquiry, uint32_t value)
+int affs_misfit_of_page_list(struct field_check *inquiry, uint32_t value)
 {
     if (pages_needed(inquiry->vol) <= ROOT_PAGE_SLOTS)
         return value != 0 ? UNUSUAL : 0;
     return misfit_of_page_block(inquiry, block_get(affs_look_at(inquiry, value), 0));
 }
 
-bool affs_owner_agrees(struct inquiry *inquiry)
+bool affs_owner_agrees(struct field_check *inquiry)
 {
     const struct block *block = inquiry->block;
-    const enum block_kind kind = affs_kind(block);
+    const enum affs_block_kind kind = affs_kind(block);
     const struct block *owner = affs_look_at(inquiry, affs_owner(block));
     AUTO_FREE struct map seen = {0};
     if (block_get(owner, AT_TYPE) != TYPE_HEADER)

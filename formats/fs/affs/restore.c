@@ -29,7 +29,7 @@ void affs_start_restoring(struct affs *vol)
 /* An image that is stored as a file has a root too. */
 static bool is_structure(const struct affs *vol, const struct block *block)
 {
-    const enum block_kind kind = affs_kind(block);
+    const enum affs_block_kind kind = affs_kind(block);
     if (block->number == vol->root)
         return kind == BLOCK_ROOT;
     return kind == BLOCK_ENTRY || kind == BLOCK_EXTENSION || kind == BLOCK_COMMENT;
@@ -69,7 +69,7 @@ static int rank_of(int gain, bool one_bit)
 static enum sum_verdict weigh(const struct affs *vol, struct block *block, uint32_t error,
                               uint32_t *best_at)
 {
-    struct inquiry inquiry;
+    struct field_check inquiry;
     inquiry.vol = vol;
     inquiry.reached = &vol->restorer->reached;
     inquiry.block = block;

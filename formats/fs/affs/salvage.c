@@ -5,7 +5,7 @@
 #include "formats/fs/affs/checker.h"
 
 struct salvage {
-    struct checker *checker;
+    struct affs_checker *checker;
     block_list strays;     /* sound headers that the walk did not meet */
     struct map is_stray;   /* the same, less those that have been judged */
     struct map first_data; /* header -> an unowned OFS block that starts its file */
@@ -41,7 +41,7 @@ static void note_table(struct salvage *self, const struct block *table)
 static void note_find(struct salvage *self, const struct block *block)
 {
     const struct affs *vol = self->checker->vol;
-    const enum block_kind kind = affs_kind(block);
+    const enum affs_block_kind kind = affs_kind(block);
     if (kind == BLOCK_OTHER || !block_sum_ok(block))
         return;
     if (!vol->ofs && kind != BLOCK_DATA && block_subtype(block) == SUBTYPE_FILE)
@@ -68,7 +68,7 @@ static void note_find(struct salvage *self, const struct block *block)
 /* On a sound volume no block is leaked, so this reads nothing. */
 static bool search(struct salvage *self, struct error *err)
 {
-    struct checker *checker = self->checker;
+    struct affs_checker *checker = self->checker;
     const bool flagged = checker->vol->fs.unvalidated;
     const bool wounded = checker->wounds.count > 0;
     struct block block;
@@ -125,14 +125,14 @@ static bool recall_tail(const struct affs *vol, struct block *header, bool *reca
  * For what no chain leads to; 0 stands for lost+found. A lost root is the likeliest to have listed
  * it, and without a bitmap there is no block yet for a new directory and its cache.
  */
-static uint32_t fallback_dir(const struct checker *checker)
+static uint32_t fallback_dir(const struct affs_checker *checker)
 {
     const struct affs *vol = checker->vol;
     return vol->root_state == ROOT_PRESENT && affs_has_spares(checker, 2, true) ? 0 : vol->root;
 }
 
 /* Starts a header in place of a lost one, with what is left of it or of its cache record. */
-static bool start_again(struct checker *checker, uint64_t lost, enum subtype subtype,
+static bool start_again(struct affs_checker *checker, uint64_t lost, enum subtype subtype,
                         struct block *header, bool *recalled, struct error *err)
 {
     char name[NAME_SIZE];
@@ -148,14 +148,14 @@ static bool start_again(struct checker *checker, uint64_t lost, enum subtype sub
     return *recalled || affs_put_texts(checker->vol, header, name, "", err);
 }
 
-static bool install(struct checker *checker, struct block *header, struct error *err)
+static bool install(struct affs_checker *checker, struct block *header, struct error *err)
 {
     (void)claim_structure(checker->claims, header->number, 1);
     affs_rehome(checker, header, affs_owner(header));
     return affs_write(checker->vol, header, err);
 }
 
-static bool rebuild_dir(struct checker *checker, struct block *header, bool recalled,
+static bool rebuild_dir(struct affs_checker *checker, struct block *header, bool recalled,
                         struct error *err)
 {
     block_set(header, AT_SUBTYPE, SUBTYPE_DIR);
@@ -171,7 +171,7 @@ static bool rebuild_dir(struct checker *checker, struct block *header, bool reca
 }
 
 /* The block's place in the list of lost headers; one that no chain led to has no directory. */
-static bool find_lost(const struct checker *checker, uint32_t number, uint64_t *lost)
+static bool find_lost(const struct affs_checker *checker, uint32_t number, uint64_t *lost)
 {
     *lost = pair_of(number, 0);
     for (size_t i = 0; i < checker->lost.count; i++) {
@@ -187,7 +187,7 @@ static bool find_lost(const struct checker *checker, uint32_t number, uint64_t *
 static bool is_lost_header(const struct salvage *self, uint32_t number, uint64_t *lost,
                            bool *is_lost, struct error *err)
 {
-    const struct checker *checker = self->checker;
+    const struct affs_checker *checker = self->checker;
     struct block block;
     *is_lost = false;
     if (!affs_holds(checker->vol, number) || claimed(checker->claims, number))
@@ -219,7 +219,7 @@ static bool provide_parent(struct salvage *self, uint32_t parent, bool *waiting,
 
 static bool judge_stray(struct salvage *self, uint32_t number, struct error *err)
 {
-    struct checker *checker = self->checker;
+    struct affs_checker *checker = self->checker;
     struct block header;
     struct block parent;
     bool live = false;
@@ -267,7 +267,7 @@ static bool judge_from_top(struct salvage *self, uint32_t number, struct error *
 static bool find_contents(struct salvage *self, struct block *header, struct broken_file *file,
                           uint32_t *size, struct error *err)
 {
-    struct checker *checker = self->checker;
+    struct affs_checker *checker = self->checker;
     struct affs *vol = checker->vol;
     const uint32_t cached_size = block_get(header, AT_SIZE);
     extent_list *data = &file->blocks.data;
@@ -297,7 +297,7 @@ static bool find_contents(struct salvage *self, struct block *header, struct bro
 static bool rebuild_file(struct salvage *self, struct block *header, bool recalled,
                          struct error *err)
 {
-    struct checker *checker = self->checker;
+    struct affs_checker *checker = self->checker;
     const bool empty = recalled && block_get(header, AT_SIZE) == 0;
     uint32_t size = 0;
     VEC_PUSH(&checker->broken_files, (struct broken_file){header->number, .retable = true});
@@ -337,7 +337,7 @@ static bool rebuild(struct salvage *self, uint32_t number, struct error *err)
     return block_subtype(&header) != SUBTYPE_FILE || rebuild_file(self, &header, recalled, err);
 }
 
-bool affs_salvage(struct checker *checker, struct error *err)
+bool affs_salvage(struct affs_checker *checker, struct error *err)
 {
     AUTO(salvage_free) struct salvage self = {checker};
     TRY(search(&self, err));

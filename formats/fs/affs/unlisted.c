@@ -9,7 +9,7 @@ static uint32_t signed_owner(const struct affs *vol, const struct block *block)
     return is_signed ? affs_owner(block) : 0;
 }
 
-bool affs_may_be_lost_header(const struct checker *checker, const struct block *block)
+bool affs_may_be_lost_header(const struct affs_checker *checker, const struct block *block)
 {
     const struct affs *vol = checker->vol;
     return (vol->root_state != ROOT_PRESENT || checker->lost.count > 0) &&
@@ -17,7 +17,7 @@ bool affs_may_be_lost_header(const struct checker *checker, const struct block *
            !affs_is_marked_free(vol, block->number) && signed_owner(vol, block) == 0;
 }
 
-bool affs_contents_are_unowned(const struct checker *checker, const struct block *header)
+bool affs_contents_are_unowned(const struct affs_checker *checker, const struct block *header)
 {
     const struct affs *vol = checker->vol;
     AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};
@@ -41,14 +41,14 @@ bool affs_contents_are_unowned(const struct checker *checker, const struct block
     return true;
 }
 
-bool affs_chain_is_wounded(const struct checker *checker, const struct block *header)
+bool affs_chain_is_wounded(const struct affs_checker *checker, const struct block *header)
 {
     const uint32_t dir = affs_owner(header);
     return map_get(&checker->wounds, pair_of(dir, EVERY_SLOT), NULL) ||
            map_get(&checker->wounds, pair_of(dir, affs_slot(checker->vol, header)), NULL);
 }
 
-static bool name_is_taken(const struct checker *checker, const struct block *header)
+static bool name_is_taken(const struct affs_checker *checker, const struct block *header)
 {
     struct node twin = {0};
     struct error absent;
@@ -61,8 +61,8 @@ static bool name_is_taken(const struct checker *checker, const struct block *hea
  * Some programs leave the header of a deleted file marked used. Its blocks then belong to a live
  * file, or most of them are free or hold something else. If it has none, a live entry has its name.
  */
-bool affs_is_left_over(const struct checker *checker, const struct block *header, bool *left_over,
-                       struct error *err)
+bool affs_is_left_over(const struct affs_checker *checker, const struct block *header,
+                       bool *left_over, struct error *err)
 {
     const struct affs *vol = checker->vol;
     AUTO(affs_file_blocks_free) struct file_blocks blocks = {0};

@@ -105,7 +105,7 @@ bool affs_verify_whole(const struct affs *vol, struct error *err);
 
 /* block.c */
 
-enum block_kind {
+enum affs_block_kind {
     BLOCK_OTHER,
     BLOCK_ROOT,
     BLOCK_ENTRY, /* the header of a file, a directory or a link */
@@ -116,10 +116,10 @@ enum block_kind {
 };
 
 /* By its type and its own number; the checksum is not asked. */
-enum block_kind affs_kind(const struct block *block);
+enum affs_block_kind affs_kind(const struct block *block);
 /* The header that a block of the last four kinds belongs to; the parent of an entry. */
 uint32_t affs_owner(const struct block *block);
-bool affs_is_sound(const struct block *block, enum block_kind kind);
+bool affs_is_sound(const struct block *block, enum affs_block_kind kind);
 /* A sound structure that holds its own number, and so is no part of a disk image in a file. */
 bool affs_names_itself(const struct block *block);
 /* Zeros, or the mark of a sector that could not be dumped. */
@@ -134,7 +134,7 @@ bool affs_peek(const struct affs *vol, uint32_t number, struct block *block, str
 bool affs_peek_as_stored(const struct affs *vol, uint32_t number, struct block *block,
                          struct error *err);
 /* Insists on the kind, on the owner unless that is 0, and for a writer on the checksum. */
-bool affs_load(const struct affs *vol, uint32_t number, enum block_kind kind, uint32_t owner,
+bool affs_load(const struct affs *vol, uint32_t number, enum affs_block_kind kind, uint32_t owner,
                struct block *block, struct error *err);
 /* The root or any other header. */
 bool affs_load_header(const struct affs *vol, uint32_t number, struct block *block,
@@ -152,17 +152,17 @@ bool affs_patch(const struct affs *vol, uint32_t number, int offset, uint32_t va
 
 /* locate.c: finding the block size, the size and the root, none of which a volume records. */
 
-struct site {
+struct volume_layout {
     uint32_t block_size, blocks, root;
 };
 
-typedef VEC(struct site) site_list;
+typedef VEC(struct volume_layout) site_list;
 
 bool affs_is_block_size(uint64_t size);
 /* Sets `reserved`, and lists where a root could be on a device of this size, likeliest first. */
 void affs_list_sites(struct affs *vol, const struct geometry *geometry, site_list *sites);
 /* `readable` is the length of the image in bytes. */
-void affs_set_site(struct affs *vol, struct site site, uint64_t readable);
+void affs_set_site(struct affs *vol, struct volume_layout site, uint64_t readable);
 bool affs_is_floppy(const struct affs *vol);
 /* False for a floppy dump that only lacks its last cylinder. */
 bool affs_is_truncated(const struct affs *vol);
@@ -300,7 +300,7 @@ bool affs_detach(struct affs *vol, const struct block *header, struct error *err
 /* cache.c: directory caches. The changes do nothing on a volume that has none. */
 
 /* A place among the records of a block; {0} is before the first. */
-struct record {
+struct cache_record {
     size_t at, length;
     uint32_t index, header;
 };
@@ -309,7 +309,7 @@ struct record {
 size_t affs_make_record(const struct affs *vol, const struct block *header,
                         uint8_t record[RECORD_MAX]);
 /* False at the end, or at a malformed record: then `index` is short of the block's count. */
-bool affs_next_record(const struct block *cache, struct record *record);
+bool affs_next_record(const struct block *cache, struct cache_record *record);
 /* Gives a directory in memory an empty cache. */
 bool affs_cache_create(struct affs *vol, struct block *dir, struct error *err);
 bool affs_cache_release(struct affs *vol, const struct block *dir, struct error *err);

@@ -5,14 +5,14 @@ static struct pfs3 *volume_of(const struct audit *self)
     return self->usage->checker->fs;
 }
 
-static uint64_t place_of(const struct audit *self, struct subject subject)
+static uint64_t place_of(const struct audit *self, struct audit_place subject)
 {
     const uint64_t beyond_offsets = UINT64_C(1) << 63;
     return subject.block ? pfs3_offset(volume_of(self), subject.block) + subject.offset
                          : beyond_offsets | subject.dir;
 }
 
-static void suspect(struct audit *self, struct subject subject, bool faulty)
+static void suspect(struct audit *self, struct audit_place subject, bool faulty)
 {
     if (!self->gathers_suspects)
         return;
@@ -21,7 +21,7 @@ static void suspect(struct audit *self, struct subject subject, bool faulty)
     VEC_PUSH(&self->suspects, subject);
 }
 
-static void note_fault(struct audit *self, struct subject subject)
+static void note_fault(struct audit *self, struct audit_place subject)
 {
     const uint64_t place = place_of(self, subject);
     self->score.faults += map_add(&self->faults, place);
@@ -30,7 +30,7 @@ static void note_fault(struct audit *self, struct subject subject)
 }
 
 /* False if it has an owner already. */
-static bool own_anode(struct audit *self, struct subject owner, uint32_t number)
+static bool own_anode(struct audit *self, struct audit_place owner, uint32_t number)
 {
     const uint64_t at = pfs3_anode_position(volume_of(self), number);
     const bool taken = bitset_has(&self->anodes, at);
@@ -55,18 +55,18 @@ static uint64_t count_unowned(const struct audit *self, const struct bitset *own
     const uint64_t end = first + count;
     for (uint64_t at = first; (at = bitset_find(owned, at, end, false)) < end;) {
         const uint64_t stop = bitset_find(owned, at, end, true);
-        found += count_members(&self->usage->used, at, stop - at);
+        found += pfs3_count_set_bits(&self->usage->used, at, stop - at);
         at = stop;
     }
     return found;
 }
 
-static void own_blocks(struct audit *self, struct subject owner, uint64_t first, uint64_t count)
+static void own_blocks(struct audit *self, struct audit_place owner, uint64_t first, uint64_t count)
 {
-    const uint64_t marked_free = count - count_members(&self->usage->used, first, count);
+    const uint64_t marked_free = count - pfs3_count_set_bits(&self->usage->used, first, count);
     self->steps += count / WORD_BITS / WORD_BITS;
     self->score.marked_free += marked_free;
-    self->score.shared += count_members(&self->blocks, first, count);
+    self->score.shared += pfs3_count_set_bits(&self->blocks, first, count);
     self->score.ownerless -= count_unowned(self, &self->blocks, first, count);
     bitset_add_noting_repeats(&self->blocks, first, count, &self->shared_blocks);
     if (!self->before)
@@ -76,20 +76,20 @@ static void own_blocks(struct audit *self, struct subject owner, uint64_t first,
         suspect(self, owner, false);
 }
 
-bool audit_doubts_extent(const struct audit *self, struct anode anode)
+bool pfs3_audit_doubts_extent(const struct audit *self, struct anode anode)
 {
     const struct pfs3 *fs = volume_of(self);
     const bool reserved = anode.count == 1 && pfs3_is_reserved(fs, anode.first);
     if (!reserved && (anode.count == 0 || !pfs3_holds_data(fs, anode)))
         return true;
     const uint64_t first =
-        reserved ? pfs3_reserved_index(fs, anode.first) : usage_position(fs, anode.first);
-    return count_members(&self->usage->used, first, anode.count) < anode.count ||
+        reserved ? pfs3_reserved_index(fs, anode.first) : pfs3_usage_position(fs, anode.first);
+    return pfs3_count_set_bits(&self->usage->used, first, anode.count) < anode.count ||
            bitset_any(&self->shared_blocks, first, anode.count) ||
            count_unowned(self, &self->blocks, first, anode.count) > 0;
 }
 
-bool audit_is_stray(const struct audit *self, uint32_t number)
+bool pfs3_audit_anode_is_unowned(const struct audit *self, uint32_t number)
 {
     struct pfs3 *fs = volume_of(self);
     struct error ignored;
@@ -114,42 +114,44 @@ static uint64_t tail_oddities(struct audit *self, const struct dir_entry *entry,
     struct error ignored;
     uint32_t length = 0;
     const uint64_t expected = (entry->size - 1) % volume_of(self)->fs.block_size + 1;
-    if (last.count == 0 || !checker_measure_block(self->usage->checker, last.first + last.count - 1,
-                                                  &length, &ignored))
+    if (last.count == 0 ||
+        !pfs3_length_without_zeros(self->usage->checker, last.first + last.count - 1, &length,
+                                   &ignored))
         return 0;
     if (length == expected)
         return 0;
     return length < expected ? ENDS_IN_ZEROS : GOES_ON;
 }
 
-static bool audit_file(struct audit *self, struct subject subject, const struct dir_entry *entry,
-                       struct predecessor *previous)
+static bool audit_file(struct audit *self, struct audit_place subject,
+                       const struct dir_entry *entry, struct predecessor *previous)
 {
     struct pfs3 *fs = volume_of(self);
-    const struct checker *checker = self->usage->checker;
+    const struct pfs3_checker *checker = self->usage->checker;
     AUTO_FREE piece_list chain = {0};
     struct error ignored;
     const bool whole = pfs3_read_data_chain(fs, entry->anode, &chain, &ignored);
-    uint64_t needed = checker_blocks_needed(checker, entry);
+    uint64_t needed = pfs3_blocks_needed(checker, entry);
     for (size_t i = 0; i < chain.count; i++) {
         const struct anode anode = chain.items[i].anode;
         const uint64_t count = LESSER(needed, anode.count);
         own_anode(self, subject, chain.items[i].number);
         if (count == 0)
             continue;
-        own_blocks(self, subject, usage_position(fs, anode.first), count);
+        own_blocks(self, subject, pfs3_usage_position(fs, anode.first), count);
         needed -= count;
         self->score.oddities += anode.first != previous->end_block;
         self->score.oddities += i > 0 && anode.first < previous->end_block;
         previous->end_block = anode.first + count;
     }
-    TRY(whole && checker_chain_fits(checker, entry, &chain));
+    TRY(whole && pfs3_chain_fits(checker, entry, &chain));
     if (self->before && map_get(&self->before->suspect_places, place_of(self, subject), NULL))
         self->score.oddities += tail_oddities(self, entry, VEC_LAST(&chain).anode);
     return true;
 }
 
-static bool audit_link(struct audit *self, struct subject subject, const struct dir_entry *entry)
+static bool audit_link(struct audit *self, struct audit_place subject,
+                       const struct dir_entry *entry)
 {
     struct error ignored;
     struct anode anode;
@@ -172,21 +174,22 @@ static bool audit_link_list(struct audit *self, const struct dir_entry *original
             pfs3_find_entry(volume_of(self), link_own_dir(piece.anode), 0, piece.number, &link,
                             &ignored));
         if (!entry_is_link(&link) || link.link != original->anode) {
-            suspect(self, (struct subject){link.dir, 0, link.block, link.offset}, true);
+            suspect(self, (struct audit_place){link.dir, 0, link.block, link.offset}, true);
             return false;
         }
     }
     return true;
 }
 
-typedef VEC(struct subject) dir_queue;
+typedef VEC(struct audit_place) dir_queue;
 
-static bool audit_dir_entry(struct audit *self, struct subject subject,
+static bool audit_dir_entry(struct audit *self, struct audit_place subject,
                             const struct dir_entry *entry, dir_queue *queue)
 {
-    const struct subject dir = {entry->anode, entry->dir};
+    const struct audit_place dir = {entry->anode, entry->dir};
     uint32_t parent = 0;
-    if (!checker_heads_dir(self->usage->checker, entry->anode, &parent) || parent != entry->dir) {
+    if (!pfs3_anode_starts_dir(self->usage->checker, entry->anode, &parent) ||
+        parent != entry->dir) {
         suspect(self, dir, true);
         return false;
     }
@@ -198,7 +201,7 @@ static bool audit_dir_entry(struct audit *self, struct subject subject,
 static void audit_entry(struct audit *self, const struct dir_entry *entry,
                         struct predecessor *previous, dir_queue *queue)
 {
-    const struct subject subject = {entry->dir, 0, entry->block, entry->offset};
+    const struct audit_place subject = {entry->dir, 0, entry->block, entry->offset};
     bool sound = entry->name_length > 0 && !memchr(entry->name, '\0', entry->name_length) &&
                  !memchr(entry->comment, '\0', entry->comment_length);
     self->steps++;
@@ -222,14 +225,14 @@ static void audit_entry(struct audit *self, const struct dir_entry *entry,
 }
 
 /* Looks at up to `most` entries from the subject on, and at what ends them. */
-static void audit_entries(struct audit *self, struct subject at, size_t most,
+static void audit_entries(struct audit *self, struct audit_place at, size_t most,
                           struct predecessor *previous, dir_queue *queue)
 {
     struct pfs3 *fs = volume_of(self);
     struct error ignored;
     uint8_t bytes[LARGEST_BLOCK];
     struct dir_entry entry = {at.dir, at.block};
-    struct subject last = at;
+    struct audit_place last = at;
     if (!pfs3_read_block(fs, at.block, bytes, &ignored)) {
         note_fault(self, at);
         return;
@@ -254,7 +257,7 @@ static void audit_entries(struct audit *self, struct subject at, size_t most,
 }
 
 /* With no queue, the entries are left out. */
-static void audit_dir(struct audit *self, struct subject dir, dir_queue *queue)
+static void audit_dir(struct audit *self, struct audit_place dir, dir_queue *queue)
 {
     struct pfs3 *fs = volume_of(self);
     AUTO_FREE piece_list chain = {0};
@@ -275,8 +278,8 @@ static void audit_dir(struct audit *self, struct subject dir, dir_queue *queue)
         const bool repeated = bitset_has(&self->blocks, position);
         own_blocks(self, dir, position, 1);
         if (queue && !repeated)
-            audit_entries(self, (struct subject){dir.dir, 0, anode.first, DIR_ENTRIES}, SIZE_MAX,
-                          &previous, queue);
+            audit_entries(self, (struct audit_place){dir.dir, 0, anode.first, DIR_ENTRIES},
+                          SIZE_MAX, &previous, queue);
     }
     if (!sound)
         note_fault(self, dir);
@@ -290,7 +293,7 @@ static void find_short_dirs(struct audit *self)
     const uint64_t end = fs->reserved_count;
     for (uint64_t at = 0; (at = bitset_find(&self->usage->used, at, end, true)) < end; at++) {
         struct error ignored;
-        struct sighting found;
+        struct block_header found;
         if (!bitset_has(&self->blocks, at) &&
             pfs3_sight(fs, pfs3_reserved_block(fs, at), &found, &ignored) &&
             found.id == ID_DIRECTORY)
@@ -298,10 +301,10 @@ static void find_short_dirs(struct audit *self)
     }
 }
 
-void audit_volume(struct audit *self)
+void pfs3_audit_volume(struct audit *self)
 {
     AUTO_FREE dir_queue queue = {0};
-    const struct subject root = {ROOT_ANODE};
+    const struct audit_place root = {ROOT_ANODE};
     self->score.ownerless = self->usage->used_count;
     own_anode(self, root, ROOT_ANODE);
     VEC_PUSH(&queue, root);
@@ -311,7 +314,7 @@ void audit_volume(struct audit *self)
         find_short_dirs(self);
 }
 
-bool audit_subject(struct audit *self, struct subject subject)
+bool pfs3_audit_subject(struct audit *self, struct audit_place subject)
 {
     AUTO_FREE dir_queue unused = {0};
     self->score.ownerless = self->usage->used_count;
@@ -323,7 +326,7 @@ bool audit_subject(struct audit *self, struct subject subject)
            !self->contested;
 }
 
-void audit_free(struct audit *self)
+void pfs3_audit_free(struct audit *self)
 {
     bitset_free(&self->anodes);
     bitset_free(&self->blocks);

@@ -9,14 +9,14 @@
 /* What the bitmaps and the deldir say. Positions count the reserved blocks, then the data blocks.
  */
 struct usage {
-    struct checker *checker;
+    struct pfs3_checker *checker;
     struct bitset used; /* but for the blocks that the tables or a postponed operation own */
     uint64_t used_count;
     struct bitset deleted_anodes;
 };
 
 /* An entry or the end of a block's entries; or with no `block`, a directory's chain and headers. */
-struct subject {
+struct audit_place {
     uint32_t dir, parent;
     uint32_t block, offset;
     bool faulty; /* otherwise it is only near the damage, and may be sound */
@@ -46,29 +46,29 @@ struct audit {
     struct bitset anodes, blocks, shared_anodes, shared_blocks;
     struct map faults, suspect_places; /* by byte offset, or for a directory by its anode */
     struct map short_dirs;             /* named by a block without an owner */
-    VEC(struct subject) suspects;
+    VEC(struct audit_place) suspects;
 };
 
 /* usage.c */
-uint64_t usage_position(const struct pfs3 *fs, uint64_t data_block);
-uint64_t count_members(const struct bitset *set, uint64_t first, uint64_t count);
+uint64_t pfs3_usage_position(const struct pfs3 *fs, uint64_t data_block);
+uint64_t pfs3_count_set_bits(const struct bitset *set, uint64_t first, uint64_t count);
 /* ERR_DAMAGED if a bitmap cannot be read. The tables must have been checked. */
-bool usage_load(struct usage *self, struct checker *checker, struct error *err);
-void usage_free(struct usage *self);
+bool pfs3_usage_load(struct usage *self, struct pfs3_checker *checker, struct error *err);
+void pfs3_usage_free(struct usage *self);
 
 /* audit.c */
-void audit_volume(struct audit *self);
+void pfs3_audit_volume(struct audit *self);
 /* Whether the subject is sound, when looked at alone. */
-bool audit_subject(struct audit *self, struct subject subject);
+bool pfs3_audit_subject(struct audit *self, struct audit_place subject);
 /* Whether a block of the extent is out of range, marked free, shared or without an owner. */
-bool audit_doubts_extent(const struct audit *self, struct anode anode);
+bool pfs3_audit_doubts_extent(const struct audit *self, struct anode anode);
 /* Whether the anode is in use and has no owner. */
-bool audit_is_stray(const struct audit *self, uint32_t number);
-void audit_free(struct audit *self);
+bool pfs3_audit_anode_is_unowned(const struct audit *self, uint32_t number);
+void pfs3_audit_free(struct audit *self);
 
 /* flip_candidates.c */
 struct flip_candidate {
-    struct flip flip;
+    struct pfs3_flip flip;
     bool reveals_entries; /* turns the end of a block's entries into a length */
     uint64_t regained;
     struct score score;
@@ -77,4 +77,4 @@ struct flip_candidate {
 typedef VEC(struct flip_candidate) candidate_list;
 
 /* From an audit that has gathered suspects. The caller frees the items. */
-candidate_list audit_find_candidates(const struct audit *before);
+candidate_list pfs3_find_flip_candidates(const struct audit *before);

@@ -68,38 +68,38 @@ const struct problem pfs3_problems[P_COUNT] = {
     [P_BIT_IN_LINKS] = {"link-list", PROBLEM_SAFE, "one bit is flipped"},
 };
 
-bool checker_knows_anode(const struct checker *self, uint32_t number)
+bool pfs3_anode_is_claimed(const struct pfs3_checker *self, uint32_t number)
 {
     return bitset_has(&self->fs->known_anodes, pfs3_anode_position(self->fs, number));
 }
 
-bool checker_claim_anode(struct checker *self, uint32_t number)
+bool pfs3_claim_anode(struct pfs3_checker *self, uint32_t number)
 {
-    TRY(pfs3_anode_can_exist(self->fs, number) && !checker_knows_anode(self, number));
+    TRY(pfs3_anode_can_exist(self->fs, number) && !pfs3_anode_is_claimed(self, number));
     bitset_assign(&self->fs->known_anodes, pfs3_anode_position(self->fs, number), 1, true);
     return true;
 }
 
-bool checker_any_known(const struct checker *self, const piece_list *chain)
+bool pfs3_any_anode_claimed(const struct pfs3_checker *self, const piece_list *chain)
 {
     for (size_t i = 0; i < chain->count; i++)
-        if (checker_knows_anode(self, chain->items[i].number))
+        if (pfs3_anode_is_claimed(self, chain->items[i].number))
             return true;
     return false;
 }
 
-void checker_claim_anodes(struct checker *self, const piece_list *chain)
+void pfs3_claim_anodes(struct pfs3_checker *self, const piece_list *chain)
 {
     for (size_t i = 0; i < chain->count; i++)
-        checker_claim_anode(self, chain->items[i].number);
+        pfs3_claim_anode(self, chain->items[i].number);
 }
 
-bool checker_claim_reserved(struct checker *self, uint32_t block)
+bool pfs3_claim_reserved(struct pfs3_checker *self, uint32_t block)
 {
     return claim_structure(self->reserved, pfs3_reserved_index(self->fs, block), 1);
 }
 
-static bool any_claimed(const struct checker *self, uint64_t first, uint64_t count)
+static bool any_claimed(const struct pfs3_checker *self, uint64_t first, uint64_t count)
 {
     for (uint64_t i = 0; i < count; i++)
         if (claimed(self->data, first + i))
@@ -107,7 +107,7 @@ static bool any_claimed(const struct checker *self, uint64_t first, uint64_t cou
     return false;
 }
 
-bool checker_is_leaked(struct checker *self, uint64_t first, uint64_t count)
+bool pfs3_blocks_are_leaked(struct pfs3_checker *self, uint64_t first, uint64_t count)
 {
     struct error ignored; /* what an unreadable bitmap covers may be in use */
     uint64_t free_count = 0;
@@ -115,7 +115,7 @@ bool checker_is_leaked(struct checker *self, uint64_t first, uint64_t count)
     return free_count == 0 && !any_claimed(self, first, count);
 }
 
-void checker_note_generation(struct checker *self, struct sighting block)
+void pfs3_check_generation(struct pfs3_checker *self, struct block_header block)
 {
     const uint32_t root = get_be32(self->fs->root + ROOT_GENERATION);
     if (block.generation <= root || self->generation_noted)
@@ -125,7 +125,7 @@ void checker_note_generation(struct checker *self, struct sighting block)
            block.block, block.generation, root);
 }
 
-void checker_at(struct checker *self, const struct dir_entry *entry)
+void pfs3_check_at_entry(struct pfs3_checker *self, const struct dir_entry *entry)
 {
     char name[NAME_SIZE];
     latin1_to_utf8(entry->name, entry->name_length, name, sizeof name);
@@ -133,21 +133,21 @@ void checker_at(struct checker *self, const struct dir_entry *entry)
     check_at_entry(self->check, name);
 }
 
-void checker_leave(struct checker *self)
+void pfs3_check_at_volume(struct pfs3_checker *self)
 {
     uint64_t none = 0;
     check_next_dir(self->check, &none, NULL);
 }
 
-static bool pending_is_harmless(struct checker *self, const extent_list *blocks)
+static bool pending_is_harmless(struct pfs3_checker *self, const extent_list *blocks)
 {
     for (size_t i = 0; i < blocks->count; i++)
         TRY(!any_claimed(self, blocks->items[i].first, blocks->items[i].count));
-    return self->pending_owned || !checker_any_known(self, &self->pending.chain);
+    return self->pending_owned || !pfs3_any_anode_claimed(self, &self->pending.chain);
 }
 
 /* Until the operation is finished, it owns those of its blocks that are not free yet. */
-static void check_pending(struct checker *self)
+static void check_pending(struct pfs3_checker *self)
 {
     const uint32_t operation = get_be32(self->fs->extension + EXTENSION_POSTPONED);
     const uint32_t block = self->fs->extension_block;
@@ -166,18 +166,18 @@ static void check_pending(struct checker *self)
     for (size_t i = 0; i < blocks.count; i++) {
         const struct extent run = blocks.items[i];
         for (uint64_t at = run.first; at < run.first + run.count; at++)
-            if (checker_is_leaked(self, at, 1))
+            if (pfs3_blocks_are_leaked(self, at, 1))
                 claim_contents(self->data, at, 1);
     }
     if (operation != POSTPONED_TO_DELDIR)
-        checker_claim_anodes(self, &self->pending.chain);
+        pfs3_claim_anodes(self, &self->pending.chain);
     self->finish_pending = REPORT(self, P_POSTPONED, block,
                                   "the handler was cut off while freeing a file's space; the next "
                                   "change finishes that");
 }
 
 /* A deleted file's blocks are free, and may be another's by now. Only its anodes are its own. */
-static bool check_deldir(struct checker *self, struct error *err)
+static bool check_deldir(struct pfs3_checker *self, struct error *err)
 {
     AUTO_FREE piece_list chain = {0};
     for (uint32_t slot = 0; slot < pfs3_deldir_blocks(self->fs) * DELDIR_SLOTS; slot++) {
@@ -187,18 +187,18 @@ static bool check_deldir(struct checker *self, struct error *err)
             continue;
         if (pfs3_read_data_chain(self->fs, entry.anode, &chain, err) &&
             pfs3_chain_blocks(&chain) == pfs3_blocks_for(self->fs, entry.size) &&
-            !checker_any_known(self, &chain))
-            checker_claim_anodes(self, &chain);
+            !pfs3_any_anode_claimed(self, &chain))
+            pfs3_claim_anodes(self, &chain);
         else if (REPORT(self, P_DELDIR, entry.block,
                         "the deleted file in slot %u has lost its anodes", slot))
             TRY(pfs3_clear_deleted(self->fs, slot, err));
     }
-    checker_claim_anodes(self, &self->pending.chain);
+    pfs3_claim_anodes(self, &self->pending.chain);
     return true;
 }
 
-static bool check_free_count(struct checker *self, struct claims *claims, enum root_field field,
-                             const char *what, struct error *err)
+static bool check_free_count(struct pfs3_checker *self, struct claims *claims,
+                             enum root_field field, const char *what, struct error *err)
 {
     uint8_t *stored = self->fs->root + field;
     uint64_t free_count = 0;
@@ -211,46 +211,46 @@ static bool check_free_count(struct checker *self, struct claims *claims, enum r
     return true;
 }
 
-static bool check_objects(struct checker *self, struct error *err)
+static bool check_objects(struct pfs3_checker *self, struct error *err)
 {
     const bool search = !check_is_quick(self->check);
     TRY(pfs3_read_pending(self->fs, &self->pending, err) || err->code == ERR_DAMAGED);
-    TRY(!search || checker_find_flips(self, err));
-    checker_claim_anode(self, ROOT_ANODE);
+    TRY(!search || pfs3_find_flips(self, err));
+    pfs3_claim_anode(self, ROOT_ANODE);
     check_queue_dir(self->check, ROOT_ANODE, "");
-    TRY(check_pfs3_tree(self, err) && checker_report_flips(self, err));
-    TRY(!search || (salvage_collect_strays(self, err) && salvage_dirs(self, err)));
-    TRY(check_pfs3_suspects(self, err));
+    TRY(pfs3_check_tree(self, err) && pfs3_report_flips(self, err));
+    TRY(!search || (pfs3_collect_unowned_anodes(self, err) && pfs3_salvage_dirs(self, err)));
+    TRY(pfs3_examine_suspects(self, err));
     check_pending(self);
     TRY(check_deldir(self, err));
-    TRY(!search || (salvage_find_files(self, err) && recover_by_sizes(self, err)));
-    checker_settle_suspects(self);
-    TRY(!search || self->unsound || salvage_report(self, err));
-    return self->upset || check_pfs3_links(self, err);
+    TRY(!search || (pfs3_salvage_files(self, err) && pfs3_recover_by_sizes(self, err)));
+    pfs3_report_broken_files(self);
+    TRY(!search || self->unsound || pfs3_report_salvage(self, err));
+    return self->upset || pfs3_check_links(self, err);
 }
 
 bool pfs3_check(struct fs *fs, struct check *check, struct error *err)
 {
     struct pfs3 *volume = pfs3_of(fs);
-    struct checker *self = volume->checker = xcalloc(1, sizeof *self);
+    struct pfs3_checker *self = volume->checker = xcalloc(1, sizeof *self);
     self->fs = volume;
     self->check = check;
-    TRY(check_pfs3_root(self, err));
+    TRY(pfs3_check_root(self, err));
     if (pfs3_offset(volume, volume->data_start) > fs->dev->size)
         return true; /* reported as truncated */
     self->data = check_claims(check, fs->bitmap);
     self->reserved = check_claims(check, volume->reserved);
-    TRY(check_pfs3_tables(self, err));
+    TRY(pfs3_check_tables(self, err));
     TRY(check_objects(self, err));
     TRY(check_free_count(self, self->reserved, ROOT_RESERVED_FREE, "reserved blocks", err));
     return check_free_count(self, self->data, ROOT_BLOCKS_FREE, "blocks", err);
 }
 
-void pfs3_free_checker(struct checker *self)
+void pfs3_free_checker(struct pfs3_checker *self)
 {
     if (!self)
         return;
-    checker_close_view(self);
+    pfs3_close_flipped_view(self);
     for (size_t i = 0; i < self->remains.count; i++)
         free(self->remains.items[i].bytes);
     for (size_t i = 0; i < self->dir_repairs.count; i++)

@@ -4,12 +4,12 @@
 
 #include <inttypes.h>
 
-uint64_t checker_blocks_needed(const struct checker *self, const struct dir_entry *entry)
+uint64_t pfs3_blocks_needed(const struct pfs3_checker *self, const struct dir_entry *entry)
 {
     return entry->type == TYPE_SOFT_LINK ? 1 : pfs3_blocks_for(self->fs, entry->size);
 }
 
-static bool sizes_agree(const struct checker *self, const struct dir_entry *entry)
+static bool sizes_agree(const struct pfs3_checker *self, const struct dir_entry *entry)
 {
     if (entry->type == TYPE_ROLLOVER)
         return entry->ring_size <= entry->size && entry->ring_start <= entry->size;
@@ -17,7 +17,7 @@ static bool sizes_agree(const struct checker *self, const struct dir_entry *entr
 }
 
 /* Claims the first `count` blocks of a chain, and adds them to `blocks` unless that is NULL. */
-static void claim_blocks(struct checker *self, const piece_list *chain, uint64_t count,
+static void claim_blocks(struct pfs3_checker *self, const piece_list *chain, uint64_t count,
                          extent_list *blocks)
 {
     for (size_t i = 0; i < chain->count; i++) {
@@ -31,41 +31,41 @@ static void claim_blocks(struct checker *self, const piece_list *chain, uint64_t
 }
 
 /* Whether a postponed operation cuts the file's chain down to just its size. */
-static bool is_shrinking(const struct checker *self, const struct dir_entry *entry)
+static bool is_shrinking(const struct pfs3_checker *self, const struct dir_entry *entry)
 {
     const struct pending *pending = &self->pending;
     return pending->operation == POSTPONED_SHORTEN &&
            pending->chain.items[0].number == entry->anode &&
-           pending->kept_blocks == checker_blocks_needed(self, entry);
+           pending->kept_blocks == pfs3_blocks_needed(self, entry);
 }
 
-bool checker_chain_fits(const struct checker *self, const struct dir_entry *entry,
-                        const piece_list *chain)
+bool pfs3_chain_fits(const struct pfs3_checker *self, const struct dir_entry *entry,
+                     const piece_list *chain)
 {
     return sizes_agree(self, entry) &&
            (is_shrinking(self, entry) ||
-            pfs3_chain_blocks(chain) == checker_blocks_needed(self, entry));
+            pfs3_chain_blocks(chain) == pfs3_blocks_needed(self, entry));
 }
 
-bool checker_claim_file(struct checker *self, const struct dir_entry *entry)
+bool pfs3_claim_file(struct pfs3_checker *self, const struct dir_entry *entry)
 {
     AUTO_FREE piece_list chain = {0};
     struct error ignored;
-    const uint64_t needed = checker_blocks_needed(self, entry);
+    const uint64_t needed = pfs3_blocks_needed(self, entry);
     TRY(pfs3_read_data_chain(self->fs, entry->anode, &chain, &ignored));
-    TRY(checker_chain_fits(self, entry, &chain) && !checker_any_known(self, &chain));
+    TRY(pfs3_chain_fits(self, entry, &chain) && !pfs3_any_anode_claimed(self, &chain));
     self->pending_owned |= is_shrinking(self, entry);
-    checker_claim_anodes(self, &chain);
+    pfs3_claim_anodes(self, &chain);
     claim_blocks(self, &chain, needed, NULL);
     return true;
 }
 
-static char *describe_fault(const struct checker *self, const struct dir_entry *entry,
+static char *describe_fault(const struct pfs3_checker *self, const struct dir_entry *entry,
                             const piece_list *chain)
 {
     const uint64_t held = pfs3_chain_blocks(chain);
-    const uint64_t needed = checker_blocks_needed(self, entry);
-    if (checker_any_known(self, chain))
+    const uint64_t needed = pfs3_blocks_needed(self, entry);
+    if (pfs3_any_anode_claimed(self, chain))
         return xstrdup("shares anodes with something else");
     if (held == needed)
         return xstrdup("its sizes contradict each other");
@@ -81,7 +81,7 @@ static uint64_t count_holes(const extent_list *blocks)
     return count;
 }
 
-static bool has_room_for_zeros(struct checker *self, uint64_t count)
+static bool has_room_for_zeros(struct pfs3_checker *self, uint64_t count)
 {
     uint64_t missing = self->zeros_needed + count;
     for (uint64_t block = 0; missing > 0 && claims_next_unowned(self->data, &block); block++) {
@@ -94,12 +94,12 @@ static bool has_room_for_zeros(struct checker *self, uint64_t count)
 }
 
 /* Without room to fill the holes the file is cut, and the rest goes to lost+found. */
-static bool keep_rest_in_place(struct checker *self, struct edit *file, uint32_t first,
+static bool keep_rest_in_place(struct pfs3_checker *self, struct edit *file, uint32_t first,
                                struct error *err)
 {
     AUTO_FREE extent_list blocks = {0};
     const uint64_t held = extents_total(&file->blocks);
-    const uint64_t needed = checker_blocks_needed(self, &file->entry);
+    const uint64_t needed = pfs3_blocks_needed(self, &file->entry);
     if (held == needed || file->entry.type != TYPE_FILE)
         return true;
     TRY(pfs3_map_around_holes(self->fs, first, needed, &blocks, err));
@@ -120,11 +120,11 @@ static bool keep_rest_in_place(struct checker *self, struct edit *file, uint32_t
 }
 
 /* Blocks that turn out to be shared are core's to copy. The old anodes end up as strays. */
-static bool examine(struct checker *self, struct edit *file, struct error *err)
+static bool examine(struct pfs3_checker *self, struct edit *file, struct error *err)
 {
     AUTO_FREE piece_list chain = {0};
     struct dir_entry *entry = &file->entry;
-    const uint64_t needed = checker_blocks_needed(self, entry);
+    const uint64_t needed = pfs3_blocks_needed(self, entry);
     const bool whole = pfs3_read_data_chain(self->fs, entry->anode, &chain, err);
     TRY(whole || err->code == ERR_DAMAGED);
     file->fault = whole ? describe_fault(self, entry, &chain) : xstrdup(err->message);
@@ -137,27 +137,28 @@ static bool examine(struct checker *self, struct edit *file, struct error *err)
 
     const uint32_t lost = chain.count > 0 ? VEC_LAST(&chain).anode.next : entry->anode;
     const uint32_t first = entry->anode;
-    if (!checker_claim_anode(self, first))
+    if (!pfs3_claim_anode(self, first))
         entry->anode = 0;
     if (check_is_quick(self->check))
         return true;
-    TRY(whole || recover_from_old_anodes(self, lost, file, err));
+    TRY(whole || pfs3_recover_from_old_anodes(self, lost, file, err));
     return keep_rest_in_place(self, file, first, err);
 }
 
-bool check_pfs3_suspects(struct checker *self, struct error *err)
+bool pfs3_examine_suspects(struct pfs3_checker *self, struct error *err)
 {
     for (size_t i = 0; i < self->suspect_files.count; i++) {
         VEC_PUSH(&self->broken_files, (struct edit){self->suspect_files.items[i], EDIT_RECHAIN});
         TRY(examine(self, &VEC_LAST(&self->broken_files), err));
     }
     for (size_t i = 0; i < self->suspect_links.count; i++)
-        checker_keeps_anode(self, &self->suspect_links.items[i]);
-    checker_leave(self);
+        pfs3_claim_or_remove_entry(self, &self->suspect_links.items[i]);
+    pfs3_check_at_volume(self);
     return true;
 }
 
-static char *describe_outcome(const struct checker *self, const struct edit *file, uint64_t held)
+static char *describe_outcome(const struct pfs3_checker *self, const struct edit *file,
+                              uint64_t held)
 {
     const uint64_t size = file->entry.size;
     const uint64_t zeros = count_holes(&file->blocks) * self->fs->fs.block_size;
@@ -172,12 +173,12 @@ static char *describe_outcome(const struct checker *self, const struct edit *fil
     return xasprintf("the last %" PRIu64 " of its %" PRIu64 " bytes are lost", size - held, size);
 }
 
-static void settle(struct checker *self, struct edit *file)
+static void settle(struct pfs3_checker *self, struct edit *file)
 {
     struct dir_entry *entry = &file->entry;
     const uint64_t held = extents_total(&file->blocks) * self->fs->fs.block_size;
     AUTO_FREE char *outcome = describe_outcome(self, file, held);
-    checker_at(self, entry);
+    pfs3_check_at_entry(self, entry);
     if (!REPORT_DAMAGE(self, P_FILE_CHAIN, entry->block, "%s; %s", file->fault, outcome))
         return;
     entry->size = LESSER(entry->size, held);
@@ -194,9 +195,9 @@ static void settle(struct checker *self, struct edit *file)
     file->blocks = (extent_list){0};
 }
 
-void checker_settle_suspects(struct checker *self)
+void pfs3_report_broken_files(struct pfs3_checker *self)
 {
     for (size_t i = 0; i < self->broken_files.count; i++)
         settle(self, &self->broken_files.items[i]);
-    checker_leave(self);
+    pfs3_check_at_volume(self);
 }

@@ -21,7 +21,7 @@ struct family {
     size_t count;
 };
 
-static bool list_is_right(struct checker *self, const struct family *family)
+static bool list_is_right(struct pfs3_checker *self, const struct family *family)
 {
     AUTO_FREE piece_list chain = {0};
     struct error ignored;
@@ -39,10 +39,10 @@ static bool list_is_right(struct checker *self, const struct family *family)
     return true;
 }
 
-static void relist(struct checker *self, struct family *family)
+static void relist(struct pfs3_checker *self, struct family *family)
 {
     struct dir_entry *original = &family->original;
-    checker_at(self, original);
+    pfs3_check_at_entry(self, original);
     if (!REPORT(self, P_LINK_LIST, original->block,
                 "its list of hard links does not match the %zu that name it", family->count))
         return;
@@ -56,11 +56,11 @@ static void relist(struct checker *self, struct family *family)
     VEC_PUSH(&self->edits, (struct edit){*original, EDIT_UPDATE});
 }
 
-static void drop_links(struct checker *self, const struct family *family)
+static void drop_links(struct pfs3_checker *self, const struct family *family)
 {
     for (size_t i = 0; i < family->count; i++) {
         const struct dir_entry *link = &family->links[i];
-        checker_at(self, link);
+        pfs3_check_at_entry(self, link);
         if (!REPORT(self, P_DANGLING_LINK, link->block, "its original, anode 0x%X, is gone",
                     link->link))
             continue;
@@ -70,7 +70,7 @@ static void drop_links(struct checker *self, const struct family *family)
 }
 
 /* Where the sizes are one bit apart, the zeros after the contents may show the link to be right. */
-static bool link_has_truer_size(struct checker *self, const struct dir_entry *original,
+static bool link_has_truer_size(struct pfs3_checker *self, const struct dir_entry *original,
                                 const struct dir_entry *link)
 {
     struct pfs3 *fs = self->fs;
@@ -81,12 +81,12 @@ static bool link_has_truer_size(struct checker *self, const struct dir_entry *or
     TRY(pfs3_read_data_chain(fs, original->anode, &chain, &ignored));
     const struct anode last = VEC_LAST(&chain).anode;
     TRY(last.count > 0 && pfs3_chain_blocks(&chain) == pfs3_blocks_for(fs, link->size));
-    TRY(checker_measure_block(self, last.first + last.count - 1, &tail, &ignored));
+    TRY(pfs3_length_without_zeros(self, last.first + last.count - 1, &tail, &ignored));
     /* The handler leaves old bytes after a file's end, so a full block shows nothing. */
     return tail > 0 && tail == link->size % fs->fs.block_size;
 }
 
-static void check_sizes(struct checker *self, struct family *family)
+static void check_sizes(struct pfs3_checker *self, struct family *family)
 {
     struct dir_entry *original = &family->original;
     for (size_t i = 0; i < family->count && original->type == TYPE_FILE; i++) {
@@ -94,14 +94,14 @@ static void check_sizes(struct checker *self, struct family *family)
         if (link.size == original->size)
             continue;
         if (i == 0 && link_has_truer_size(self, original, &link)) {
-            checker_at(self, original);
+            pfs3_check_at_entry(self, original);
             original->size = link.size;
             if (REPORT(self, P_ORIGINAL_SIZE, original->block,
                        "one bit is flipped in its size, as its hard link and its contents show"))
                 VEC_PUSH(&self->edits, (struct edit){*original, EDIT_UPDATE});
             return;
         }
-        checker_at(self, &link);
+        pfs3_check_at_entry(self, &link);
         if (!REPORT(self, P_LINK_SIZE, link.block,
                     "gives the size as %" PRIu64 " bytes, but its original has %" PRIu64, link.size,
                     original->size))
@@ -111,7 +111,7 @@ static void check_sizes(struct checker *self, struct family *family)
     }
 }
 
-static bool check_family(struct checker *self, struct family *family, struct error *err)
+static bool check_family(struct pfs3_checker *self, struct family *family, struct error *err)
 {
     const uint32_t anode = family->links[0].link;
     uint64_t place = 0;
@@ -129,7 +129,7 @@ static bool check_family(struct checker *self, struct family *family, struct err
     return true;
 }
 
-bool check_pfs3_links(struct checker *self, struct error *err)
+bool pfs3_check_links(struct pfs3_checker *self, struct error *err)
 {
     struct dir_entry *entries = self->linked.items;
     const size_t count = self->linked.count;
@@ -147,6 +147,6 @@ bool check_pfs3_links(struct checker *self, struct error *err)
     for (; at < count; at++)
         if (map_get(&self->objects, entries[at].anode, NULL))
             relist(self, &(struct family){entries[at]});
-    checker_leave(self);
+    pfs3_check_at_volume(self);
     return true;
 }

@@ -4,7 +4,7 @@
 
 #include <inttypes.h>
 
-static bool check_boot(struct checker *self, struct error *err)
+static bool check_boot(struct pfs3_checker *self, struct error *err)
 {
     if (!self->fs->lost.boot || !REPORT(self, P_BOOT, 0, "the boot block does not say PFS"))
         return true;
@@ -13,7 +13,7 @@ static bool check_boot(struct checker *self, struct error *err)
     return dev_write(self->fs->fs.dev, 0, id, sizeof id, err);
 }
 
-static void check_size(struct checker *self)
+static void check_size(struct pfs3_checker *self)
 {
     const struct pfs3 *fs = self->fs;
     const uint64_t stated = pfs3_offset(fs, fs->block_count);
@@ -32,7 +32,7 @@ struct field_range {
     uint32_t most, replacement;
 };
 
-static void check_field(struct checker *self, const struct field_range *field)
+static void check_field(struct pfs3_checker *self, const struct field_range *field)
 {
     const uint32_t value = field_get(field->at, field->size);
     if (value > field->most &&
@@ -41,7 +41,7 @@ static void check_field(struct checker *self, const struct field_range *field)
 }
 
 /* Every formatter keeps the same share free, but any other would work. */
-static void check_always_free(struct checker *self)
+static void check_always_free(struct pfs3_checker *self)
 {
     struct pfs3 *fs = self->fs;
     const uint32_t blocks = fs->block_count - fs->data_start;
@@ -71,7 +71,7 @@ static uint32_t likeliest_name_size(uint32_t stored)
     return stored > LONGEST_NAME ? LONGEST_NAME + 1 : USUAL_NAME_MAX + 1;
 }
 
-static void check_name_size(struct checker *self)
+static void check_name_size(struct pfs3_checker *self)
 {
     uint8_t *field = self->fs->extension + EXTENSION_NAME_SIZE;
     const uint32_t size = get_be16(field);
@@ -81,7 +81,7 @@ static void check_name_size(struct checker *self)
 }
 
 /* A later handler could mean something by it, so clearing it may lose what we do not know of. */
-static void check_unknown_option(struct checker *self)
+static void check_unknown_option(struct pfs3_checker *self)
 {
     struct pfs3 *fs = self->fs;
     const uint32_t known = fs->options & OPTIONS_KNOWN;
@@ -94,7 +94,7 @@ static void check_unknown_option(struct checker *self)
 }
 
 /* The handler uses its hints without looking at them. */
-static void check_fields(struct checker *self)
+static void check_fields(struct pfs3_checker *self)
 {
     struct pfs3 *fs = self->fs;
     uint8_t *extension = fs->extension;
@@ -130,7 +130,7 @@ static void check_fields(struct checker *self)
 }
 
 /* Mounting has made up in memory for what is lost, and the flush after any repair writes that. */
-bool check_pfs3_root(struct checker *self, struct error *err)
+bool pfs3_check_root(struct pfs3_checker *self, struct error *err)
 {
     const struct pfs3 *fs = self->fs;
     TRY(check_boot(self, err));

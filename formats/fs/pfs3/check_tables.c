@@ -1,7 +1,7 @@
 /* Checks the trees of pointers below the root and its extension. */
 #include "formats/fs/pfs3/checker.h"
 
-bool checker_table_is_required(const struct checker *self, enum table table, uint32_t sequence)
+bool pfs3_table_is_required(const struct pfs3_checker *self, enum table table, uint32_t sequence)
 {
     const uint32_t pages = pfs3_bitmap_blocks(self->fs, self->fs->block_count);
     switch (table) {
@@ -22,16 +22,16 @@ static bool leads_to_no_file(enum table table)
 }
 
 /* A block of pointers. It gets one finding, however many of them are wrong. */
-struct holder {
+struct pointer_block {
     uint32_t block;
     bool reported, repair;
 };
 
-static bool find_table(struct checker *self, struct table_place *place, const struct holder *holder,
-                       struct error *err)
+static bool find_table(struct pfs3_checker *self, struct table_place *place,
+                       const struct pointer_block *holder, struct error *err)
 {
     struct pfs3 *fs = self->fs;
-    const bool required = checker_table_is_required(self, place->table, place->sequence);
+    const bool required = pfs3_table_is_required(self, place->table, place->sequence);
     const bool of_bitmap = place->table == TABLE_BITMAP || place->table == TABLE_BITMAP_INDEX;
     /* A pointer of 0 is in order, unless the reserved bitmap knows of a block for it. */
     const bool search = place->block != 0 || holder->reported ||
@@ -43,14 +43,14 @@ static bool find_table(struct checker *self, struct table_place *place, const st
 }
 
 /* The pointers or anodes behind a bad header may be sound, so they stay to be judged one by one. */
-static bool check_header(struct checker *self, struct table_place place, struct holder *holder,
-                         struct error *err)
+static bool check_header(struct pfs3_checker *self, struct table_place place,
+                         struct pointer_block *holder, struct error *err)
 {
     uint8_t bytes[LARGEST_BLOCK];
-    struct sighting found;
+    struct block_header found;
     TRY(pfs3_sight(self->fs, place.block, &found, err));
     if (found.id == pfs3_tables[place.table].id && found.key == place.sequence) {
-        checker_note_generation(self, found);
+        pfs3_check_generation(self, found);
         return true;
     }
     if (place.table == TABLE_BITMAP)
@@ -66,7 +66,8 @@ static bool check_header(struct checker *self, struct table_place place, struct 
     return pfs3_write_block(self->fs, place.block, bytes, err);
 }
 
-static void report_pointer(struct checker *self, struct table_place place, struct holder *holder)
+static void report_pointer(struct pfs3_checker *self, struct table_place place,
+                           struct pointer_block *holder)
 {
     const enum pfs3_problem problem = leads_to_no_file(place.table) ? P_SIDE_POINTER : P_POINTER;
     if (!holder->reported)
@@ -78,11 +79,11 @@ static void report_pointer(struct checker *self, struct table_place place, struc
         VEC_PUSH(&self->table_repairs, place);
 }
 
-static bool check_table_block(struct checker *self, enum table table, uint32_t sequence,
-                              struct holder *holder, struct error *err);
+static bool check_table_block(struct pfs3_checker *self, enum table table, uint32_t sequence,
+                              struct pointer_block *holder, struct error *err);
 
-static bool check_children(struct checker *self, struct table_place place, struct holder *holder,
-                           struct error *err)
+static bool check_children(struct pfs3_checker *self, struct table_place place,
+                           struct pointer_block *holder, struct error *err)
 {
     const uint32_t first = place.sequence * self->fs->pointers_per_block;
     for (enum table child = 0; child < TABLE_COUNT; child++) {
@@ -96,26 +97,26 @@ static bool check_children(struct checker *self, struct table_place place, struc
     return true;
 }
 
-static bool check_table_block(struct checker *self, enum table table, uint32_t sequence,
-                              struct holder *holder, struct error *err)
+static bool check_table_block(struct pfs3_checker *self, enum table table, uint32_t sequence,
+                              struct pointer_block *holder, struct error *err)
 {
-    struct sighting found;
+    struct block_header found;
     TRY(progress(self->fs->fs.context, 0, err));
     TRY(pfs3_get_pointer(self->fs, table, sequence, &found.block, err));
     TRY(pfs3_sight(self->fs, found.block, &found, err));
     struct table_place place = {table, sequence, found.block};
     if (!pfs3_is_current(self->fs, found, pfs3_tables[table].id, sequence))
         TRY(find_table(self, &place, holder, err));
-    if (place.block != 0 && !checker_claim_reserved(self, place.block))
+    if (place.block != 0 && !pfs3_claim_reserved(self, place.block))
         place.block = 0;
-    const bool required = checker_table_is_required(self, table, sequence);
+    const bool required = pfs3_table_is_required(self, table, sequence);
     if (place.block == 0 && found.block == 0 && !required)
         return true;
 
     pfs3_assume_place(self->fs, table, sequence, place.block);
     if (place.block != found.block || place.block == 0)
         report_pointer(self, place, holder);
-    struct holder own = {place.block};
+    struct pointer_block own = {place.block};
     if (place.block == 0)
         own = *holder;
     else
@@ -126,7 +127,7 @@ static bool check_table_block(struct checker *self, enum table table, uint32_t s
 }
 
 /* The handler would hand them out, and anode 0 ends a chain. */
-static bool check_reserved_anodes(struct checker *self, struct error *err)
+static bool check_reserved_anodes(struct pfs3_checker *self, struct error *err)
 {
     uint8_t bytes[LARGEST_BLOCK] = {0};
     uint32_t block = 0;
@@ -141,18 +142,19 @@ static bool check_reserved_anodes(struct checker *self, struct error *err)
     return true;
 }
 
-bool check_pfs3_tables(struct checker *self, struct error *err)
+bool pfs3_check_tables(struct pfs3_checker *self, struct error *err)
 {
     struct pfs3 *fs = self->fs;
     claim_structure(self->reserved, 0, pfs3_cluster_count(fs));
     if (fs->extension_block)
-        checker_claim_reserved(self, fs->extension_block);
+        pfs3_claim_reserved(self, fs->extension_block);
     for (enum table table = 0; table < TABLE_COUNT; table++) {
         if (pfs3_parent_table(fs, table) != NO_TABLE)
             continue;
         const bool in_extension = table == TABLE_SUPER || table == TABLE_DELDIR;
         const bool rebuilt = in_extension ? fs->lost.extension : fs->lost.root;
-        struct holder holder = {in_extension ? fs->extension_block : ROOT_BLOCK, rebuilt, rebuilt};
+        struct pointer_block holder = {in_extension ? fs->extension_block : ROOT_BLOCK, rebuilt,
+                                       rebuilt};
         for (uint32_t sequence = 0; sequence < pfs3_table_capacity(fs, table); sequence++)
             TRY(check_table_block(self, table, sequence, &holder, err));
     }

@@ -2,14 +2,14 @@
 #include "core/base/text.h"
 #include "formats/fs/pfs3/checker.h"
 
-struct visit {
+struct dir_check {
     uint32_t dir, parent;
     bool parent_known; /* not for one on its way to lost+found */
     bool parent_reported, parent_repair;
     bool unsound; /* its damage stays, so no entry can move within it */
 };
 
-bool checker_heads_dir(struct checker *self, uint32_t number, uint32_t *parent)
+bool pfs3_anode_starts_dir(struct pfs3_checker *self, uint32_t number, uint32_t *parent)
 {
     struct pfs3 *fs = self->fs;
     struct error ignored;
@@ -22,10 +22,10 @@ bool checker_heads_dir(struct checker *self, uint32_t number, uint32_t *parent)
 }
 
 /* Where an anode and the header of its block disagree, which of them is to be believed? */
-static bool belongs_to_dir(struct checker *self, uint32_t dir, uint32_t block)
+static bool belongs_to_dir(struct pfs3_checker *self, uint32_t dir, uint32_t block)
 {
     struct error ignored;
-    struct sighting found;
+    struct block_header found;
     uint64_t free_count = 0;
     uint32_t parent = 0;
     TRY(pfs3_is_reserved(self->fs, block) && pfs3_sight(self->fs, block, &found, &ignored));
@@ -34,30 +34,31 @@ static bool belongs_to_dir(struct checker *self, uint32_t dir, uint32_t block)
     bitmap_count_free(self->fs->reserved, pfs3_reserved_index(self->fs, block), 1, &free_count,
                       &ignored);
     return free_count == 0 &&
-           !(found.id == ID_DIRECTORY && checker_heads_dir(self, found.key, &parent));
+           !(found.id == ID_DIRECTORY && pfs3_anode_starts_dir(self, found.key, &parent));
 }
 
 /* Claims the blocks that the chain leads to. ERR_DAMAGED says why it does not reach its end. */
-static bool follow_chain(struct checker *self, uint32_t dir, extent_list *blocks, struct error *err)
+static bool follow_chain(struct pfs3_checker *self, uint32_t dir, extent_list *blocks,
+                         struct error *err)
 {
     AUTO_FREE piece_list chain = {0};
     const bool whole = pfs3_read_chain(self->fs, dir, &chain, err);
     for (size_t i = 0; i < chain.count; i++) {
         const struct piece piece = chain.items[i];
-        if (piece.anode.count != 1 || (i > 0 && checker_knows_anode(self, piece.number)) ||
+        if (piece.anode.count != 1 || (i > 0 && pfs3_anode_is_claimed(self, piece.number)) ||
             !belongs_to_dir(self, dir, piece.anode.first) ||
-            !checker_claim_reserved(self, piece.anode.first))
+            !pfs3_claim_reserved(self, piece.anode.first))
             return fail(err, ERR_DAMAGED, "anode 0x%X names no block of this directory",
                         piece.number);
         VEC_PUSH(blocks, (struct extent){piece.anode.first, 1});
     }
     if (whole)
-        checker_claim_anodes(self, &chain);
+        pfs3_claim_anodes(self, &chain);
     return whole;
 }
 
 /* Every block names its directory, and the reserved bitmap tells the live ones from old copies. */
-static bool gather_blocks(struct checker *self, struct visit *visit, extent_list *blocks,
+static bool gather_blocks(struct pfs3_checker *self, struct dir_check *visit, extent_list *blocks,
                           struct error *err)
 {
     if (follow_chain(self, visit->dir, blocks, err))
@@ -65,9 +66,9 @@ static bool gather_blocks(struct checker *self, struct visit *visit, extent_list
     TRY(err->code == ERR_DAMAGED);
     AUTO_FREE char *fault = xstrdup(err->message);
     TRY(pfs3_survey(self->fs, SURVEY_USED, err));
-    const struct sightings others = pfs3_sightings(self->fs, ID_DIRECTORY, visit->dir);
+    const struct header_list others = pfs3_sightings(self->fs, ID_DIRECTORY, visit->dir);
     for (size_t i = 0; i < others.count && !self->fs->lost.reserved_bitmap; i++)
-        if (others.items[i].used && checker_claim_reserved(self, others.items[i].block))
+        if (others.items[i].used && pfs3_claim_reserved(self, others.items[i].block))
             VEC_PUSH(blocks, (struct extent){others.items[i].block, 1});
 
     map_add(&self->damaged_dirs, visit->dir);
@@ -90,7 +91,7 @@ static bool is_usable_name(const struct dir_entry *entry)
            !memchr(entry->name, '\0', length);
 }
 
-static void check_name(struct checker *self, const struct dir_entry *entry, const char *name)
+static void check_name(struct pfs3_checker *self, const struct dir_entry *entry, const char *name)
 {
     const struct fs *fs = &self->fs->fs;
     bool rename = false;
@@ -106,12 +107,12 @@ static void check_name(struct checker *self, const struct dir_entry *entry, cons
     if (rename) {
         self->upset = true;
         VEC_PUSH(&self->edits, (struct edit){*entry, EDIT_REMOVE});
-        checker_rehouse(self, entry);
+        pfs3_queue_for_adoption(self, entry);
     }
 }
 
 /* Records an entry for the check of the links. */
-static void note_entry(struct checker *self, const struct dir_entry *entry)
+static void note_entry(struct pfs3_checker *self, const struct dir_entry *entry)
 {
     if (entry->link != 0 || entry_is_link(entry))
         VEC_PUSH(&self->linked, *entry);
@@ -120,25 +121,25 @@ static void note_entry(struct checker *self, const struct dir_entry *entry)
 }
 
 /* Claims what an entry leads to if all is in order; otherwise the entry waits as a suspect. */
-static bool claim_entry(struct checker *self, const struct dir_entry *entry, const char *name)
+static bool claim_entry(struct pfs3_checker *self, const struct dir_entry *entry, const char *name)
 {
     struct error ignored;
     struct anode anode;
     uint32_t parent = 0;
     if (entry_is_link(entry)) {
         if (pfs3_get_anode(self->fs, entry->anode, &anode, &ignored) &&
-            link_own_dir(anode) == entry->dir && checker_claim_anode(self, entry->anode))
+            link_own_dir(anode) == entry->dir && pfs3_claim_anode(self, entry->anode))
             return true;
         VEC_PUSH(&self->suspect_links, *entry);
     } else if (entry->type == TYPE_DIR) {
-        if (checker_heads_dir(self, entry->anode, &parent) && parent == entry->dir &&
-            checker_claim_anode(self, entry->anode)) {
+        if (pfs3_anode_starts_dir(self, entry->anode, &parent) && parent == entry->dir &&
+            pfs3_claim_anode(self, entry->anode)) {
             check_queue_dir(self->check, entry->anode, name);
             return true;
         }
         VEC_PUSH(&self->suspect_dirs, *entry);
     } else {
-        if (checker_claim_file(self, entry))
+        if (pfs3_claim_file(self, entry))
             return true;
         VEC_PUSH(&self->suspect_files, *entry);
     }
@@ -146,18 +147,18 @@ static bool claim_entry(struct checker *self, const struct dir_entry *entry, con
 }
 
 /* A directory has no size, and no data blocks to match one. Rebuilding it would lose them. */
-static bool claim_mistyped_file(struct checker *self, const struct dir_entry *entry)
+static bool claim_mistyped_file(struct pfs3_checker *self, const struct dir_entry *entry)
 {
     TRY(entry->type == TYPE_DIR && entry->size > 0);
     struct dir_entry file = *entry;
     file.type = TYPE_FILE;
-    TRY(checker_claim_file(self, &file));
+    TRY(pfs3_claim_file(self, &file));
     if (REPORT_DAMAGE(self, P_TYPE, file.block, "is a file, but its entry says directory"))
         VEC_PUSH(&self->edits, (struct edit){file, EDIT_UPDATE});
     return true;
 }
 
-static void check_entry(struct checker *self, const struct visit *visit,
+static void check_entry(struct pfs3_checker *self, const struct dir_check *visit,
                         const struct dir_entry *entry)
 {
     char name[NAME_SIZE];
@@ -171,10 +172,10 @@ static void check_entry(struct checker *self, const struct visit *visit,
 }
 
 /* A damaged block keeps the entries before the damage. The others may come back as orphans. */
-static bool repair_block(struct checker *self, struct visit *visit, uint32_t block, uint8_t *bytes,
-                         uint32_t end, struct error *err)
+static bool repair_block(struct pfs3_checker *self, struct dir_check *visit, uint32_t block,
+                         uint8_t *bytes, uint32_t end, struct error *err)
 {
-    const struct sighting header = pfs3_identify(bytes, block);
+    const struct block_header header = pfs3_identify(bytes, block);
     const bool defaced = header.id != ID_DIRECTORY || header.key != visit->dir;
     if (defaced || bytes[end] != 0) {
         map_add(&self->damaged_dirs, visit->dir);
@@ -188,7 +189,7 @@ static bool repair_block(struct checker *self, struct visit *visit, uint32_t blo
         memset(bytes + end, 0, self->fs->reserved_size - end);
     } else {
         const uint32_t parent = get_be32(bytes + DIR_PARENT);
-        checker_note_generation(self, header);
+        pfs3_check_generation(self, header);
         if (!visit->parent_known || parent == visit->parent)
             return true;
         if (!visit->parent_reported)
@@ -202,7 +203,7 @@ static bool repair_block(struct checker *self, struct visit *visit, uint32_t blo
     return pfs3_write_block(self->fs, block, bytes, err);
 }
 
-static bool check_block(struct checker *self, struct visit *visit, uint32_t block,
+static bool check_block(struct pfs3_checker *self, struct dir_check *visit, uint32_t block,
                         struct error *err)
 {
     uint8_t bytes[LARGEST_BLOCK];
@@ -219,11 +220,11 @@ static bool check_block(struct checker *self, struct visit *visit, uint32_t bloc
     return true;
 }
 
-static bool check_queued(struct checker *self, struct error *err)
+static bool check_queued(struct pfs3_checker *self, struct error *err)
 {
     for (uint64_t dir = 0, parent = 0; check_next_dir(self->check, &dir, &parent);) {
         AUTO_FREE extent_list blocks = {0};
-        struct visit visit = {
+        struct dir_check visit = {
             .dir = (uint32_t)dir,
             .parent = parent == NO_BLOCK ? 0 : (uint32_t)parent,
             .parent_known = parent != NO_BLOCK || dir == ROOT_ANODE,
@@ -236,10 +237,10 @@ static bool check_queued(struct checker *self, struct error *err)
     return true;
 }
 
-bool checker_keeps_anode(struct checker *self, const struct dir_entry *entry)
+bool pfs3_claim_or_remove_entry(struct pfs3_checker *self, const struct dir_entry *entry)
 {
-    checker_at(self, entry);
-    if (checker_claim_anode(self, entry->anode)) {
+    pfs3_check_at_entry(self, entry);
+    if (pfs3_claim_anode(self, entry->anode)) {
         note_entry(self, entry);
         return true;
     }
@@ -250,14 +251,14 @@ bool checker_keeps_anode(struct checker *self, const struct dir_entry *entry)
     return false;
 }
 
-bool check_pfs3_tree(struct checker *self, struct error *err)
+bool pfs3_check_tree(struct pfs3_checker *self, struct error *err)
 {
     TRY(check_queued(self, err));
     for (size_t i = 0; i < self->suspect_dirs.count; i++) {
         const struct dir_entry entry = self->suspect_dirs.items[i];
         char name[NAME_SIZE];
         latin1_to_utf8(entry.name, entry.name_length, name, sizeof name);
-        if (checker_keeps_anode(self, &entry))
+        if (pfs3_claim_or_remove_entry(self, &entry))
             check_queue_dir(self->check, entry.anode, name);
         TRY(check_queued(self, err));
     }

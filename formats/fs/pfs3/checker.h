@@ -95,7 +95,7 @@ struct clue {
 };
 
 /* One bit that the volume is sounder without. */
-struct flip {
+struct pfs3_flip {
     uint64_t offset;
     uint8_t mask;
     enum pfs3_problem kind;
@@ -110,10 +110,10 @@ struct flip {
 struct flipped_view {
     struct dev dev;
     struct dev *parent;
-    VEC(struct flip) flips;
+    VEC(struct pfs3_flip) flips;
 };
 
-struct checker {
+struct pfs3_checker {
     struct pfs3 *fs;
     struct check *check;
     struct claims *data, *reserved;
@@ -154,7 +154,7 @@ struct checker {
 /* For damage to a structure that others hang from. */
 #define REPORT_DAMAGE(self, ...) note_damage(self, REPORT(self, __VA_ARGS__))
 
-static inline bool note_damage(struct checker *self, bool repair)
+static inline bool note_damage(struct pfs3_checker *self, bool repair)
 {
     self->upset = true;
     self->unsound |= !repair;
@@ -163,79 +163,79 @@ static inline bool note_damage(struct checker *self, bool repair)
 
 /* check.c */
 bool pfs3_check(struct fs *fs, struct check *check, struct error *err);
-void pfs3_free_checker(struct checker *self);
-bool checker_knows_anode(const struct checker *self, uint32_t number);
+void pfs3_free_checker(struct pfs3_checker *self);
+bool pfs3_anode_is_claimed(const struct pfs3_checker *self, uint32_t number);
 /* False if it cannot exist or has an owner. */
-bool checker_claim_anode(struct checker *self, uint32_t number);
-bool checker_any_known(const struct checker *self, const piece_list *chain);
-void checker_claim_anodes(struct checker *self, const piece_list *chain);
-bool checker_claim_reserved(struct checker *self, uint32_t block);
+bool pfs3_claim_anode(struct pfs3_checker *self, uint32_t number);
+bool pfs3_any_anode_claimed(const struct pfs3_checker *self, const piece_list *chain);
+void pfs3_claim_anodes(struct pfs3_checker *self, const piece_list *chain);
+bool pfs3_claim_reserved(struct pfs3_checker *self, uint32_t block);
 /* Whether all these data blocks are marked used, and none has an owner. */
-bool checker_is_leaked(struct checker *self, uint64_t first, uint64_t count);
-void checker_note_generation(struct checker *self, struct sighting block);
+bool pfs3_blocks_are_leaked(struct pfs3_checker *self, uint64_t first, uint64_t count);
+void pfs3_check_generation(struct pfs3_checker *self, struct block_header block);
 /* Makes the entry the subject of the next findings. */
-void checker_at(struct checker *self, const struct dir_entry *entry);
+void pfs3_check_at_entry(struct pfs3_checker *self, const struct dir_entry *entry);
 /* And now no path is. No directory may be waiting in the queue. */
-void checker_leave(struct checker *self);
+void pfs3_check_at_volume(struct pfs3_checker *self);
 
 /* check_root.c */
-bool check_pfs3_root(struct checker *self, struct error *err);
+bool pfs3_check_root(struct pfs3_checker *self, struct error *err);
 
 /* check_tables.c */
-bool check_pfs3_tables(struct checker *self, struct error *err);
-bool checker_table_is_required(const struct checker *self, enum table table, uint32_t sequence);
+bool pfs3_check_tables(struct pfs3_checker *self, struct error *err);
+bool pfs3_table_is_required(const struct pfs3_checker *self, enum table table, uint32_t sequence);
 
 /* flipped_bits.c: from then on, the volume is read as if the bits were right. */
-bool checker_find_flips(struct checker *self, struct error *err);
+bool pfs3_find_flips(struct pfs3_checker *self, struct error *err);
 
 /* flipped_view.c */
 /* Puts `view` in the place of the volume's device, until it is closed. */
-void checker_open_view(struct checker *self);
-void checker_close_view(struct checker *self);
+void pfs3_open_flipped_view(struct pfs3_checker *self);
+void pfs3_close_flipped_view(struct pfs3_checker *self);
 /* Once the tree has been walked, and so the paths are known. */
-bool checker_report_flips(struct checker *self, struct error *err);
+bool pfs3_report_flips(struct pfs3_checker *self, struct error *err);
 
 /* check_tree.c: walks the directories that are queued. */
-bool check_pfs3_tree(struct checker *self, struct error *err);
+bool pfs3_check_tree(struct pfs3_checker *self, struct error *err);
 /* Whether the anode begins a directory, by its first block's header. */
-bool checker_heads_dir(struct checker *self, uint32_t number, uint32_t *parent);
+bool pfs3_anode_starts_dir(struct pfs3_checker *self, uint32_t number, uint32_t *parent);
 /* For a suspect directory or link: claims its anode, or else has the entry removed. */
-bool checker_keeps_anode(struct checker *self, const struct dir_entry *entry);
+bool pfs3_claim_or_remove_entry(struct pfs3_checker *self, const struct dir_entry *entry);
 
 /* check_files.c */
 /* Claims a file whose chain is in order; false for a suspect. */
-bool checker_claim_file(struct checker *self, const struct dir_entry *entry);
-uint64_t checker_blocks_needed(const struct checker *self, const struct dir_entry *entry);
-bool checker_chain_fits(const struct checker *self, const struct dir_entry *entry,
-                        const piece_list *chain);
+bool pfs3_claim_file(struct pfs3_checker *self, const struct dir_entry *entry);
+uint64_t pfs3_blocks_needed(const struct pfs3_checker *self, const struct dir_entry *entry);
+bool pfs3_chain_fits(const struct pfs3_checker *self, const struct dir_entry *entry,
+                     const piece_list *chain);
 /* The first step gives the suspects what their anodes still name; the last reports them. */
-bool check_pfs3_suspects(struct checker *self, struct error *err);
-void checker_settle_suspects(struct checker *self);
+bool pfs3_examine_suspects(struct pfs3_checker *self, struct error *err);
+void pfs3_report_broken_files(struct pfs3_checker *self);
 
 /* check_links.c */
-bool check_pfs3_links(struct checker *self, struct error *err);
+bool pfs3_check_links(struct pfs3_checker *self, struct error *err);
 
 /* salvage.c */
-bool salvage_collect_strays(struct checker *self, struct error *err);
-bool salvage_dirs(struct checker *self, struct error *err);
-bool salvage_find_files(struct checker *self, struct error *err);
+bool pfs3_collect_unowned_anodes(struct pfs3_checker *self, struct error *err);
+bool pfs3_salvage_dirs(struct pfs3_checker *self, struct error *err);
+bool pfs3_salvage_files(struct pfs3_checker *self, struct error *err);
 /* Reports the files that were found, and then the blocks and anodes that are left over. */
-bool salvage_report(struct checker *self, struct error *err);
+bool pfs3_report_salvage(struct pfs3_checker *self, struct error *err);
 
 /* lost_extents.c */
 /* Completes a chain from older copies of its anode blocks, beginning with anode `number`. */
-bool recover_from_old_anodes(struct checker *self, uint32_t number, struct edit *file,
-                             struct error *err);
+bool pfs3_recover_from_old_anodes(struct pfs3_checker *self, uint32_t number, struct edit *file,
+                                  struct error *err);
 /* Matches files that have no blocks left with runs of blocks that have no owner. */
-bool recover_by_sizes(struct checker *self, struct error *err);
+bool pfs3_recover_by_sizes(struct pfs3_checker *self, struct error *err);
 /* The runs of leaked blocks, in the parts of the bitmap that can be read. */
-void checker_leaked_runs(struct checker *self, extent_list *runs);
+void pfs3_list_leaked_runs(struct pfs3_checker *self, extent_list *runs);
 /* The length of a block without the zeros at its end. */
-bool checker_measure_block(struct checker *self, uint64_t block, uint32_t *length,
-                           struct error *err);
+bool pfs3_length_without_zeros(struct pfs3_checker *self, uint64_t block, uint32_t *length,
+                               struct error *err);
 
 /* mend.c */
 /* Has core find the entry a place: in its `dir` if that exists, under its name if that is free. */
-void checker_rehouse(struct checker *self, const struct dir_entry *entry);
+void pfs3_queue_for_adoption(struct pfs3_checker *self, const struct dir_entry *entry);
 bool pfs3_mend(struct fs *fs, struct check *check, struct error *err);
 bool pfs3_adopt(struct fs *fs, struct node *node, struct error *err);

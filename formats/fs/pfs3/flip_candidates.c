@@ -7,16 +7,16 @@ enum {
     MOST_STEPS = 1 << 20, /* entries and anodes to look at */
 };
 
-struct search {
-    struct checker *checker;
+struct candidate_search {
+    struct pfs3_checker *checker;
     const struct audit *before;
-    struct subject subject;
+    struct audit_place subject;
     struct map tried;
     uint64_t steps;
     candidate_list candidates;
 };
 
-struct field {
+struct trial_field {
     const char *name;
     enum pfs3_problem kind;
     uint64_t offset;
@@ -26,7 +26,7 @@ struct field {
     bool fits_by_chance;
 };
 
-static void name_subject(struct search *self, struct flip *flip)
+static void name_subject(struct candidate_search *self, struct pfs3_flip *flip)
 {
     struct pfs3 *fs = self->checker->fs;
     struct error ignored;
@@ -39,7 +39,7 @@ static void name_subject(struct search *self, struct flip *flip)
         latin1_to_utf8(entry.name, entry.name_length, flip->name, sizeof flip->name);
 }
 
-static void try_field(struct search *self, struct field field, bool reveals_entries)
+static void try_field(struct candidate_search *self, struct trial_field field, bool reveals_entries)
 {
     struct flipped_view *view = &self->checker->view;
     for (size_t bit = 0; bit < field.size * 8 && self->steps < MOST_STEPS; bit++) {
@@ -50,9 +50,9 @@ static void try_field(struct search *self, struct field field, bool reveals_entr
              .leads_to_contents = field.leads_to_contents, .fits_by_chance = field.fits_by_chance},
             reveals_entries,
         };
-        AUTO(audit_free) struct audit alone = {self->before->usage, self->before};
+        AUTO(pfs3_audit_free) struct audit alone = {self->before->usage, self->before};
         VEC_PUSH(&view->flips, candidate.flip);
-        const bool passes = audit_subject(&alone, self->subject) &&
+        const bool passes = pfs3_audit_subject(&alone, self->subject) &&
                             (self->subject.faulty || alone.regained > 0) &&
                             map_add(&self->tried, field.offset * 8 + bit);
         if (passes) {
@@ -65,10 +65,10 @@ static void try_field(struct search *self, struct field field, bool reveals_entr
     }
 }
 
-static void try_dir_header(struct search *self, uint32_t block)
+static void try_dir_header(struct candidate_search *self, uint32_t block)
 {
     const uint64_t at = pfs3_offset(self->checker->fs, block);
-    const struct field fields[] = {
+    const struct trial_field fields[] = {
         {"a block's id", P_BIT_IN_DIR_BLOCK, at + HEADER_ID, 2},
         {"a block's number of its directory", P_BIT_IN_DIR_BLOCK, at + DIR_SELF, 4},
         {"a block's number of the parent", P_BIT_IN_PARENT, at + DIR_PARENT, 4},
@@ -78,7 +78,7 @@ static void try_dir_header(struct search *self, uint32_t block)
 }
 
 /* `ruled_out` has, for each of the anode's fields, the bits that need no trial. */
-static void try_anode(struct search *self, uint32_t number, enum pfs3_problem kind,
+static void try_anode(struct candidate_search *self, uint32_t number, enum pfs3_problem kind,
                       struct anode ruled_out)
 {
     struct error ignored;
@@ -86,7 +86,7 @@ static void try_anode(struct search *self, uint32_t number, enum pfs3_problem ki
     if (!pfs3_locate_anode(self->checker->fs, number, &at, &ignored) || at == 0)
         return;
     const bool of_file = kind == P_BIT_IN_FILE_CHAIN;
-    const struct field fields[] = {
+    const struct trial_field fields[] = {
         {"an anode's length", kind, at + ANODE_COUNT, 4, of_file, ruled_out.count},
         {"an anode's first block", kind, at + ANODE_FIRST, 4, of_file, ruled_out.first},
         /* A directory has no size, so its chain is as sound when it skips a damaged block. */
@@ -94,28 +94,29 @@ static void try_anode(struct search *self, uint32_t number, enum pfs3_problem ki
          kind == P_BIT_IN_DIR_CHAIN},
     };
     for (size_t i = 0; i < COUNT_OF(fields); i++) {
-        struct field field = fields[i];
+        struct trial_field field = fields[i];
         field.name = kind == P_BIT_IN_LINKS ? "a hard link's anode" : field.name;
         try_field(self, field, false);
     }
 }
 
 /* A trial reads the whole chain, so sums come first. The chain is short by `missing` blocks. */
-static struct anode rule_out(const struct search *self, struct anode anode, int64_t missing,
-                             bool misplaced)
+static struct anode rule_out(const struct candidate_search *self, struct anode anode,
+                             int64_t missing, bool misplaced)
 {
     const uint64_t fitting_count = (uint64_t)(anode.count + missing);
     struct anode ruled_out = {UINT32_MAX, misplaced && missing == 0 ? 0 : UINT32_MAX};
     if (differ_in_one_bit(anode.count, fitting_count))
         ruled_out.count = ~(uint32_t)(anode.count ^ fitting_count);
     for (uint32_t bit = 1; bit != 0; bit *= 2)
-        if (anode.next != bit && !audit_is_stray(self->before, anode.next ^ bit))
+        if (anode.next != bit && !pfs3_audit_anode_is_unowned(self->before, anode.next ^ bit))
             ruled_out.next |= bit;
     return ruled_out;
 }
 
 /* `needed` is the number of blocks, if the chain is a file's. */
-static void try_chain(struct search *self, uint32_t first, enum pfs3_problem kind, uint64_t needed)
+static void try_chain(struct candidate_search *self, uint32_t first, enum pfs3_problem kind,
+                      uint64_t needed)
 {
     struct pfs3 *fs = self->checker->fs;
     AUTO_FREE piece_list chain = {0};
@@ -130,7 +131,7 @@ static void try_chain(struct search *self, uint32_t first, enum pfs3_problem kin
         const bool foreign =
             in_dir && (!pfs3_read_dir_block(fs, first, piece.anode.first, bytes, &ignored) ||
                        get_be32(bytes + DIR_PARENT) != self->subject.parent);
-        const bool misplaced = foreign || audit_doubts_extent(self->before, piece.anode);
+        const bool misplaced = foreign || pfs3_audit_doubts_extent(self->before, piece.anode);
         const int64_t missing = in_dir ? 1 - (int64_t)piece.anode.count : (int64_t)(needed - held);
         try_anode(self, piece.number, kind,
                   kind == P_BIT_IN_LINKS ? (struct anode){0}
@@ -143,7 +144,7 @@ static void try_chain(struct search *self, uint32_t first, enum pfs3_problem kin
     }
 }
 
-static void try_entry(struct search *self)
+static void try_entry(struct candidate_search *self)
 {
     struct pfs3 *fs = self->checker->fs;
     struct error ignored;
@@ -158,7 +159,8 @@ static void try_entry(struct search *self)
     const bool is_dir_or_link = bytes[ENTRY_TYPE] == TYPE_DIR ||
                                 bytes[ENTRY_TYPE] == TYPE_DIR_LINK ||
                                 bytes[ENTRY_TYPE] == TYPE_FILE_LINK;
-    try_field(self, (struct field){"an entry's length", P_BIT_IN_DIR_BLOCK, at, 1}, length == 0);
+    try_field(self, (struct trial_field){"an entry's length", P_BIT_IN_DIR_BLOCK, at, 1},
+              length == 0);
     if (length < SHORTEST_ENTRY || self->subject.offset + length > fs->reserved_size)
         return;
     /* The chain of such a file is not bound to its size, so any size might seem to fit. */
@@ -166,7 +168,7 @@ static void try_entry(struct search *self)
     const bool is_postponed =
         postponed->count > 0 && postponed->items[0].number == get_be32(bytes + ENTRY_ANODE);
     const uint32_t extras = comment < length ? (comment + bytes[comment] + 2) & ~1U : length;
-    const struct field fields[] = {
+    const struct trial_field fields[] = {
         {"its type", P_BIT_IN_TYPE, at + ENTRY_TYPE, 1},
         {"its anode number", is_dir_or_link ? P_BIT_IN_ENTRY : P_BIT_IN_FILE_CHAIN,
          at + ENTRY_ANODE, 4, true},
@@ -184,7 +186,7 @@ static void try_entry(struct search *self)
         try_anode(self, entry.anode, P_BIT_IN_LINKS, (struct anode){0});
     else if (entry.type != TYPE_DIR)
         try_chain(self, entry.anode, P_BIT_IN_FILE_CHAIN,
-                  checker_blocks_needed(self->checker, &entry));
+                  pfs3_blocks_needed(self->checker, &entry));
     if (!entry_is_link(&entry) && entry.link != 0)
         try_chain(self, entry.link, P_BIT_IN_LINKS, 0);
 }
@@ -200,7 +202,7 @@ static int by_regained(const void *left, const void *right)
     return a->flip.mask - b->flip.mask;
 }
 
-static void try_suspects(struct search *self, const struct audit *before, bool faulty)
+static void try_suspects(struct candidate_search *self, const struct audit *before, bool faulty)
 {
     for (size_t i = 0; i < before->suspects.count; i++) {
         self->subject = before->suspects.items[i];
@@ -214,10 +216,10 @@ static void try_suspects(struct search *self, const struct audit *before, bool f
 }
 
 /* The faulty come first, since one flipped bit can make many neighbours suspect. */
-candidate_list audit_find_candidates(const struct audit *before)
+candidate_list pfs3_find_flip_candidates(const struct audit *before)
 {
-    struct search search = {before->usage->checker, before};
-    struct search *self = &search;
+    struct candidate_search search = {before->usage->checker, before};
+    struct candidate_search *self = &search;
     try_suspects(self, before, true);
     try_suspects(self, before, false);
     if (self->candidates.count > 0)

@@ -6,9 +6,9 @@ enum {
     MOST_FAULTS = 256, /* a pointer to an old copy of a directory block causes fewer */
 };
 
-struct search {
+struct flip_choice {
     candidate_list candidates; /* first, so that AUTO_FREE serves */
-    struct checker *checker;
+    struct pfs3_checker *checker;
     const struct audit *before;
 };
 
@@ -46,17 +46,17 @@ static bool is_improvement(struct score before, const struct flip_candidate *can
            (after.anodes > before.anodes && !candidate->reveals_entries);
 }
 
-static bool score_with(struct search *self, const struct flip *flip, struct score *score)
+static bool score_with(struct flip_choice *self, const struct pfs3_flip *flip, struct score *score)
 {
-    AUTO(audit_free) struct audit trial = {self->before->usage, self->before};
+    AUTO(pfs3_audit_free) struct audit trial = {self->before->usage, self->before};
     VEC_PUSH(&self->checker->view.flips, *flip);
-    audit_volume(&trial);
+    pfs3_audit_volume(&trial);
     self->checker->view.flips.count--;
     *score = trial.score;
     return !trial.new_fault;
 }
 
-static bool keep_improvements(struct search *self, struct error *err)
+static bool keep_improvements(struct flip_choice *self, struct error *err)
 {
     const struct score before = self->before->score;
     size_t kept = 0;
@@ -67,7 +67,7 @@ static bool keep_improvements(struct search *self, struct error *err)
             !is_improvement(before, candidate))
             continue;
         /* A garbled bitmap has used blocks within one bit of most pointers. */
-        struct flip *flip = &candidate->flip;
+        struct pfs3_flip *flip = &candidate->flip;
         flip->fits_by_chance |= (flip->leads_to_contents || flip->kind == P_BIT_IN_DIR_CHAIN) &&
                                 contradictions(candidate->score) == contradictions(before);
         self->candidates.items[kept++] = *candidate;
@@ -80,7 +80,7 @@ static bool keep_improvements(struct search *self, struct error *err)
  * Adds the best flip to the view. If another explains the same damage just as well, contents are
  * not guessed at; but a name or comment that may be wrong is better than an entry that is lost.
  */
-static bool take_best(struct search *self)
+static bool take_best(struct flip_choice *self)
 {
     struct flipped_view *view = &self->checker->view;
     const struct flip_candidate *best = self->candidates.items;
@@ -110,17 +110,17 @@ static bool take_best(struct search *self)
 }
 
 /* `*score` is that of the view as it was before. */
-static bool find_one_flip(struct checker *checker, const struct usage *usage, bool may_add,
+static bool find_one_flip(struct pfs3_checker *checker, const struct usage *usage, bool may_add,
                           struct score *score, struct error *err)
 {
-    AUTO(audit_free) struct audit first = {usage};
-    audit_volume(&first);
+    AUTO(pfs3_audit_free) struct audit first = {usage};
+    pfs3_audit_volume(&first);
     *score = first.score;
     if (!may_add || disagreements(*score) + score->overlong == 0 || score->faults > MOST_FAULTS)
         return true;
-    AUTO(audit_free) struct audit second = {usage, &first, .gathers_suspects = true};
-    audit_volume(&second);
-    AUTO_FREE struct search search = {audit_find_candidates(&second), checker, &second};
+    AUTO(pfs3_audit_free) struct audit second = {usage, &first, .gathers_suspects = true};
+    pfs3_audit_volume(&second);
+    AUTO_FREE struct flip_choice search = {pfs3_find_flip_candidates(&second), checker, &second};
     TRY(keep_improvements(&search, err));
     take_best(&search);
     return true;
@@ -134,25 +134,25 @@ static void drop_coincidences(struct flipped_view *view, struct score left)
         wider_damage |= view->flips.items[i].fits_by_chance && disagreements(left) > 0;
     size_t kept = 0;
     for (size_t i = 0; i < view->flips.count; i++) {
-        const struct flip flip = view->flips.items[i];
+        const struct pfs3_flip flip = view->flips.items[i];
         if (!wider_damage || !(flip.leads_to_contents || flip.fits_by_chance))
             view->flips.items[kept++] = flip;
     }
     view->flips.count = kept;
 }
 
-bool checker_find_flips(struct checker *self, struct error *err)
+bool pfs3_find_flips(struct pfs3_checker *self, struct error *err)
 {
-    AUTO(usage_free) struct usage usage = {0};
+    AUTO(pfs3_usage_free) struct usage usage = {0};
     struct score score = {0};
-    if (!usage_load(&usage, self, err))
+    if (!pfs3_usage_load(&usage, self, err))
         return err->code == ERR_DAMAGED;
-    checker_open_view(self);
+    pfs3_open_flipped_view(self);
     for (size_t found = 0; found == self->view.flips.count; found++)
         TRY(find_one_flip(self, &usage, found < MOST_FLIPS, &score, err));
 
     drop_coincidences(&self->view, score);
     if (self->view.flips.count == 0)
-        checker_close_view(self);
+        pfs3_close_flipped_view(self);
     return true;
 }

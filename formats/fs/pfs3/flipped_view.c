@@ -1,7 +1,7 @@
 /* Shows the volume with some bits flipped back, whether or not they may be written. */
 #include "formats/fs/pfs3/checker.h"
 
-static bool covers(uint64_t offset, size_t length, const struct flip *flip)
+static bool covers(uint64_t offset, size_t length, const struct pfs3_flip *flip)
 {
     return !flip->written && flip->offset >= offset && flip->offset - offset < length;
 }
@@ -31,7 +31,7 @@ static bool view_allocate(struct dev *dev, uint64_t offset, uint64_t length, str
     return dev_allocate(((struct flipped_view *)dev)->parent, offset, length, err);
 }
 
-void checker_open_view(struct checker *self)
+void pfs3_open_flipped_view(struct pfs3_checker *self)
 {
     static const struct dev_ops ops = {
         .read = view_read,
@@ -44,7 +44,7 @@ void checker_open_view(struct checker *self)
     fs->dev = &self->view.dev;
 }
 
-void checker_close_view(struct checker *self)
+void pfs3_close_flipped_view(struct pfs3_checker *self)
 {
     if (self->view.parent)
         self->fs->fs.dev = self->view.parent;
@@ -52,11 +52,11 @@ void checker_close_view(struct checker *self)
     self->view = (struct flipped_view){0};
 }
 
-bool checker_report_flips(struct checker *self, struct error *err)
+bool pfs3_report_flips(struct pfs3_checker *self, struct error *err)
 {
     struct dev *dev = self->fs->fs.dev;
     for (size_t i = 0; i < self->view.flips.count; i++) {
-        const struct flip *flip = &self->view.flips.items[i];
+        const struct pfs3_flip *flip = &self->view.flips.items[i];
         uint8_t byte = 0;
         check_at_dir(self->check, flip->dir);
         check_at_entry(self->check, flip->name[0] ? flip->name : NULL);
@@ -66,6 +66,6 @@ bool checker_report_flips(struct checker *self, struct error *err)
             TRY(dev_read(dev, flip->offset, &byte, 1, err) &&
                 dev_write(dev, flip->offset, &byte, 1, err));
     }
-    checker_leave(self);
+    pfs3_check_at_volume(self);
     return true;
 }

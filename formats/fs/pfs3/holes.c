@@ -2,20 +2,21 @@
 #include "formats/fs/pfs3/recovery.h"
 
 /* What the entries in all directory blocks that are in use lead to. */
-struct census {
+struct anode_census {
     struct bitset anodes, blocks;
     uint32_t short_file;
     size_t short_files;
     bool entries_lost;
 };
 
-static void census_free(struct census *self)
+static void census_free(struct anode_census *self)
 {
     bitset_free(&self->anodes);
     bitset_free(&self->blocks);
 }
 
-static void count_file(struct pfs3 *self, const struct dir_entry *entry, struct census *census)
+static void count_file(struct pfs3 *self, const struct dir_entry *entry,
+                       struct anode_census *census)
 {
     AUTO_FREE piece_list chain = {0};
     struct error ignored;
@@ -34,11 +35,11 @@ static void count_file(struct pfs3 *self, const struct dir_entry *entry, struct 
     }
 }
 
-static bool take_census(struct pfs3 *self, struct census *census, struct error *err)
+static bool take_census(struct pfs3 *self, struct anode_census *census, struct error *err)
 {
     uint8_t bytes[LARGEST_BLOCK];
     for (size_t i = 0; i < self->sightings.count; i++) {
-        const struct sighting found = self->sightings.items[i];
+        const struct block_header found = self->sightings.items[i];
         struct dir_entry entry;
         uint32_t at = DIR_ENTRIES;
         if (found.id != ID_DIRECTORY || !found.used)
@@ -52,7 +53,7 @@ static bool take_census(struct pfs3 *self, struct census *census, struct error *
     return true;
 }
 
-static bool is_loose(struct pfs3 *self, const struct census *census, struct piece piece)
+static bool is_loose(struct pfs3 *self, const struct anode_census *census, struct piece piece)
 {
     const struct anode anode = piece.anode;
     struct error ignored;
@@ -65,12 +66,12 @@ static bool is_loose(struct pfs3 *self, const struct census *census, struct piec
 }
 
 /* The anodes that no entry leads to, although their blocks are in use. */
-static bool find_loose_anodes(struct pfs3 *self, const struct census *census, piece_list *loose,
-                              struct error *err)
+static bool find_loose_anodes(struct pfs3 *self, const struct anode_census *census,
+                              piece_list *loose, struct error *err)
 {
     uint8_t bytes[LARGEST_BLOCK];
     for (size_t i = 0; i < self->sightings.count; i++) {
-        const struct sighting found = self->sightings.items[i];
+        const struct block_header found = self->sightings.items[i];
         if (found.id != ID_ANODES || !found.used ||
             found.key >= pfs3_table_capacity(self, TABLE_ANODES))
             continue;
@@ -89,7 +90,7 @@ static bool find_loose_anodes(struct pfs3 *self, const struct census *census, pi
 /* If just one file lacks its end, and just one chain lacks its beginning, they are one. */
 static bool find_loose_end(struct pfs3 *self, struct error *err)
 {
-    AUTO(census_free) struct census census = {0};
+    AUTO(census_free) struct anode_census census = {0};
     AUTO_FREE piece_list loose = {0};
     AUTO_FREE struct map continuations = {0};
     if (self->loose_end.sought || self->lost.reserved_bitmap ||

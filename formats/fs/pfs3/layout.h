@@ -121,7 +121,7 @@ enum { ROOT_ANODE = 5, ANODE_SPLIT = 1 << 16 };
 
 enum dir_field { DIR_SELF = 0x0C, DIR_PARENT = 0x10, DIR_ENTRIES = 0x14 };
 
-enum entry_field {
+enum dir_entry_field {
     ENTRY_LENGTH = 0x00,
     ENTRY_TYPE = 0x01,
     ENTRY_ANODE = 0x02,

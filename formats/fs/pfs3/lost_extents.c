@@ -1,15 +1,15 @@
 /* Finds the blocks of files whose anodes are destroyed, among those that nothing else owns. */
 #include "formats/fs/pfs3/checker.h"
 
-static bool could_continue(struct checker *self, struct anode anode, uint64_t missing)
+static bool could_continue(struct pfs3_checker *self, struct anode anode, uint64_t missing)
 {
     return anode.count > 0 && anode.count <= missing && pfs3_holds_data(self->fs, anode) &&
            (anode.next == 0) == (anode.count == missing) &&
-           checker_is_leaked(self, anode.first, anode.count);
+           pfs3_blocks_are_leaked(self, anode.first, anode.count);
 }
 
 /* The newest version of an anode that fits; or one with no blocks. */
-static bool find_version(struct checker *self, uint32_t number, uint64_t missing,
+static bool find_version(struct pfs3_checker *self, uint32_t number, uint64_t missing,
                          struct anode *anode, struct error *err)
 {
     struct pfs3 *fs = self->fs;
@@ -18,7 +18,8 @@ static bool find_version(struct checker *self, uint32_t number, uint64_t missing
         return true;
     TRY(pfs3_survey(fs, SURVEY_ALL, err));
     const uint32_t position = pfs3_anode_position(fs, number);
-    const struct sightings copies = pfs3_sightings(fs, ID_ANODES, position / fs->anodes_per_block);
+    const struct header_list copies =
+        pfs3_sightings(fs, ID_ANODES, position / fs->anodes_per_block);
     for (size_t i = 0; i < copies.count; i++) {
         TRY(pfs3_read_block(fs, copies.items[i].block, bytes, err));
         *anode = pfs3_decode_anode(bytes, position % fs->anodes_per_block);
@@ -29,19 +30,20 @@ static bool find_version(struct checker *self, uint32_t number, uint64_t missing
     return true;
 }
 
-static void give_blocks(struct checker *self, struct edit *file, struct extent run, const char *how)
+static void give_blocks(struct pfs3_checker *self, struct edit *file, struct extent run,
+                        const char *how)
 {
     claim_contents(self->data, run.first, run.count);
     extents_add(&file->blocks, run.first, run.count);
     file->recovery = how;
 }
 
-bool recover_from_old_anodes(struct checker *self, uint32_t number, struct edit *file,
-                             struct error *err)
+bool pfs3_recover_from_old_anodes(struct pfs3_checker *self, uint32_t number, struct edit *file,
+                                  struct error *err)
 {
     AUTO_FREE extent_list found = {0};
     AUTO_FREE struct map met = {0};
-    uint64_t missing = checker_blocks_needed(self, &file->entry) - extents_total(&file->blocks);
+    uint64_t missing = pfs3_blocks_needed(self, &file->entry) - extents_total(&file->blocks);
     for (struct anode anode; missing > 0; missing -= anode.count, number = anode.next) {
         if (!pfs3_anode_can_exist(self->fs, number) || !map_add(&met, number))
             return true;
@@ -55,7 +57,7 @@ bool recover_from_old_anodes(struct checker *self, uint32_t number, struct edit 
     return true;
 }
 
-void checker_leaked_runs(struct checker *self, extent_list *runs)
+void pfs3_list_leaked_runs(struct pfs3_checker *self, extent_list *runs)
 {
     for (uint64_t block = 0; claims_next_leaked(self->data, &block); block++) {
         struct error ignored;
@@ -65,8 +67,8 @@ void checker_leaked_runs(struct checker *self, extent_list *runs)
     }
 }
 
-bool checker_measure_block(struct checker *self, uint64_t block, uint32_t *length,
-                           struct error *err)
+bool pfs3_length_without_zeros(struct pfs3_checker *self, uint64_t block, uint32_t *length,
+                               struct error *err)
 {
     const struct fs *fs = &self->fs->fs;
     uint8_t bytes[LARGEST_BLOCK];
@@ -78,22 +80,22 @@ bool checker_measure_block(struct checker *self, uint64_t block, uint32_t *lengt
     return true;
 }
 
-struct candidate {
+struct blockless_file {
     struct edit *file;
     uint64_t blocks;
 };
 
-typedef VEC(struct candidate) candidate_list;
+typedef VEC(struct blockless_file) blockless_list;
 
 static int by_anode(const void *left, const void *right)
 {
-    const uint32_t a = ((const struct candidate *)left)->file->entry.anode;
-    const uint32_t b = ((const struct candidate *)right)->file->entry.anode;
+    const uint32_t a = ((const struct blockless_file *)left)->file->entry.anode;
+    const uint32_t b = ((const struct blockless_file *)right)->file->entry.anode;
     return (a > b) - (a < b);
 }
 
 /* Whether the files from `from` on fill the run exactly, each with only zeros after its end. */
-static bool fills_run(struct checker *self, const candidate_list *files, size_t from,
+static bool fills_run(struct pfs3_checker *self, const blockless_list *files, size_t from,
                       struct extent run, bool *fills, struct error *err)
 {
     size_t end = from;
@@ -105,13 +107,13 @@ static bool fills_run(struct checker *self, const candidate_list *files, size_t 
         const uint64_t size = files->items[i].file->entry.size;
         uint32_t tail = 0;
         run.first += files->items[i].blocks;
-        TRY(checker_measure_block(self, run.first - 1, &tail, err));
+        TRY(pfs3_length_without_zeros(self, run.first - 1, &tail, err));
         *fills = (files->items[i].blocks - 1) * self->fs->fs.block_size + tail <= size;
     }
     return true;
 }
 
-static bool share_out(struct checker *self, const candidate_list *files, struct extent run,
+static bool share_out(struct pfs3_checker *self, const blockless_list *files, struct extent run,
                       struct error *err)
 {
     size_t matches = 0;
@@ -123,7 +125,7 @@ static bool share_out(struct checker *self, const candidate_list *files, struct 
         at = fills ? from : at;
     }
     for (; matches == 1 && run.count > 0; at++) {
-        const struct candidate match = files->items[at];
+        const struct blockless_file match = files->items[at];
         give_blocks(self, match.file, (struct extent){run.first, match.blocks}, "by its size");
         run.first += match.blocks;
         run.count -= match.blocks;
@@ -132,12 +134,12 @@ static bool share_out(struct checker *self, const candidate_list *files, struct 
 }
 
 /* If one file has one hole, and one run has no owner, and they are of a length. */
-static void fill_only_hole(struct checker *self)
+static void fill_only_hole(struct pfs3_checker *self)
 {
     AUTO_FREE extent_list runs = {0};
     if (self->zeros_needed == 0 || self->broken_files.count != 1)
         return;
-    checker_leaked_runs(self, &runs);
+    pfs3_list_leaked_runs(self, &runs);
     struct edit *file = self->broken_files.items;
     for (size_t i = 0; i < file->blocks.count && runs.count == 1; i++) {
         struct extent *hole = &file->blocks.items[i];
@@ -151,22 +153,22 @@ static void fill_only_hole(struct checker *self)
 }
 
 /* Files that were written one after another have their anodes and blocks in the same order. */
-bool recover_by_sizes(struct checker *self, struct error *err)
+bool pfs3_recover_by_sizes(struct pfs3_checker *self, struct error *err)
 {
     enum { MOST_STEPS = 1 << 28 };
-    AUTO_FREE candidate_list files = {0};
+    AUTO_FREE blockless_list files = {0};
     AUTO_FREE extent_list runs = {0};
     fill_only_hole(self);
     for (size_t i = 0; i < self->broken_files.count; i++) {
         struct edit *file = &self->broken_files.items[i];
-        const uint64_t blocks = checker_blocks_needed(self, &file->entry);
+        const uint64_t blocks = pfs3_blocks_needed(self, &file->entry);
         if (file->blocks.count == 0 && blocks > 0)
-            VEC_PUSH(&files, (struct candidate){file, blocks});
+            VEC_PUSH(&files, (struct blockless_file){file, blocks});
     }
     if (files.count == 0)
         return true;
     qsort(files.items, files.count, sizeof *files.items, by_anode);
-    checker_leaked_runs(self, &runs);
+    pfs3_list_leaked_runs(self, &runs);
     const uint64_t affordable = MOST_STEPS / files.count / files.count;
     for (size_t i = 0; i < LESSER(runs.count, affordable); i++)
         TRY(progress(self->fs->fs.context, 0, err) && share_out(self, &files, runs.items[i], err));

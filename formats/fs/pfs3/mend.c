@@ -1,7 +1,7 @@
 /* The repairs that may take blocks or anodes, and so wait until both bitmaps are right. */
 #include "formats/fs/pfs3/checker.h"
 
-void checker_rehouse(struct checker *self, const struct dir_entry *entry)
+void pfs3_queue_for_adoption(struct pfs3_checker *self, const struct dir_entry *entry)
 {
     struct node node;
     pfs3_make_node(self->fs, entry, entry, &node);
@@ -22,9 +22,9 @@ bool pfs3_adopt(struct fs *fs, struct node *node, struct error *err)
            err->code == ERR_DAMAGED;
 }
 
-static bool mend_table(struct checker *self, struct table_place place, struct error *err)
+static bool mend_table(struct pfs3_checker *self, struct table_place place, struct error *err)
 {
-    if (place.block == 0 && checker_table_is_required(self, place.table, place.sequence))
+    if (place.block == 0 && pfs3_table_is_required(self, place.table, place.sequence))
         return pfs3_open_table(self->fs, place.table, place.sequence, &place.block, err);
     return pfs3_set_pointer(self->fs, place.table, place.sequence, place.block, err);
 }
@@ -74,7 +74,7 @@ static bool write_with_zeros(struct pfs3 *fs, struct edit *edit, struct error *e
     return pfs3_write_chain(fs, &blocks, &edit->entry.anode, err);
 }
 
-static bool apply_edit(struct checker *self, struct edit *edit, struct error *err)
+static bool apply_edit(struct pfs3_checker *self, struct edit *edit, struct error *err)
 {
     if (edit->action == EDIT_REMOVE)
         return pfs3_delete_entry(self->fs, &edit->entry, err);
@@ -82,14 +82,14 @@ static bool apply_edit(struct checker *self, struct edit *edit, struct error *er
         TRY(write_with_zeros(self->fs, edit, err));
     if (edit->entry.dir != 0)
         return pfs3_update_entry(self->fs, &edit->entry, err);
-    checker_rehouse(self, &edit->entry);
+    pfs3_queue_for_adoption(self, &edit->entry);
     return true;
 }
 
 bool pfs3_mend(struct fs *fs, struct check *check, struct error *err)
 {
     struct pfs3 *volume = pfs3_of(fs);
-    struct checker *self = volume->checker;
+    struct pfs3_checker *self = volume->checker;
     for (size_t i = 0; i < self->table_repairs.count; i++)
         TRY(mend_table(self, self->table_repairs.items[i], err));
     TRY(!self->finish_pending || pfs3_finish_pending(volume, err));

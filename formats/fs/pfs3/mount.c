@@ -163,7 +163,7 @@ static bool replace_extension(struct pfs3 *self, struct error *err)
     self->lost.extension = true;
     pfs3_blank_extension(self, LONGEST_NAME);
     TRY(pfs3_survey(self, SURVEY_ALL, err));
-    const struct sightings copies = pfs3_sightings(self, ID_EXTENSION, 0);
+    const struct header_list copies = pfs3_sightings(self, ID_EXTENSION, 0);
     if (copies.count > 0) {
         uint8_t old[LARGEST_BLOCK];
         TRY(pfs3_read_block(self, copies.items[0].block, old, err));
@@ -190,7 +190,7 @@ static bool load_extension(struct pfs3 *self, struct error *err)
     if (!(self->options & (OPTION_EXTENSION | OPTION_SUPER)))
         return true;
     const uint32_t pointer = get_be32(self->root + ROOT_EXTENSION);
-    struct sighting found;
+    struct block_header found;
     self->extension_block = pointer;
     TRY(pfs3_sight(self, pointer, &found, err));
     if (!pfs3_is_current(self, found, ID_EXTENSION, 0))

@@ -30,7 +30,7 @@ static bool count_entries(struct pfs3 *self, uint32_t options, struct entry_coun
     *counts = (struct entry_counts){0};
     TRY(pfs3_survey(self, SURVEY_USED, err));
     for (size_t i = 0; i < self->sightings.count; i++) {
-        const struct sighting found = self->sightings.items[i];
+        const struct block_header found = self->sightings.items[i];
         if (found.id != ID_DIRECTORY || !found.used)
             continue;
         TRY(pfs3_read_block(self, found.block, bytes, err));

@@ -57,7 +57,7 @@ bool pfs3_dir_blocks(struct pfs3 *self, uint32_t dir, number_list *blocks, struc
         return false;
     const struct error damage = *err;
     TRY(pfs3_survey(self, SURVEY_USED, err));
-    const struct sightings others = pfs3_sightings(self, ID_DIRECTORY, dir);
+    const struct header_list others = pfs3_sightings(self, ID_DIRECTORY, dir);
     for (size_t i = 0; i < others.count; i++)
         if (others.items[i].used && map_add(&met, others.items[i].block))
             VEC_PUSH(blocks, others.items[i].block);
@@ -75,7 +75,7 @@ static bool is_alive(struct pfs3 *self, const struct dir_entry *entry)
 {
     AUTO_FREE piece_list chain = {0};
     struct error ignored;
-    struct sighting first;
+    struct block_header first;
     uint64_t free_count = 0;
     TRY(entry->name_length > 0 && pfs3_read_chain(self, entry->anode, &chain, &ignored));
     const struct anode anode = chain.items[0].anode;
@@ -125,7 +125,7 @@ static bool list_block(struct pfs3 *self, uint32_t dir, uint32_t block, struct l
     struct dir_entry entry = {dir, block};
     if (!pfs3_read_block(self, block, bytes, err))
         return pass_damage(listing, err);
-    const struct sighting header = pfs3_identify(bytes, block);
+    const struct block_header header = pfs3_identify(bytes, block);
     if (header.id != ID_DIRECTORY || header.key != dir) {
         error_set(err, ERR_DAMAGED, "block %u is not one of the directory's", block);
         return header.id == 0 ? list_remains(self, bytes, DIR_ENTRIES, &entry, listing, err)

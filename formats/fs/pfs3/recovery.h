@@ -37,21 +37,22 @@ bool pfs3_weigh_layout(struct pfs3 *self, struct error *err);
 bool pfs3_weigh_options(struct pfs3 *self, struct error *err);
 
 /* survey.c */
-struct sightings {
-    const struct sighting *items;
+struct header_list {
+    const struct block_header *items;
     size_t count;
 };
 
 /* `id` is 0 if the header is none of ours. */
-struct sighting pfs3_identify(const uint8_t *header, uint32_t block);
+struct block_header pfs3_identify(const uint8_t *header, uint32_t block);
 /* Likewise, reading it; also 0 for what is no reserved block. */
-bool pfs3_sight(struct pfs3 *self, uint32_t block, struct sighting *sighting, struct error *err);
+bool pfs3_sight(struct pfs3 *self, uint32_t block, struct block_header *sighting,
+                struct error *err);
 bool pfs3_survey(struct pfs3 *self, enum survey_depth depth, struct error *err);
 /* Valid until the next survey. */
-struct sightings pfs3_sightings(const struct pfs3 *self, uint16_t id, uint32_t key);
+struct header_list pfs3_sightings(const struct pfs3 *self, uint16_t id, uint32_t key);
 size_t pfs3_used_copies(const struct pfs3 *self, uint16_t id, uint32_t key);
 /* Whether a pointer leads to the block it is for, and not to a copy that has been freed. */
-bool pfs3_is_current(const struct pfs3 *self, struct sighting found, uint16_t id, uint32_t key);
+bool pfs3_is_current(const struct pfs3 *self, struct block_header found, uint16_t id, uint32_t key);
 /*
  * Finds the block that a bad pointer, `*block`, should lead to: the newest used one with that
  * header; or the same block, if its header or the bitmap is what was damaged; or else 0.

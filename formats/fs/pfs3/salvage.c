@@ -8,7 +8,7 @@
 
 #include <inttypes.h>
 
-bool salvage_collect_strays(struct checker *self, struct error *err)
+bool pfs3_collect_unowned_anodes(struct pfs3_checker *self, struct error *err)
 {
     struct pfs3 *fs = self->fs;
     uint8_t bytes[LARGEST_BLOCK];
@@ -20,7 +20,7 @@ bool salvage_collect_strays(struct checker *self, struct error *err)
                 pfs3_anode_number(fs, place.sequence * fs->anodes_per_block + slot),
                 pfs3_decode_anode(bytes, slot)};
             if (piece.number >= ROOT_ANODE && !anode_is_free(piece.anode) &&
-                !checker_knows_anode(self, piece.number))
+                !pfs3_anode_is_claimed(self, piece.number))
                 VEC_PUSH(&self->strays, piece);
         }
     }
@@ -28,7 +28,7 @@ bool salvage_collect_strays(struct checker *self, struct error *err)
 }
 
 /* Where other damage is known, a block in use vouches for a directory whose anode is gone too. */
-static bool has_block_left(struct checker *self, uint32_t dir, uint32_t *parent)
+static bool has_block_left(struct pfs3_checker *self, uint32_t dir, uint32_t *parent)
 {
     struct pfs3 *fs = self->fs;
     struct error ignored;
@@ -36,9 +36,9 @@ static bool has_block_left(struct checker *self, uint32_t dir, uint32_t *parent)
     uint8_t bytes[LARGEST_BLOCK];
     TRY(self->upset && !fs->lost.reserved_bitmap);
     TRY(!pfs3_get_anode(fs, dir, &anode, &ignored) || !pfs3_holds_data(fs, anode));
-    const struct sightings blocks = pfs3_sightings(fs, ID_DIRECTORY, dir);
+    const struct header_list blocks = pfs3_sightings(fs, ID_DIRECTORY, dir);
     for (size_t i = 0; i < blocks.count; i++) {
-        const struct sighting found = blocks.items[i];
+        const struct block_header found = blocks.items[i];
         if (found.used && pfs3_read_block(fs, found.block, bytes, &ignored)) {
             *parent = get_be32(bytes + DIR_PARENT);
             return true;
@@ -47,30 +47,30 @@ static bool has_block_left(struct checker *self, uint32_t dir, uint32_t *parent)
     return false;
 }
 
-static bool is_lost_dir(struct checker *self, uint32_t number, uint32_t *parent)
+static bool is_lost_dir(struct pfs3_checker *self, uint32_t number, uint32_t *parent)
 {
-    TRY(pfs3_anode_can_exist(self->fs, number) && !checker_knows_anode(self, number));
-    return checker_heads_dir(self, number, parent) || has_block_left(self, number, parent);
+    TRY(pfs3_anode_can_exist(self->fs, number) && !pfs3_anode_is_claimed(self, number));
+    return pfs3_anode_starts_dir(self, number, parent) || has_block_left(self, number, parent);
 }
 
-static bool describes_stray(struct checker *self, const struct dir_entry *entry)
+static bool describes_stray(struct pfs3_checker *self, const struct dir_entry *entry)
 {
     AUTO_FREE piece_list chain = {0};
     struct error ignored;
     struct anode anode;
     uint32_t parent = 0;
     TRY(entry->name_length > 0 && pfs3_anode_can_exist(self->fs, entry->anode));
-    TRY(!checker_knows_anode(self, entry->anode));
+    TRY(!pfs3_anode_is_claimed(self, entry->anode));
     if (entry->type == TYPE_DIR)
         return is_lost_dir(self, entry->anode, &parent) && parent == entry->dir;
     if (entry_is_link(entry))
         return pfs3_get_anode(self->fs, entry->anode, &anode, &ignored) &&
                link_own_dir(anode) == entry->dir;
     return pfs3_read_data_chain(self->fs, entry->anode, &chain, &ignored) &&
-           pfs3_chain_blocks(&chain) == checker_blocks_needed(self, entry);
+           pfs3_chain_blocks(&chain) == pfs3_blocks_needed(self, entry);
 }
 
-static void offer_clue(struct checker *self, const struct dir_entry *entry, uint64_t rank)
+static void offer_clue(struct pfs3_checker *self, const struct dir_entry *entry, uint64_t rank)
 {
     uint64_t place = self->clues.count;
     if (map_get(&self->clue_of, entry->anode, &place) && self->clues.items[place].rank >= rank)
@@ -86,7 +86,7 @@ static void offer_clue(struct checker *self, const struct dir_entry *entry, uint
 /* What lies past a block's last entry is older than the block, by no one knows how much. */
 enum clue_source { FROM_LEFTOVERS, FROM_OLD_BLOCK, FROM_DAMAGED_BLOCK };
 
-static void search_block(struct checker *self, const uint8_t *bytes, uint32_t dir,
+static void search_block(struct pfs3_checker *self, const uint8_t *bytes, uint32_t dir,
                          enum clue_source source, uint32_t generation)
 {
     struct dir_entry entry = {dir};
@@ -102,7 +102,7 @@ static void search_block(struct checker *self, const uint8_t *bytes, uint32_t di
     }
 }
 
-static bool gather_clues(struct checker *self, struct error *err)
+static bool gather_clues(struct pfs3_checker *self, struct error *err)
 {
     struct pfs3 *fs = self->fs;
     uint8_t bytes[LARGEST_BLOCK];
@@ -114,7 +114,7 @@ static bool gather_clues(struct checker *self, struct error *err)
                      FROM_DAMAGED_BLOCK, 0);
     TRY(pfs3_survey(fs, SURVEY_ALL, err));
     for (size_t i = 0; i < fs->sightings.count; i++) {
-        const struct sighting found = fs->sightings.items[i];
+        const struct block_header found = fs->sightings.items[i];
         if (found.id != ID_DIRECTORY)
             continue;
         TRY(progress(fs->fs.context, 0, err) && pfs3_read_block(fs, found.block, bytes, err));
@@ -123,14 +123,14 @@ static bool gather_clues(struct checker *self, struct error *err)
     return true;
 }
 
-static const struct dir_entry *clue_for(const struct checker *self, uint32_t anode)
+static const struct dir_entry *clue_for(const struct pfs3_checker *self, uint32_t anode)
 {
     uint64_t place = 0;
     return map_get(&self->clue_of, anode, &place) ? &self->clues.items[place].entry : NULL;
 }
 
 /* An entry for lost+found. */
-static struct dir_entry invent_entry(const struct checker *self, enum stored_type type,
+static struct dir_entry invent_entry(const struct pfs3_checker *self, enum stored_type type,
                                      uint32_t anode, const char *kind, uint64_t number)
 {
     struct dir_entry entry = {.type = (uint8_t)type, .anode = anode};
@@ -141,19 +141,19 @@ static struct dir_entry invent_entry(const struct checker *self, enum stored_typ
     return entry;
 }
 
-static void report_orphan(struct checker *self, const struct dir_entry *entry)
+static void report_orphan(struct pfs3_checker *self, const struct dir_entry *entry)
 {
     const char *lost = entry->type == TYPE_DIR ? "name is" : "name and exact size are";
-    checker_at(self, entry);
+    pfs3_check_at_entry(self, entry);
     self->upset = true;
     if (entry->dir ? REPORT(self, P_ORPHAN, NO_BLOCK,
                             "is in no directory; its entry was found in an old or damaged block")
                    : REPORT(self, P_ORPHAN, NO_BLOCK, "is in no directory, and its %s lost", lost))
-        checker_rehouse(self, entry);
+        pfs3_queue_for_adoption(self, entry);
 }
 
 /* The highest lost directory above this one; its entries lead to the others. */
-static uint32_t top_of(struct checker *self, uint32_t dir, uint32_t parent)
+static uint32_t top_of(struct pfs3_checker *self, uint32_t dir, uint32_t parent)
 {
     for (uint32_t depth = 0, above = 0; depth < MAX_DEPTH && is_lost_dir(self, parent, &above);
          depth++) {
@@ -163,7 +163,7 @@ static uint32_t top_of(struct checker *self, uint32_t dir, uint32_t parent)
     return dir;
 }
 
-bool salvage_dirs(struct checker *self, struct error *err)
+bool pfs3_salvage_dirs(struct pfs3_checker *self, struct error *err)
 {
     AUTO_FREE number_list candidates = {0};
     TRY(!self->upset || pfs3_survey(self->fs, SURVEY_USED, err));
@@ -183,22 +183,23 @@ bool salvage_dirs(struct checker *self, struct error *err)
             char name[NAME_SIZE];
             latin1_to_utf8(entry.name, entry.name_length, name, sizeof name);
             report_orphan(self, &entry);
-            checker_claim_anode(self, top);
+            pfs3_claim_anode(self, top);
             check_queue_dir(self->check, top, name);
-            TRY(check_pfs3_tree(self, err));
+            TRY(pfs3_check_tree(self, err));
         }
     }
     return true;
 }
 
-static bool holds_leaked_blocks(struct checker *self, uint32_t number, piece_list *chain)
+static bool holds_leaked_blocks(struct pfs3_checker *self, uint32_t number, piece_list *chain)
 {
     struct error ignored;
-    TRY(pfs3_read_data_chain(self->fs, number, chain, &ignored) && !checker_any_known(self, chain));
+    TRY(pfs3_read_data_chain(self->fs, number, chain, &ignored) &&
+        !pfs3_any_anode_claimed(self, chain));
     for (size_t i = 0; i < chain->count; i++) {
         const struct anode anode = chain->items[i].anode;
         uint64_t free_count = 0;
-        TRY(anode.count > 0 && checker_is_leaked(self, anode.first, anode.count));
+        TRY(anode.count > 0 && pfs3_blocks_are_leaked(self, anode.first, anode.count));
         /* Without a bitmap it may as well be a deleted file, unless entries are known to be lost.
          */
         TRY(self->damaged_dirs.count > 0 || bitmap_count_free(self->fs->fs.bitmap, anode.first,
@@ -208,7 +209,7 @@ static bool holds_leaked_blocks(struct checker *self, uint32_t number, piece_lis
 }
 
 /* A hard link keeps a copy of the size. Failing that, the zeros at the end count as padding. */
-static bool guess_size(struct checker *self, const piece_list *chain, struct dir_entry *entry,
+static bool guess_size(struct pfs3_checker *self, const piece_list *chain, struct dir_entry *entry,
                        struct error *err)
 {
     const struct anode last = VEC_LAST(chain).anode;
@@ -221,12 +222,12 @@ static bool guess_size(struct checker *self, const piece_list *chain, struct dir
             return true;
     }
     uint32_t tail = 0;
-    TRY(checker_measure_block(self, last.first + last.count - 1, &tail, err));
+    TRY(pfs3_length_without_zeros(self, last.first + last.count - 1, &tail, err));
     entry->size = (blocks - 1) * self->fs->fs.block_size + (tail ? tail : self->fs->fs.block_size);
     return true;
 }
 
-static bool take_file(struct checker *self, const piece_list *chain, struct error *err)
+static bool take_file(struct pfs3_checker *self, const piece_list *chain, struct error *err)
 {
     const uint32_t number = chain->items[0].number;
     TRY(gather_clues(self, err));
@@ -234,7 +235,7 @@ static bool take_file(struct checker *self, const piece_list *chain, struct erro
     const bool named = clue && clue->type != TYPE_DIR && !entry_is_link(clue);
     struct dir_entry entry = named ? *clue : invent_entry(self, TYPE_FILE, number, "file", number);
     TRY(named || guess_size(self, chain, &entry, err));
-    if (checker_claim_file(self, &entry)) {
+    if (pfs3_claim_file(self, &entry)) {
         map_add(&self->damaged_dirs, entry.dir);
         VEC_PUSH(&self->orphans, entry);
     }
@@ -242,18 +243,18 @@ static bool take_file(struct checker *self, const piece_list *chain, struct erro
 }
 
 /* Empty files have no blocks to show that they were not deleted, so more is asked of them. */
-static void take_blockless(struct checker *self)
+static void take_blockless(struct pfs3_checker *self)
 {
     for (size_t i = 0; i < self->clues.count; i++) {
         const struct dir_entry *entry = &self->clues.items[i].entry;
         const bool empty = entry->type == TYPE_FILE && entry->size == 0 &&
                            map_get(&self->damaged_dirs, entry->dir, NULL);
-        if ((empty || entry_is_link(entry)) && checker_claim_anode(self, entry->anode))
+        if ((empty || entry_is_link(entry)) && pfs3_claim_anode(self, entry->anode))
             VEC_PUSH(&self->orphans, *entry);
     }
 }
 
-bool salvage_find_files(struct checker *self, struct error *err)
+bool pfs3_salvage_files(struct pfs3_checker *self, struct error *err)
 {
     AUTO_FREE struct map continuations = {0};
     AUTO_FREE piece_list chain = {0};
@@ -271,11 +272,11 @@ bool salvage_find_files(struct checker *self, struct error *err)
 }
 
 /* Freeing them would finish off what a damaged file has lost. Blank ones would only take room. */
-static bool keep_leaked_blocks(struct checker *self, struct error *err)
+static bool keep_leaked_blocks(struct pfs3_checker *self, struct error *err)
 {
     AUTO_FREE extent_list leaked = {0};
     AUTO_FREE extent_list runs = {0};
-    checker_leaked_runs(self, &leaked);
+    pfs3_list_leaked_runs(self, &leaked);
     for (size_t i = 0; i < leaked.count; i++)
         TRY(check_blocks_not_blank(self->check, leaked.items[i], &runs, err));
     const uint64_t most = INT32_MAX / self->fs->fs.block_size;
@@ -283,7 +284,7 @@ static bool keep_leaked_blocks(struct checker *self, struct error *err)
     for (struct extent run; (run = extents_next(&cursor, most)).count > 0;) {
         struct edit file = {invent_entry(self, TYPE_FILE, 0, "blocks", run.first), EDIT_RECHAIN};
         file.entry.size = run.count * self->fs->fs.block_size;
-        checker_at(self, &file.entry);
+        pfs3_check_at_entry(self, &file.entry);
         if (!REPORT(self, P_LOST_BLOCKS, run.first,
                     "%" PRIu64 " block%s without an owner may be part of a damaged file", run.count,
                     plural(run.count)))
@@ -295,7 +296,7 @@ static bool keep_leaked_blocks(struct checker *self, struct error *err)
     return true;
 }
 
-static bool names_leaked_block(struct checker *self, struct anode anode)
+static bool names_leaked_block(struct pfs3_checker *self, struct anode anode)
 {
     struct error ignored;
     uint64_t block = anode.first;
@@ -308,13 +309,13 @@ static bool names_leaked_block(struct checker *self, struct anode anode)
 }
 
 /* The handler itself leaves some behind, when its deldir is made smaller. */
-static void report_strays(struct checker *self)
+static void report_strays(struct pfs3_checker *self)
 {
     AUTO_FREE piece_list left = {0};
     enum pfs3_problem problem = check_found_errors(self->check) ? P_SPENT_ANODES : P_IDLE_ANODES;
     for (size_t i = 0; i < self->strays.count; i++) {
         const struct piece stray = self->strays.items[i];
-        if (checker_knows_anode(self, stray.number))
+        if (pfs3_anode_is_claimed(self, stray.number))
             continue;
         if (!pfs3_holds_data(self->fs, stray.anode) ||
             (problem == P_SPENT_ANODES && names_leaked_block(self, stray.anode)))
@@ -327,12 +328,12 @@ static void report_strays(struct checker *self)
             VEC_PUSH(&self->anode_repairs, left.items[i]);
 }
 
-bool salvage_report(struct checker *self, struct error *err)
+bool pfs3_report_salvage(struct pfs3_checker *self, struct error *err)
 {
     for (size_t i = 0; i < self->orphans.count; i++)
         report_orphan(self, &self->orphans.items[i]);
     TRY(!self->contents_cut || keep_leaked_blocks(self, err));
-    checker_leave(self);
+    pfs3_check_at_volume(self);
     report_strays(self);
     return true;
 }

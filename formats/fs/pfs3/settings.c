@@ -21,7 +21,7 @@ enum misfit {
 bool pfs3_correct(struct pfs3 *self, const char *name, uint8_t *at, size_t size, uint32_t value,
                   struct error *err)
 {
-    const struct correction correction = {name, field_get(at, size), value};
+    const struct pfs3_correction correction = {name, field_get(at, size), value};
     if (self->fs.purpose == MOUNT_WRITE)
         return fail(err, ERR_DAMAGED, CORRECTION_TEXT(correction));
     VEC_PUSH(&self->corrections, correction);
@@ -50,10 +50,10 @@ static void end_trial(struct pfs3 *trial)
     map_free(&trial->places);
 }
 
-static struct sighting header_at(struct pfs3 *trial, uint32_t block)
+static struct block_header header_at(struct pfs3 *trial, uint32_t block)
 {
     struct error ignored;
-    struct sighting found;
+    struct block_header found;
     pfs3_sight(trial, block, &found, &ignored);
     return found;
 }
@@ -73,7 +73,7 @@ static bool root_dir_fits(struct pfs3 *trial)
     struct error ignored;
     struct anode anode;
     TRY(pfs3_get_anode(trial, ROOT_ANODE, &anode, &ignored));
-    const struct sighting found = header_at(trial, anode.first);
+    const struct block_header found = header_at(trial, anode.first);
     return found.id == ID_DIRECTORY && found.key == ROOT_ANODE;
 }
 

@@ -1,9 +1,9 @@
 /* Finding reserved blocks by their headers, where the pointers to them are lost. */
 #include "formats/fs/pfs3/recovery.h"
 
-struct sighting pfs3_identify(const uint8_t *header, uint32_t block)
+struct block_header pfs3_identify(const uint8_t *header, uint32_t block)
 {
-    struct sighting found = {
+    struct block_header found = {
         .block = block,
         .generation = get_be32(header + HEADER_GENERATION),
         .key = get_be32(header + HEADER_SEQUENCE),
@@ -21,14 +21,14 @@ struct sighting pfs3_identify(const uint8_t *header, uint32_t block)
     for (size_t i = 0; i < TABLE_COUNT; i++)
         if (pfs3_tables[i].id == found.id)
             return found;
-    return (struct sighting){block, .id = found.id == ID_FREED ? ID_FREED : 0};
+    return (struct block_header){block, .id = found.id == ID_FREED ? ID_FREED : 0};
 }
 
-static bool read_header(struct pfs3 *self, uint32_t block, struct sighting *sighting,
+static bool read_header(struct pfs3 *self, uint32_t block, struct block_header *sighting,
                         struct error *err)
 {
     uint8_t header[DIR_ENTRIES];
-    *sighting = (struct sighting){block};
+    *sighting = (struct block_header){block};
     if (!range_fits(pfs3_offset(self, block), self->reserved_size, self->fs.dev->size))
         return true;
     /* An image can end inside its partition. */
@@ -38,21 +38,21 @@ static bool read_header(struct pfs3 *self, uint32_t block, struct sighting *sigh
     return true;
 }
 
-bool pfs3_sight(struct pfs3 *self, uint32_t block, struct sighting *sighting, struct error *err)
+bool pfs3_sight(struct pfs3 *self, uint32_t block, struct block_header *sighting, struct error *err)
 {
-    *sighting = (struct sighting){block};
+    *sighting = (struct block_header){block};
     return !pfs3_is_reserved(self, block) || read_header(self, block, sighting, err);
 }
 
-static uint64_t kind_of(const struct sighting *sighting)
+static uint64_t kind_of(const struct block_header *sighting)
 {
     return (uint64_t)sighting->id << WORD_BITS | sighting->key;
 }
 
 static int compare_sightings(const void *left, const void *right)
 {
-    const struct sighting *a = left;
-    const struct sighting *b = right;
+    const struct block_header *a = left;
+    const struct block_header *b = right;
     if (kind_of(a) != kind_of(b))
         return kind_of(a) < kind_of(b) ? -1 : 1;
     if (a->generation != b->generation)
@@ -74,7 +74,7 @@ bool pfs3_survey(struct pfs3 *self, enum survey_depth depth, struct error *err)
     self->sightings.count = 0;
     for (uint32_t index = pfs3_cluster_count(self); index < self->reserved_count; index++) {
         const bool used = !bit_is_set(free_bits, index);
-        struct sighting found;
+        struct block_header found;
         if (!used && depth != SURVEY_ALL)
             continue;
         TRY(progress(self->fs.context, 0, err));
@@ -105,24 +105,24 @@ static size_t first_from(const struct pfs3 *self, uint64_t kind)
     return low;
 }
 
-struct sightings pfs3_sightings(const struct pfs3 *self, uint16_t id, uint32_t key)
+struct header_list pfs3_sightings(const struct pfs3 *self, uint16_t id, uint32_t key)
 {
-    const uint64_t kind = kind_of(&(struct sighting){.id = id, .key = key});
+    const uint64_t kind = kind_of(&(struct block_header){.id = id, .key = key});
     const size_t first = first_from(self, kind);
     const size_t count = first_from(self, kind + 1) - first;
-    return (struct sightings){count ? self->sightings.items + first : NULL, count};
+    return (struct header_list){count ? self->sightings.items + first : NULL, count};
 }
 
 size_t pfs3_used_copies(const struct pfs3 *self, uint16_t id, uint32_t key)
 {
-    const struct sightings copies = pfs3_sightings(self, id, key);
+    const struct header_list copies = pfs3_sightings(self, id, key);
     size_t count = 0;
     for (size_t i = 0; i < copies.count; i++)
         count += copies.items[i].used;
     return count;
 }
 
-bool pfs3_is_current(const struct pfs3 *self, struct sighting found, uint16_t id, uint32_t key)
+bool pfs3_is_current(const struct pfs3 *self, struct block_header found, uint16_t id, uint32_t key)
 {
     return found.id == id && found.key == key && !pfs3_is_marked_free(self, found.block);
 }
@@ -131,8 +131,8 @@ bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *blo
                      struct error *err)
 {
     TRY(pfs3_survey(self, SURVEY_USED, err));
-    const struct sightings copies = pfs3_sightings(self, id, key);
-    struct sighting there;
+    const struct header_list copies = pfs3_sightings(self, id, key);
+    struct block_header there;
     TRY(pfs3_sight(self, *block, &there, err));
     const bool was_zero = differ_in_one_bit(*block, 0) && pfs3_is_marked_free(self, *block);
     const bool defaced = pfs3_is_reserved(self, *block) && there.id == 0 && !was_zero;
@@ -152,7 +152,7 @@ bool pfs3_rediscover(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t *blo
 }
 
 /* Whether a block is in use, but not as what its header says. It is wanted for `table`. */
-static bool is_mislabelled(struct pfs3 *self, enum table table, struct sighting found)
+static bool is_mislabelled(struct pfs3 *self, enum table table, struct block_header found)
 {
     struct error ignored;
     uint32_t rival = 0;
@@ -184,7 +184,7 @@ bool pfs3_rediscover_table(struct pfs3 *self, enum table table, uint32_t sequenc
                            struct error *err)
 {
     const uint16_t id = pfs3_tables[table].id;
-    struct sighting there;
+    struct block_header there;
     TRY(pfs3_sight(self, *block, &there, err));
     TRY(pfs3_rediscover(self, id, sequence, block, err));
     if (*block != there.block && *block != 0 && belongs_to_neighbour(self, table, sequence, *block))
@@ -201,7 +201,7 @@ bool pfs3_rediscover_table(struct pfs3 *self, enum table table, uint32_t sequenc
 static bool measure_reserved_area(struct pfs3 *self, uint32_t *count, struct error *err)
 {
     const uint64_t start = pfs3_offset(self, ROOT_BLOCK);
-    struct sighting found = {0};
+    struct block_header found = {0};
     uint32_t cluster = 0;
     while (found.id == 0 && (uint64_t)cluster * self->reserved_size * 8 < 2 * MOST_RESERVED)
         TRY(read_header(self, pfs3_reserved_block(self, ++cluster), &found, err));

@@ -126,7 +126,7 @@ bool pfs3_locate(struct pfs3 *self, enum table table, uint32_t sequence, uint32_
         return true;
     }
     const struct table_kind *kind = &pfs3_tables[table];
-    struct sighting found;
+    struct block_header found;
     TRY(pfs3_get_pointer(self, table, sequence, block, err));
     TRY(pfs3_sight(self, *block, &found, err));
     /* A reader asks only for blocks that should exist. */

@@ -1,12 +1,12 @@
 /* Loads the bitmaps and the deldir once, for all the audits of a pass. */
 #include "formats/fs/pfs3/audit.h"
 
-uint64_t usage_position(const struct pfs3 *fs, uint64_t data_block)
+uint64_t pfs3_usage_position(const struct pfs3 *fs, uint64_t data_block)
 {
     return round_up(fs->reserved_count, WORD_BITS) + data_block - fs->data_start;
 }
 
-uint64_t count_members(const struct bitset *set, uint64_t first, uint64_t count)
+uint64_t pfs3_count_set_bits(const struct bitset *set, uint64_t first, uint64_t count)
 {
     uint64_t members = 0;
     const uint64_t end = first + count;
@@ -34,26 +34,27 @@ static bool load_used(struct usage *self, struct bitmap *bitmap, uint64_t positi
     return true;
 }
 
-bool usage_load(struct usage *self, struct checker *checker, struct error *err)
+bool pfs3_usage_load(struct usage *self, struct pfs3_checker *checker, struct error *err)
 {
     struct pfs3 *fs = checker->fs;
     AUTO_FREE extent_list pending = {0};
     self->checker = checker;
     TRY(load_used(self, fs->reserved, 0, err));
-    TRY(load_used(self, fs->fs.bitmap, usage_position(fs, fs->data_start), err));
+    TRY(load_used(self, fs->fs.bitmap, pfs3_usage_position(fs, fs->data_start), err));
     const uint64_t end = fs->reserved_count;
     for (uint64_t at = 0; (at = bitset_find(&self->used, at, end, true)) < end; at++)
         if (claimed(checker->reserved, at))
             bitset_assign(&self->used, at, 1, false);
     pfs3_pending_blocks(&checker->pending, &pending);
     for (size_t i = 0; i < pending.count; i++)
-        bitset_assign(&self->used, usage_position(fs, pending.items[i].first),
+        bitset_assign(&self->used, pfs3_usage_position(fs, pending.items[i].first),
                       pending.items[i].count, false);
-    self->used_count = count_members(&self->used, 0, usage_position(fs, fs->block_count));
+    self->used_count =
+        pfs3_count_set_bits(&self->used, 0, pfs3_usage_position(fs, fs->block_count));
     return pfs3_add_deleted_anodes(fs, &self->deleted_anodes, err);
 }
 
-void usage_free(struct usage *self)
+void pfs3_usage_free(struct usage *self)
 {
     bitset_free(&self->used);
     bitset_free(&self->deleted_anodes);

@@ -53,7 +53,7 @@ struct dir_entry {
 };
 
 /* A reserved block, known by its own header rather than by a pointer to it. */
-struct sighting {
+struct block_header {
     uint32_t block, generation;
     uint32_t key; /* the sequence number, or for a directory block its directory */
     uint16_t id;
@@ -63,7 +63,7 @@ struct sighting {
 enum survey_depth { SURVEY_NONE, SURVEY_USED, SURVEY_ALL };
 
 /* A setting that mounting has put right in memory. The flush after a repair writes it. */
-struct correction {
+struct pfs3_correction {
     const char *name;
     uint32_t stored, right;
     bool of_disk_size;
@@ -88,7 +88,7 @@ struct pfs3 {
     struct {
         bool boot, root, reserved_bitmap, extension, extension_pointer;
     } lost;
-    VEC(struct correction) corrections;
+    VEC(struct pfs3_correction) corrections;
 
     struct map places;  /* table and sequence number -> block; outranks the pointers */
     struct map stamped; /* table blocks that carry `generation` already */
@@ -106,12 +106,12 @@ struct pfs3 {
     number_list hollow_list;
 
     enum survey_depth surveyed;
-    VEC(struct sighting) sightings; /* by id and key, and then the newest first */
+    VEC(struct block_header) sightings; /* by id and key, and then the newest first */
     struct {
         bool sought;
         uint32_t file, first; /* anodes: of the file that has lost it, and its own first */
     } loose_end;
-    struct checker *checker;
+    struct pfs3_checker *checker;
 };
 
 static inline struct pfs3 *pfs3_of(struct fs *fs)

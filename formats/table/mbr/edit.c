@@ -17,7 +17,7 @@ static void put_chs(uint8_t *at, uint64_t sector)
     at[2] = (uint8_t)cylinder;
 }
 
-void slot_set_range(const struct dev *dev, uint8_t *slot, struct extent range, uint64_t base)
+void mbr_slot_set_range(const struct dev *dev, uint8_t *slot, struct extent range, uint64_t base)
 {
     put_chs(slot + SLOT_FIRST_CHS, sectors_in(dev, range.first));
     put_chs(slot + SLOT_LAST_CHS, sectors_in(dev, extent_end(range)) - 1);
@@ -43,7 +43,7 @@ bool mbr_init(const struct context *context, struct dev *dev, struct error *err)
     uint8_t portable[sizeof seed];
     for (size_t i = 0; i < COUNT_OF(seed); i++)
         put_le64(portable + i * sizeof *seed, seed[i]);
-    struct record record = {0};
+    struct mbr_record record = {0};
     put_le32(record.bytes + AT_DISK_ID, (uint32_t)hash_bytes(0, portable, sizeof portable));
     return dev_zero(dev, 0, alignment(dev), err) && mbr_write(&(struct mbr){dev}, &record, err);
 }
@@ -52,7 +52,7 @@ static bool load_sound(struct mbr *mbr, struct error *err)
 {
     TRY(mbr_load(mbr, err));
     for (size_t i = 0; i < mbr->partitions.count; i++)
-        if (partition_slot(mbr, i)[SLOT_TYPE] == TYPE_GPT)
+        if (mbr_partition_slot(mbr, i)[SLOT_TYPE] == TYPE_GPT)
             return fail(err, ERR_UNSUPPORTED, "the disk has a GPT, which cannot be edited here");
     return table_is_sound(&mbr->faults, err) || fail_hint(err, "repair it with fsck -y");
 }
@@ -85,7 +85,7 @@ bool mbr_set(struct dev *dev, size_t index, const struct partition_changes *chan
              struct error *err)
 {
     AUTO(mbr_free) struct mbr mbr = {.dev = dev};
-    return load_sound(&mbr, err) && change_slot(partition_slot(&mbr, index), changes, err) &&
+    return load_sound(&mbr, err) && change_slot(mbr_partition_slot(&mbr, index), changes, err) &&
            mbr_write(&mbr, &mbr.records.items[mbr.partitions.items[index].record], err);
 }
 
@@ -94,16 +94,16 @@ bool mbr_remove(struct dev *dev, size_t index, struct error *err)
     AUTO(mbr_free) struct mbr mbr = {.dev = dev};
     TRY(load_sound(&mbr, err));
     const size_t number = mbr.partitions.items[index].record;
-    struct record *record = &mbr.records.items[number];
-    memset(partition_slot(&mbr, index), 0, SLOT_SIZE);
-    const uint8_t *onward = record_link(record);
+    struct mbr_record *record = &mbr.records.items[number];
+    memset(mbr_partition_slot(&mbr, index), 0, SLOT_SIZE);
+    const uint8_t *onward = mbr_record_link(record);
     const bool has_other = !slot_is_empty(slot_of(record, 0)) && slot_of(record, 0) != onward;
     /* The first record of a chain has a fixed place, so it stays, though empty. */
     if (record->sector == record->base || has_other)
         return mbr_write(&mbr, record, err);
 
-    struct record *before = record - 1;
-    uint8_t *link = record_link(before);
+    struct mbr_record *before = record - 1;
+    uint8_t *link = mbr_record_link(before);
     if (onward)
         memcpy(link, onward, SLOT_SIZE);
     else
@@ -112,7 +112,7 @@ bool mbr_remove(struct dev *dev, size_t index, struct error *err)
            dev_zero(dev, bytes_in(dev, record->sector), SECTOR_SIZE, err);
 }
 
-static uint8_t *free_slot(struct record *record, size_t *count)
+static uint8_t *free_slot(struct mbr_record *record, size_t *count)
 {
     uint8_t *first = NULL;
     *count = 0;
@@ -158,7 +158,7 @@ static void outer_rooms(const struct mbr *mbr, bool logical, room_list *rooms)
         }
     }
     for (size_t i = 0; i < mbr->partitions.count; i++)
-        VEC_PUSH(&used, partition_range(mbr, i));
+        VEC_PUSH(&used, mbr_partition_range(mbr, i));
     /* What another table has may end within a sector, where no record can begin. */
     for (size_t i = 0; logical && i < mbr->taken.count; i++) {
         const struct extent range = mbr->taken.items[i];
@@ -175,7 +175,7 @@ static void inner_rooms(const struct mbr *mbr, struct extent extended, room_list
     AUTO_FREE extent_list used = {0};
     for (size_t i = 0; i < mbr->partitions.count; i++) {
         const size_t record = mbr->partitions.items[i].record;
-        const struct extent range = partition_range(mbr, i);
+        const struct extent range = mbr_partition_range(mbr, i);
         const uint64_t first =
             record ? bytes_in(mbr->dev, mbr->records.items[record].sector) : range.first;
         VEC_PUSH(&used, (struct extent){first, extent_end(range) - first});
@@ -193,7 +193,7 @@ static bool choose(const struct mbr *mbr, const struct partition_request *reques
                    struct error *err)
 {
     AUTO_FREE room_list rooms = {0};
-    const uint8_t *extended = record_link(&mbr->records.items[0]);
+    const uint8_t *extended = mbr_record_link(&mbr->records.items[0]);
     size_t free_slots = 0;
     free_slot(&mbr->records.items[0], &free_slots);
     if (free_slots > 0 && (place != PLACE_LOGICAL || !extended))
@@ -211,7 +211,7 @@ static bool would_strand(const struct mbr *mbr, const struct partition_request *
 {
     size_t free_slots = 0;
     free_slot(&mbr->records.items[0], &free_slots);
-    return free_slots == 1 && !record_link(&mbr->records.items[0]) && !request->start &&
+    return free_slots == 1 && !mbr_record_link(&mbr->records.items[0]) && !request->start &&
            extent_end(room->gap) - extent_end(range) >= 2 * alignment(mbr->dev) &&
            !(request->restore && layout_holds_data(mbr->dev, range));
 }
@@ -222,20 +222,20 @@ static bool add_primary(struct mbr *mbr, const uint8_t *slot, struct extent rang
     size_t free_slots = 0;
     uint8_t *place = free_slot(&mbr->records.items[0], &free_slots);
     memcpy(place, slot, SLOT_SIZE);
-    slot_set_range(mbr->dev, place, range, 0);
+    mbr_slot_set_range(mbr->dev, place, range, 0);
     return mbr_write(mbr, &mbr->records.items[0], err);
 }
 
 /* Puts a new record into the chain, in disk order. */
-static bool link_record(struct mbr *mbr, struct record *record, struct extent range,
+static bool link_record(struct mbr *mbr, struct mbr_record *record, struct extent range,
                         struct error *err)
 {
-    struct record *before = &mbr->records.items[1];
+    struct mbr_record *before = &mbr->records.items[1];
     while (before < &VEC_LAST(&mbr->records) && before[1].base == record->base &&
            before[1].sector < record->sector)
         before++;
     size_t free_slots = 0;
-    uint8_t *link = record_link(before);
+    uint8_t *link = mbr_record_link(before);
     if (link)
         memcpy(slot_of(record, 1), link, SLOT_SIZE);
     else
@@ -246,21 +246,22 @@ static bool link_record(struct mbr *mbr, struct record *record, struct extent ra
     const uint64_t first = bytes_in(mbr->dev, record->sector);
     link[SLOT_STATUS] = 0;
     link[SLOT_TYPE] = TYPE_EXTENDED;
-    slot_set_range(mbr->dev, link, (struct extent){first, extent_end(range) - first}, record->base);
+    mbr_slot_set_range(mbr->dev, link, (struct extent){first, extent_end(range) - first},
+                       record->base);
     return mbr_write(mbr, before, err);
 }
 
 static bool add_logical(struct mbr *mbr, const uint8_t *slot, const struct room *room,
                         struct extent range, bool force, struct error *err)
 {
-    const uint8_t *extended = record_link(&mbr->records.items[0]);
+    const uint8_t *extended = mbr_record_link(&mbr->records.items[0]);
     const uint32_t lead = sector_size_of(mbr->dev);
     const struct extent space = {room->gap.first - lead, room->gap.count + lead};
     const uint64_t base =
         extended ? get_le32(extended + SLOT_START) : sectors_in(mbr->dev, space.first);
-    struct record record = {sectors_in(mbr->dev, space.first), base};
+    struct mbr_record record = {sectors_in(mbr->dev, space.first), base};
     if (extended && record.sector == base) {
-        const uint8_t *onward = record_link(&mbr->records.items[1]);
+        const uint8_t *onward = mbr_record_link(&mbr->records.items[1]);
         memcpy(record.bytes, mbr->records.items[1].bytes, AT_SLOTS);
         if (onward)
             memcpy(slot_of(&record, 1), onward, SLOT_SIZE);
@@ -280,14 +281,14 @@ static bool add_logical(struct mbr *mbr, const uint8_t *slot, const struct room 
                      : add_primary(mbr, container, space, err));
     }
     memcpy(slot_of(&record, 0), slot, SLOT_SIZE);
-    slot_set_range(mbr->dev, slot_of(&record, 0), range, record.sector);
+    mbr_slot_set_range(mbr->dev, slot_of(&record, 0), range, record.sector);
     return mbr_write(mbr, &record, err);
 }
 
 /* An extended partition with nothing in it gives way to a primary one. */
 static void drop_empty_extended(struct mbr *mbr)
 {
-    uint8_t *extended = record_link(&mbr->records.items[0]);
+    uint8_t *extended = mbr_record_link(&mbr->records.items[0]);
     for (size_t i = 0; i < mbr->partitions.count; i++)
         if (mbr->partitions.items[i].record != 0)
             return;
@@ -300,7 +301,7 @@ static bool index_at(struct dev *dev, uint64_t offset, size_t *index, struct err
     AUTO(mbr_free) struct mbr mbr = {.dev = dev};
     TRY(mbr_load(&mbr, err));
     for (*index = 0; *index < mbr.partitions.count; ++*index)
-        if (partition_range(&mbr, *index).first == offset)
+        if (mbr_partition_range(&mbr, *index).first == offset)
             return true;
     return fail(err, ERR_UNSUPPORTED, "the chain of logical partitions has no place for another");
 }

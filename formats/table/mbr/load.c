@@ -5,13 +5,13 @@
 
 enum { JUMP_SHORT = 0xEB, JUMP_NEAR = 0xE9 };
 
-static bool is_signed(const struct record *record)
+static bool is_signed(const struct mbr_record *record)
 {
     return get_le16(record->bytes + AT_SIGNATURE) == SIGNATURE;
 }
 
 /* How many slots are in use; -1 if the bytes cannot be slots. */
-static int count_slots(struct record *record)
+static int count_slots(struct mbr_record *record)
 {
     int count = 0;
     for (size_t i = 0; i < SLOT_COUNT; i++) {
@@ -30,7 +30,7 @@ static int count_slots(struct record *record)
  */
 enum confidence mbr_probe(struct dev *dev)
 {
-    struct record first;
+    struct mbr_record first;
     struct error ignored;
     if (!dev_read(dev, 0, first.bytes, SECTOR_SIZE, &ignored) || !is_signed(&first))
         return MATCH_NONE;
@@ -53,13 +53,13 @@ void mbr_free(struct mbr *mbr)
     free(mbr->partitions.items);
 }
 
-bool mbr_write(const struct mbr *mbr, struct record *record, struct error *err)
+bool mbr_write(const struct mbr *mbr, struct mbr_record *record, struct error *err)
 {
     put_le16(record->bytes + AT_SIGNATURE, SIGNATURE);
     return dev_write(mbr->dev, bytes_in(mbr->dev, record->sector), record->bytes, SECTOR_SIZE, err);
 }
 
-uint8_t *record_link(struct record *record)
+uint8_t *mbr_record_link(struct mbr_record *record)
 {
     for (size_t i = 0; i < SLOT_COUNT; i++)
         if (!slot_is_empty(slot_of(record, i)) && type_is_extended(slot_of(record, i)[SLOT_TYPE]))
@@ -67,16 +67,16 @@ uint8_t *record_link(struct record *record)
     return NULL;
 }
 
-uint8_t *partition_slot(const struct mbr *mbr, size_t index)
+uint8_t *mbr_partition_slot(const struct mbr *mbr, size_t index)
 {
     const struct slot_place place = mbr->partitions.items[index];
     return slot_of(&mbr->records.items[place.record], place.slot);
 }
 
-struct extent partition_range(const struct mbr *mbr, size_t index)
+struct extent mbr_partition_range(const struct mbr *mbr, size_t index)
 {
-    const struct record *record = &mbr->records.items[mbr->partitions.items[index].record];
-    return slot_extent(mbr->dev, partition_slot(mbr, index), record->sector);
+    const struct mbr_record *record = &mbr->records.items[mbr->partitions.items[index].record];
+    return slot_extent(mbr->dev, mbr_partition_slot(mbr, index), record->sector);
 }
 
 /* True means: repair it now. */
@@ -93,7 +93,7 @@ static void take_partition(struct mbr *mbr, size_t record, size_t index)
 }
 
 /* Without its signature, a record is believed only if its first slot is a possible one. */
-static bool looks_like_record(const struct mbr *mbr, struct record *record)
+static bool looks_like_record(const struct mbr *mbr, struct mbr_record *record)
 {
     const struct extent first = slot_extent(mbr->dev, slot_of(record, 0), record->sector);
     return is_signed(record) ||
@@ -103,7 +103,7 @@ static bool looks_like_record(const struct mbr *mbr, struct record *record)
 /* The walk goes on without the link whether or not that is written. */
 static bool cut(struct mbr *mbr, size_t holder, uint8_t *link, bool loops, struct error *err)
 {
-    struct record *record = &mbr->records.items[holder];
+    struct mbr_record *record = &mbr->records.items[holder];
     memset(link, 0, SLOT_SIZE);
     return !fault(mbr, loops ? MBR_LOOP : MBR_LINK, record->sector,
                   loops ? "the chain of logical partitions loops"
@@ -111,7 +111,7 @@ static bool cut(struct mbr *mbr, size_t holder, uint8_t *link, bool loops, struc
            mbr_write(mbr, record, err);
 }
 
-static bool take_record(struct mbr *mbr, struct record *record, struct error *err)
+static bool take_record(struct mbr *mbr, struct mbr_record *record, struct error *err)
 {
     if (mbr->records.count > MAX_RECORDS)
         return fail(err, ERR_LIMIT, "there are over %d logical partitions", MAX_RECORDS);
@@ -129,8 +129,9 @@ static bool load_chain(struct mbr *mbr, size_t primary, struct map *seen, struct
 {
     uint8_t *link = slot_of(&mbr->records.items[0], primary);
     const uint64_t base = get_le32(link + SLOT_START);
-    for (size_t holder = 0; link; link = holder ? record_link(&mbr->records.items[holder]) : NULL) {
-        struct record next = {holder ? base + get_le32(link + SLOT_START) : base, base};
+    for (size_t holder = 0; link;
+         link = holder ? mbr_record_link(&mbr->records.items[holder]) : NULL) {
+        struct mbr_record next = {holder ? base + get_le32(link + SLOT_START) : base, base};
         const bool loops = !map_add(seen, next.sector);
         if (!loops && next.sector < sectors_in(mbr->dev, mbr->dev->size))
             TRY(dev_read(mbr->dev, bytes_in(mbr->dev, next.sector), next.bytes, SECTOR_SIZE, err));
@@ -148,7 +149,7 @@ bool mbr_load(struct mbr *mbr, struct error *err)
 {
     AUTO(map_free) struct map seen = {0};
     map_add(&seen, 0);
-    VEC_PUSH(&mbr->records, (struct record){0});
+    VEC_PUSH(&mbr->records, (struct mbr_record){0});
     TRY(dev_read(mbr->dev, 0, mbr->records.items[0].bytes, SECTOR_SIZE, err));
     for (size_t i = 0; i < SLOT_COUNT; i++) {
         const uint8_t *slot = slot_of(&mbr->records.items[0], i);

@@ -33,7 +33,7 @@ enum { MAX_RECORDS = 1024 }; /* far more than any system mounts */
 enum { MBR_SIGNATURE = LAYOUT_PROBLEM_COUNT, MBR_LOOP, MBR_LINK, MBR_EXTENDED, MBR_TABLE_LOST };
 
 /* The MBR itself, or a record in the chain of an extended partition. */
-struct record {
+struct mbr_record {
     uint64_t sector;
     uint64_t base;              /* what its link counts from: the start of its extended partition */
     uint8_t bytes[SECTOR_SIZE]; /* the start of its sector */
@@ -47,13 +47,13 @@ struct slot_place {
 
 struct mbr {
     struct dev *dev;
-    VEC(struct record) records; /* the MBR, and then each chain in order */
+    VEC(struct mbr_record) records; /* the MBR, and then each chain in order */
     VEC(struct slot_place) partitions;
     struct table_faults faults;
     extent_list taken; /* borrowed: what another table on the disk lays claim to */
 };
 
-static inline uint8_t *slot_of(struct record *record, size_t slot)
+static inline uint8_t *slot_of(struct mbr_record *record, size_t slot)
 {
     return record->bytes + AT_SLOTS + slot * SLOT_SIZE;
 }
@@ -92,11 +92,11 @@ enum confidence mbr_probe(struct dev *dev);
 /* Damage is no failure: see `faults`. */
 bool mbr_load(struct mbr *mbr, struct error *err);
 void mbr_free(struct mbr *mbr);
-bool mbr_write(const struct mbr *mbr, struct record *record, struct error *err);
+bool mbr_write(const struct mbr *mbr, struct mbr_record *record, struct error *err);
 /* The slot that names an extended partition, or in a chain the next record; or NULL. */
-uint8_t *record_link(struct record *record);
-uint8_t *partition_slot(const struct mbr *mbr, size_t index);
-struct extent partition_range(const struct mbr *mbr, size_t index);
+uint8_t *mbr_record_link(struct mbr_record *record);
+uint8_t *mbr_partition_slot(const struct mbr *mbr, size_t index);
+struct extent mbr_partition_range(const struct mbr *mbr, size_t index);
 
 /* gpt.c */
 
@@ -104,7 +104,7 @@ bool mbr_list_gpt(struct dev *dev, extent_list *partitions, struct error *err);
 
 /* edit.c */
 
-void slot_set_range(const struct dev *dev, uint8_t *slot, struct extent range, uint64_t base);
+void mbr_slot_set_range(const struct dev *dev, uint8_t *slot, struct extent range, uint64_t base);
 bool mbr_init(const struct context *context, struct dev *dev, struct error *err);
 bool mbr_add(struct dev *dev, const struct partition_request *request, struct placement *placed,
              struct error *err);

@@ -25,8 +25,8 @@ static void list_records(const struct mbr *mbr, extent_list *structures)
 static void list_loaded(const struct mbr *mbr, partition_list *partitions, extent_list *structures)
 {
     for (size_t i = 0; i < mbr->partitions.count; i++) {
-        const uint8_t *slot = partition_slot(mbr, i);
-        const struct extent range = partition_range(mbr, i);
+        const uint8_t *slot = mbr_partition_slot(mbr, i);
+        const struct extent range = mbr_partition_range(mbr, i);
         struct partition partition = {
             .offset = range.first,
             .size = range.count,
@@ -70,7 +70,7 @@ static bool own_space(struct dev *dev, bool with_spare, extent_list *space, stru
     AUTO(mbr_free) struct mbr mbr = {.dev = dev};
     TRY(mbr_load(&mbr, err));
     list_records(&mbr, space);
-    const uint8_t *extended = record_link(&mbr.records.items[0]);
+    const uint8_t *extended = mbr_record_link(&mbr.records.items[0]);
     if (with_spare && extended)
         VEC_PUSH(space, slot_extent(dev, extended, 0));
     return true;
@@ -85,9 +85,9 @@ static uint64_t unit_of(void *owner, size_t index)
 static bool shorten(void *owner, size_t index, uint64_t size, struct error *err)
 {
     const struct mbr *mbr = owner;
-    struct record *record = &mbr->records.items[mbr->partitions.items[index].record];
-    const struct extent range = {partition_range(mbr, index).first, size};
-    slot_set_range(mbr->dev, partition_slot(mbr, index), range, record->sector);
+    struct mbr_record *record = &mbr->records.items[mbr->partitions.items[index].record];
+    const struct extent range = {mbr_partition_range(mbr, index).first, size};
+    mbr_slot_set_range(mbr->dev, mbr_partition_slot(mbr, index), range, record->sector);
     return mbr_write(mbr, record, err);
 }
 
@@ -101,8 +101,8 @@ static bool check_extended(struct mbr *mbr, uint8_t *slot, struct error *err)
     uint64_t least = range.first + sector_size_of(mbr->dev);
     uint64_t most = bytes_in(mbr->dev, LESSER(sectors_in(mbr->dev, mbr->dev->size), UINT32_MAX));
     for (size_t i = 0; i < mbr->partitions.count; i++) {
-        const struct record *record = &mbr->records.items[mbr->partitions.items[i].record];
-        const struct extent other = partition_range(mbr, i);
+        const struct mbr_record *record = &mbr->records.items[mbr->partitions.items[i].record];
+        const struct extent other = mbr_partition_range(mbr, i);
         if (bytes_in(mbr->dev, record->base) == range.first)
             least = GREATER(least, extent_end(other));
         else if (other.first > range.first)
@@ -117,7 +117,7 @@ static bool check_extended(struct mbr *mbr, uint8_t *slot, struct error *err)
                               : "runs into a primary partition or past the end of the disk"))
         return true;
     range.count = (is_short ? least : most) - range.first;
-    slot_set_range(mbr->dev, slot, range, 0);
+    mbr_slot_set_range(mbr->dev, slot, range, 0);
     return mbr_write(mbr, &mbr->records.items[0], err);
 }
 
@@ -126,7 +126,7 @@ static bool check_mbr(const struct context *context, struct dev *dev, struct che
 {
     AUTO(mbr_free) struct mbr mbr = {.dev = dev, .faults.check = check};
     TRY(mbr_load(&mbr, err));
-    uint8_t *extended = record_link(&mbr.records.items[0]);
+    uint8_t *extended = mbr_record_link(&mbr.records.items[0]);
     if (extended)
         TRY(check_extended(&mbr, extended, err));
 
@@ -140,7 +140,7 @@ static bool check_mbr(const struct context *context, struct dev *dev, struct che
                             .table_lost = &problems[MBR_TABLE_LOST]};
     list_loaded(&mbr, &layout.partitions, &layout.structures);
     /* A GPT's stand-in claims 2 TiB on any disk. */
-    if (mbr.partitions.count == 1 && partition_slot(&mbr, 0)[SLOT_TYPE] == TYPE_GPT)
+    if (mbr.partitions.count == 1 && mbr_partition_slot(&mbr, 0)[SLOT_TYPE] == TYPE_GPT)
         return true;
     return layout_check(&layout, check, err);
 }

@@ -92,7 +92,7 @@ uint64_t rdb_area_end(const struct rdb *rdb)
                                      rdb_get(rdb->header, RDSK_CYLINDER_SECTORS);
     uint64_t end = LESSER(rdb->dev->size, MAX_TABLE_BYTES);
     for (size_t i = 0; i < rdb->partitions.count; i++)
-        end = LESSER(end, entry_extent(rdb->partitions.items[i]).first);
+        end = LESSER(end, rdb_entry_extent(rdb->partitions.items[i]).first);
     /* A header that declares no area gets the cylinders that no partition may use. */
     return LESSER(declared > 1 ? declared : unpartitionable, end / rdb->sector_size);
 }

@@ -45,7 +45,7 @@ static bool makes_sense(const struct rdb *rdb, const rdb_chain *blocks, const rd
     }
     size_t size = 0;
     AUTO_FREE uint8_t *code = rdb_join_code(blocks, &size);
-    return nearly_sealed || executable_is_whole(code, size);
+    return nearly_sealed || rdb_executable_is_whole(code, size);
 }
 
 static bool walk(struct rdb *rdb, struct rdb_block handler, rdb_chain *blocks, rdb_chain *unsealed,

@@ -31,7 +31,7 @@ static bool choose_range(const struct rdb *rdb, uint64_t cylinder,
     AUTO_FREE extent_list gaps = {0};
     AUTO_FREE room_list rooms = {0};
     for (size_t i = 0; i < rdb->partitions.count; i++)
-        VEC_PUSH(&used, entry_extent(rdb->partitions.items[i]));
+        VEC_PUSH(&used, rdb_entry_extent(rdb->partitions.items[i]));
     layout_gaps(partitionable(rdb, cylinder), &used, &rdb->taken, &gaps);
     for (size_t i = 0; i < gaps.count; i++)
         VEC_PUSH(&rooms, (struct room){gaps.items[i], round_up(gaps.items[i].first, cylinder)});
@@ -42,7 +42,7 @@ static bool choose_range(const struct rdb *rdb, uint64_t cylinder,
 static bool name_taken(const struct rdb *rdb, const char *name)
 {
     for (size_t i = 0; i < rdb->partitions.count; i++)
-        if (entry_is_named(rdb->partitions.items[i], name))
+        if (rdb_entry_is_named(rdb->partitions.items[i], name))
             return true;
     return false;
 }
@@ -73,7 +73,7 @@ static bool make_entry(struct rdb *rdb, const struct partition_request *request,
     /* Setting the last field gives all the others their defaults. */
     const struct partition_changes defaults = {
         .values = {[SETTING_NAME] = name, [SETTING_PRIORITY] = "0"}};
-    return entry_change(rdb, *entry, &defaults, err);
+    return rdb_entry_change(rdb, *entry, &defaults, err);
 }
 
 /* Both tables may list the very same range. */
@@ -89,18 +89,18 @@ static bool is_restored_by(const struct rdb *rdb, struct rdb_block removed,
                            const struct partition_request *request)
 {
     const char *name = request->changes.values[SETTING_NAME];
-    const struct extent range = entry_extent(removed);
+    const struct extent range = rdb_entry_extent(removed);
     if (range.count == 0 || !range_fits(range.first, range.count, rdb->dev->size) ||
-        entry_overlapping(rdb, range) || clashes_with_other_table(rdb, range) ||
+        rdb_entry_overlapping(rdb, range) || clashes_with_other_table(rdb, range) ||
         !layout_holds_data(rdb->dev, range))
         return false;
     if ((request->start && request->start != range.first) ||
-        (request->size && round_up(request->size, entry_cylinder_size(removed)) != range.count))
+        (request->size && round_up(request->size, rdb_entry_cylinder_size(removed)) != range.count))
         return false;
     if (name)
-        return entry_is_named(removed, name);
+        return rdb_entry_is_named(removed, name);
     char own[PARTITION_NAME_SIZE];
-    entry_name(removed, own);
+    rdb_entry_name(removed, own);
     return !name_taken(rdb, own);
 }
 
@@ -110,9 +110,9 @@ static bool forget_overlapped(struct rdb *rdb, const rdb_chain *removed, struct 
 {
     for (size_t i = 0; i < removed->count; i++) {
         const struct rdb_block old = removed->items[i];
-        if (!extents_overlap(entry_extent(old), entry_extent(entry)))
+        if (!extents_overlap(rdb_entry_extent(old), rdb_entry_extent(entry)))
             continue;
-        placed->covers_data |= layout_holds_data(rdb->dev, entry_extent(old));
+        placed->covers_data |= layout_holds_data(rdb->dev, rdb_entry_extent(old));
         if (old.sector != entry.sector)
             TRY(dev_zero(rdb->dev, (uint64_t)old.sector * rdb->sector_size, rdb->sector_size, err));
     }
@@ -134,13 +134,13 @@ bool rdb_add(struct dev *dev, const struct partition_request *request, struct pl
     if (!placed->remembered)
         TRY(make_entry(&rdb, request, &entry, err));
     rdb_put(entry, AT_ID, ID_PART);
-    TRY(entry_change(&rdb, entry, &request->changes, err));
+    TRY(rdb_entry_change(&rdb, entry, &request->changes, err));
     TRY(forget_overlapped(&rdb, &removed, entry, placed, err));
 
     /* In disk order, so that a partition that comes back has its old number. */
     placed->index = rdb.partitions.count;
-    while (placed->index > 0 &&
-           entry_extent(rdb.partitions.items[placed->index - 1]).first > entry_extent(entry).first)
+    while (placed->index > 0 && rdb_entry_extent(rdb.partitions.items[placed->index - 1]).first >
+                                    rdb_entry_extent(entry).first)
         placed->index--;
     return rdb_insert(&rdb, &rdb.partitions, RDSK_PARTITIONS, placed->index, entry, err);
 }
@@ -151,7 +151,7 @@ bool rdb_set(struct dev *dev, size_t index, const struct partition_changes *chan
     AUTO(rdb_free) struct rdb rdb = {.dev = dev};
     TRY(rdb_load_sound(&rdb, err));
     const struct rdb_block entry = rdb.partitions.items[index];
-    return entry_change(&rdb, entry, changes, err) && rdb_write(&rdb, entry, err);
+    return rdb_entry_change(&rdb, entry, changes, err) && rdb_write(&rdb, entry, err);
 }
 
 bool rdb_remove(struct dev *dev, size_t index, struct error *err)

@@ -11,7 +11,7 @@ enum { DOS_TYPES_IN_ROM = 6, MAX_BLOCK_SIZE = 65536 };
 static const struct limits name_limits = {
     .charset = CHARSET_LATIN1, .folding = FOLD_LATIN1, .name_max = PART_NAME_MAX, .forbidden = ":"};
 
-uint32_t dos_type_for(const struct fs_type *contents)
+uint32_t rdb_dos_type_for(const struct fs_type *contents)
 {
     if (contents->dos_type)
         return contents->dos_type;
@@ -22,7 +22,7 @@ uint32_t dos_type_for(const struct fs_type *contents)
     return get_be32(id);
 }
 
-uint64_t entry_cylinder_size(struct rdb_block entry)
+uint64_t rdb_entry_cylinder_size(struct rdb_block entry)
 {
     const uint64_t sector_size = (uint64_t)rdb_get(entry, PART_SECTOR_LONGS) * LONG_SIZE;
     const uint64_t sectors =
@@ -34,18 +34,18 @@ uint64_t entry_cylinder_size(struct rdb_block entry)
     return sectors * sector_size;
 }
 
-struct extent entry_extent(struct rdb_block entry)
+struct extent rdb_entry_extent(struct rdb_block entry)
 {
-    const uint64_t cylinder = entry_cylinder_size(entry);
+    const uint64_t cylinder = rdb_entry_cylinder_size(entry);
     const uint64_t low = rdb_get(entry, PART_LOW_CYLINDER);
     const uint64_t end = rdb_get(entry, PART_HIGH_CYLINDER) + UINT64_C(1);
     return (struct extent){low * cylinder, (end - low) * cylinder};
 }
 
-const struct rdb_block *entry_overlapping(const struct rdb *rdb, struct extent range)
+const struct rdb_block *rdb_entry_overlapping(const struct rdb *rdb, struct extent range)
 {
     for (size_t i = 0; i < rdb->partitions.count; i++)
-        if (extents_overlap(range, entry_extent(rdb->partitions.items[i])))
+        if (extents_overlap(range, rdb_entry_extent(rdb->partitions.items[i])))
             return &rdb->partitions.items[i];
     return NULL;
 }
@@ -55,7 +55,7 @@ static uint32_t longs_up_to(size_t field)
     return (uint32_t)(field - PART_ENV_LONGS) / LONG_SIZE;
 }
 
-uint32_t entry_field(struct rdb_block entry, size_t field)
+uint32_t rdb_entry_field(struct rdb_block entry, size_t field)
 {
     if (rdb_get(entry, PART_ENV_LONGS) >= longs_up_to(field))
         return rdb_get(entry, field);
@@ -78,28 +78,28 @@ static void put_field(struct rdb_block entry, size_t field, uint32_t value)
 {
     if (rdb_get(entry, PART_ENV_LONGS) < longs_up_to(field)) {
         for (size_t at = PART_BUFFERS; at <= PART_DOS_TYPE; at += LONG_SIZE)
-            rdb_put(entry, at, entry_field(entry, at));
+            rdb_put(entry, at, rdb_entry_field(entry, at));
         rdb_put(entry, PART_ENV_LONGS, longs_up_to(PART_DOS_TYPE));
     }
     rdb_put(entry, field, value);
 }
 
-void entry_name(struct rdb_block entry, char name[PARTITION_NAME_SIZE])
+void rdb_entry_name(struct rdb_block entry, char name[PARTITION_NAME_SIZE])
 {
     const struct latin1_text stored = bcpl_get(entry.bytes + PART_NAME, PART_NAME_MAX);
     latin1_to_utf8(stored.bytes, bcpl_length_to_nul(stored), name, PARTITION_NAME_SIZE);
 }
 
-bool entry_is_named(struct rdb_block entry, const char *name)
+bool rdb_entry_is_named(struct rdb_block entry, const char *name)
 {
     char own[PARTITION_NAME_SIZE];
-    entry_name(entry, own);
+    rdb_entry_name(entry, own);
     return names_equal(&name_limits, own, name);
 }
 
-bool entry_lacks_handler(const struct rdb *rdb, struct rdb_block entry)
+bool rdb_entry_lacks_handler(const struct rdb *rdb, struct rdb_block entry)
 {
-    const uint32_t dos_type = entry_field(entry, PART_DOS_TYPE);
+    const uint32_t dos_type = rdb_entry_field(entry, PART_DOS_TYPE);
     for (size_t i = 0; i < rdb->handlers.count; i++)
         if (rdb_get(rdb->handlers.items[i], FSHD_DOS_TYPE) == dos_type)
             return false;
@@ -107,9 +107,9 @@ bool entry_lacks_handler(const struct rdb *rdb, struct rdb_block entry)
            !(rdb_get(entry, PART_FLAGS) & PART_NO_MOUNT);
 }
 
-struct partition entry_partition(const struct rdb *rdb, struct rdb_block entry)
+struct partition rdb_entry_partition(const struct rdb *rdb, struct rdb_block entry)
 {
-    const struct extent range = entry_extent(entry);
+    const struct extent range = rdb_entry_extent(entry);
     const uint32_t sector_size = rdb_get(entry, PART_SECTOR_LONGS) * LONG_SIZE;
     const uint64_t block_size =
         (uint64_t)sector_size * GREATER(rdb_get(entry, PART_BLOCK_SECTORS), 1);
@@ -120,13 +120,13 @@ struct partition entry_partition(const struct rdb *rdb, struct rdb_block entry)
                      .sector_size = sector_size,
                      .block_size = block_size <= MAX_BLOCK_SIZE ? (uint32_t)block_size : 0,
                      .reserved_blocks = rdb_get(entry, PART_RESERVED),
-                     .dos_type = entry_field(entry, PART_DOS_TYPE)},
+                     .dos_type = rdb_entry_field(entry, PART_DOS_TYPE)},
         .bootable = rdb_get(entry, PART_FLAGS) & PART_BOOTABLE,
     };
-    entry_name(entry, partition.name);
+    rdb_entry_name(entry, partition.name);
     text_copy(partition.type, sizeof partition.type,
               dos_type_text(partition.geometry.dos_type).text);
-    if (entry_lacks_handler(rdb, entry))
+    if (rdb_entry_lacks_handler(rdb, entry))
         partition.warning = "its DOS type needs a handler that the RDB lacks";
     if (extent_end(range) > 4 * GIB)
         partition.note = range.first < 4 * GIB
@@ -145,7 +145,7 @@ static bool rename_entry(const struct rdb *rdb, struct rdb_block entry, const ch
         return fail(err, ERR_NAME, "'%s' would be taken for a partition's number", name);
     for (size_t i = 0; i < rdb->partitions.count; i++)
         if (rdb->partitions.items[i].bytes != entry.bytes &&
-            entry_is_named(rdb->partitions.items[i], name))
+            rdb_entry_is_named(rdb->partitions.items[i], name))
             return fail(err, ERR_EXISTS, "a partition named %s exists already", name);
     (void)bcpl_put_utf8(entry.bytes + PART_NAME, PART_NAME_MAX, name); /* it is known to fit */
     return true;
@@ -185,19 +185,19 @@ static bool change_numbers(struct rdb_block entry, const char *const *values, st
 static bool change_type(struct rdb_block entry, const struct partition_changes *changes,
                         struct error *err)
 {
-    const uint32_t present = entry_field(entry, PART_DOS_TYPE);
+    const uint32_t present = rdb_entry_field(entry, PART_DOS_TYPE);
     uint32_t dos_type = present;
     if (changes->values[SETTING_TYPE])
         TRY(dos_type_parse(changes->values[SETTING_TYPE], &dos_type, err));
-    else if (changes->contents && !dos_type_serves(present, dos_type_for(changes->contents)))
-        dos_type = dos_type_for(changes->contents);
+    else if (changes->contents && !dos_type_serves(present, rdb_dos_type_for(changes->contents)))
+        dos_type = rdb_dos_type_for(changes->contents);
     if (dos_type != present)
         put_field(entry, PART_DOS_TYPE, dos_type);
     return true;
 }
 
-bool entry_change(const struct rdb *rdb, struct rdb_block entry,
-                  const struct partition_changes *changes, struct error *err)
+bool rdb_entry_change(const struct rdb *rdb, struct rdb_block entry,
+                      const struct partition_changes *changes, struct error *err)
 {
     const char *const *values = changes->values;
     if (values[SETTING_NAME])

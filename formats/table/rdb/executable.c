@@ -15,12 +15,12 @@ enum {
     WITHOUT_MEMORY_FLAGS = 0x3FFFFFFF,
 };
 
-struct cursor {
+struct hunk_reader {
     const uint8_t *code;
     uint64_t size, at; /* `at` may pass the end, where all numbers are 0 */
 };
 
-static uint32_t take(struct cursor *cursor, size_t width)
+static uint32_t take(struct hunk_reader *cursor, size_t width)
 {
     const uint64_t at = cursor->at;
     cursor->at += width;
@@ -30,16 +30,16 @@ static uint32_t take(struct cursor *cursor, size_t width)
 }
 
 /* Each run is a count, that many numbers, and `extra` more. A count of 0 ends them. */
-static void skip_runs(struct cursor *cursor, size_t width, uint64_t extra)
+static void skip_runs(struct hunk_reader *cursor, size_t width, uint64_t extra)
 {
     for (uint32_t count; (count = take(cursor, width)) != 0;)
         cursor->at += (count + extra) * width;
     cursor->at = round_up(cursor->at, LONG_SIZE);
 }
 
-bool executable_is_whole(const uint8_t *code, size_t size)
+bool rdb_executable_is_whole(const uint8_t *code, size_t size)
 {
-    struct cursor cursor = {code, size};
+    struct hunk_reader cursor = {code, size};
     if (take(&cursor, LONG_SIZE) != HUNK_HEADER)
         return false;
     skip_runs(&cursor, LONG_SIZE, 0);

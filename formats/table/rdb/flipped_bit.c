@@ -44,14 +44,14 @@ static const struct link_field {
     {ID_BADB, AT_NEXT, ID_BADB},
 };
 
-struct suspect {
+struct flipped_block {
     const struct rdb *rdb;
     struct rdb_block block;
     uint32_t id;
     struct map linked; /* the sectors that other blocks lead to */
 };
 
-static void suspect_free(struct suspect *self)
+static void flipped_block_free(struct flipped_block *self)
 {
     map_free(&self->linked);
 }
@@ -62,7 +62,7 @@ static bool peek(const struct rdb *rdb, uint32_t sector, uint8_t bytes[SECTOR_SI
     return dev_read(rdb->dev, (uint64_t)sector * rdb->sector_size, bytes, SECTOR_SIZE, &unreadable);
 }
 
-static void gather_links(struct suspect *self)
+static void gather_links(struct flipped_block *self)
 {
     const uint64_t end = LESSER(rdb_area_end(self->rdb), STRAY_SECTORS);
     uint8_t bytes[SECTOR_SIZE];
@@ -72,7 +72,7 @@ static void gather_links(struct suspect *self)
                 map_add(&self->linked, get_be32(bytes + link_fields[i].field));
 }
 
-static int link_oddness(const struct suspect *self, const struct link_field *link)
+static int link_oddness(const struct flipped_block *self, const struct link_field *link)
 {
     uint8_t bytes[SECTOR_SIZE];
     const struct rdb_block target = {rdb_get(self->block, link->field), bytes};
@@ -84,36 +84,36 @@ static int link_oddness(const struct suspect *self, const struct link_field *lin
         get_be32(bytes) != link->target)
         return IMPOSSIBLE;
     const bool is_stale =
-        link->target == ID_PART && entry_overlapping(self->rdb, entry_extent(target));
+        link->target == ID_PART && rdb_entry_overlapping(self->rdb, rdb_entry_extent(target));
     return is_stale || map_get(&self->linked, target.sector, NULL) ? CONTRADICTED : 0;
 }
 
 /* Whether a range overlaps the table, or an entry before or after this one. */
-static bool is_anothers(const struct suspect *self, struct extent range)
+static bool is_anothers(const struct flipped_block *self, struct extent range)
 {
     const struct rdb *rdb = self->rdb;
     if (range.first / rdb->sector_size <= rdb_get(rdb->header, RDSK_AREA_LAST) ||
-        entry_overlapping(rdb, range))
+        rdb_entry_overlapping(rdb, range))
         return true;
     uint8_t bytes[SECTOR_SIZE];
     struct rdb_block later = {rdb_get(self->block, AT_NEXT), bytes};
     for (size_t steps = 0; steps < MAX_LIST_LENGTH && later.sector != self->block.sector &&
                            peek(self->rdb, later.sector, bytes) && get_be32(bytes) == ID_PART;
          steps++) {
-        if (extents_overlap(range, entry_extent(later)))
+        if (extents_overlap(range, rdb_entry_extent(later)))
             return true;
         later.sector = rdb_get(later, AT_NEXT);
     }
     return false;
 }
 
-static int placement_oddness(const struct suspect *self)
+static int placement_oddness(const struct flipped_block *self)
 {
     const struct rdb *rdb = self->rdb;
     const struct rdb_block entry = self->block;
-    if (entry_cylinder_size(entry) == 0)
+    if (rdb_entry_cylinder_size(entry) == 0)
         return IMPOSSIBLE;
-    const struct partition partition = entry_partition(rdb, entry);
+    const struct partition partition = rdb_entry_partition(rdb, entry);
     const struct extent range = partition_extent(&partition);
     const bool collides = extent_end(range) > rdb->dev->size || is_anothers(self, range);
     const int unusual =
@@ -130,13 +130,13 @@ static int placement_oddness(const struct suspect *self)
 }
 
 /* Only OFS and FFS begin with the very type that their entry should have. */
-static int type_oddness(const struct suspect *self)
+static int type_oddness(const struct flipped_block *self)
 {
     const uint32_t type = rdb_get(self->block, PART_DOS_TYPE);
     uint8_t start[LONG_SIZE];
     struct error unreadable;
     if (dos_type_same_family(type, DOS_TYPE_DOS0) &&
-        dev_read(self->rdb->dev, entry_extent(self->block).first, start, sizeof start,
+        dev_read(self->rdb->dev, rdb_entry_extent(self->block).first, start, sizeof start,
                  &unreadable) &&
         get_be32(start) == type)
         return 0;
@@ -169,7 +169,7 @@ static int shape_oddness(const struct rdb *rdb, struct rdb_block header)
             rdb_get(header, RDSK_AREA_LAST) + UINT64_C(1));
 }
 
-static int length_oddness(const struct suspect *self)
+static int length_oddness(const struct flipped_block *self)
 {
     const uint64_t length = (uint64_t)rdb_get(self->block, AT_LONGS) * LONG_SIZE;
     const size_t size = self->rdb->sector_size;
@@ -182,16 +182,17 @@ static int length_oddness(const struct suspect *self)
     return rdb_get(self->block, AT_LONGS) != USUAL_LONGS;
 }
 
-static int handler_type_oddness(const struct suspect *self)
+static int handler_type_oddness(const struct flipped_block *self)
 {
     const rdb_chain *entries = &self->rdb->partitions;
     for (size_t i = 0; i < entries->count; i++)
-        if (entry_field(entries->items[i], PART_DOS_TYPE) == rdb_get(self->block, FSHD_DOS_TYPE))
+        if (rdb_entry_field(entries->items[i], PART_DOS_TYPE) ==
+            rdb_get(self->block, FSHD_DOS_TYPE))
             return 0;
     return UNUSUAL;
 }
 
-static int entry_oddness(const struct suspect *self, size_t field)
+static int entry_oddness(const struct flipped_block *self, size_t field)
 {
     if (field >= PART_NAME && field <= PART_NAME + PART_NAME_MAX)
         return name_oddness(self->block);
@@ -205,7 +206,7 @@ static int entry_oddness(const struct suspect *self, size_t field)
 }
 
 /* How odd the block is, in those respects that one of its longs bears on. */
-static int oddness(const struct suspect *self, size_t field)
+static int oddness(const struct flipped_block *self, size_t field)
 {
     const uint32_t value = rdb_get(self->block, field);
     if (field == AT_ID)
@@ -228,11 +229,11 @@ static int oddness(const struct suspect *self, size_t field)
 }
 
 struct best_flip {
-    struct flip flip; /* of no bit if there is none, or two are as good */
+    struct rdb_flip flip; /* of no bit if there is none, or two are as good */
     int gain;
 };
 
-static void weigh(const struct suspect *self, struct flip flip, struct best_flip *best)
+static void weigh(const struct flipped_block *self, struct rdb_flip flip, struct best_flip *best)
 {
     const uint32_t value = rdb_get(self->block, flip.field);
     rdb_put(self->block, flip.field, value ^ flip.bit);
@@ -246,20 +247,20 @@ static void weigh(const struct suspect *self, struct flip flip, struct best_flip
         best->flip.bit = 0;
 }
 
-bool rdb_find_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct flip *flip)
+bool rdb_find_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct rdb_flip *flip)
 {
     if (!rdb->context || ++rdb->flip_searches > MOST_SEARCHES)
         return false;
-    AUTO(suspect_free) struct suspect self = {rdb, block, id};
+    AUTO(flipped_block_free) struct flipped_block self = {rdb, block, id};
     struct best_flip best = {0};
     gather_links(&self);
     /* A wrong length changes what is summed, so the sum says nothing about it. */
     for (uint32_t bit = 1; bit != 0; bit <<= 1)
-        weigh(&self, (struct flip){AT_LONGS, bit}, &best);
+        weigh(&self, (struct rdb_flip){AT_LONGS, bit}, &best);
     const uint32_t bit = rdb_wrong_bit(block.bytes, rdb->sector_size);
     for (size_t field = 0; bit && field <= LAST_USUAL_LONG; field += LONG_SIZE)
         if (field != AT_LONGS)
-            weigh(&self, (struct flip){field, bit}, &best);
+            weigh(&self, (struct rdb_flip){field, bit}, &best);
     *flip = best.flip;
     return flip->bit != 0;
 }

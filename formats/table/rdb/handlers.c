@@ -139,8 +139,9 @@ static bool guess_type(const struct rdb *rdb, const char *line, uint32_t *dos_ty
         {"Professional-File-System", "PFS3"}, {"pfs3", "PFS3"}, {"SmartFilesystem", "SFS0"}};
     size_t wanted = 0;
     for (size_t i = 0; i < rdb->partitions.count; i++) {
-        const uint32_t type = entry_field(rdb->partitions.items[i], PART_DOS_TYPE);
-        if (entry_lacks_handler(rdb, rdb->partitions.items[i]) && !(wanted && type == *dos_type)) {
+        const uint32_t type = rdb_entry_field(rdb->partitions.items[i], PART_DOS_TYPE);
+        if (rdb_entry_lacks_handler(rdb, rdb->partitions.items[i]) &&
+            !(wanted && type == *dos_type)) {
             *dos_type = type;
             wanted++;
         }

@@ -14,7 +14,7 @@ enum {
     USUAL_STEP_RATE = 3,
 };
 
-struct shape {
+struct disk_geometry {
     uint64_t cylinders, heads, track_sectors;
     uint64_t own_cylinders; /* those set aside for the table */
 };
@@ -58,30 +58,30 @@ static enum confidence header_confidence(struct dev *dev, uint64_t offset, const
     return linked ? MATCH_LIKELY : MATCH_WEAK;
 }
 
-struct sighting {
+struct header_location {
     enum confidence confidence;
     uint32_t sector, sector_size;
     bool header; /* if not, the block is a partition's */
 };
 
-static struct sighting look_for_entry(struct dev *dev)
+static struct header_location look_for_entry(struct dev *dev)
 {
     uint8_t bytes[SECTOR_SIZE];
     for (uint32_t step = SECTOR_SIZE; step <= LARGE_SECTOR_SIZE; step *= 2) {
         for (uint32_t sector = 1; sector < HEADER_SECTORS; sector++) {
             const struct rdb_block entry = {sector, bytes};
             if (peek(dev, sector * step, ID_PART, bytes) && rdb_sealed(bytes, sizeof bytes) &&
-                entry_cylinder_size(entry) > 0 &&
+                rdb_entry_cylinder_size(entry) > 0 &&
                 GREATER(rdb_get(entry, PART_SECTOR_LONGS) * LONG_SIZE, SECTOR_SIZE) == step)
-                return (struct sighting){MATCH_WEAK, sector, step, false};
+                return (struct header_location){MATCH_WEAK, sector, step, false};
         }
     }
-    return (struct sighting){MATCH_NONE};
+    return (struct header_location){MATCH_NONE};
 }
 
-static struct sighting look_for_header(struct dev *dev)
+static struct header_location look_for_header(struct dev *dev)
 {
-    struct sighting best = {MATCH_NONE};
+    struct header_location best = {MATCH_NONE};
     uint8_t bytes[SECTOR_SIZE];
     for (uint32_t step = SECTOR_SIZE; step <= LARGE_SECTOR_SIZE; step *= 2) {
         for (uint32_t sector = 0; sector < HEADER_SECTORS; sector++) {
@@ -92,7 +92,7 @@ static struct sighting look_for_header(struct dev *dev)
                 continue;
             const enum confidence confidence = header_confidence(dev, sector * step, bytes);
             if (confidence > best.confidence)
-                best = (struct sighting){confidence, sector, size, true};
+                best = (struct header_location){confidence, sector, size, true};
             if (confidence == MATCH_CERTAIN)
                 return best;
         }
@@ -105,7 +105,7 @@ enum confidence rdb_probe(struct dev *dev)
     return look_for_header(dev).confidence;
 }
 
-static void make_header(struct rdb *rdb, uint32_t sector, struct shape shape)
+static void make_header(struct rdb *rdb, uint32_t sector, struct disk_geometry shape)
 {
     static const char identity[] = "PLATTER HARD DISK IMAGE 1.0 "; /* vendor, product, revision */
     const struct rdb_block header = rdb->header = rdb_make(rdb, sector, ID_RDSK, USUAL_LONGS);
@@ -149,10 +149,10 @@ static bool place_header(const struct rdb *rdb, uint32_t *sector, struct error *
 /* The geometry is a surviving entry's. The table's area ends where the first partition begins. */
 static bool replace_header(struct rdb *rdb, struct rdb_block entry, struct error *err)
 {
-    struct shape shape = {.heads = rdb_get(entry, PART_SURFACES),
-                          .track_sectors = rdb_get(entry, PART_TRACK_SECTORS),
-                          .own_cylinders = rdb_get(entry, PART_LOW_CYLINDER)};
-    const uint64_t cylinder_size = entry_cylinder_size(entry);
+    struct disk_geometry shape = {.heads = rdb_get(entry, PART_SURFACES),
+                                  .track_sectors = rdb_get(entry, PART_TRACK_SECTORS),
+                                  .own_cylinders = rdb_get(entry, PART_LOW_CYLINDER)};
+    const uint64_t cylinder_size = rdb_entry_cylinder_size(entry);
     uint32_t sector = 0;
     TRY(place_header(rdb, &sector, err));
     shape.cylinders = LESSER(rdb->dev->size / cylinder_size, UINT32_MAX);
@@ -161,7 +161,7 @@ static bool replace_header(struct rdb *rdb, struct rdb_block entry, struct error
     AUTO_FREE rdb_chain entries = {0};
     TRY(rdb_strays(rdb, ID_PART, &entries, err));
     for (size_t i = 0; i < entries.count; i++) {
-        const struct extent range = entry_extent(entries.items[i]);
+        const struct extent range = rdb_entry_extent(entries.items[i]);
         if (range.count > 0)
             shape.own_cylinders = LESSER(shape.own_cylinders, range.first / cylinder_size);
     }
@@ -173,7 +173,7 @@ static bool replace_header(struct rdb *rdb, struct rdb_block entry, struct error
 
 bool rdb_find_header(struct rdb *rdb, bool *lost, struct error *err)
 {
-    const struct sighting seen = look_for_header(rdb->dev);
+    const struct header_location seen = look_for_header(rdb->dev);
     struct rdb_block block = {0};
     rdb->sector_size = seen.sector_size;
     if (seen.confidence != MATCH_NONE)
@@ -189,10 +189,10 @@ bool rdb_find_header(struct rdb *rdb, bool *lost, struct error *err)
  * The smallest cylinders that the limits of old controllers allow. They are a power of two while
  * that can be, so that sizes in MiB come out exactly. Past 127 GiB, the limit on heads gives way.
  */
-static struct shape shape_for(uint64_t size, uint32_t sector_size)
+static struct disk_geometry shape_for(uint64_t size, uint32_t sector_size)
 {
     const uint64_t sectors = size / sector_size;
-    struct shape shape = {.heads = 1, .track_sectors = LEAST_TRACK_SECTORS};
+    struct disk_geometry shape = {.heads = 1, .track_sectors = LEAST_TRACK_SECTORS};
     while ((shape.cylinders = sectors / (shape.heads * shape.track_sectors)) > MAX_CYLINDERS) {
         if (shape.heads < MAX_HEADS) {
             shape.heads *= 2;
@@ -217,7 +217,7 @@ bool rdb_init(const struct context *context, struct dev *dev, struct error *err)
     const uint32_t sector_size = LESSER(sector_size_of(dev), MAX_SECTOR_SIZE);
     if (dev->size > 256 * TIB)
         return fail(err, ERR_UNSUPPORTED, "%s is too large for an RDB", SIZE_TEXT(dev->size));
-    const struct shape shape = shape_for(dev->size, sector_size);
+    const struct disk_geometry shape = shape_for(dev->size, sector_size);
     if (shape.cylinders <= shape.own_cylinders)
         return fail(err, ERR_NO_SPACE, "%s is too small for an RDB", SIZE_TEXT(dev->size));
     AUTO(rdb_free) struct rdb rdb = {.dev = dev, .sector_size = sector_size};

@@ -7,7 +7,7 @@
 #include <inttypes.h>
 
 /* A field that names the next block of a list. */
-struct link {
+struct list_link {
     struct rdb_block holder;
     size_t field;
 };
@@ -24,7 +24,7 @@ static const struct list_kind bad_block_kind = {ID_BADB, "bad-block list"};
 static const struct list_kind drive_code_kind = {ID_LSEG, "drive's start-up code"};
 
 /* A repair that is not allowed must not reach the block, which a later one may write. */
-static bool redirect(struct rdb *rdb, struct link link, uint32_t sector, struct error *err)
+static bool redirect(struct rdb *rdb, struct list_link link, uint32_t sector, struct error *err)
 {
     rdb_put(link.holder, link.field, sector);
     return rdb_write(rdb, link.holder, err);
@@ -32,7 +32,7 @@ static bool redirect(struct rdb *rdb, struct link link, uint32_t sector, struct 
 
 bool rdb_undo_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct error *err)
 {
-    struct flip flip = {AT_ID, rdb_get(block, AT_ID) ^ id};
+    struct rdb_flip flip = {AT_ID, rdb_get(block, AT_ID) ^ id};
     if (rdb_sealed(block.bytes, rdb->sector_size) ||
         (!flip.bit && !rdb_find_flip(rdb, block, id, &flip)))
         return true;
@@ -72,8 +72,8 @@ static bool find_rest(struct rdb *rdb, uint32_t id, uint32_t *rest, struct error
     *rest = END_OF_LIST;
     for (size_t i = 0; i < strays.count; i++) {
         const struct rdb_block stray = strays.items[i];
-        if (id == ID_PART &&
-            (entry_cylinder_size(stray) == 0 || entry_overlapping(rdb, entry_extent(stray))))
+        if (id == ID_PART && (rdb_entry_cylinder_size(stray) == 0 ||
+                              rdb_entry_overlapping(rdb, rdb_entry_extent(stray))))
             continue;
         const size_t length = run_length(&successors, stray.sector);
         if (length > longest) {
@@ -85,7 +85,7 @@ static bool find_rest(struct rdb *rdb, uint32_t id, uint32_t *rest, struct error
 }
 
 /* Moves `sector` on to the rest of the list, whether or not that is written. */
-static bool bridge(struct rdb *rdb, const struct list_kind *kind, struct link link,
+static bool bridge(struct rdb *rdb, const struct list_kind *kind, struct list_link link,
                    uint32_t *sector, struct error *err)
 {
     const uint32_t wrong = *sector;
@@ -102,7 +102,7 @@ static bool bridge(struct rdb *rdb, const struct list_kind *kind, struct link li
 }
 
 /* The block that a link leads to; its `bytes` are NULL at the end of the list. */
-static bool follow(struct rdb *rdb, const struct list_kind *kind, struct link link,
+static bool follow(struct rdb *rdb, const struct list_kind *kind, struct list_link link,
                    struct rdb_block *block, struct error *err)
 {
     *block = (struct rdb_block){0};
@@ -126,14 +126,14 @@ static void load_bad_blocks(struct rdb *rdb, struct rdb_block block)
 }
 
 /* Moves `link` past the block, or takes one that is of no use out of its list. */
-static bool vet(struct rdb *rdb, const struct list_kind *kind, struct link *link,
+static bool vet(struct rdb *rdb, const struct list_kind *kind, struct list_link *link,
                 struct rdb_block block, bool *usable, struct error *err)
 {
     const char *flaw = NULL;
     bool repair = false;
-    if (kind->id == ID_PART && entry_cylinder_size(block) == 0) {
+    if (kind->id == ID_PART && rdb_entry_cylinder_size(block) == 0) {
         char name[PARTITION_NAME_SIZE];
-        entry_name(block, name);
+        rdb_entry_name(block, name);
         flaw = "has an impossible geometry";
         repair = table_fault(&rdb->faults, &rdb_table.problems[RDB_ENTRY], block.sector,
                              "partition %s %s", name, flaw);
@@ -148,14 +148,14 @@ static bool vet(struct rdb *rdb, const struct list_kind *kind, struct link *link
     *usable = !flaw;
     if (repair)
         return redirect(rdb, *link, rdb_get(block, AT_NEXT), err);
-    *link = (struct link){block, AT_NEXT};
+    *link = (struct list_link){block, AT_NEXT};
     return flaw || check_sum(rdb, block, err);
 }
 
 static bool load_list(struct rdb *rdb, const struct list_kind *kind, size_t field, rdb_chain *chain,
                       struct error *err)
 {
-    struct link link = {rdb->header, field};
+    struct list_link link = {rdb->header, field};
     for (size_t steps = 0; !chain || steps <= MAX_LIST_LENGTH; steps++) {
         struct rdb_block block;
         bool usable = false;

@@ -184,13 +184,13 @@ bool rdb_load_sound(struct rdb *rdb, struct error *err);
 
 /* flipped_bit.c */
 
-struct flip {
+struct rdb_flip {
     size_t field;
     uint32_t bit;
 };
 
 /* For a block with a wrong checksum, which should have this id. */
-bool rdb_find_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct flip *flip);
+bool rdb_find_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct rdb_flip *flip);
 
 /* code.c */
 
@@ -201,25 +201,25 @@ uint8_t *rdb_join_code(const rdb_chain *blocks, size_t *size);
 
 /* executable.c */
 
-bool executable_is_whole(const uint8_t *code, size_t size);
+bool rdb_executable_is_whole(const uint8_t *code, size_t size);
 
 /* entry.c */
 
-uint32_t dos_type_for(const struct fs_type *contents);
+uint32_t rdb_dos_type_for(const struct fs_type *contents);
 
 /* 0 if the entry describes no possible range. */
-uint64_t entry_cylinder_size(struct rdb_block entry);
-struct extent entry_extent(struct rdb_block entry);
+uint64_t rdb_entry_cylinder_size(struct rdb_block entry);
+struct extent rdb_entry_extent(struct rdb_block entry);
 /* Of the partition that `range` overlaps; or NULL. */
-const struct rdb_block *entry_overlapping(const struct rdb *rdb, struct extent range);
+const struct rdb_block *rdb_entry_overlapping(const struct rdb *rdb, struct extent range);
 /* A field of the environment, or what the Amiga assumes where the entry stops short of it. */
-uint32_t entry_field(struct rdb_block entry, size_t field);
-void entry_name(struct rdb_block entry, char name[PARTITION_NAME_SIZE]);
-bool entry_is_named(struct rdb_block entry, const char *name);
-bool entry_lacks_handler(const struct rdb *rdb, struct rdb_block entry);
-struct partition entry_partition(const struct rdb *rdb, struct rdb_block entry);
-bool entry_change(const struct rdb *rdb, struct rdb_block entry,
-                  const struct partition_changes *changes, struct error *err);
+uint32_t rdb_entry_field(struct rdb_block entry, size_t field);
+void rdb_entry_name(struct rdb_block entry, char name[PARTITION_NAME_SIZE]);
+bool rdb_entry_is_named(struct rdb_block entry, const char *name);
+bool rdb_entry_lacks_handler(const struct rdb *rdb, struct rdb_block entry);
+struct partition rdb_entry_partition(const struct rdb *rdb, struct rdb_block entry);
+bool rdb_entry_change(const struct rdb *rdb, struct rdb_block entry,
+                      const struct partition_changes *changes, struct error *err);
 
 /* edit.c */
 

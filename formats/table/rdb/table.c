@@ -29,7 +29,7 @@ static void list_blocks(const struct rdb *rdb, extent_list *structures)
 static void list_loaded(const struct rdb *rdb, partition_list *partitions, extent_list *structures)
 {
     for (size_t i = 0; i < rdb->partitions.count; i++)
-        VEC_PUSH(partitions, entry_partition(rdb, rdb->partitions.items[i]));
+        VEC_PUSH(partitions, rdb_entry_partition(rdb, rdb->partitions.items[i]));
     list_blocks(rdb, structures);
     layout_mark_covering(partitions, structures);
 }
@@ -51,12 +51,12 @@ static bool describe(struct dev *dev, size_t index, fact_list *facts, struct err
     AUTO(rdb_free) struct rdb rdb = {.dev = dev};
     TRY(rdb_load_partitions(&rdb, err));
     const struct rdb_block entry = rdb.partitions.items[index];
-    facts_number(facts, "priority", (int32_t)entry_field(entry, PART_PRIORITY));
+    facts_number(facts, "priority", (int32_t)rdb_entry_field(entry, PART_PRIORITY));
     facts_flag(facts, "automount", !(rdb_get(entry, PART_FLAGS) & PART_NO_MOUNT));
-    facts_number(facts, "buffers", entry_field(entry, PART_BUFFERS));
-    facts_text(facts, "mask", "0x%" PRIX32, entry_field(entry, PART_MASK));
-    facts_text(facts, "max_transfer", "0x%" PRIX32, entry_field(entry, PART_MAX_TRANSFER));
-    facts_number(facts, "block_size", entry_partition(&rdb, entry).geometry.block_size);
+    facts_number(facts, "buffers", rdb_entry_field(entry, PART_BUFFERS));
+    facts_text(facts, "mask", "0x%" PRIX32, rdb_entry_field(entry, PART_MASK));
+    facts_text(facts, "max_transfer", "0x%" PRIX32, rdb_entry_field(entry, PART_MAX_TRANSFER));
+    facts_number(facts, "block_size", rdb_entry_partition(&rdb, entry).geometry.block_size);
     facts_number(facts, "low_cylinder", rdb_get(entry, PART_LOW_CYLINDER));
     facts_number(facts, "high_cylinder", rdb_get(entry, PART_HIGH_CYLINDER));
     facts_number(facts, "heads", rdb_get(entry, PART_SURFACES));
@@ -66,7 +66,7 @@ static bool describe(struct dev *dev, size_t index, fact_list *facts, struct err
 
 static bool type_suits(const struct partition *partition, const struct fs_type *type)
 {
-    const uint32_t present = partition->geometry.dos_type, usual = dos_type_for(type);
+    const uint32_t present = partition->geometry.dos_type, usual = rdb_dos_type_for(type);
     return present == usual || dos_type_serves(present, usual);
 }
 
@@ -92,14 +92,14 @@ static uint64_t measure_bad_blocks(struct dev *dev)
 static uint64_t unit_of(void *owner, size_t index)
 {
     const struct rdb *rdb = owner;
-    return entry_cylinder_size(rdb->partitions.items[index]);
+    return rdb_entry_cylinder_size(rdb->partitions.items[index]);
 }
 
 static bool shorten(void *owner, size_t index, uint64_t size, struct error *err)
 {
     struct rdb *rdb = owner;
     const struct rdb_block entry = rdb->partitions.items[index];
-    const uint32_t cylinders = (uint32_t)(size / entry_cylinder_size(entry));
+    const uint32_t cylinders = (uint32_t)(size / rdb_entry_cylinder_size(entry));
     rdb_put(entry, PART_HIGH_CYLINDER, rdb_get(entry, PART_LOW_CYLINDER) + cylinders - 1);
     return rdb_write(rdb, entry, err);
 }
@@ -109,7 +109,7 @@ static void check_names(const struct rdb *rdb, const partition_list *partitions)
     for (size_t later = 1; later < partitions->count; later++) {
         const char *name = partitions->items[later].name;
         size_t first = 0;
-        while (first < later && !entry_is_named(rdb->partitions.items[first], name))
+        while (first < later && !rdb_entry_is_named(rdb->partitions.items[first], name))
             first++;
         if (first < later)
             check_report(rdb->faults.check, &problems[RDB_NAME],
@@ -121,7 +121,7 @@ static void check_names(const struct rdb *rdb, const partition_list *partitions)
 /* OFS and FFS record neither of the two, and the Amiga goes by the entry. */
 static bool check_block_layout(struct rdb *rdb, struct rdb_block entry, struct error *err)
 {
-    const struct partition partition = entry_partition(rdb, entry);
+    const struct partition partition = rdb_entry_partition(rdb, entry);
     const struct geometry *stated = &partition.geometry;
     struct geometry found;
     if (!dos_type_same_family(stated->dos_type, DOS_TYPE_DOS0) ||
