@@ -4,6 +4,7 @@
  */
 #include "core/base/bytes.h"
 #include "core/check/blocks.h"
+#include "core/check/one_bit.h"
 #include "core/check/state.h"
 #include "core/fs/path.h"
 #include "core/fs/walk.h"
@@ -61,9 +62,8 @@ static unsigned weigh_piece(const struct inquiry *self, const extent_list *piece
     const bool beside =
         (before && before->first + before->count == *true_first) ||
         (index + 1 < pieces->count && pieces->items[index + 1].first == *true_first + piece.count);
-    const unsigned score =
-        SAME_LENGTH + (beside ? BESIDE_NEIGHBOUR : 0U) +
-        (__builtin_popcountll(*true_first ^ piece.first) == 1 ? ONE_BIT_APART : 0U);
+    const unsigned score = SAME_LENGTH + (beside ? BESIDE_NEIGHBOUR : 0U) +
+                           (one_bit_apart(*true_first, piece.first) ? ONE_BIT_APART : 0U);
     /* Writers allocate upwards, so the length alone does not move a piece out of that order. */
     const bool leaves_order =
         lies_between(pieces, index, piece.first) && !lies_between(pieces, index, *true_first);

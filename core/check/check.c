@@ -6,29 +6,6 @@
 
 #include <string.h>
 
-const struct problem core_problems[] = {
-    [CORE_USED_BUT_FREE] = {"used-but-free", PROBLEM_SAFE, "blocks in use are marked free",
-                            .cuts_nothing_off = true},
-    [CORE_LEAKED] = {"leaked", PROBLEM_WASTE, "blocks that nothing owns are marked used",
-                     .cuts_nothing_off = true},
-    [CORE_BITMAP_PAGE] = {"bitmap-unreadable", PROBLEM_SAFE, "part of the bitmap cannot be read",
-                          .cuts_nothing_off = true},
-    [CORE_CROSS_LINK] = {"cross-link", PROBLEM_LOSSY, "a file shares blocks with something else"},
-    [CORE_BENT_POINTER] = {"bent-pointer", PROBLEM_LOSSY,
-                           "a file points to other blocks than those marked used for it"},
-    [CORE_BAD_SECTOR] = {"bad-sector", PROBLEM_NOTE,
-                         "a file holds the filler for a sector that could not be dumped"},
-    [CORE_DATA_LOST] = {"data-lost", PROBLEM_NOTE, "what a repair took from a file"},
-    [CORE_REPAIR_FAILED] = {"repair-failed", PROBLEM_STUCK,
-                            "the repairs did not give a sound volume, and were not kept"},
-    {NULL},
-};
-
-bool problem_is_error(const struct problem *problem)
-{
-    return problem->kind != PROBLEM_NOTE && problem->kind != PROBLEM_TIDY;
-}
-
 bool finding_is_lossy(const struct finding *finding)
 {
     return finding->problem->kind == PROBLEM_LOSSY || finding->held_back;
@@ -146,8 +123,7 @@ void check_queue_dir(struct check *check, uint64_t id, const char *name)
 
 bool check_next_dir(struct check *check, uint64_t *id, uint64_t *parent)
 {
-    check->at_entry = false;
-    check->current_dir = NO_DIR;
+    check_at_volume(check);
     map_free(&check->names);
     if (check->next_dir == check->dirs.count)
         return false;
@@ -171,6 +147,12 @@ void check_at_dir(struct check *check, uint64_t id)
     uint64_t position = LOST_DIR;
     map_get(&check->dir_positions, id, &position);
     check->current_dir = (size_t)position;
+    check->at_entry = false;
+}
+
+void check_at_volume(struct check *check)
+{
+    check->current_dir = NO_DIR;
     check->at_entry = false;
 }
 

@@ -8,23 +8,8 @@
  */
 #pragma once
 
+#include "core/check/problems.h"
 #include "core/fs/driver.h"
-
-enum problem_kind {
-    PROBLEM_NOTE,  /* harmless; never repaired, and the status stays 0 */
-    PROBLEM_TIDY,  /* a note that a repair puts right all the same */
-    PROBLEM_WASTE, /* an error with a repair that loses nothing; writing stays safe meanwhile */
-    PROBLEM_SAFE,  /* an error with a repair that -p makes, unless it loses a name or a byte */
-    PROBLEM_LOSSY, /* an error whose repair guesses, or hides that contents are wrong: -y only */
-    PROBLEM_STUCK, /* an error with no repair */
-};
-
-struct problem {
-    const char *id; /* stable: scripts rely on it */
-    enum problem_kind kind;
-    const char *summary;
-    bool cuts_nothing_off; /* a wrong counter or flag, say: it cannot explain a leaked block */
-};
 
 #define NO_BLOCK UINT64_MAX
 
@@ -66,6 +51,8 @@ bool check_next_dir(struct check *check, uint64_t *id, uint64_t *parent);
 void check_at_entry(struct check *check, const char *name);
 /* Makes the directory `id` current again; if the walk never met it, then lost+found. */
 void check_at_dir(struct check *check, uint64_t id);
+/* Findings are now about the volume, and have no path. */
+void check_at_volume(struct check *check);
 /* Whether the current directory has had this name already, by the volume's case folding. */
 bool check_name_repeats(struct check *check, const char *name);
 

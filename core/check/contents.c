@@ -10,22 +10,6 @@
 /* A block of a table holds more extents than this; the spare ones are for lost+found. */
 enum { EXTENTS_IN_BLOCK = 50, SPARE_BLOCKS = 4 };
 
-bool contents_trim_holes(extent_list *blocks)
-{
-    const size_t before = blocks->count;
-    while (blocks->count > 0 && VEC_LAST(blocks).first == EXTENT_HOLE)
-        blocks->count--;
-    return blocks->count < before;
-}
-
-uint64_t contents_hole_total(const extent_list *blocks)
-{
-    uint64_t total = 0;
-    for (size_t i = 0; i < blocks->count; i++)
-        total += blocks->items[i].first == EXTENT_HOLE ? blocks->items[i].count : 0;
-    return total;
-}
-
 static bool add_zeros(struct fs *fs, uint64_t count, extent_list *blocks, struct error *err)
 {
     AUTO_FREE extent_list taken = {0};
@@ -41,7 +25,7 @@ static bool add_zeros(struct fs *fs, uint64_t count, extent_list *blocks, struct
 bool contents_fill_holes(struct fs *fs, struct check *check, const struct problem *problem,
                          uint64_t owner, extent_list *blocks, struct error *err)
 {
-    const uint64_t needed = contents_hole_total(blocks);
+    const uint64_t needed = extents_hole_total(blocks);
     uint64_t room = 0;
     if (needed == 0)
         return true;
@@ -152,8 +136,7 @@ bool contents_gather_headless(struct fs *fs, struct check *check, struct claims 
         }
     }
     files->count = kept;
-    uint64_t none = 0;
-    check_next_dir(check, &none, NULL); /* leaves no path current */
+    check_at_volume(check);
     return true;
 }
 

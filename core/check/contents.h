@@ -3,10 +3,6 @@
 
 #include "core/check/check.h"
 
-/* Drops the holes at the end of a list, which keep nothing in place. True if there were any. */
-bool contents_trim_holes(extent_list *blocks);
-/* The blocks of a list that are holes. */
-uint64_t contents_hole_total(const extent_list *blocks);
 /*
  * For `mend`: gives each hole blocks of zeros. On a volume without room for them, it closes the
  * holes instead, and warns with a finding of `problem` about the current path.

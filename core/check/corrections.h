@@ -6,6 +6,8 @@
 
 #include "core/base/map.h"
 #include "core/check/check.h"
+#include "core/check/corrected_view.h"
+#include "core/check/one_bit.h"
 
 struct field_type {
     const struct problem *problem;
@@ -23,15 +25,11 @@ struct correction {
     struct field field;
     uint32_t stated, value;
     bool reported;
-    bool overwritten; /* by another repair, which has then had the last word */
 };
 
 struct corrections {
-    struct dev view; /* first, for its operations */
-    struct fs *fs;
-    struct dev *dev;
-    VEC(struct correction) list;
-    struct bitset sectors; /* that hold one */
+    struct corrected_view view;
+    VEC(struct correction) list; /* in step with the patches of the view */
     struct map owners;
 };
 
@@ -43,8 +41,3 @@ bool corrections_add(struct corrections *self, struct field field, uint32_t valu
 /* Reports those of one owner, which is the current path, and writes those that may be. */
 bool corrections_report(struct corrections *self, struct check *check, uint64_t owner,
                         struct error *err);
-
-static inline bool one_bit_apart(uint32_t a, uint32_t b)
-{
-    return __builtin_popcount(a ^ b) == 1;
-}

@@ -16,7 +16,7 @@ typedef VEC(struct proposal) proposal_list;
 
 uint64_t flip_search_total(const struct flip_search *search)
 {
-    return bitmap_layout(search->corrections->fs->bitmap)->count;
+    return bitmap_layout(search->corrections->view.fs->bitmap)->count;
 }
 
 bool flip_search_in_range(const struct flip_search *search, uint64_t first, uint64_t count)
@@ -64,7 +64,7 @@ static void hold_extents(struct flip_search *search)
 
 static bool load_used(struct flip_search *search, struct error *err)
 {
-    struct bitmap *bitmap = search->corrections->fs->bitmap;
+    struct bitmap *bitmap = search->corrections->view.fs->bitmap;
     const size_t page_size = bitmap_layout(bitmap)->page_size;
     const size_t page_words = page_size / sizeof(uint32_t);
     AUTO_FREE uint32_t *words = xmalloc(page_size);
@@ -142,7 +142,7 @@ static bool correct_links(struct flip_search *search)
         for (uint32_t bit = 1; any_leaked && bit != 0; bit <<= 1)
             if (bitset_has(&search->leaked, link->target ^ bit))
                 propose(search, link, link->target ^ bit, &proposals);
-        if (proposals.count == before && one_bit_apart(link->target, 0))
+        if (proposals.count == before && has_one_bit(link->target))
             propose(search, link, 0, &proposals);
         if (proposals.count == before && link->bad && link->provable &&
             wide_searches++ < MOST_WIDE_SEARCHES)

@@ -12,7 +12,7 @@ struct last_block {
 
 static bool read_last(const struct flip_search *search, uint64_t block, struct last_block *last)
 {
-    const struct fs *fs = search->corrections->fs;
+    const struct fs *fs = search->corrections->view.fs;
     struct extent area = last->file->inside;
     struct error ignored;
     if (area.count == 0)

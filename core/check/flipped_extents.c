@@ -126,7 +126,7 @@ static void consider(const struct subject *subject, struct extent run, proposal_
         flip_search_all_in(subject->search, &subject->search->used, own->first, own->count))
         return;
     if (subject->suspicion == LOOKS_SOUND &&
-        is_blank(subject->search->corrections->fs, run.first + run.count - 1))
+        is_blank(subject->search->corrections->view.fs, run.first + run.count - 1))
         return;
     const int rank = 2 * gain + place_rank(subject, run.first) - place_rank(subject, own->first);
     VEC_PUSH(proposals, (struct proposal){*subject, run, rank,
@@ -278,7 +278,7 @@ static void doubt_short_file(struct flip_search *search, const struct stored_fil
             return;
         next = bitset_find(&search->leaked, next, total, true);
     } else {
-        while (bitset_has(&search->leaked, next) && is_blank(search->corrections->fs, next))
+        while (bitset_has(&search->leaked, next) && is_blank(search->corrections->view.fs, next))
             next++;
     }
     if (!bitset_has(&search->leaked, next) ||

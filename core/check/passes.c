@@ -19,8 +19,7 @@ static bool follow_up(struct check *check, struct error *err)
     struct volume *volume = check->volume;
     struct fs *fs = volume->fs;
     const struct claims *claims = check_content_claims(check);
-    check->current_dir = NO_DIR;
-    check->at_entry = false;
+    check_at_volume(check);
     volume->changed = true; /* the driver's `prepare` is for ordinary writes */
     if (check->repairs > 0 && claims)
         blocks_add_all(&check->ledger->expendable, &claims->structures, claims->first,
@@ -40,8 +39,8 @@ static bool follow_up(struct check *check, struct error *err)
 
 static bool one_pass(const struct subject *subject, struct check *check, struct error *err)
 {
-    if (subject->table)
-        return subject->table->check(subject->request.context, subject->request.dev, check, err);
+    if (subject->structure_pass)
+        return subject->structure_pass(subject->request.context, subject->request.dev, check, err);
     TRY(volume_mount(subject->driver, &subject->request, "", &check->volume, err));
     TRY(subject->driver->check(check->volume->fs, check, err));
     return follow_up(check, err);

@@ -54,7 +54,7 @@ static bool judge(const struct subject *subject, struct trial *trial, struct err
      * A table has no files, and judges its own repairs. The check before a write only rebuilds a
      * bitmap, and refuses if a file needed more.
      */
-    trial->harmless = overlay_is_empty(trial->overlay) || subject->table || subject->quick;
+    trial->harmless = overlay_is_empty(trial->overlay) || subject->structure_pass || subject->quick;
     if (trial->harmless)
         return true;
     TRY(effect_on_volume(subject->driver, &subject->request, trial->overlay, &trial->losses, err));
@@ -245,7 +245,7 @@ static bool make_other_repairs(const struct subject *subject, struct trial *kept
     const struct subject after = seen_through(subject, overlay);
     TRY(check_until_stable(&after, REPAIR_ALL, &kept->ledger, err));
     kept->result.lossy = !overlay_is_empty(overlay);
-    if (kept->result.lossy && !subject->table)
+    if (kept->result.lossy && !subject->structure_pass)
         TRY(report_losses(&before, overlay, &kept->ledger, err));
     return overlay_apply(overlay, err);
 }

@@ -24,10 +24,11 @@ bool check_volume(const struct driver *driver, const struct mount_request *reque
     return run((struct subject){.driver = driver, .request = *request}, policy, result, err);
 }
 
-bool check_table(const struct context *context, const struct table_driver *table, struct dev *dev,
-                 enum repair_policy policy, struct check_result *result, struct error *err)
+bool check_structure(const struct context *context, structure_pass *pass, struct dev *dev,
+                     enum repair_policy policy, struct check_result *result, struct error *err)
 {
-    return run((struct subject){.table = table, .request = {context, dev}}, policy, result, err);
+    return run((struct subject){.structure_pass = pass, .request = {context, dev}}, policy, result,
+               err);
 }
 
 void check_foresee_repair(const struct driver *driver, const struct mount_request *request,

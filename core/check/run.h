@@ -2,7 +2,6 @@
 #pragma once
 
 #include "core/check/check.h"
-#include "core/disk/table.h"
 
 enum repair_policy { REPAIR_NONE, REPAIR_SAFE, REPAIR_ALL };
 
@@ -31,8 +30,13 @@ struct check_result {
  */
 bool check_volume(const struct driver *driver, const struct mount_request *request,
                   enum repair_policy policy, struct check_result *result, struct error *err);
-bool check_table(const struct context *context, const struct table_driver *table, struct dev *dev,
-                 enum repair_policy policy, struct check_result *result, struct error *err);
+/* One pass over a structure that holds no files, such as a partition table. */
+typedef bool structure_pass(const struct context *context, struct dev *dev, struct check *check,
+                            struct error *err);
+/* As check_volume. With no files to compare, the kind of each problem says whether its repair is
+ * safe. */
+bool check_structure(const struct context *context, structure_pass *pass, struct dev *dev,
+                     enum repair_policy policy, struct check_result *result, struct error *err);
 /* After a check that found errors: tries REPAIR_SAFE in memory, and marks what it holds back. */
 void check_foresee_repair(const struct driver *driver, const struct mount_request *request,
                           struct check_result *result);
@@ -45,8 +49,7 @@ void check_result_free(struct check_result *result);
 bool check_before_writing(const struct driver *driver, const struct mount_request *request,
                           bool rebuild, struct error *err);
 
-bool problem_is_error(const struct problem *problem);
 /* Whether only REPAIR_ALL repairs it. */
 bool finding_is_lossy(const struct finding *finding);
-/* Those that core reports for every format; ends with a NULL id. */
-extern const struct problem core_problems[];
+
+#include "core/disk/table.h" /* FORWARD */

@@ -4,17 +4,6 @@
 #include "core/check/run.h"
 #include "core/fs/volume.h"
 
-enum core_problem {
-    CORE_USED_BUT_FREE,
-    CORE_LEAKED,
-    CORE_BITMAP_PAGE,
-    CORE_CROSS_LINK,
-    CORE_BENT_POINTER,
-    CORE_BAD_SECTOR,
-    CORE_DATA_LOST,
-    CORE_REPAIR_FAILED,
-};
-
 /* Positions are bits: block numbers less the bitmap's first. */
 struct claims {
     struct bitmap *bitmap;
@@ -62,7 +51,7 @@ struct ledger {
 /* A file system, or else a partition table. */
 struct subject {
     const struct driver *driver;
-    const struct table_driver *table;
+    structure_pass *structure_pass;
     struct mount_request request;
     bool quick;
 };

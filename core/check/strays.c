@@ -126,8 +126,7 @@ bool check_strays(struct check *check, struct claims *claims, struct stray_searc
     /* A repair that is still to come may give the strays a better home than they would get now. */
     struct hunt hunt = {check, claims, search, .repairable = check->errors_left == 0};
     const bool done = check->quick || run_hunt(&hunt, err);
-    check->current_dir = NO_DIR;
-    check->at_entry = false;
+    check_at_volume(check);
     free(hunt.strays.items);
     map_free(&hunt.dirs);
     map_free(&search->listed);

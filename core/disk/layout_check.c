@@ -181,6 +181,12 @@ static bool check_container(const struct layout *layout, const struct partition 
     return true;
 }
 
+bool check_table(const struct context *context, const struct table_driver *table, struct dev *dev,
+                 enum repair_policy policy, struct check_result *result, struct error *err)
+{
+    return check_structure(context, table->check, dev, policy, result, err);
+}
+
 bool layout_check(struct layout *layout, struct check *check, struct error *err)
 {
     struct table_space own = {layout->driver->name, layout->partitions, layout->structures};

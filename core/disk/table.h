@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "core/check/run.h"
 #include "core/fs/driver.h"
 
 enum { PARTITION_NAME_SIZE = 96, PARTITION_TYPE_SIZE = 24 };
@@ -81,9 +82,6 @@ struct handler_request {
     extent_list taken; /* as for a partition */
 };
 
-struct check;
-struct problem;
-
 struct table_driver {
     const char *name;
     const struct problem *problems; /* ends with a NULL id */
@@ -106,8 +104,7 @@ struct table_driver {
     /* How many bytes of the disk the table lists as bad. Optional. */
     uint64_t (*measure_bad_blocks)(struct dev *dev);
     /* One pass, as for a file system; only check_report and check_found_errors apply. */
-    bool (*check)(const struct context *context, struct dev *dev, struct check *check,
-                  struct error *err);
+    structure_pass *check;
 
     /* Editing keeps every byte that it does not know, and refuses a broken table. */
     bool (*init)(const struct context *context, struct dev *dev, struct error *err);
@@ -125,5 +122,9 @@ struct table_driver {
                         const struct handler_request *request, struct error *err);
     bool (*remove_handler)(struct dev *dev, const char *which, struct error *err);
 };
+
+/* Checks and repairs a table, as check_volume does a file system. */
+bool check_table(const struct context *context, const struct table_driver *table, struct dev *dev,
+                 enum repair_policy policy, struct check_result *result, struct error *err);
 
 void handler_list_free(handler_list *handlers);

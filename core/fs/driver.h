@@ -36,6 +36,19 @@ struct node {
     struct attrs attrs;
 };
 
+/* A directory under its original name, and not a hard link to one. */
+static inline bool node_is_real_directory(const struct node *node)
+{
+    return node->type == NODE_DIR && !node->hard_link;
+}
+
+/* What a path goes through to reach another place: a symbolic link, or a hard link to a directory.
+ */
+static inline bool node_leads_elsewhere(const struct node *node)
+{
+    return node->type == NODE_SYMLINK || (node->type == NODE_DIR && node->hard_link);
+}
+
 struct listing {
     /* Returning false ends the listing, which then returns false and leaves `err` alone. */
     bool (*entry)(struct listing *listing, const struct node *node, struct error *err);

@@ -31,6 +31,31 @@ uint64_t extents_total(const extent_list *list)
     return total;
 }
 
+bool extents_trim_holes(extent_list *list)
+{
+    const size_t before = list->count;
+    while (list->count > 0 && VEC_LAST(list).first == EXTENT_HOLE)
+        list->count--;
+    return list->count < before;
+}
+
+uint64_t extents_hole_total(const extent_list *list)
+{
+    uint64_t total = 0;
+    for (size_t i = 0; i < list->count; i++)
+        total += list->items[i].first == EXTENT_HOLE ? list->items[i].count : 0;
+    return total;
+}
+
+void extents_add_as_bytes(extent_list *bytes, const extent_list *blocks, uint32_t block_size)
+{
+    for (size_t i = 0; i < blocks->count; i++) {
+        const struct extent run = blocks->items[i];
+        extents_add(bytes, run.first == EXTENT_HOLE ? EXTENT_HOLE : run.first * block_size,
+                    run.count * block_size);
+    }
+}
+
 void extents_keep_first(extent_list *list, uint64_t count)
 {
     size_t kept = 0;

@@ -19,7 +19,14 @@ void extents_add(extent_list *list, uint64_t first, uint64_t count);
 #define EXTENT_HOLE UINT64_MAX
 void extents_add_hole(extent_list *list, uint64_t count);
 
+/* Appends runs of blocks, holes included, to a list that counts in bytes. */
+void extents_add_as_bytes(extent_list *bytes, const extent_list *blocks, uint32_t block_size);
+
 uint64_t extents_total(const extent_list *list);
+/* The part of that total which is holes. */
+uint64_t extents_hole_total(const extent_list *list);
+/* Drops the holes at the end of a list, which keep nothing in place. True if there were any. */
+bool extents_trim_holes(extent_list *list);
 /* Cuts the list down to a total of at most `count`. */
 void extents_keep_first(extent_list *list, uint64_t count);
 

@@ -41,7 +41,6 @@ struct limits {
     uint64_t file_max;
     enum link_syntax link_syntax;
     uint32_t link_target_max;
-    bool links_move_entries; /* making a hard link can outdate the handles of other entries */
 };
 
 /* The nearest time in the format's range, rounded down to its step. */

@@ -54,7 +54,7 @@ static bool follow_absolute(struct resolver *self, const char *target, struct er
 static bool follow(struct resolver *self, struct error *err)
 {
     const struct node *node = trail_node(self->trail);
-    if (node->type != NODE_SYMLINK && !(node->type == NODE_DIR && node->hard_link))
+    if (!node_leads_elsewhere(node))
         return true;
     if (++self->hops > MAX_LINK_HOPS)
         return fail(err, ERR_LIMIT, "too many levels of links");

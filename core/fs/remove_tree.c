@@ -32,7 +32,7 @@ static bool remove_node(struct volume *volume, const struct node *dir, struct no
                         const char *path, unsigned depth, const struct removal *how,
                         struct error *err)
 {
-    const bool real_directory = node->type == NODE_DIR && !node->hard_link;
+    const bool real_directory = node_is_real_directory(node);
     if (real_directory && !how->recursive && (!how->empty_directories || node->linked))
         return fail(err, ERR_WRONG_TYPE, "%s%s: is a directory; -r removes it", volume->place,
                     path);

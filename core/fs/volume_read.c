@@ -165,10 +165,8 @@ bool volume_map(struct volume *volume, const struct node *file, extent_list *byt
 static char *find_doubt(struct volume *volume, const struct node *file, const extent_list *bytes)
 {
     const struct fs *fs = volume->fs;
-    uint64_t missing = 0;
+    const uint64_t missing = extents_hole_total(bytes);
     uint64_t shared = 0;
-    for (size_t i = 0; i < bytes->count; i++)
-        missing += bytes->items[i].first == EXTENT_HOLE ? bytes->items[i].count : 0;
     if (missing > 0)
         return xasprintf("%s of its blocks cannot be found, and are read as zeros",
                          SIZE_TEXT(missing));

@@ -209,9 +209,6 @@ bool volume_link(struct volume *volume, const struct node *dir, const char *name
     TRY(volume_refresh(volume, &object, err));
     TRY(fs->driver->link(fs, &object, node, err));
     node->linked = node->hard_link = true;
-    /* Joining the list of links can move the entries of the other names. */
-    if (fs->limits.links_move_entries)
-        name_index_clear(&volume->index);
     name_index_add(&volume->index, fs, node);
     return true;
 }

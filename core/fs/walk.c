@@ -111,8 +111,7 @@ static bool advance(struct walk *walk)
 static bool follow_link(struct walk *walk)
 {
     struct node *node = &walk->step.node;
-    if (!walk->follow ||
-        (node->type != NODE_SYMLINK && !(node->type == NODE_DIR && node->hard_link)))
+    if (!walk->follow || !node_leads_elsewhere(node))
         return true;
     struct error why;
     AUTO_FREE struct trail trail = {0};
@@ -140,7 +139,7 @@ bool walk_next(struct walk *walk, const struct walk_step **step, struct error *e
     } while (!follow_link(walk));
     if (++walk->visited > MAX_ENTRIES)
         return fail(err, ERR_LIMIT, "%s: more than %d entries", walk->volume->place, MAX_ENTRIES);
-    walk->descend = walk->step.node.type == NODE_DIR && !walk->step.node.hard_link;
+    walk->descend = node_is_real_directory(&walk->step.node);
     walk->step.path = walk->path;
     walk->step.relative = walk->relative;
     walk->step.depth = walk->frames.count;

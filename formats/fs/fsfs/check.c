@@ -5,13 +5,12 @@
 #include <inttypes.h>
 
 const struct problem fsfs_problems[] = {
-    [TRUNCATED] = {"truncated", PROBLEM_STUCK, "the image ends before the volume does"},
+    [TRUNCATED] = TRUNCATED_PROBLEM("the image ends before the volume does"),
     [BAD_VOLUME_BLOCK] = {"bad-volume-block", PROBLEM_LOSSY,
                           "the volume block is destroyed, or points astray"},
     [BAD_BLOCK_LIST] = {"bad-block-list", PROBLEM_LOSSY, "the list of bad blocks is damaged"},
     [ON_BAD_BLOCK] = {"on-bad-block", PROBLEM_LOSSY, "something lies on a block listed as bad"},
-    [FREE_COUNT] = {"free-count", PROBLEM_WASTE, "the count of free blocks is not the bitmap's",
-                    .cuts_nothing_off = true},
+    [FREE_COUNT] = FREE_COUNT_PROBLEM("the count of free blocks is not the bitmap's"),
     [BAD_ROOT] = {"bad-root", PROBLEM_LOSSY, "the root's block is destroyed"},
     [BAD_FOLDER] = {"bad-folder", PROBLEM_LOSSY, "a folder's record names no folder block"},
     [FOLDER_CHAIN] = {"folder-chain", PROBLEM_LOSSY, "a chain of support blocks breaks or loops"},
@@ -20,11 +19,10 @@ const struct problem fsfs_problems[] = {
                       .cuts_nothing_off = true},
     [ENTRY_COUNT] = {"entry-count", PROBLEM_SAFE, "a folder's count of entries is wrong"},
     [BAD_FILE_BLOCK] = {"bad-file-block", PROBLEM_LOSSY, "a file's record names no file block"},
-    [LISTED_TWICE] = {"listed-twice", PROBLEM_LOSSY, "two records name one block"},
-    [BAD_NAME] = {"bad-name", PROBLEM_LOSSY, "a name holds a slash, is . or .., or is not UTF-8",
-                  .cuts_nothing_off = true},
-    [DUPLICATE_NAME] = {"duplicate-name", PROBLEM_LOSSY, "a folder has a name twice",
-                        .cuts_nothing_off = true},
+    [LISTED_TWICE] = LISTED_TWICE_PROBLEM("two records name one block"),
+    [BAD_NAME] =
+        BAD_NAME_PROBLEM(PROBLEM_LOSSY, "a name holds a slash, is . or .., or is not UTF-8"),
+    [DUPLICATE_NAME] = DUPLICATE_NAME_PROBLEM(PROBLEM_LOSSY, "a folder has a name twice"),
     [WRONG_CONTAINER] = {"wrong-container", PROBLEM_SAFE, "a block names the wrong folder"},
     [RECOVERY_NAME] = {"recovery-name", PROBLEM_SAFE, "a block's name is not its record's",
                        .cuts_nothing_off = true},
@@ -34,7 +32,7 @@ const struct problem fsfs_problems[] = {
     [TABLE_SUMMARY] = {"table-summary", PROBLEM_SAFE, "the fields that sum a table up are wrong",
                        .cuts_nothing_off = true},
     [IN_BAND] = {"in-band", PROBLEM_NOTE, "a file lies in the folder band"},
-    [ORPHAN] = {"orphan", PROBLEM_SAFE, "a file or folder is in use, but no folder holds it"},
+    [ORPHAN] = ORPHAN_PROBLEM("a file or folder is in use, but no folder holds it"),
     [NAME_LOST] = {"name-cut", PROBLEM_NOTE, "only the start of an orphan's name is left"},
     {NULL},
 };
@@ -118,12 +116,8 @@ static bool check_fixed_blocks(struct checker *checker, bool *usable, struct err
 {
     struct fsfs *self = checker->self;
     const struct volume_block *volume = &self->volume;
-    const uint64_t present = self->fs.dev->size / BLOCK_BYTES;
-    if (present < volume->total) {
-        REPORT(checker, TRUNCATED, present, "only %" PRIu64 " of its %" PRIu32 " blocks are there",
-               present, volume->total);
+    if (check_volume_is_truncated(checker->check, &fsfs_problems[TRUNCATED], volume->total))
         return true;
-    }
     const bool search = check_search_is_due(checker->check);
     /* Any other repair would write the volume block too. */
     if (self->volume_rebuilt &&

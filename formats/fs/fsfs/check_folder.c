@@ -84,12 +84,11 @@ static bool check_way_back(struct checker *checker, const struct node *node, uin
 /* True if the entry is to come back under another name. */
 static bool check_name(struct checker *checker, struct node *node)
 {
-    bool rename = false;
-    if (strchr(node->name, '/') || path_has_dots(node->name) || !utf8_valid(node->name))
-        rename = REPORT(checker, BAD_NAME, node->id, "the name is not a valid one");
-    else if (check_name_repeats(checker->check, node->name))
-        rename = REPORT(checker, DUPLICATE_NAME, node->id, "another entry has the same name");
-    if (!rename)
+    const struct name_problems problems = {&fsfs_problems[BAD_NAME],
+                                           &fsfs_problems[DUPLICATE_NAME]};
+    const bool valid =
+        !strchr(node->name, '/') && !path_has_dots(node->name) && utf8_valid(node->name);
+    if (!check_entry_name(checker->check, problems, node, valid))
         return false;
     if (!strchr(node->name, '/') && path_has_dots(node->name))
         node->name[0] = '_';

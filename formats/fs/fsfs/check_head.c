@@ -79,7 +79,7 @@ static bool check_size(struct checker *checker, uint64_t block, uint8_t *head, e
          (last < BLOCK_BYTES && could_end(self, data, stated, last))))
         blocks = stated;
     extents_keep_first(data, blocks);
-    contents_trim_holes(data);
+    extents_trim_holes(data);
     blocks = extents_total(data);
     if (blocks == 0)
         last = 0;
@@ -88,11 +88,11 @@ static bool check_size(struct checker *checker, uint64_t block, uint8_t *head, e
         last = BLOCK_BYTES;
     const uint64_t size = blocks ? (blocks - 1) * BLOCK_BYTES + last : 0;
     put_le16(head + HEAD_LAST_BYTES, last);
-    if (damage && contents_hole_total(data) > 0)
+    if (damage && extents_hole_total(data) > 0)
         return REPORT(checker, BROKEN_TABLE, block,
                       "%s; of its %" PRIu64 " bytes, %" PRIu64 " become zeros and %" PRIu64
                       " are cut off",
-                      damage, old_size, contents_hole_total(data) * BLOCK_BYTES,
+                      damage, old_size, extents_hole_total(data) * BLOCK_BYTES,
                       old_size - LESSER(size, old_size));
     if (damage)
         return REPORT(checker, BROKEN_TABLE, block,
@@ -137,7 +137,7 @@ static bool check_inside(struct checker *checker, uint64_t block, uint8_t *head)
 /* A small file whose count of blocks is wrong has its contents where the table would be. */
 static bool could_be_inside(const uint8_t *head, const struct file_table *table)
 {
-    return extents_total(&table->data) == contents_hole_total(&table->data) &&
+    return extents_total(&table->data) == extents_hole_total(&table->data) &&
            get_le32(head + FILE_USED_ENTRIES) == 0 &&
            get_le16(head + HEAD_LAST_BYTES) <= MOST_INSIDE;
 }

@@ -81,7 +81,7 @@ static bool recognise_stray(struct stray_search *search, uint64_t block, struct 
         note_children(checker, (uint32_t)block);
     name_stray(checker, head, node);
     search->explained += 1 + fsfs_acl_run(head).count + table.fa_blocks.count +
-                         extents_total(&table.data) - contents_hole_total(&table.data);
+                         extents_total(&table.data) - extents_hole_total(&table.data);
     return true;
 }
 

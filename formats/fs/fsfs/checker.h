@@ -1,6 +1,7 @@
 /* What the parts of the FSFS checker share. */
 #pragma once
 
+#include "core/check/common_checks.h"
 #include "core/check/corrections.h"
 #include "core/check/strays.h"
 #include "formats/fs/fsfs/internal.h"

@@ -123,7 +123,7 @@ void fsfs_walk_file(struct walker *walker, uint32_t file, uint8_t *head)
     const uint16_t size = get_le16(head + HEAD_LAST_BYTES);
     const bool holds_file = size == 0 ? get_le32(head + HEAD_CONTAINER) != 0
                                       : size <= MOST_INSIDE && !all_zero(head + FILE_INSIDE, size);
-    if (summary == 0 && !has_table && holds_file && one_bit_apart(get_le32(head + HEAD_COUNT), 0))
+    if (summary == 0 && !has_table && holds_file && has_one_bit(get_le32(head + HEAD_COUNT)))
         fsfs_correct(walker, &block_count, file, file, head, HEAD_COUNT, 0);
     struct stored_file stored = {file,
                                  &extent_first,

@@ -97,7 +97,7 @@ static void correct_record(const struct raw_page *page, size_t at)
     const size_t length = head[HEAD_NAME_LENGTH];
     if (length == stated)
         correct_name(page, at, head);
-    else if (one_bit_apart((uint32_t)length, (uint32_t)stated) && name_fits(record, room, length) &&
+    else if (one_bit_apart(length, stated) && name_fits(record, room, length) &&
              fsfs_head_has_name(head, (const char *)record + RECORD_NAME, length) &&
              ends_record(page, at + record_size(length)) &&
              !(name_fits(record, room, stated) && ends_record(page, at + record_size(stated))))
@@ -157,8 +157,7 @@ static void correct_lengths(const struct raw_page *page, size_t fields)
         if (!is_vouched_for(page, at, head))
             break;
     }
-    if (one_bit_apart((uint32_t)(at - start), (uint32_t)stated) &&
-        all_zero(page->bytes + at, BLOCK_BYTES - at))
+    if (one_bit_apart(at - start, stated) && all_zero(page->bytes + at, BLOCK_BYTES - at))
         fsfs_correct(page->walker, &used_bytes, page->folder, page->block, page->bytes,
                      fields + PAGE_USED, (uint32_t)(at - start));
 }

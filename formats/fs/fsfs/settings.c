@@ -1,5 +1,5 @@
 /* Weighing each field of the volume block against the others, and against what they point to. */
-#include "core/check/corrections.h"
+#include "core/check/one_bit.h"
 #include "formats/fs/fsfs/internal.h"
 
 /* A count of free blocks that is this close to a bitmap's still vouches for it. */

@@ -92,11 +92,7 @@ bool fsfs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct
     const uint64_t found = extents_total(&table.data);
     if (found < blocks && blocks < fsfs_of(fs)->volume.total)
         extents_add_hole(&table.data, blocks - found);
-    for (size_t i = 0; i < table.data.count; i++) {
-        const struct extent run = table.data.items[i];
-        extents_add(bytes, run.first == EXTENT_HOLE ? EXTENT_HOLE : run.first * BLOCK_BYTES,
-                    run.count * BLOCK_BYTES);
-    }
+    extents_add_as_bytes(bytes, &table.data, BLOCK_BYTES);
     return whole || err->code == ERR_DAMAGED;
 }
 

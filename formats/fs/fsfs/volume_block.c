@@ -1,5 +1,5 @@
 /* The volume block: recognising it, reading and writing it, and doing without it. */
-#include "core/check/corrections.h"
+#include "core/check/one_bit.h"
 #include "formats/fs/fsfs/internal.h"
 
 #include <inttypes.h>

@@ -7,14 +7,14 @@
 
 const struct problem mcfs_problems[] = {
     [BAD_REGION] = {"format-region", PROBLEM_SAFE, "the format region is damaged"},
-    [TRUNCATED] = {"truncated", PROBLEM_STUCK, "the image ends inside the volume"},
+    [TRUNCATED] = TRUNCATED_PROBLEM("the image ends inside the volume"),
     [BROKEN_BLOCK] = {"broken-block", PROBLEM_LOSSY,
                       "in a world, wool has been broken or replaced"},
     [BAD_SYSTEM_CHAIN] = {"system-chain", PROBLEM_SAFE, "the FAT's own chain is not consecutive"},
     [BAD_ENTRY] = {"bad-entry", PROBLEM_LOSSY, "a directory entry is unreadable"},
     [BAD_FIELD] = {"bad-field", PROBLEM_SAFE, "unknown flags, or a directory with a size"},
-    [BAD_NAME] = {"bad-name", PROBLEM_SAFE, "a name is not one that the format allows"},
-    [DUPLICATE_NAME] = {"duplicate-name", PROBLEM_SAFE, "a directory has a name twice"},
+    [BAD_NAME] = BAD_NAME_PROBLEM(PROBLEM_SAFE, "a name is not one that the format allows"),
+    [DUPLICATE_NAME] = DUPLICATE_NAME_PROBLEM(PROBLEM_SAFE, "a directory has a name twice"),
     [BAD_DIRECTORY] = {"bad-directory", PROBLEM_LOSSY, "a directory has no table of its own"},
     [EARLY_END] = {"early-end", PROBLEM_SAFE, "a false end mark hides entries"},
     [CHAIN_UNENDED] = {"chain-unended", PROBLEM_SAFE, "a whole chain lacks its end mark"},
@@ -47,7 +47,7 @@ bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_p
     if (owner)
         check_at_dir(self->check, owner->dir);
     else if (self->walked)
-        check_next_dir(self->check, &(uint64_t){0}, NULL); /* which leaves no path current */
+        check_at_volume(self->check);
     if (owner && owner->place && entry_read(self->mcfs, owner->place, &entry, &ignored)) {
         struct node node;
         entry_to_node(&entry, owner->dir, owner->place, &node);

@@ -1,5 +1,6 @@
 /* One directory entry. Its place is the byte where it begins. */
 #include "core/base/text.h"
+#include "core/check/one_bit.h"
 #include "formats/fs/mcfs/internal.h"
 
 #include <inttypes.h>
@@ -99,8 +100,7 @@ bool entry_is_noise(const struct mcfs *self, const struct entry *entry)
 
 bool entry_is_bent_end(const struct entry *entry)
 {
-    const unsigned wrong = entry->bytes[0] ^ SLOT_END;
-    return wrong != 0 && (wrong & (wrong - 1)) == 0 && all_zero(entry->bytes + 1, ENTRY_SIZE - 1);
+    return one_bit_apart(entry->bytes[0], SLOT_END) && all_zero(entry->bytes + 1, ENTRY_SIZE - 1);
 }
 
 void entry_settle_type(struct mcfs *self, struct entry *entry)

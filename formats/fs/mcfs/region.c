@@ -1,5 +1,6 @@
 /* The format region: recognising, making and mounting a volume. */
 #include "core/base/units.h"
+#include "core/check/one_bit.h"
 #include "core/fs/format.h"
 #include "formats/fs/mcfs/internal.h"
 
@@ -104,8 +105,7 @@ static bool has_stray_bit(const uint8_t *region)
     const uint32_t encoding = get_be32(region + REGION_ENCODING) ^ ENCODING_NIBBLES;
     const uint32_t addressing = region[REGION_ADDRESSING] ^ ADDRESSING_Z_ORDER;
     const uint32_t stray = encoding | addressing;
-    return (encoding == 0 || addressing == 0) && stray >= LEAST_STRAY_BIT &&
-           (stray & (stray - 1)) == 0;
+    return (encoding == 0 || addressing == 0) && stray >= LEAST_STRAY_BIT && has_one_bit(stray);
 }
 
 static enum confidence correct_region(struct mcfs *self, uint64_t clusters)

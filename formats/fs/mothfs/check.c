@@ -2,10 +2,8 @@
 #include "core/check/flip_search.h"
 #include "formats/fs/mothfs/checker.h"
 
-#include <inttypes.h>
-
 const struct problem mothfs_problems[] = {
-    [TRUNCATED] = {"truncated", PROBLEM_STUCK, "the image ends before the volume does"},
+    [TRUNCATED] = TRUNCATED_PROBLEM("the image ends before the volume does"),
     [HEADER] = {"bad-header", PROBLEM_LOSSY, "the header is destroyed, or its sizes are wrong"},
     [SIGNATURE] = {"boot-signature", PROBLEM_WASTE, "the header does not end with 55 AA",
                    .cuts_nothing_off = true},
@@ -13,18 +11,15 @@ const struct problem mothfs_problems[] = {
     [ROOT] = {"bad-root", PROBLEM_LOSSY, "the root is no directory, or gives the wrong layout"},
     [DIR_TABLE] = {"dir-table", PROBLEM_LOSSY, "a directory's table loops or points out of range"},
     [BAD_NODE] = {"bad-node", PROBLEM_LOSSY, "a directory lists a sector that is not a node"},
-    [LISTED_TWICE] = {"listed-twice", PROBLEM_LOSSY, "a node is listed in a second place"},
+    [LISTED_TWICE] = LISTED_TWICE_PROBLEM("a node is listed in a second place"),
     [NODE_FIELD] = {"node-field", PROBLEM_SAFE, "a node's type or reserved bits are wrong"},
-    [WRONG_PARENT] = {"wrong-parent", PROBLEM_SAFE, "a node names the wrong parent",
-                      .cuts_nothing_off = true},
-    [BAD_NAME] = {"bad-name", PROBLEM_LOSSY, "a name is empty or holds what no name can",
-                  .cuts_nothing_off = true},
-    [DUPLICATE_NAME] = {"duplicate-name", PROBLEM_LOSSY, "a directory has a name twice",
-                        .cuts_nothing_off = true},
+    [WRONG_PARENT] = WRONG_PARENT_PROBLEM("a node names the wrong parent"),
+    [BAD_NAME] = BAD_NAME_PROBLEM(PROBLEM_LOSSY, "a name is empty or holds what no name can"),
+    [DUPLICATE_NAME] = DUPLICATE_NAME_PROBLEM(PROBLEM_LOSSY, "a directory has a name twice"),
     [FILE_TABLE] = {"file-table", PROBLEM_LOSSY, "a file's table loops or points out of range"},
     [FILE_SIZE] = {"file-size", PROBLEM_LOSSY, "a file's count of unused bytes is impossible",
                    .cuts_nothing_off = true},
-    [ORPHAN] = {"orphan", PROBLEM_SAFE, "a node is in use, but no directory holds it"},
+    [ORPHAN] = ORPHAN_PROBLEM("a node is in use, but no directory holds it"),
     {NULL},
 };
 
@@ -59,7 +54,7 @@ static bool recognise_stray(struct stray_search *search, uint64_t sector, struct
         node->parent = checker->home_unknown ? NO_BLOCK : checker->cut_dir;
     search->explained +=
         table.sectors.count +
-        (table.directory ? 0 : extents_total(&table.slots) - contents_hole_total(&table.slots));
+        (table.directory ? 0 : extents_total(&table.slots) - extents_hole_total(&table.slots));
     for (size_t i = 0; table.directory && i < table.slots.count; i++)
         map_add(&search->listed, table.slots.items[i].first);
     return true;
@@ -194,13 +189,8 @@ bool mothfs_check(struct fs *fs, struct check *check, struct error *err)
         .cut_dir = NO_BLOCK,
     };
     corrections_start(&checker.corrections, fs);
-    const uint64_t present = fs->dev->size / SECTOR_SIZE;
-    if (present < checker.self->sectors) {
-        REPORT(&checker, TRUNCATED, present,
-               "only %" PRIu64 " of its %" PRIu32 " sectors are there", present,
-               checker.self->sectors);
+    if (check_volume_is_truncated(check, &mothfs_problems[TRUNCATED], checker.self->sectors))
         return true;
-    }
     checker.self->damage_seen = check_search_is_due(check);
     TRY(check_header(&checker, err));
     TRY(check_root(&checker, err));

@@ -66,11 +66,9 @@ static bool check_fields(struct checker *checker, struct node *node, uint8_t *by
 /* True if the entry is to come back under another name. */
 static bool check_name(struct checker *checker, const struct node *node, unsigned faults)
 {
-    bool rename = false;
-    if (faults & FAULT_NAME)
-        rename = REPORT(checker, BAD_NAME, node->id, "the name is not a valid one");
-    else if (check_name_repeats(checker->check, node->name))
-        rename = REPORT(checker, DUPLICATE_NAME, node->id, "another entry has the same name");
+    const struct name_problems problems = {&mothfs_problems[BAD_NAME],
+                                           &mothfs_problems[DUPLICATE_NAME]};
+    const bool rename = check_entry_name(checker->check, problems, node, !(faults & FAULT_NAME));
     if (rename)
         check_orphan(checker->check, node);
     return rename;

@@ -50,8 +50,8 @@ static bool repair_table(struct checker *checker, const struct visit *file, stru
 {
     static const uint8_t none_unused[sizeof(uint16_t)];
     struct mothfs *self = checker->self;
-    const bool cut = contents_trim_holes(&table->slots);
-    const uint64_t zeros = contents_hole_total(&table->slots) * SECTOR_SIZE;
+    const bool cut = extents_trim_holes(&table->slots);
+    const uint64_t zeros = extents_hole_total(&table->slots) * SECTOR_SIZE;
     AUTO_FREE char *loss = NULL;
     if (zeros > 0)
         text_append(&loss, "; ", "%" PRIu64 " bytes become zeros", zeros);

@@ -1,6 +1,7 @@
 /* What the parts of the MothFS checker share. */
 #pragma once
 
+#include "core/check/common_checks.h"
 #include "core/check/corrections.h"
 #include "core/check/strays.h"
 #include "formats/fs/mothfs/internal.h"

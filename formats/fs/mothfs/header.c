@@ -1,5 +1,5 @@
 /* The header: recognising a volume, and weighing its settings against the bitmap and the root. */
-#include "core/check/corrections.h"
+#include "core/check/one_bit.h"
 #include "formats/fs/mothfs/internal.h"
 
 /* A version below this may be a real one; one far above it and a bit away from ours is damage. */
@@ -228,7 +228,7 @@ static bool weigh_identity(struct mothfs *self, const struct mount_request *requ
     uint8_t *header = self->header;
     const uint8_t version = header[HEADER_VERSION];
     if (has_magic(header) && version != 0) {
-        if (!one_bit_apart(version, 0) || (version < LEAST_UNLIKELY_VERSION && !request->force) ||
+        if (!has_one_bit(version) || (version < LEAST_UNLIKELY_VERSION && !request->force) ||
             match_placement(self->fs.dev, placement_of(header)) == NO_ROOT)
             return fail(err, ERR_UNSUPPORTED, "MothFS version %u is not supported, only version 0",
                         version);

@@ -1,4 +1,5 @@
 /* Telling a file from a directory by its table. */
+#include "core/check/one_bit.h"
 #include "formats/fs/mothfs/internal.h"
 
 /* Enough of the table's first words name nodes that one damaged child does not hide a directory. */
@@ -61,7 +62,7 @@ static bool kind_is_swapped(const struct mothfs *self, uint64_t sector, const ui
     if (self->layout->has_parent)
         return get_le32(child + NODE_PARENT) == sector;
     /* An empty file with one bit set in its end slot looks the same, but for its mode. */
-    if (second == 0 && __builtin_popcount(first) == 1)
+    if (second == 0 && has_one_bit(first))
         return may_be_searched(self, sector, bytes);
     return second == 0 || mothfs_is_sound_node(self, self->layout, second, child);
 }
@@ -109,7 +110,7 @@ uint8_t mothfs_true_kind(const struct mothfs *self, uint64_t sector, const uint8
         (!kind_is_swapped(self, sector, bytes) || stays_a_file(self, sector, bytes)))
         return bytes[NODE_KIND];
     /* An empty table says nothing, but one flipped bit leaves the lowest as it was. */
-    if (first == 0 && __builtin_popcount(bytes[NODE_KIND] >> 1U) == 1)
+    if (first == 0 && has_one_bit(bytes[NODE_KIND] >> 1U))
         return bytes[NODE_KIND] & KIND_DIR;
     return mothfs_is_sound_node(self, self->layout, first, child) || lists_nodes(self, bytes)
                ? KIND_DIR

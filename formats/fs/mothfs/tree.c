@@ -81,11 +81,7 @@ bool mothfs_map(struct fs *fs, const struct node *node, extent_list *bytes, stru
     uint8_t sector[SECTOR_SIZE];
     TRY(mothfs_read(mothfs_of(fs), node->id, sector, err));
     const bool whole = mothfs_table_read(mothfs_of(fs), node->id, sector, NULL, &table, err);
-    for (size_t i = 0; i < table.slots.count; i++) {
-        const struct extent slot = table.slots.items[i];
-        extents_add(bytes, slot.first == EXTENT_HOLE ? EXTENT_HOLE : slot.first * SECTOR_SIZE,
-                    slot.count * SECTOR_SIZE);
-    }
+    extents_add_as_bytes(bytes, &table.slots, SECTOR_SIZE);
     return whole || err->code == ERR_DAMAGED;
 }
 

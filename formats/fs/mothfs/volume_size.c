@@ -1,5 +1,5 @@
 /* Weighing the stated size. A volume need not fill its device, and an image may be truncated. */
-#include "core/check/corrections.h"
+#include "core/check/one_bit.h"
 #include "formats/fs/mothfs/internal.h"
 
 bool mothfs_is_usual_bitmap(uint64_t bitmap_sectors, uint64_t sectors)
