@@ -121,9 +121,9 @@ static bool save(struct session *session, const char *path, const struct handler
     if (session->workspace.context.dry_run)
         return true;
     AUTO(staged_release) struct staged_file *file = NULL;
-    if (!staged_open(path, exists ? &old : NULL, &file, err))
+    if (!staged_open(path, forward_status(exists ? &old : NULL), &file, err))
         return fail_at(err, "%s", path);
-    if (!fd_write(file->fd, handler->code, handler->size))
+    if (!os_write(file->file, handler->code, handler->size))
         return fail_errno(err, "%s", path);
     return staged_publish(&session->workspace.context, file, err) || fail_at(err, "%s", path);
 }

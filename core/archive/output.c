@@ -21,9 +21,9 @@ static bool open_staged(struct output *output, const struct stat *old, struct er
     AUTO_FREE char *path = old ? realpath(output->name, NULL) : xstrdup(output->name);
     if (!path || (old && access(path, W_OK) != 0))
         return fail_errno(err, "%s", output->name);
-    if (!staged_open(path, old, &output->staged, err))
+    if (!staged_open(path, forward_status(old), &output->staged, err))
         return fail_at(err, "%s", output->name);
-    output->fd = output->staged->fd;
+    output->fd = forward_descriptor(output->staged->file);
     return true;
 }
 

@@ -29,9 +29,9 @@ struct registry {
     const struct driver *const *drivers;
     const struct table_driver *const *tables;
     const struct container *const *containers;
-    /* The name of a file system that we know but have no driver for; or NULL. May itself be NULL.
-     */
+    /* Optional. The name of a file system that we know but have no driver for; or NULL. */
     const char *(*name_foreign)(struct dev *dev);
+    const struct archive_format *const *archives;
 };
 
 struct context {

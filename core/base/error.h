@@ -7,10 +7,11 @@
 
 enum error_code {
     ERR_NONE,
-    ERR_IO,          /* the host failed us */
-    ERR_DAMAGED,     /* an image or archive breaks its format, or is cut short */
-    ERR_NO_FS,       /* there is no file system that we could read */
-    ERR_UNSUPPORTED, /* valid, but beyond this format or this program */
+    ERR_IO,              /* the host failed us */
+    ERR_DAMAGED,         /* an image breaks its format, or is cut short */
+    ERR_DAMAGED_ARCHIVE, /* so does an archive, for which fsck is no help */
+    ERR_NO_FS,           /* there is no file system that we could read */
+    ERR_UNSUPPORTED,     /* valid, but beyond this format or this program */
     ERR_NOT_FOUND,
     ERR_EXISTS,
     ERR_WRONG_TYPE, /* a file where a directory is needed, or the reverse */

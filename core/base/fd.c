@@ -117,3 +117,23 @@ uint64_t fd_scratch_room(int fd)
     const uint64_t available = (uint64_t)host.f_bavail * host.f_frsize;
     return available - available / SPARED_PART;
 }
+
+struct reader *reader_of_fd(int fd, const char *name)
+{
+    return reader_of_file(posix_adopt(fd), name);
+}
+
+bool reader_to_fd(const struct context *context, struct reader *reader, uint64_t size, int fd,
+                  const char *name, struct error *err)
+{
+    return reader_to_file(context, reader, size, forward_file(fd), name, err);
+}
+
+bool spool_fd(const struct context *context, int fd, const char *name, uint64_t most, int *copy,
+              uint64_t *size, struct error *err)
+{
+    AUTO_FREE struct os_file *file = NULL;
+    TRY(spool_file(context, forward_file(fd), name, most, &file, size, err));
+    *copy = file->descriptor;
+    return true;
+}

@@ -29,3 +29,11 @@ bool fail_scratch_room(const char *what, uint64_t room, struct error *err);
 /* Reads a small host file whole, with a NUL after it; more than `most` bytes is ERR_LIMIT. */
 bool read_whole_file(const char *path, size_t most, uint8_t **bytes, size_t *length,
                      struct error *err);
+
+/* FORWARD */
+#include "core/dev/reader.h"
+#include "core/os/posix/posix.h"
+#include <unistd.h>
+#define forward_file(fd) (&(struct os_file){fd, true})
+#define forward_descriptor(file) descriptor_of(file)
+const struct os_status *forward_status(const struct stat *status);

@@ -14,5 +14,4 @@ sources += files(
   'text.c',
   'thread.c',
   'units.c',
-  'write_queue.c',
 )

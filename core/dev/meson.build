@@ -2,4 +2,5 @@ sources += files(
   'dev.c',
   'overlay.c',
   'reader.c',
+  'write_queue.c',
 )

@@ -2,10 +2,8 @@
 
 #include "core/base/bitset.h"
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/map.h"
-
-#include <errno.h>
+#include "core/os/scratch.h"
 
 enum {
     SLAB_SECTORS = 128,
@@ -25,7 +23,8 @@ struct overlay {
     VEC(uint8_t *) slabs;
     size_t slots_used;
 
-    int scratch; /* has the other held sectors at their own offsets, so that it needs no index */
+    struct os_file
+        *scratch; /* has the other held sectors at their own offsets, so that it needs no index */
 };
 
 static uint8_t *slot_bytes(const struct overlay *self, uint64_t slot)
@@ -49,7 +48,7 @@ static bool read_scratch(const struct overlay *self, uint64_t offset, uint8_t *o
 {
     size_t got = 0;
     errno = EIO;
-    return (fd_read_at(self->scratch, offset, out, length, &got) && got == length) ||
+    return (os_read_at(self->scratch, offset, out, length, &got) && got == length) ||
            fail_scratch(err);
 }
 
@@ -107,12 +106,12 @@ static bool next_span(const struct overlay *self, const struct bitset *set, uint
 
 static bool spill(struct overlay *self, struct error *err)
 {
-    if (self->scratch < 0)
-        TRY(fd_open_scratch(&self->scratch, err));
+    if (!self->scratch)
+        TRY(scratch_open(&self->scratch, err));
     AUTO_FREE uint8_t *batch = xmalloc(BATCH_SIZE);
     for (struct span span = {0}; next_span(self, &self->resident, BATCH_SIZE, &span);) {
         TRY(overlay_read(&self->dev, span.offset, batch, (size_t)span.length, err));
-        if (!fd_write_at(self->scratch, span.offset, batch, (size_t)span.length))
+        if (!os_write_at(self->scratch, span.offset, batch, (size_t)span.length))
             return fail_scratch(err);
     }
     forget_resident(self);
@@ -151,11 +150,11 @@ static bool write_stretch(struct overlay *self, uint64_t offset, const uint8_t *
     const uint64_t sector = offset / SECTOR_SIZE;
     const size_t skip = offset % SECTOR_SIZE;
     uint8_t *bytes = find_resident(self, sector);
-    if (!bytes && self->scratch >= 0 && skip == 0 && *length / SECTOR_SIZE >= LARGE_WRITE_SECTORS) {
+    if (!bytes && self->scratch && skip == 0 && *length / SECTOR_SIZE >= LARGE_WRITE_SECTORS) {
         const uint64_t count =
             bitset_find(&self->resident, sector, sector + *length / SECTOR_SIZE, true) - sector;
         *length = (size_t)count * SECTOR_SIZE;
-        if (!fd_write_at(self->scratch, offset, in, *length))
+        if (!os_write_at(self->scratch, offset, in, *length))
             return fail_scratch(err);
         mark_held(self, sector, count);
         return true;
@@ -194,7 +193,7 @@ static void empty(struct overlay *self)
     self->held_end = 0;
     while (self->slabs.count > 0)
         free(self->slabs.items[--self->slabs.count]);
-    fd_close(&self->scratch);
+    os_release(&self->scratch);
 }
 
 static void overlay_close(struct dev *dev)
@@ -213,8 +212,7 @@ struct dev *overlay_open(struct dev *parent)
                                        .skip_hole = overlay_skip_hole};
     struct overlay *self = xmalloc(sizeof *self);
     *self = (struct overlay){.dev = {&ops, parent->size, parent->sector_size, parent->start},
-                             .parent = parent,
-                             .scratch = -1};
+                             .parent = parent};
     return &self->dev;
 }
 

@@ -1,11 +1,10 @@
 #include "core/dev/reader.h"
 
-#include "core/base/fd.h"
 #include "core/base/memory.h"
 #include "core/base/units.h"
+#include "core/os/scratch.h"
 
 #include <string.h>
-#include <unistd.h>
 
 static const char scratch_name[] = "temporary file";
 
@@ -63,45 +62,45 @@ struct reader *reader_hollow(void)
     return reader;
 }
 
-struct fd_reader {
+struct file_reader {
     struct reader reader;
-    int fd;
+    struct os_file *file;
     char name[];
 };
 
-static bool read_fd(struct reader *reader, void *buffer, size_t length, struct error *err)
+static bool read_file(struct reader *reader, void *buffer, size_t length, struct error *err)
 {
-    const struct fd_reader *self = (struct fd_reader *)reader;
+    const struct file_reader *self = (struct file_reader *)reader;
     size_t got = 0;
-    if (!fd_read(self->fd, buffer, length, &got))
+    if (!os_read(self->file, buffer, length, &got))
         return fail_errno(err, "%s", self->name);
     return got == length || fail(err, ERR_IO, "%s: shrank while it was being read", self->name);
 }
 
-static void close_fd_reader(struct reader *reader)
+static void close_file_reader(struct reader *reader)
 {
-    fd_close(&((struct fd_reader *)reader)->fd);
+    os_release(&((struct file_reader *)reader)->file);
     free(reader);
 }
 
-struct reader *reader_of_fd(int fd, const char *name)
+struct reader *reader_of_file(struct os_file *file, const char *name)
 {
     const size_t name_size = strlen(name) + 1;
-    struct fd_reader *self = xmalloc(sizeof *self + name_size);
-    self->reader = (struct reader){.read = read_fd, .close = close_fd_reader};
-    self->fd = fd;
+    struct file_reader *self = xmalloc(sizeof *self + name_size);
+    self->reader = (struct reader){.read = read_file, .close = close_file_reader};
+    self->file = file;
     memcpy(self->name, name, name_size);
     return &self->reader;
 }
 
-bool reader_to_fd(const struct context *context, struct reader *reader, uint64_t size, int fd,
-                  const char *name, struct error *err)
+bool reader_to_file(const struct context *context, struct reader *reader, uint64_t size,
+                    struct os_file *file, const char *name, struct error *err)
 {
     AUTO_FREE uint8_t *buffer = xmalloc((size_t)LESSER(size, TRANSFER_SIZE));
     while (size > 0) {
         const size_t step = (size_t)LESSER(size, TRANSFER_SIZE);
         TRY(reader_read(reader, buffer, step, err));
-        if (!fd_write(fd, buffer, step))
+        if (!os_write(file, buffer, step))
             return fail_errno(err, "%s", name);
         TRY(progress(context, 0, err));
         size -= step;
@@ -109,40 +108,40 @@ bool reader_to_fd(const struct context *context, struct reader *reader, uint64_t
     return true;
 }
 
-static bool hand_over_rewound(int *scratch, int *copy, struct error *err)
+static bool hand_over_rewound(struct os_file **scratch, struct os_file **copy, struct error *err)
 {
-    if (lseek(*scratch, 0, SEEK_SET) != 0)
+    if (!os_seek(*scratch, 0))
         return fail_errno(err, scratch_name);
     *copy = *scratch;
-    *scratch = -1;
+    *scratch = NULL;
     return true;
 }
 
 bool reader_spool(const struct context *context, struct reader *reader, uint64_t size,
                   struct reader **copy, struct error *err)
 {
-    AUTO(fd_close) int scratch = -1;
-    int rewound = -1;
-    TRY(fd_open_scratch(&scratch, err));
-    const uint64_t room = fd_scratch_room(scratch);
+    AUTO(os_release) struct os_file *scratch = NULL;
+    struct os_file *rewound = NULL;
+    TRY(scratch_open(&scratch, err));
+    const uint64_t room = scratch_room(scratch);
     if (size > room)
         return fail_scratch_room("a copy of it", room, err);
-    TRY(reader_to_fd(context, reader, size, scratch, scratch_name, err));
+    TRY(reader_to_file(context, reader, size, scratch, scratch_name, err));
     TRY(hand_over_rewound(&scratch, &rewound, err));
-    *copy = reader_of_fd(rewound, scratch_name);
+    *copy = reader_of_file(rewound, scratch_name);
     return true;
 }
 
-bool spool_fd(const struct context *context, int fd, const char *name, uint64_t most, int *copy,
-              uint64_t *size, struct error *err)
+bool spool_file(const struct context *context, struct os_file *file, const char *name,
+                uint64_t most, struct os_file **copy, uint64_t *size, struct error *err)
 {
-    AUTO(fd_close) int scratch = -1;
-    TRY(fd_open_scratch(&scratch, err));
-    const uint64_t room = fd_scratch_room(scratch);
+    AUTO(os_release) struct os_file *scratch = NULL;
+    TRY(scratch_open(&scratch, err));
+    const uint64_t room = scratch_room(scratch);
     AUTO_FREE uint8_t *buffer = xmalloc(TRANSFER_SIZE);
     *size = 0;
     for (size_t got = TRANSFER_SIZE; got == TRANSFER_SIZE; *size += got) {
-        const bool arrived = fd_read(fd, buffer, TRANSFER_SIZE, &got);
+        const bool arrived = os_read(file, buffer, TRANSFER_SIZE, &got);
         TRY(progress(context, 0, err));
         if (!arrived)
             return fail_errno(err, "%s", name);
@@ -151,7 +150,7 @@ bool spool_fd(const struct context *context, int fd, const char *name, uint64_t 
                         SIZE_TEXT(most));
         if (got > room - *size)
             return fail_scratch_room(name, room, err);
-        if (!fd_write(scratch, buffer, got))
+        if (!os_write(scratch, buffer, got))
             return fail_errno(err, scratch_name);
     }
     return hand_over_rewound(&scratch, copy, err);

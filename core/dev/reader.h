@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/base/context.h"
+#include "core/os/os.h"
 
 #include <stddef.h>
 
@@ -28,16 +29,23 @@ void reader_release(struct reader **reader);
 /* Borrows the bytes. */
 struct reader *reader_of_bytes(const void *bytes, size_t length);
 struct reader *reader_hollow(void);
-/* Reads from the descriptor's position and closes it at the end. `name` is for messages. */
-struct reader *reader_of_fd(int fd, const char *name);
+/* Reads from the file's position and closes it at the end. `name` is for messages. */
+struct reader *reader_of_file(struct os_file *file, const char *name);
 
-/* Sends `size` bytes to a descriptor; `name` is for messages about it. */
-bool reader_to_fd(const struct context *context, struct reader *reader, uint64_t size, int fd,
-                  const char *name, struct error *err);
+/* Sends `size` bytes to a file; `name` is for messages about it. */
+bool reader_to_file(const struct context *context, struct reader *reader, uint64_t size,
+                    struct os_file *file, const char *name, struct error *err);
 /* Takes a copy in a scratch file, for contents whose source is about to change. */
 bool reader_spool(const struct context *context, struct reader *reader, uint64_t size,
                   struct reader **copy, struct error *err);
 /* Copies a pipe, to its end, into a scratch file, and returns that rewound. Over `most` bytes is
  * ERR_NO_SPACE. */
+bool spool_file(const struct context *context, struct os_file *file, const char *name,
+                uint64_t most, struct os_file **copy, uint64_t *size, struct error *err);
+
+/* FORWARD */
+struct reader *reader_of_fd(int fd, const char *name);
+bool reader_to_fd(const struct context *context, struct reader *reader, uint64_t size, int fd,
+                  const char *name, struct error *err);
 bool spool_fd(const struct context *context, int fd, const char *name, uint64_t most, int *copy,
               uint64_t *size, struct error *err);

@@ -1,25 +1,23 @@
 /* Telling whether a host file is a disk image. */
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/disk/contents.h"
 #include "core/image/file.h"
 #include "core/image/image.h"
 #include "core/image/unpack.h"
-
-#include <fcntl.h>
+#include "core/os/os.h"
 
 /* A packing that we only read is an archive, which may hold anything. */
 static bool is_archive(const struct context *context, const char *path)
 {
-    struct stat status;
-    AUTO(fd_close) int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0 || fstat(fd, &status) != 0)
+    struct os_status status;
+    AUTO(os_release) struct os_file *file = os_open(path, OS_READ);
+    if (!file || !os_file_status(file, &status))
         return false;
-    AUTO(dev_release) struct dev *file = file_dev(fd, (uint64_t)status.st_size);
+    AUTO(dev_release) struct dev *dev = file_dev(file, status.size);
     const struct container *container = NULL;
     struct file_sample sample;
     struct error unreadable;
-    return container_of_file(context, file, &sample, &container, &unreadable) && container &&
+    return container_of_file(context, dev, &sample, &container, &unreadable) && container &&
            container->unpack && !container->pack;
 }
 

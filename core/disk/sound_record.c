@@ -1,13 +1,9 @@
 #include "core/disk/sound_record.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
-#include "core/image/checksum.h"
-#include "core/image/file.h"
-#include "core/image/file_state.h"
-
-#include <fcntl.h>
-#include <unistd.h>
+#include "core/base/checksum.h"
+#include "core/base/text.h"
+#include "core/os/os.h"
 
 /* An image up to this size costs next to nothing to check. */
 #define ALWAYS_CHECKED (16 * MIB)
@@ -35,56 +31,49 @@ struct sound_record {
     struct earlier_checks checks;
     const struct context *context;
     struct image *image;
-    int image_fd; /* borrowed; -1 if its changes might go unseen */
-    struct stat when_locked;
+    struct os_file *image_file; /* borrowed; NULL if its changes might go unseen */
+    struct os_status when_locked;
     struct slot slot;
     bool prepared, written_to;
 };
 
-static char *cache_folder(void)
-{
-    const char *cache = getenv("XDG_CACHE_HOME");
-    const char *home = getenv("HOME");
-    if (cache && cache[0] == '/')
-        return xasprintf("%s/platter", cache);
-    return home && home[0] == '/' ? xasprintf("%s/.cache/platter", home) : NULL;
-}
-
 /* Under sudo, the home may be someone else's, who could not remove what we made there. */
 static void make_folder(const char *path)
 {
-    AUTO_FREE char *parent = file_folder(path);
-    struct stat status;
-    if (stat(parent, &status) != 0 && strcmp(parent, path) != 0)
+    AUTO_FREE char *parent = path_folder(path);
+    struct os_status status;
+    if (!os_path_status(parent, &status) && strcmp(parent, path) != 0)
         make_folder(parent);
-    if (stat(parent, &status) == 0 && (status.st_uid == geteuid() || (status.st_mode & S_ISVTX)))
-        (void)mkdir(path, S_IRWXU);
+    if (os_path_status(parent, &status) &&
+        (status.owner == os_user() || (status.mode & MODE_STICKY)))
+        (void)os_make_folder(path, MODE_OWNER_ALL);
 }
 
-/* -1 unless it is a plain file that only this user can write to. */
-static int open_cache(bool writing)
+/* NULL unless it is a plain file that only this user can write to. */
+static struct os_file *open_cache(bool writing)
 {
-    const int flags = (writing ? O_WRONLY : O_RDONLY) | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
-    AUTO_FREE char *folder = cache_folder();
+    const unsigned flags = (writing ? OS_WRITE : OS_READ) | OS_NO_FOLLOW | OS_NO_WAIT;
+    AUTO_FREE char *folder = os_cache_folder();
     if (!folder)
-        return -1;
+        return NULL;
     AUTO_FREE char *path = xasprintf("%s/sound-volumes", folder);
-    struct stat status;
-    int fd = open(path, flags);
-    if (fd < 0 && writing) {
+    struct os_status status;
+    struct os_file *file = os_open(path, flags);
+    if (!file && writing) {
         make_folder(folder);
-        if (stat(folder, &status) == 0 && status.st_uid == geteuid())
-            fd = open(path, flags | O_CREAT, S_IRUSR | S_IWUSR);
+        if (os_path_status(folder, &status) && status.owner == os_user())
+            file = os_open(path, flags | OS_CREATE);
     }
-    if (fd >= 0 && (fstat(fd, &status) != 0 || !S_ISREG(status.st_mode) || status.st_nlink != 1 ||
-                    status.st_uid != geteuid() || (status.st_mode & (S_IWGRP | S_IWOTH))))
-        fd_close(&fd);
-    return fd;
+    if (file &&
+        (!os_file_status(file, &status) || status.kind != OS_FILE || status.name_count != 1 ||
+         status.owner != os_user() || (status.mode & (MODE_GROUP_WRITE | MODE_OTHERS_WRITE))))
+        os_release(&file);
+    return file;
 }
 
 static uint64_t slot_offset(const struct sound_record *self)
 {
-    const uint64_t identity[] = {self->when_locked.st_dev, self->when_locked.st_ino};
+    const uint64_t identity[] = {self->when_locked.file_system, self->when_locked.number};
     return checksum64(0, (const uint8_t *)identity, sizeof identity) % SLOTS * sizeof self->slot;
 }
 
@@ -148,10 +137,10 @@ static bool cover(const struct earlier_checks *checks, const struct disk_volume 
 
 static void load(struct sound_record *self, uint64_t file_state)
 {
-    AUTO(fd_close) int cache = open_cache(false);
+    AUTO(os_release) struct os_file *cache = open_cache(false);
     struct slot slot;
     size_t got = 0;
-    if (cache >= 0 && fd_read_at(cache, slot_offset(self), &slot, sizeof slot, &got) &&
+    if (cache && os_read_at(cache, slot_offset(self), &slot, sizeof slot, &got) &&
         got == sizeof slot && slot.seal == seal_of(&slot, file_state))
         self->slot = slot;
 }
@@ -159,12 +148,12 @@ static void load(struct sound_record *self, uint64_t file_state)
 struct sound_record *sound_record_open(const struct context *context, struct image *image)
 {
     struct sound_record *self = xmalloc(sizeof *self);
-    *self = (struct sound_record){{cover}, context, image, -1};
+    *self = (struct sound_record){{cover}, context, image};
     uint64_t file_state = 0;
-    const int fd = image_host_file(image, &self->when_locked);
-    if (fd >= 0 && image_dev(image)->size > ALWAYS_CHECKED &&
-        file_state_found(fd, &self->when_locked, &file_state)) {
-        self->image_fd = fd;
+    struct os_file *file = image_host_file(image, &self->when_locked);
+    if (file && image_dev(image)->size > ALWAYS_CHECKED &&
+        os_file_state_found(file, &self->when_locked, &file_state)) {
+        self->image_file = file;
         load(self, file_state);
     }
     return self;
@@ -183,11 +172,11 @@ const struct earlier_checks *sound_record_checks(const struct sound_record *reco
 void sound_record_prepare(struct sound_record *record, const struct disk_volume *where,
                           struct volume *mounted)
 {
-    if (record->image_fd < 0 || record->context->dry_run)
+    if (!record->image_file || record->context->dry_run)
         return;
     /* The commit is about to hide the traces of a writer who ignored our lock. */
     if (!image_free_space_changed(record->image) &&
-        !file_is_unchanged(record->image_fd, &record->when_locked))
+        !os_file_is_unchanged(record->image_file, &record->when_locked))
         return;
     uint64_t first = 0;
     uint64_t end = 0;
@@ -214,12 +203,12 @@ void sound_record_save(struct sound_record *record)
 {
     if (!record->prepared)
         return;
-    AUTO(fd_close) int cache = open_cache(true);
+    AUTO(os_release) struct os_file *cache = open_cache(true);
     uint64_t file_state = 0;
-    if (cache < 0 || !(record->written_to
-                           ? file_state_left(record->image_fd, &file_state)
-                           : file_state_kept(record->image_fd, &record->when_locked, &file_state)))
+    if (!cache || !(record->written_to ? os_file_state_left(record->image_file, &file_state)
+                                       : os_file_state_kept(record->image_file,
+                                                            &record->when_locked, &file_state)))
         return;
     record->slot.seal = seal_of(&record->slot, file_state);
-    (void)fd_write_at(cache, slot_offset(record), &record->slot, sizeof record->slot);
+    (void)os_write_at(cache, slot_offset(record), &record->slot, sizeof record->slot);
 }

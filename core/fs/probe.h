@@ -1,14 +1,9 @@
 /* What file systems and partition tables share when they are asked "is this yours?". */
 #pragma once
 
-#include <stdint.h>
+#include "core/base/confidence.h"
 
-enum confidence {
-    MATCH_NONE,
-    MATCH_WEAK,    /* a magic number alone, or the remains of a damaged structure */
-    MATCH_LIKELY,  /* a sound structure, where the format has no magic number */
-    MATCH_CERTAIN, /* a magic number and a sound structure */
-};
+#include <stdint.h>
 
 /* What a partition table says about a volume. All zero for a bare image. */
 struct geometry {

@@ -3,7 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
-#include "core/base/write_queue.h"
+#include "core/dev/write_queue.h"
 #include "core/host/host.h"
 
 #include <errno.h>
@@ -27,18 +27,18 @@ bool make_can_replace(const struct job *job, const struct stat *old)
 }
 
 /* A large file that we alone write, from its start, is written by a second thread. */
-static struct write_queue *queue_for(int fd, uint64_t size)
+static struct write_queue *queue_for(struct os_file *file, uint64_t size)
 {
     struct stat status;
-    const bool suits = size >= 16 * MIB && fstat(fd, &status) == 0 && S_ISREG(status.st_mode) &&
-                       status.st_size == 0 && !(fcntl(fd, F_GETFL) & O_APPEND);
-    return suits ? write_queue_new(fd) : NULL;
+    const bool suits = size >= 16 * MIB && fstat(descriptor_of(file), &status) == 0 &&
+                       S_ISREG(status.st_mode) && status.st_size == 0 && !os_appends(file);
+    return suits ? write_queue_new(file) : NULL;
 }
 
 static enum made send_contents(const struct job *job, int fd)
 {
     const uint64_t size = job->entry->size;
-    AUTO(write_queue_release) struct write_queue *queue = queue_for(fd, size);
+    AUTO(write_queue_release) struct write_queue *queue = queue_for(forward_file(fd), size);
     for (uint64_t left = size; left > 0;) {
         const size_t step = (size_t)LESSER(left, TRANSFER_SIZE);
         if (!reader_read(job->data, job->maker->buffer, step, job->err) ||

@@ -1,18 +1,15 @@
 #include "core/image/automatic_undo.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
+#include "core/base/calendar.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
 #include "core/image/journal_place.h"
 #include "core/image/undo.h"
+#include "core/os/folders.h"
+#include "core/os/scratch.h"
 
 #include <ctype.h>
-#include <errno.h>
-#include <fcntl.h>
-#include <sys/file.h>
-#include <time.h>
-#include <unistd.h>
+#include <inttypes.h>
 
 enum { MOST_FILES_KEPT = 100, LONGEST_IMAGE_NAME = 64, JOURNAL_WITNESSES_SIZE = 32 * KIB };
 #define MOST_BYTES_KEPT GIB
@@ -22,26 +19,25 @@ enum { MOST_FILES_KEPT = 100, LONGEST_IMAGE_NAME = 64, JOURNAL_WITNESSES_SIZE = 
 
 static bool find_state_folder(const struct context *context, char **folder, struct error *err)
 {
-    *folder = state_folder();
-    return *folder ? file_make_private_folder(context, *folder, err)
+    *folder = os_state_folder();
+    return *folder ? folder_make_private(context, *folder, err)
                    : fail(err, ERR_IO, "there is no state folder");
 }
 
 static bool find_temporary_folder(const struct context *context, char **folder, struct error *err)
 {
-    const char *setting = getenv("TMPDIR");
-    const char *named = setting && *setting ? setting : "/tmp";
-    AUTO_FREE char *top = realpath(named, NULL);
+    const char *named = os_temporary_folder();
+    AUTO_FREE char *top = os_real_path(named);
     if (!top)
         return fail_errno(err, "%s", named);
-    *folder = xasprintf("%s/platter-undo-%ju", top, (uintmax_t)geteuid());
-    TRY(file_make_private_folder(context, *folder, err));
+    *folder = xasprintf("%s/platter-undo-%ju", top, (uintmax_t)os_user());
+    TRY(folder_make_private(context, *folder, err));
     /* Anyone can have made a folder of that name first. */
-    struct stat status;
-    if (lstat(*folder, &status) != 0)
+    struct os_status status;
+    if (!os_link_status(*folder, &status))
         return fail_errno(err, "%s", *folder);
-    return (S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
-            !(status.st_mode & (S_IRWXG | S_IRWXO))) ||
+    return (status.kind == OS_FOLDER && status.owner == os_user() &&
+            !(status.mode & (MODE_GROUP_ALL | MODE_OTHERS_ALL))) ||
            fail(err, ERR_REFUSED, "%s is not a folder that only you can use", *folder);
 }
 
@@ -56,21 +52,19 @@ static char *new_path(const char *folder, const char *image_path)
         if (!isalnum((unsigned char)*at) && !strchr(".-", *at))
             *at = '_';
     /* The real time: SOURCE_DATE_EPOCH would give every file the same age. */
-    struct timespec now;
-    struct tm calendar;
-    char date[sizeof "YYYYMMDD-HHMMSS"] = "";
-    clock_gettime(CLOCK_REALTIME, &now);
-    strftime(date, sizeof date, "%Y%m%d-%H%M%S", gmtime_r(&now.tv_sec, &calendar));
-    return xasprintf("%s/repair-%s.%09ld-%s.undo", folder, date, now.tv_nsec, image);
+    const struct stamp now = os_now();
+    const struct calendar at = calendar_from_seconds(calendar_clamp(now.seconds));
+    return xasprintf("%s/repair-%04d%02d%02d-%02d%02d%02d.%09" PRIu32 "-%s.undo", folder, at.year,
+                     at.month, at.day, at.hour, at.minute, at.second, now.nanos, image);
 }
 
-static bool stage(const char *folder, const char *image_path, struct staged_file **file,
+static bool stage(const char *folder, const char *image_path, struct staged_file **staged,
                   struct error *err)
 {
     AUTO_FREE char *path = new_path(folder, image_path);
-    const struct stat only_ours = {
-        .st_mode = S_IRUSR | S_IWUSR, .st_uid = geteuid(), .st_gid = getegid()};
-    return staged_open_companion(path, &only_ours, file, err);
+    const struct os_status only_ours = {
+        .mode = MODE_PRIVATE_FILE, .owner = os_user(), .group = os_group()};
+    return staged_open_companion(path, &only_ours, staged, err);
 }
 
 /* Before this run has a file there, and only if no other run that has is still going. */
@@ -79,10 +73,10 @@ static void prune_once(struct automatic_undo *run, const char *folder)
     for (size_t i = 0; i < run->folders.count; i++)
         if (strcmp(run->folders.items[i], folder) == 0)
             return;
-    const int lock = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (flock(lock, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
-        file_prune(folder, NAME_PATTERN, MOST_FILES_KEPT, MOST_BYTES_KEPT);
-    (void)flock(lock, LOCK_SH);
+    struct os_file *lock = os_open(folder, OS_READ | OS_ONLY_FOLDER);
+    if (os_try_lock(lock, OS_EXCLUSIVE) || errno != EWOULDBLOCK)
+        folder_prune(folder, NAME_PATTERN, MOST_FILES_KEPT, MOST_BYTES_KEPT);
+    (void)os_wait_for_lock(lock, OS_SHARED);
     VEC_PUSH(&run->folders, xstrdup(folder));
     VEC_PUSH(&run->folder_locks, lock);
 }
@@ -107,28 +101,27 @@ bool automatic_undo_check(const struct context *context, struct error *err)
     return fail_everywhere(&first, err);
 }
 
-/* The commit's journal may go to the same folder. It holds the same changes, and other witnesses.
- */
-static bool leaves_room(const struct staged_file *file, struct error *err)
+/* The commit's journal may go to the same folder, with the same changes and other witnesses. */
+static bool leaves_room(const struct staged_file *staged, struct error *err)
 {
-    struct stat status;
-    return (fstat(file->fd, &status) == 0 &&
-            fd_scratch_room(file->fd) >= (uint64_t)status.st_size + JOURNAL_WITNESSES_SIZE) ||
-           fail(err, ERR_NO_SPACE, "%s: would leave no room for a journal", file->path);
+    struct os_status status;
+    return (os_file_status(staged->file, &status) &&
+            scratch_room(staged->file) >= status.size + JOURNAL_WITNESSES_SIZE) ||
+           fail(err, ERR_NO_SPACE, "%s: would leave no room for a journal", staged->path);
 }
 
 static bool save_in(const struct context *context, struct automatic_undo *run, const char *folder,
                     bool holds_journals, const char *image_path, const struct journal_plan *plan,
                     struct error *err)
 {
-    AUTO(staged_release) struct staged_file *file = NULL;
+    AUTO(staged_release) struct staged_file *staged = NULL;
     prune_once(run, folder);
-    TRY(stage(folder, image_path, &file, err));
-    if (!undo_save(context, file, plan, err) || (holds_journals && !leaves_room(file, err))) {
-        staged_withdraw(file);
+    TRY(stage(folder, image_path, &staged, err));
+    if (!undo_save(context, staged, plan, err) || (holds_journals && !leaves_room(staged, err))) {
+        staged_withdraw(staged);
         return false;
     }
-    VEC_PUSH(&run->saved, xstrdup(file->path));
+    VEC_PUSH(&run->saved, xstrdup(staged->path));
     return true;
 }
 
@@ -155,14 +148,14 @@ bool automatic_undo_save(const struct context *context, struct automatic_undo *r
 void automatic_undo_withdraw(struct automatic_undo *run)
 {
     char *path = run->saved.items[--run->saved.count];
-    unlink(path);
+    os_remove(path);
     free(path);
 }
 
 void automatic_undo_free(struct automatic_undo *run)
 {
     for (size_t i = 0; i < run->folder_locks.count; i++)
-        fd_close(&run->folder_locks.items[i]);
+        os_release(&run->folder_locks.items[i]);
     free(run->folder_locks.items);
     string_list_free(&run->folders);
     string_list_free(&run->saved);

@@ -2,12 +2,13 @@
 #pragma once
 
 #include "core/image/journal.h"
+#include "core/os/os.h"
 
 /* What one run of a command has saved. It starts as {0}. */
 struct automatic_undo {
-    string_list saved;     /* absolute paths, the latest last */
-    string_list folders;   /* that have been pruned */
-    VEC(int) folder_locks; /* keep other runs from pruning while this one lasts */
+    string_list saved;                  /* absolute paths, the latest last */
+    string_list folders;                /* that have been pruned */
+    VEC(struct os_file *) folder_locks; /* keep other runs from pruning while this one lasts */
 };
 
 void automatic_undo_free(struct automatic_undo *run);

@@ -1,27 +1,22 @@
 #include "core/image/commit.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
-
-#include <errno.h>
-#include <fcntl.h>
-#include <time.h>
-#include <unistd.h>
+#include "core/os/sync.h"
 
 /*
- * While we write in place, the journal's time is kept within a beat of the clock. So a file that
- * is younger than its journal by more than the grace was written by something else.
+ * While we write in place, we touch the journal every 5 seconds. So an image that is over 60
+ * seconds newer than its journal was changed by another program.
  */
-enum { BEAT_SECONDS = 5, GRACE_SECONDS = 60 };
+enum { TOUCH_EVERY_SECONDS = 5, MOST_LAG_SECONDS = 60 };
 
-/* The file, while a journal covers it. */
+/* The file, while a journal covers it. Its writes keep the journal's date fresh, and the mark in
+ * place. */
 struct covered {
     struct dev dev;
     const struct locked_file *file;
-    int journal;
-    time_t last_beat;
+    struct os_file *journal;
+    int64_t last_touch;
     bool interruptible;
     const struct mark *mark;
 };
@@ -38,11 +33,11 @@ static bool covered_write(struct dev *dev, uint64_t offset, const void *buffer, 
     struct covered *self = (struct covered *)dev;
     if (self->interruptible)
         TRY(progress(self->file->context, 0, err));
-    const time_t now = time(NULL);
-    if (now - self->last_beat >= BEAT_SECONDS) {
-        self->last_beat = now;
-        if (futimens(self->journal, NULL) == 0)
-            TRY(file_sync(self->file->context, self->journal, err));
+    const int64_t now = os_now().seconds;
+    if (now - self->last_touch >= TOUCH_EVERY_SECONDS) {
+        self->last_touch = now;
+        if (os_touch(self->journal))
+            TRY(sync_contents(self->file->context, self->journal, err));
     }
     AUTO_FREE uint8_t *marked = self->mark ? xmemdup(buffer, length) : NULL;
     if (marked)
@@ -54,10 +49,10 @@ static bool write_at_mark(const struct locked_file *file, const struct mark *mar
                           const uint8_t *bytes, struct error *err)
 {
     return dev_write(file->dev, mark->offset, bytes, MARK_SIZE, err) &&
-           file_sync(file->context, file->fd, err);
+           sync_contents(file->context, file->host, err);
 }
 
-bool commit_unmark(const struct locked_file *file, int journal, const struct mark *mark,
+bool commit_unmark(const struct locked_file *file, struct os_file *journal, const struct mark *mark,
                    struct error *err)
 {
     uint8_t found[SECTOR_SIZE];
@@ -75,17 +70,20 @@ bool commit_unmark(const struct locked_file *file, int journal, const struct mar
     return write_at_mark(file, mark, mark->hidden[is_new ? JOURNAL_NEW : JOURNAL_OLD], err);
 }
 
-bool commit_apply(const struct locked_file *file, int journal, const struct mark *mark,
+bool commit_apply(const struct locked_file *file, struct os_file *journal, const struct mark *mark,
                   enum journal_side side, struct error *err)
 {
     static const struct dev_ops ops = {.read = covered_read, .write = covered_write};
-    struct stat status;
-    struct covered covered = {
-        {&ops, file->dev->size}, file, journal, fstat(journal, &status) == 0 ? status.st_mtime : 0,
-        side == JOURNAL_NEW,     mark};
+    struct os_status status;
+    struct covered covered = {{&ops, file->dev->size},
+                              file,
+                              journal,
+                              os_file_status(journal, &status) ? status.modified.seconds : 0,
+                              side == JOURNAL_NEW,
+                              mark};
     TRY(!mark || write_at_mark(file, mark, mark->bytes, err));
     TRY(journal_replay(journal, side, &covered.dev, err));
-    TRY(file_sync(file->context, file->fd, err));
+    TRY(sync_contents(file->context, file->host, err));
     if (covered.interruptible)
         TRY(progress(file->context, 0, err));
     return !mark || write_at_mark(file, mark, mark->hidden[side], err);
@@ -93,15 +91,16 @@ bool commit_apply(const struct locked_file *file, int journal, const struct mark
 
 bool commit_remove_journal(const struct context *context, const char *path, struct error *err)
 {
-    if (unlink(path) != 0 && errno != ENOENT)
+    if (!os_remove(path) && errno != ENOENT)
         return fail_errno(err, "cannot remove %s", path);
-    file_sync_name_or_warn(context, path);
+    sync_name_or_warn(context, path);
     return true;
 }
 
 /* For a file, removing the journal is what makes the choice final; for a device, the mark. */
-static bool apply_and_remove(const struct locked_file *file, int journal, const char *path,
-                             const struct mark *mark, enum journal_side side, struct error *err)
+static bool apply_and_remove(const struct locked_file *file, struct os_file *journal,
+                             const char *path, const struct mark *mark, enum journal_side side,
+                             struct error *err)
 {
     TRY(commit_apply(file, journal, mark, side, err));
     if (commit_remove_journal(file->context, path, err))
@@ -114,33 +113,33 @@ static bool apply_and_remove(const struct locked_file *file, int journal, const 
 static bool stage_marked(const struct locked_file *file, const struct mark *mark,
                          struct staged_file **journal, struct error *err)
 {
-    AUTO_FREE char *folder = state_folder();
+    AUTO_FREE char *folder = os_state_folder();
     AUTO_FREE char *name = mark_journal_name(mark);
     AUTO_FREE char *path = folder ? path_join(folder, name) : NULL;
     return journal_stage(file->context, &(struct journal_place){.in_state = path}, &file->status,
                          journal, err);
 }
 
-static bool is_untouched(const struct locked_file *file, int journal)
+static bool is_untouched(const struct locked_file *file, struct os_file *journal)
 {
-    struct journal_verdict verdict;
+    struct journal_findings findings;
     struct error ignored;
-    return journal_examine(file->context, journal, JOURNAL_FOR_COMMIT, file->dev, &verdict,
+    return journal_examine(file->context, journal, JOURNAL_FOR_COMMIT, file->dev, &findings,
                            &ignored) &&
-           verdict.state == JOURNAL_WHOLE && !verdict.foreign && verdict.all_old;
+           findings.state == JOURNAL_WHOLE && !findings.foreign && findings.all_old;
 }
 
 bool commit_in_place(const struct locked_file *file, struct dev *changes,
                      const struct bitset *consulted, struct error *err)
 {
     const struct context *context = file->context;
-    const struct journal_plan plan = {JOURNAL_FOR_COMMIT, file->status.st_ino, file->dev, changes,
+    const struct journal_plan plan = {JOURNAL_FOR_COMMIT, file->status.number, file->dev, changes,
                                       consulted};
     /* The journal vouches for what it finds in the file, so that must last first. */
-    TRY(file_sync(context, file->fd, err));
+    TRY(sync_contents(context, file->host, err));
 
     struct mark chosen = {file->start};
-    const struct mark *mark = S_ISBLK(file->status.st_mode) ? &chosen : NULL;
+    const struct mark *mark = file->status.kind == OS_BLOCK_DEVICE ? &chosen : NULL;
     bool differs = true;
     TRY(!mark || mark_choose(&plan, &chosen, &differs, err));
     if (!differs)
@@ -149,83 +148,83 @@ bool commit_in_place(const struct locked_file *file, struct dev *changes,
     AUTO(staged_release) struct staged_file *journal = NULL;
     if (!(mark ? stage_marked(file, mark, &journal, err)
                : journal_stage(context, &file->place, &file->status, &journal, err)) ||
-        !journal_write(context, &plan, journal->fd, &differs, err) ||
+        !journal_write(context, &plan, journal->file, &differs, err) ||
         (differs && !staged_take_name(context, journal, err)))
         return err->code == ERR_INTERRUPTED ? false : fail_at(err, "journal");
     if (!differs)
         return true;
 
     struct error second;
-    if (!file_sync_name(context, journal->path, err)) {
+    if (!sync_name(context, journal->path, err)) {
         (void)commit_remove_journal(context, journal->path, &second);
         return false;
     }
-    if (apply_and_remove(file, journal->fd, journal->path, mark, JOURNAL_NEW, err))
+    if (apply_and_remove(file, journal->file, journal->path, mark, JOURNAL_NEW, err))
         return true;
     /* A write-protected card would refuse the roll-back's mark as well. */
-    if (mark && is_untouched(file, journal->fd))
+    if (mark && is_untouched(file, journal->file))
         (void)commit_remove_journal(context, journal->path, &second);
-    else if (!apply_and_remove(file, journal->fd, journal->path, mark, JOURNAL_OLD, &second))
+    else if (!apply_and_remove(file, journal->file, journal->path, mark, JOURNAL_OLD, &second))
         error_append(err, "keep %s, from which the next command finishes the roll-back%s",
                      journal->path, mark ? ", unless the whole change reached the medium" : "");
     return false;
 }
 
 /* In a shared folder, someone who may not write to the image could leave a journal for it. */
-static bool is_trusted(const struct stat *journal, const struct stat *image)
+static bool is_trusted(const struct os_status *journal, const struct os_status *image)
 {
-    return journal->st_uid == 0 || journal->st_uid == geteuid() ||
-           journal->st_uid == image->st_uid || (image->st_mode & S_IWOTH) ||
-           ((image->st_mode & S_IWGRP) && journal->st_gid == image->st_gid);
+    return journal->owner == 0 || journal->owner == os_user() || journal->owner == image->owner ||
+           (image->mode & MODE_OTHERS_WRITE) ||
+           ((image->mode & MODE_GROUP_WRITE) && journal->group == image->group);
 }
 
 /* Why the journal must not be applied, or NULL. */
-static const char *objection_to(const struct journal_verdict *verdict, const struct stat *journal,
-                                const struct stat *image)
+static const char *objection_to(const struct journal_findings *findings,
+                                const struct os_status *journal, const struct os_status *image)
 {
-    if (verdict->state == JOURNAL_ALIEN)
+    if (findings->state == JOURNAL_ALIEN)
         return "is not a journal";
-    if (verdict->state == JOURNAL_OTHER_VERSION)
+    if (findings->state == JOURNAL_OTHER_VERSION)
         return "is from another version of platter";
-    if (verdict->state == JOURNAL_DAMAGED)
+    if (findings->state == JOURNAL_DAMAGED)
         return "is damaged";
-    if (verdict->foreign)
+    if (findings->foreign)
         return "is from a command that was cut off, but the image has changed since";
-    if (verdict->all_old)
+    if (findings->all_old)
         return NULL;
-    if (verdict->state == JOURNAL_CUT_SHORT)
+    if (findings->state == JOURNAL_CUT_SHORT)
         return "is cut short";
     if (!is_trusted(journal, image))
         return "belongs to a user who cannot write to the image";
-    if (!verdict->witnesses_all && S_ISREG(image->st_mode) && verdict->inode == image->st_ino &&
-        image->st_mtime - GRACE_SECONDS > journal->st_mtime)
+    if (!findings->witnesses_all && image->kind == OS_FILE && findings->inode == image->number &&
+        image->modified.seconds - MOST_LAG_SECONDS > journal->modified.seconds)
         return "is from a command that was cut off, but by its date the image has changed since";
     return NULL;
 }
 
-bool commit_accept(const struct locked_file *file, const char *path, int journal,
-                   const struct journal_verdict *verdict, struct error *err)
+bool commit_accept(const struct locked_file *file, const char *path, struct os_file *journal,
+                   const struct journal_findings *findings, struct error *err)
 {
-    struct stat status;
-    if (fstat(journal, &status) != 0)
+    struct os_status status;
+    if (!os_file_status(journal, &status))
         return fail_errno(err, "%s", path);
-    const char *objection = objection_to(verdict, &status, &file->status);
+    const char *objection = objection_to(findings, &status, &file->status);
     return !objection ||
            fail(err, ERR_REFUSED, "%s %s; fsck --discard-journal sets it aside", path, objection);
 }
 
-static bool examine(const struct locked_file *file, const char *path, int *journal,
-                    struct journal_verdict *verdict, struct error *err)
+static bool examine(const struct locked_file *file, const char *path, struct os_file **journal,
+                    struct journal_findings *findings, struct error *err)
 {
-    *journal = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (*journal < 0)
+    *journal = os_open(path, OS_READ | OS_NO_FOLLOW | OS_NO_WAIT);
+    if (!*journal)
         return fail_errno(err, "%s", path);
-    if (!journal_examine(file->context, *journal, JOURNAL_FOR_COMMIT, file->dev, verdict, err))
+    if (!journal_examine(file->context, *journal, JOURNAL_FOR_COMMIT, file->dev, findings, err))
         return fail_at(err, "%s", path);
-    return commit_accept(file, path, *journal, verdict, err);
+    return commit_accept(file, path, *journal, findings, err);
 }
 
-bool commit_show_old(const struct locked_file *file, int journal, struct dev *view,
+bool commit_show_old(const struct locked_file *file, struct os_file *journal, struct dev *view,
                      struct error *err)
 {
     notify(file->context, NOTICE_WARNING,
@@ -245,13 +244,13 @@ bool commit_recover(const struct locked_file *file, struct dev *view, struct err
     const char *path = journal_find(&file->place);
     if (!path)
         return true;
-    AUTO(fd_close) int journal = -1;
-    struct journal_verdict verdict;
-    TRY(examine(file, path, &journal, &verdict, err));
+    AUTO(os_release) struct os_file *journal = NULL;
+    struct journal_findings findings;
+    TRY(examine(file, path, &journal, &findings, err));
     if (view)
-        return verdict.all_old || commit_show_old(file, journal, view, err);
-    if (verdict.state == JOURNAL_CUT_SHORT) {
-        if (unlink(path) != 0)
+        return findings.all_old || commit_show_old(file, journal, view, err);
+    if (findings.state == JOURNAL_CUT_SHORT) {
+        if (!os_remove(path))
             return fail_errno(err, "cannot remove %s", path);
         notify(file->context, NOTICE_WARNING, "%s: removed, as it was cut short; run fsck", path);
     } else {

@@ -3,12 +3,13 @@
 
 #include "core/image/journal_place.h"
 #include "core/image/mark.h"
+#include "core/os/os.h"
 
 struct locked_file {
     const struct context *context;
     const char *name; /* for notices */
-    int fd;
-    struct stat status;
+    struct os_file *host;
+    struct os_status status;
     struct dev *dev; /* all of it, uncached */
     uint64_t start;  /* of a partition's node, on its disk */
     struct journal_place place;
@@ -26,15 +27,15 @@ bool commit_recover(const struct locked_file *file, struct dev *view, struct err
 /* The steps of that, for a device, whose journals are found in another way. */
 
 /* ERR_REFUSED, with the reason, if the journal must not be applied. */
-bool commit_accept(const struct locked_file *file, const char *path, int journal,
-                   const struct journal_verdict *verdict, struct error *err);
-bool commit_show_old(const struct locked_file *file, int journal, struct dev *view,
+bool commit_accept(const struct locked_file *file, const char *path, struct os_file *journal,
+                   const struct journal_findings *findings, struct error *err);
+bool commit_show_old(const struct locked_file *file, struct os_file *journal, struct dev *view,
                      struct error *err);
 /* Brings the file to one side and syncs it. A mark, unless NULL, is set first and removed last. */
-bool commit_apply(const struct locked_file *file, int journal, const struct mark *mark,
+bool commit_apply(const struct locked_file *file, struct os_file *journal, const struct mark *mark,
                   enum journal_side side, struct error *err);
 /* Takes only the mark away, for the bytes of the side that the rest of its sector shows. */
-bool commit_unmark(const struct locked_file *file, int journal, const struct mark *mark,
+bool commit_unmark(const struct locked_file *file, struct os_file *journal, const struct mark *mark,
                    struct error *err);
 bool commit_remove_journal(const struct context *context, const char *path, struct error *err);
 void commit_tell_rolled_back(const struct locked_file *file);

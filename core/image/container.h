@@ -3,7 +3,9 @@
 
 #include "core/base/bitset.h"
 #include "core/base/bytes.h"
+#include "core/base/confidence.h"
 #include "core/image/image.h"
+#include "core/os/os.h"
 
 /* The bytes below the transaction, and the way to change them all at once. */
 struct store {
@@ -19,9 +21,9 @@ struct store {
         /* `dev` is a copy that nobody else sees until the commit. It takes every write. */
         STORE_PRIVATE,
     } kind;
-    bool has_own_cache; /* and wants nothing read ahead. Needed for `dev` to note losses */
-    bool rehearses;     /* `commit` has guards of its own, and so is called in a dry run too */
-    struct image_medium medium;   /* may be left {0} */
+    bool has_own_cache;         /* and wants nothing read ahead. Needed for `dev` to note losses */
+    bool commits_in_dry_run;    /* `commit` has guards of its own, which a dry run must meet too */
+    struct image_medium medium; /* may be left {0} */
     const char *rejected_journal; /* see image_rejected_journal; the store owns it */
     /* Set for the commit: sectors of which the command read a few at a time, so its metadata. */
     const struct bitset *consulted;
@@ -33,13 +35,13 @@ struct store_ops {
      * for STORE_PRIVATE. Not called in a dry run, nor for an old image that was not written to.
      */
     bool (*commit)(struct store *store, struct dev *changes, struct error *err);
-    bool (*is_file)(const struct store *store, const struct stat *file);
+    bool (*is_file)(const struct store *store, const struct os_status *file);
     /* Closes `dev` too. Without a commit, it leaves the old state. */
     void (*close)(struct store *store);
     /* Optional. Follows a commit that changed the partition table. */
     void (*reread_table)(struct store *store, bool has_partitions);
     /* Optional: see image_host_file. */
-    int (*host_file)(const struct store *store, struct stat *when_locked);
+    struct os_file *(*host_file)(const struct store *store, struct os_status *when_locked);
 };
 
 /* Both ends of a file; zeros stand for what a short one lacks. */
@@ -62,17 +64,19 @@ bool check_unpacked_size(uint64_t size, struct error *err);
 struct container {
     const char *name;
     const char *const *suffixes; /* that choose it for a new image; ends with NULL, may be NULL */
-    bool (*probe)(const struct file_sample *sample); /* NULL for a folder */
+    /* The best match gets the file, and a tie is an error. NULL for a folder. */
+    enum confidence (*probe)(const struct file_sample *sample);
 
     /* 1. A raw image with a footer, changed in place. `measure` gives its size, or refuses. */
     bool (*measure)(const struct file_sample *sample, uint64_t *size, struct error *err);
     bool (*make_footer)(const struct context *context, uint64_t size, uint8_t footer[SECTOR_SIZE],
                         struct error *err);
 
-    /* 2. A packed file. Each starts at its descriptor's start. Without `pack`, it is only read. */
-    bool (*unpack)(const struct context *context, int fd, struct unpack_sink *sink,
+    /* 2. A packed file. Each starts at the start of the file. Without `pack`, it is only read. */
+    bool (*unpack)(const struct context *context, struct os_file *file, struct unpack_sink *sink,
                    struct error *err);
-    bool (*pack)(const struct context *context, struct dev *image, int fd, struct error *err);
+    bool (*pack)(const struct context *context, struct dev *image, struct os_file *file,
+                 struct error *err);
 
     /* 3. A folder, whatever the access asked for. It does its own locking and recovery. */
     bool (*claims_folder)(const char *path);

@@ -2,38 +2,36 @@
 
 #include "core/base/bytes.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
 #include "core/image/unmarked.h"
-
-#include <fnmatch.h>
-#include <stdio.h>
-#include <unistd.h>
+#include "core/os/folders.h"
+#include "core/os/sync.h"
 
 /* A journal that one card has used or discarded is still needed by a copy made of it before. */
 #define USED_SUFFIX ".used"
 #define DISCARDED_PATTERN ".discarded*"
 enum { MOST_USED_KEPT = 100 };
 
-static bool is_spent(const char *path)
+/* As used or as discarded. */
+static bool is_set_aside(const char *path)
 {
-    return fnmatch(MARKED_JOURNAL_PATTERN, path_name(path), 0) != 0;
+    return !os_name_matches(MARKED_JOURNAL_PATTERN, path_name(path));
 }
 
 static bool is_discarded(const char *path)
 {
-    return is_spent(path) && !text_ends_with(path, USED_SUFFIX);
+    return is_set_aside(path) && !text_ends_with(path, USED_SUFFIX);
 }
 
-static void retire(const struct context *context, const char *path)
+static void set_aside_as_used(const struct context *context, const char *path)
 {
-    AUTO_FREE char *folder = file_folder(path);
+    AUTO_FREE char *folder = path_folder(path);
     AUTO_FREE char *used = xasprintf("%s" USED_SUFFIX, path);
-    if (is_spent(path))
+    if (is_set_aside(path))
         return;
-    file_prune(folder, MARKED_JOURNAL_PATTERN USED_SUFFIX, MOST_USED_KEPT - 1, GIB);
+    folder_prune(folder, MARKED_JOURNAL_PATTERN USED_SUFFIX, MOST_USED_KEPT - 1, GIB);
     /* The medium has lost its mark, so nothing depends on this. */
-    if (rename(path, used) == 0)
-        file_sync_name_or_warn(context, path);
+    if (os_rename(path, used))
+        sync_name_or_warn(context, path);
 }
 
 /* How many of the mark's bytes are there. */
@@ -46,7 +44,7 @@ static bool count_mark(struct search *self, const struct candidate *journal, siz
         return true;
     if (!dev_read(&self->disk, offset, found, MARK_SIZE, err)) {
         err->code = ERR_REFUSED;
-        return is_spent(journal->path) ||
+        return is_set_aside(journal->path) ||
                fail_at(err, "cannot tell whether %s is this medium's", journal->path);
     }
     for (size_t i = 0; i < MARK_SIZE; i++)
@@ -66,10 +64,10 @@ static bool fail_out_of_reach(const char *path, struct error *err)
 static bool rule_out_unseen(struct search *self, const char *path, const struct mark *mark,
                             struct error *err)
 {
-    const device_nodes *nodes = &self->device->nodes;
-    AUTO(candidate_close) struct candidate journal = {path, -1};
-    if (!self->device->medium.is_partition || self->disk_fd >= 0 || mark->start != 0 ||
-        search_is_own(self, mark->offset, MARK_SIZE) || is_spent(path))
+    const os_device_nodes *nodes = &self->device->nodes;
+    AUTO(candidate_close) struct candidate journal = {path};
+    if (!self->device->medium.is_partition || self->disk_node || mark->start != 0 ||
+        search_is_own(self, mark->offset, MARK_SIZE) || is_set_aside(path))
         return true;
     TRY(candidate_open(self, &journal, err));
     return (nodes->count > 0 && journal.size != nodes->items[0].size) ||
@@ -79,22 +77,22 @@ static bool rule_out_unseen(struct search *self, const char *path, const struct 
 static bool try_marked(struct search *self, const char *path, struct mark *mark, uint64_t start,
                        bool *is_ours, struct error *err)
 {
-    AUTO(candidate_close) struct candidate journal = {path, -1, start, 0, mark};
+    AUTO(candidate_close) struct candidate journal = {path, NULL, start, 0, mark};
     size_t present = 0;
     TRY(count_mark(self, &journal, &present, err));
     if (present == 0)
         return true;
     /* A command on another partition may just have finished with it. */
     if (!candidate_open(self, &journal, err))
-        return present < MARK_SIZE || is_discarded(path) || access(path, F_OK) != 0;
+        return present < MARK_SIZE || is_discarded(path) || !os_exists(path);
     if (!search_touches_own(self, start, journal.size ? journal.size : UINT64_MAX))
         return true;
 
     struct journal_excerpt hidden = {mark->offset, MARK_SIZE, {mark->hidden[0], mark->hidden[1]}};
-    struct journal_verdict verdict;
-    TRY(journal_find_change(journal.fd, &hidden, err) &&
-        candidate_examine(self, &journal, &verdict, err));
-    const bool fits = hidden.found && verdict.state == JOURNAL_WHOLE && !verdict.foreign;
+    struct journal_findings findings;
+    TRY(journal_find_change(journal.file, &hidden, err) &&
+        candidate_examine(self, &journal, &findings, err));
+    const bool fits = hidden.found && findings.state == JOURNAL_WHOLE && !findings.foreign;
     const bool can_unmark = hidden.found && search_can_reach(self, start, journal.size);
     /*
      * Part of the mark is chance, unless all else fits: then its own write was torn. A mark that
@@ -103,7 +101,7 @@ static bool try_marked(struct search *self, const char *path, struct mark *mark,
     *is_ours = fits || (present == MARK_SIZE && (can_unmark || !is_discarded(path)));
     if (!*is_ours)
         return true;
-    if (hidden.found && self->device->medium.is_partition && self->disk_fd < 0 &&
+    if (hidden.found && self->device->medium.is_partition && !self->disk_node &&
         !search_is_own(self, start, journal.size))
         return fail_out_of_reach(path, err);
     if (candidate_lacks_lock(self, &journal)) {
@@ -114,12 +112,12 @@ static bool try_marked(struct search *self, const char *path, struct mark *mark,
     if (self->discard)
         return (self->view || !can_unmark || candidate_write(self, &journal, err)) &&
                (is_discarded(path) || journal_rename_aside(self->file->context, path, err));
-    verdict.all_old = false;
-    verdict.foreign |= !hidden.found;
-    TRY(commit_accept(self->file, path, journal.fd, &verdict, err) &&
+    findings.all_old = false;
+    findings.foreign |= !hidden.found;
+    TRY(commit_accept(self->file, path, journal.file, &findings, err) &&
         candidate_roll_back(self, &journal, err));
     if (!self->view)
-        retire(self->file->context, path);
+        set_aside_as_used(self->file->context, path);
     return true;
 }
 

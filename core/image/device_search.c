@@ -1,11 +1,8 @@
 #include "core/image/device_search.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/image/file.h"
-
-#include <errno.h>
-#include <fcntl.h>
+#include "core/os/os.h"
 
 bool search_is_own(const struct search *self, uint64_t start, uint64_t size)
 {
@@ -22,7 +19,7 @@ bool search_touches_own(const struct search *self, uint64_t start, uint64_t size
 bool search_can_reach(const struct search *self, uint64_t start, uint64_t size)
 {
     return search_is_own(self, start, size) ||
-           (self->disk_fd >= 0 && range_fits(start, size, self->disk.size));
+           (self->disk_node && range_fits(start, size, self->disk.size));
 }
 
 /* The device's own bytes are read through its own node, or its view. */
@@ -33,7 +30,7 @@ static bool read_disk(struct dev *dev, uint64_t offset, void *buffer, size_t len
     if (search_is_own(self, offset, length))
         return dev_read(self->view && *self->view ? *self->view : self->file->dev,
                         offset - self->device->medium.start, buffer, length, err);
-    AUTO(dev_release) struct dev *whole = file_dev(self->disk_fd, dev->size);
+    AUTO(dev_release) struct dev *whole = file_dev(self->disk_node, dev->size);
     return dev_read(whole, offset, buffer, length, err);
 }
 
@@ -55,10 +52,10 @@ static bool write_view(struct dev *dev, uint64_t offset, const void *buffer, siz
 struct search search_begin(struct device *device, const struct locked_file *file)
 {
     static const struct dev_ops ops = {.read = read_disk, .write = write_view};
-    struct search self = {{&ops, device->medium.start + device->size}, -1, device, file};
-    const struct device_node *disk = device->nodes.count > 0 ? device->nodes.items : NULL;
+    struct search self = {{&ops, device->medium.start + device->size}, NULL, device, file};
+    const struct os_device_node *disk = device->nodes.count > 0 ? device->nodes.items : NULL;
     if (device->medium.is_partition && disk && disk->path) {
-        self.disk_fd = open(disk->path, O_RDONLY | O_CLOEXEC);
+        self.disk_node = os_open(disk->path, OS_READ);
         self.disk.size = disk->size;
     }
     return self;
@@ -66,7 +63,7 @@ struct search search_begin(struct device *device, const struct locked_file *file
 
 void search_end(struct search *self)
 {
-    fd_close(&self->disk_fd);
+    os_release(&self->disk_node);
 }
 
 size_t search_place_count(const struct search *self)
@@ -77,13 +74,13 @@ size_t search_place_count(const struct search *self)
 struct span search_place(const struct search *self, size_t index)
 {
     const struct device *device = self->device;
-    const struct device_node *node = index > 0 ? &device->nodes.items[index - 1] : NULL;
+    const struct os_device_node *node = index > 0 ? &device->nodes.items[index - 1] : NULL;
     return node ? (struct span){node->start, node->size}
                 : (struct span){device->medium.start, device->size};
 }
 
 bool candidate_examine(struct search *self, const struct candidate *journal,
-                       struct journal_verdict *verdict, struct error *err)
+                       struct journal_findings *findings, struct error *err)
 {
     AUTO(dev_release)
     struct dev *bytes =
@@ -98,28 +95,28 @@ bool candidate_examine(struct search *self, const struct candidate *journal,
             found[i] = found[i] == mark->bytes[i] ? mark->hidden[JOURNAL_OLD][i] : found[i];
         TRY(dev_write(unmarked, mark->offset, found, MARK_SIZE, err));
     }
-    return journal_examine(self->file->context, journal->fd, JOURNAL_FOR_COMMIT, unmarked, verdict,
-                           err) ||
+    return journal_examine(self->file->context, journal->file, JOURNAL_FOR_COMMIT, unmarked,
+                           findings, err) ||
            fail_at(err, "%s", journal->path);
 }
 
-static bool write_through(const struct search *self, const struct candidate *journal, int fd,
-                          uint64_t offset, struct error *err)
+static bool write_through(const struct search *self, const struct candidate *journal,
+                          struct os_file *file, uint64_t offset, struct error *err)
 {
-    AUTO(dev_release) struct dev *node = file_dev(fd, offset + journal->size);
+    AUTO(dev_release) struct dev *node = file_dev(file, offset + journal->size);
     AUTO(dev_release) struct dev *bytes = dev_slice(node, offset, journal->size);
-    struct locked_file file = *self->file;
-    file.fd = fd;
-    file.dev = bytes;
+    struct locked_file target = *self->file;
+    target.host = file;
+    target.dev = bytes;
     if (self->discard)
-        return commit_unmark(&file, journal->fd, journal->mark, err);
-    return commit_apply(&file, journal->fd, journal->mark, JOURNAL_OLD, err) ||
+        return commit_unmark(&target, journal->file, journal->mark, err);
+    return commit_apply(&target, journal->file, journal->mark, JOURNAL_OLD, err) ||
            fail_at(err, "cannot roll back a command that was cut off");
 }
 
 bool candidate_lacks_lock(const struct search *self, const struct candidate *journal)
 {
-    return !self->view && self->disk_fd >= 0 && !self->device->has_whole_disk &&
+    return !self->view && self->disk_node && !self->device->has_whole_disk &&
            !search_is_own(self, journal->start, journal->size);
 }
 
@@ -127,20 +124,21 @@ bool candidate_write(struct search *self, const struct candidate *journal, struc
 {
     struct device *device = self->device;
     if (search_is_own(self, journal->start, journal->size))
-        return write_through(self, journal, device->fd, journal->start - device->medium.start, err);
+        return write_through(self, journal, device->file, journal->start - device->medium.start,
+                             err);
 
     /* The command had the whole disk, and so may have changed any partition. */
     const char *path = device->nodes.items[0].path;
-    AUTO(fd_close) int claim = -1;
-    AUTO(fd_close) int fd = open(path, O_RDWR | O_CLOEXEC);
-    fd_close(&device->claim);
-    if (!(fd >= 0 ? device_claim(path, &claim, err) : fail(err, ERR_IO, "%s", strerror(errno))))
+    AUTO(os_release) struct os_file *claim = NULL;
+    AUTO(os_release) struct os_file *file = os_open(path, OS_READ | OS_WRITE);
+    os_release(&device->claim);
+    if (!(file ? device_claim(path, &claim, err) : fail(err, ERR_IO, "%s", strerror(errno))))
         return fail_at(err, "cannot roll back a command that was cut off on %s", path);
-    struct device disk = {.fd = fd, .size = self->disk.size, .nodes = device->nodes};
+    struct device disk = {.file = file, .size = self->disk.size, .nodes = device->nodes};
     device_empty_caches(&disk);
-    const bool written = write_through(self, journal, fd, journal->start, err);
+    const bool written = write_through(self, journal, file, journal->start, err);
     device_empty_caches(&disk);
-    fd_close(&claim);
+    os_release(&claim);
     return written && device_claim(device->name, &device->claim, err);
 }
 
@@ -148,29 +146,29 @@ bool candidate_roll_back(struct search *self, const struct candidate *journal, s
 {
     AUTO(dev_release) struct dev *bytes = dev_slice(&self->disk, journal->start, journal->size);
     if (self->view)
-        return commit_show_old(self->file, journal->fd, bytes, err);
+        return commit_show_old(self->file, journal->file, bytes, err);
     TRY(candidate_write(self, journal, err));
     commit_tell_rolled_back(self->file);
     /* The kernel may have read the table that has just been taken back. */
     struct journal_excerpt table = {.length = 1};
     if (journal->start == 0 && self->device->nodes.count > 1 &&
-        journal_find_change(journal->fd, &table, err) && table.found)
+        journal_find_change(journal->file, &table, err) && table.found)
         device_reread_table(self->device, false);
     return true;
 }
 
 bool candidate_open(struct search *self, struct candidate *journal, struct error *err)
 {
-    struct journal_verdict verdict;
-    journal->fd = open(journal->path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (journal->fd < 0)
+    struct journal_findings findings;
+    journal->file = os_open(journal->path, OS_READ | OS_NO_FOLLOW | OS_NO_WAIT);
+    if (!journal->file)
         return fail_errno(err, "%s", journal->path);
-    TRY(candidate_examine(self, &(struct candidate){journal->path, journal->fd}, &verdict, err));
-    journal->size = verdict.disk_size;
+    TRY(candidate_examine(self, &(struct candidate){journal->path, journal->file}, &findings, err));
+    journal->size = findings.disk_size;
     return true;
 }
 
 void candidate_close(struct candidate *journal)
 {
-    fd_close(&journal->fd);
+    os_release(&journal->file);
 }

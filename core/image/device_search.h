@@ -1,15 +1,15 @@
-/* Trying journals on a disk through one of its device nodes. Offsets count from the disk's start.
- */
+/* Trying journals on a disk through one of its nodes. Offsets count from the disk's start. */
 #pragma once
 
 #include "core/dev/overlay.h"
 #include "core/image/commit.h"
 #include "core/image/device.h"
+#include "core/os/os.h"
 
 struct search {
     /* The whole disk. A partition may lack it, and then reaches only its own bytes. */
     struct dev disk;
-    int disk_fd;
+    struct os_file *disk_node;
 
     struct device *device;
     const struct locked_file *file;
@@ -20,7 +20,7 @@ struct search {
 /* A journal, tried on the bytes of the disk from `start` on. */
 struct candidate {
     const char *path;
-    int fd;
+    struct os_file *file;
     uint64_t start, size;
     struct mark *mark; /* NULL if it has none */
 };
@@ -36,12 +36,12 @@ bool search_can_reach(const struct search *self, uint64_t start, uint64_t size);
 size_t search_place_count(const struct search *self);
 struct span search_place(const struct search *self, size_t index);
 
-/* Sets `fd` and `size`, which is 0 if the header cannot be trusted. */
+/* Sets `file` and `size`, which is 0 if the header cannot be trusted. */
 bool candidate_open(struct search *self, struct candidate *journal, struct error *err);
 void candidate_close(struct candidate *journal);
 /* The mark counts as the old bytes, as far as it is there. */
 bool candidate_examine(struct search *self, const struct candidate *journal,
-                       struct journal_verdict *verdict, struct error *err);
+                       struct journal_findings *findings, struct error *err);
 /* Whether it would be written beyond the partition that is locked. */
 bool candidate_lacks_lock(const struct search *self, const struct candidate *journal);
 /* On the medium or in the view, and tells the user. */

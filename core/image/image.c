@@ -1,5 +1,4 @@
-/* The transaction: it sends each write either to the overlay or, through the cache, to the store.
- */
+/* The transaction. It sends each write to the overlay, or through the cache to the store. */
 #include "core/image/image.h"
 
 #include "core/base/bitset.h"
@@ -8,6 +7,7 @@
 #include "core/image/cache.h"
 #include "core/image/stores.h"
 #include "core/image/undo.h"
+#include "core/os/os.h"
 
 enum { LARGEST_METADATA_READ = 4 * KIB };
 
@@ -39,7 +39,10 @@ static bool image_read(struct dev *dev, uint64_t offset, void *buffer, size_t le
     struct image *self = (struct image *)dev;
     if (self->all_direct)
         return dev_read(self->cache, offset, buffer, length, err);
-    /* An automatic undo file has few other witnesses, and a volume's blocks can be large. */
+    /*
+     * Short reads are metadata, which the journal will keep checksums of. An automatic undo file
+     * has few other checksums, and a volume's blocks can be large, so there every read counts.
+     */
     if (dev->ops->write && (length <= LARGEST_METADATA_READ || self->automatic_undo))
         bitset_assign(&self->consulted, offset / SECTOR_SIZE, divide_up(length, SECTOR_SIZE), true);
     return dev_read(self->overlay, offset, buffer, length, err);
@@ -92,6 +95,7 @@ static uint64_t image_skip_hole(struct dev *dev, uint64_t offset)
     return dev_skip_hole(((struct image *)dev)->overlay, offset);
 }
 
+/* The device belongs to the image, and goes with it. */
 static void keep_open(struct dev *dev)
 {
 }
@@ -166,15 +170,15 @@ const char *image_rejected_journal(const struct image *image)
     return image->store->rejected_journal;
 }
 
-bool image_is_file(const struct image *image, const struct stat *file)
+bool image_is_file(const struct image *image, const struct os_status *file)
 {
     return image->store->ops->is_file(image->store, file);
 }
 
-int image_host_file(const struct image *image, struct stat *when_locked)
+struct os_file *image_host_file(const struct image *image, struct os_status *when_locked)
 {
     const struct store *store = image->store;
-    return store->ops->host_file ? store->ops->host_file(store, when_locked) : -1;
+    return store->ops->host_file ? store->ops->host_file(store, when_locked) : NULL;
 }
 
 void image_written_range(const struct image *image, uint64_t *first, uint64_t *end)
@@ -240,7 +244,7 @@ static bool commit(struct image *image, struct error *err)
     if (!image->needs_commit)
         return true;
     if (image->context->dry_run)
-        return !store->rehearses || store->ops->commit(store, image->overlay, err);
+        return !store->commits_in_dry_run || store->ops->commit(store, image->overlay, err);
     TRY(progress(image->context, 0, err));
     TRY(save_undo(image, err));
     if (store->kind == STORE_PRIVATE)

@@ -6,8 +6,9 @@
 
 #include "core/base/context.h"
 #include "core/dev/dev.h"
+#include "core/os/os.h"
 
-#include <sys/stat.h>
+#include <sys/stat.h> /* FORWARD */
 
 struct automatic_undo;
 struct image;
@@ -71,12 +72,12 @@ void image_reread_table_at_commit(struct image *image, bool has_partitions);
  */
 const char *image_rejected_journal(const struct image *image);
 /* Whether a host file is this image, or one of its parts. */
-bool image_is_file(const struct image *image, const struct stat *file);
+bool image_is_file(const struct image *image, const struct os_status *file);
 /*
  * The locked regular file that a commit changes in place, and its status before any of it was read.
- * -1 for any other image, and for one that had a journal left over. Valid until image_close.
+ * NULL for any other image, and for one that had a journal left over. Valid until image_close.
  */
-int image_host_file(const struct image *image, struct stat *when_locked);
+struct os_file *image_host_file(const struct image *image, struct os_status *when_locked);
 /* Every write to the image's device so far lies from `first` up to `end`; both are 0 if none. */
 void image_written_range(const struct image *image, uint64_t *first, uint64_t *end);
 

@@ -1,12 +1,14 @@
 /*
  * The contents of a journal or an undo file, as platter-journal(5) describes them: the old and new
- * bytes of each changed sector, and checksums of others, which witness that the image is the same.
+ * bytes of each changed sector, and "witnesses". A witness is the checksum of sectors that do not
+ * change, and shows later on whether the image is still the same one.
  */
 #pragma once
 
 #include "core/base/bitset.h"
 #include "core/base/context.h"
 #include "core/dev/dev.h"
+#include "core/os/os.h"
 
 enum journal_purpose { JOURNAL_FOR_COMMIT = 1, JOURNAL_FOR_UNDO = 2 };
 
@@ -22,11 +24,11 @@ struct journal_plan {
 /* Whether the overlay changes any byte. */
 bool journal_plan_differs(const struct journal_plan *plan, bool *differs, struct error *err);
 /* `differs` is the same. */
-bool journal_write(const struct context *context, const struct journal_plan *plan, int fd,
-                   bool *differs, struct error *err);
+bool journal_write(const struct context *context, const struct journal_plan *plan,
+                   struct os_file *file, bool *differs, struct error *err);
 
 /* What a journal says about a disk, as far as it could be read. */
-struct journal_verdict {
+struct journal_findings {
     enum journal_state {
         JOURNAL_WHOLE,
         JOURNAL_CUT_SHORT,
@@ -44,8 +46,9 @@ struct journal_verdict {
 };
 
 /* Fails only if the host does. */
-bool journal_examine(const struct context *context, int fd, enum journal_purpose purpose,
-                     struct dev *disk, struct journal_verdict *verdict, struct error *err);
+bool journal_examine(const struct context *context, struct os_file *file,
+                     enum journal_purpose purpose, struct dev *disk,
+                     struct journal_findings *findings, struct error *err);
 
 enum journal_side { JOURNAL_OLD, JOURNAL_NEW };
 
@@ -58,7 +61,8 @@ struct journal_excerpt {
 };
 
 /* Looks as far as the journal can be read. */
-bool journal_find_change(int fd, struct journal_excerpt *excerpt, struct error *err);
+bool journal_find_change(struct os_file *file, struct journal_excerpt *excerpt, struct error *err);
 
 /* Writes one side of a whole journal. Sectors that are right already need no room on the host. */
-bool journal_replay(int fd, enum journal_side side, struct dev *disk, struct error *err);
+bool journal_replay(struct os_file *file, enum journal_side side, struct dev *disk,
+                    struct error *err);

@@ -1,36 +1,23 @@
 #include "core/image/journal_place.h"
 
 #include "core/base/checksum.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
 #include "core/image/journal.h"
+#include "core/os/folders.h"
+#include "core/os/sync.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
-#include <stdio.h>
 #include <string.h>
-#include <unistd.h>
-
-char *state_folder(void)
-{
-    const char *state = getenv("XDG_STATE_HOME");
-    const char *home = getenv("HOME");
-    if (state && state[0] == '/')
-        return xasprintf("%s/platter", state);
-    return home && home[0] == '/' ? xasprintf("%s/.local/state/platter", home) : NULL;
-}
 
 bool journal_list_in_state(const char *pattern, string_list *paths, struct error *err)
 {
-    AUTO_FREE char *folder = state_folder();
-    return !folder || file_list(folder, pattern, paths, err);
+    AUTO_FREE char *folder = os_state_folder();
+    return !folder || folder_list(folder, pattern, paths, err);
 }
 
 struct journal_place journal_place_of(const char *real_path, bool is_device)
 {
-    AUTO_FREE char *state = state_folder();
+    AUTO_FREE char *state = os_state_folder();
     const uint64_t key = checksum64(0, (const uint8_t *)real_path, strlen(real_path));
     return (struct journal_place){
         is_device ? NULL : xasprintf("%s-journal", real_path),
@@ -47,18 +34,18 @@ void journal_place_free(struct journal_place *place)
 
 static bool exists(const char *path)
 {
-    struct stat status;
-    return path && lstat(path, &status) == 0;
+    struct os_status status;
+    return path && os_link_status(path, &status);
 }
 
 /* If the host fails to say, opening it gives the error. */
 static bool may_be_plain_file(const char *path)
 {
-    struct stat status;
+    struct os_status status;
     if (!path)
         return false;
-    if (lstat(path, &status) == 0)
-        return S_ISREG(status.st_mode);
+    if (os_link_status(path, &status))
+        return status.kind == OS_FILE;
     return errno == EIO || errno == ESTALE || errno == ETIMEDOUT || errno == ENOMEM;
 }
 
@@ -71,19 +58,19 @@ const char *journal_find(const struct journal_place *place)
 
 static bool can_make(const char *path)
 {
-    AUTO_FREE char *folder = file_folder(path);
-    return access(folder, W_OK) == 0 && !exists(path) && errno == ENOENT;
+    AUTO_FREE char *folder = path_folder(path);
+    return os_can_write(folder) && !exists(path) && errno == ENOENT;
 }
 
 bool journal_stage(const struct context *context, const struct journal_place *place,
-                   const struct stat *image, struct staged_file **file, struct error *err)
+                   const struct os_status *image, struct staged_file **file, struct error *err)
 {
     if (place->beside && can_make(place->beside))
         return staged_open_companion(place->beside, image, file, err);
     if (!place->in_state)
         return fail(err, ERR_IO, "there is no folder to keep it in; set XDG_STATE_HOME");
-    AUTO_FREE char *folder = file_folder(place->in_state);
-    return (file_make_private_folder(context, folder, err) &&
+    AUTO_FREE char *folder = path_folder(place->in_state);
+    return (folder_make_private(context, folder, err) &&
             staged_open_companion(place->in_state, image, file, err)) ||
            fail_hint(err, "set XDG_STATE_HOME");
 }
@@ -95,23 +82,23 @@ bool journal_rename_aside(const struct context *context, const char *path, struc
         free(aside);
         aside = xasprintf("%s.discarded.%u", path, number);
     }
-    if (errno != ENOENT || (!context->dry_run && rename(path, aside) != 0))
+    if (errno != ENOENT || (!context->dry_run && !os_rename(path, aside)))
         return fail_errno(err, "cannot set %s aside", path);
     notify(context, NOTICE_INFO, "%s: %s aside as %s", path,
            context->dry_run ? "would be set" : "set", path_name(aside));
     if (!context->dry_run)
-        file_sync_name_or_warn(context, path);
+        sync_name_or_warn(context, path);
     return true;
 }
 
 static bool is_alien(const struct context *context, const char *path)
 {
-    AUTO(fd_close) int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    AUTO(os_release) struct os_file *file = os_open(path, OS_READ | OS_NO_WAIT);
     AUTO(dev_release) struct dev *nothing = dev_blank(0);
-    struct journal_verdict verdict;
+    struct journal_findings findings;
     struct error ignored;
-    return !journal_examine(context, fd, JOURNAL_FOR_COMMIT, nothing, &verdict, &ignored) ||
-           verdict.state == JOURNAL_ALIEN;
+    return !journal_examine(context, file, JOURNAL_FOR_COMMIT, nothing, &findings, &ignored) ||
+           findings.state == JOURNAL_ALIEN;
 }
 
 bool journal_set_aside(const struct context *context, const struct journal_place *place,

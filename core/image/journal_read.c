@@ -1,10 +1,10 @@
 #include "core/base/checksum.h"
-#include "core/base/fd.h"
 #include "core/image/journal.h"
 #include "core/image/journal_format.h"
+#include "core/os/os.h"
 
 struct cursor {
-    int fd;
+    struct os_file *file;
     uint64_t position, checksum;
     enum journal_state state;
     uint32_t purpose;
@@ -44,9 +44,9 @@ static bool take(struct cursor *self, size_t at, size_t length, size_t *got, str
     if (length > self->ahead_length - self->ahead_used) {
         const bool is_short = length <= sizeof self->ahead;
         self->ahead_used = self->ahead_length = 0;
-        if (!(is_short ? fd_read_at(self->fd, self->position, self->ahead, sizeof self->ahead,
+        if (!(is_short ? os_read_at(self->file, self->position, self->ahead, sizeof self->ahead,
                                     &self->ahead_length)
-                       : fd_read_at(self->fd, self->position, self->bytes + at, length, got)))
+                       : os_read_at(self->file, self->position, self->bytes + at, length, got)))
             return fail_errno(err, "cannot be read");
     }
     if (length <= sizeof self->ahead) {
@@ -131,51 +131,52 @@ static bool is_mixture(const uint8_t *bytes, const uint8_t *old, const uint8_t *
     return true;
 }
 
-static void weigh(const struct cursor *self, struct journal_verdict *verdict)
+static void compare_with_disk(const struct cursor *self, struct journal_findings *findings)
 {
     if (self->type == RECORD_WITNESS) {
-        verdict->foreign |= checksum64(0, self->on_disk, self->length) != self->witness;
+        findings->foreign |= checksum64(0, self->on_disk, self->length) != self->witness;
         return;
     }
     const uint8_t *old = self->sides[JOURNAL_OLD];
     const uint8_t *new = self->sides[JOURNAL_NEW];
     const bool is_old = memcmp(self->on_disk, old, self->length) == 0;
     const bool is_new = memcmp(self->on_disk, new, self->length) == 0;
-    verdict->all_old &= is_old;
-    verdict->all_new &= is_new;
-    verdict->changes_fit &= is_old || is_new || is_mixture(self->on_disk, old, new, self->length);
-    verdict->foreign |= !verdict->changes_fit;
-    verdict->found_checksum = checksum64(verdict->found_checksum, self->on_disk, self->length);
+    findings->all_old &= is_old;
+    findings->all_new &= is_new;
+    findings->changes_fit &= is_old || is_new || is_mixture(self->on_disk, old, new, self->length);
+    findings->foreign |= !findings->changes_fit;
+    findings->found_checksum = checksum64(findings->found_checksum, self->on_disk, self->length);
 }
 
-bool journal_examine(const struct context *context, int fd, enum journal_purpose purpose,
-                     struct dev *disk, struct journal_verdict *verdict, struct error *err)
+bool journal_examine(const struct context *context, struct os_file *file,
+                     enum journal_purpose purpose, struct dev *disk,
+                     struct journal_findings *findings, struct error *err)
 {
-    AUTO(cursor_free) struct cursor self = {.fd = fd};
+    AUTO(cursor_free) struct cursor self = {.file = file};
     TRY(begin(&self, err));
     if (self.state == JOURNAL_WHOLE && self.purpose != purpose)
         stop(&self, JOURNAL_ALIEN);
-    *verdict = (struct journal_verdict){
+    *findings = (struct journal_findings){
         .inode = self.inode, .disk_size = self.disk_size, .all_old = true, .all_new = true};
-    verdict->foreign = self.state == JOURNAL_WHOLE && self.disk_size != disk->size;
-    verdict->changes_fit = !verdict->foreign;
+    findings->foreign = self.state == JOURNAL_WHOLE && self.disk_size != disk->size;
+    findings->changes_fit = !findings->foreign;
     uint64_t covered = 0;
-    while (self.type != RECORD_END && !verdict->foreign) {
+    while (self.type != RECORD_END && !findings->foreign) {
         TRY(progress(context, 0, err) && advance(&self, err));
         if (self.type == RECORD_END)
             break;
         TRY(dev_read(disk, self.offset, self.on_disk, self.length, err));
-        weigh(&self, verdict);
+        compare_with_disk(&self, findings);
         covered += self.length;
     }
-    verdict->state = self.state;
-    verdict->witnesses_all = covered == disk->size;
+    findings->state = self.state;
+    findings->witnesses_all = covered == disk->size;
     return true;
 }
 
-bool journal_find_change(int fd, struct journal_excerpt *excerpt, struct error *err)
+bool journal_find_change(struct os_file *file, struct journal_excerpt *excerpt, struct error *err)
 {
-    AUTO(cursor_free) struct cursor self = {.fd = fd};
+    AUTO(cursor_free) struct cursor self = {.file = file};
     TRY(begin(&self, err));
     for (excerpt->found = false; !excerpt->found && self.type != RECORD_END;) {
         TRY(advance(&self, err));
@@ -202,9 +203,10 @@ static bool replay_change(const struct cursor *self, const uint8_t *wanted, stru
     return true;
 }
 
-bool journal_replay(int fd, enum journal_side side, struct dev *disk, struct error *err)
+bool journal_replay(struct os_file *file, enum journal_side side, struct dev *disk,
+                    struct error *err)
 {
-    AUTO(cursor_free) struct cursor self = {.fd = fd};
+    AUTO(cursor_free) struct cursor self = {.file = file};
     TRY(begin(&self, err));
     while (self.type != RECORD_END) {
         TRY(advance(&self, err));

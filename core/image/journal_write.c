@@ -1,8 +1,8 @@
 #include "core/base/checksum.h"
-#include "core/base/fd.h"
 #include "core/dev/overlay.h"
 #include "core/image/journal.h"
 #include "core/image/journal_format.h"
+#include "core/os/os.h"
 
 enum {
     FLUSH_SIZE = 64 * KIB,
@@ -12,8 +12,9 @@ enum {
 };
 
 struct witness_budget {
-    uint64_t whole_up_to, consulted_sectors;
-    uint64_t longest; /* of one: a long one costs fresh memory, and short ones a larger file */
+    uint64_t whole_up_to;       /* an image up to this size is witnessed whole */
+    uint64_t consulted_sectors; /* of a larger one, so many of the sectors that were read */
+    uint64_t longest; /* of one witness: a long one costs memory, and short ones a larger file */
 };
 
 /*
@@ -33,10 +34,10 @@ static struct witness_budget budget_for(const struct journal_plan *plan)
 struct writer {
     const struct context *context;
     const struct journal_plan *plan;
-    int fd;
+    struct os_file *file;
     uint64_t flushed;
     uint8_t *pending, *old, *new;
-    size_t used, sealed;
+    size_t used, summed;
     uint64_t checksum;
     struct bitset witnessed;
     bool differs;
@@ -58,19 +59,19 @@ static uint8_t *extend(struct writer *self, size_t length)
 
 static bool flush(struct writer *self, struct error *err)
 {
-    if (!fd_write_at(self->fd, self->flushed, self->pending, self->used))
+    if (!os_write_at(self->file, self->flushed, self->pending, self->used))
         return fail_errno(err, "cannot write to the host's disk");
     self->flushed += self->used;
-    self->used = self->sealed = 0;
+    self->used = self->summed = 0;
     return true;
 }
 
-static bool seal(struct writer *self, struct error *err)
+static bool end_with_checksum(struct writer *self, struct error *err)
 {
     self->checksum =
-        checksum64(self->checksum, self->pending + self->sealed, self->used - self->sealed);
+        checksum64(self->checksum, self->pending + self->summed, self->used - self->summed);
     put_be64(extend(self, CHECKSUM_SIZE), self->checksum);
-    self->sealed = self->used;
+    self->summed = self->used;
     TRY(progress(self->context, 0, err));
     return self->used < FLUSH_SIZE || flush(self, err);
 }
@@ -84,7 +85,7 @@ static bool put_header(struct writer *self, struct error *err)
     put_be32(header + HEADER_PURPOSE, self->plan->purpose);
     put_be64(header + HEADER_DISK_SIZE, self->plan->before->size);
     put_be64(header + HEADER_INODE, self->plan->inode);
-    return seal(self, err);
+    return end_with_checksum(self, err);
 }
 
 static void begin_record(struct writer *self, enum record_type type, uint32_t flags,
@@ -110,7 +111,7 @@ static bool put_change(struct writer *self, uint64_t offset, const uint8_t *old,
         memcpy(extend(self, length), new, length);
     bitset_assign(&self->witnessed, offset / SECTOR_SIZE, divide_up(length, SECTOR_SIZE), false);
     self->differs = true;
-    return seal(self, err);
+    return end_with_checksum(self, err);
 }
 
 static bool put_changes(struct writer *self, struct error *err)
@@ -159,7 +160,7 @@ static bool put_witnesses(struct writer *self, uint64_t sectors, struct error *e
             continue;
         begin_record(self, RECORD_WITNESS, 0, (struct span){offset, length});
         put_be64(extend(self, CHECKSUM_SIZE), checksum64(0, self->old, length));
-        TRY(seal(self, err));
+        TRY(end_with_checksum(self, err));
     }
     return true;
 }
@@ -177,10 +178,10 @@ bool journal_plan_differs(const struct journal_plan *plan, bool *differs, struct
     return true;
 }
 
-bool journal_write(const struct context *context, const struct journal_plan *plan, int fd,
-                   bool *differs, struct error *err)
+bool journal_write(const struct context *context, const struct journal_plan *plan,
+                   struct os_file *file, bool *differs, struct error *err)
 {
-    AUTO(writer_free) struct writer self = {context, plan, fd};
+    AUTO(writer_free) struct writer self = {context, plan, file};
     self.pending = xmalloc(FLUSH_SIZE + LONGEST_RECORD);
     self.old = xmalloc(LONGEST_SPAN);
     self.new = xmalloc(LONGEST_SPAN);
@@ -190,7 +191,7 @@ bool journal_write(const struct context *context, const struct journal_plan *pla
     TRY(put_changes(&self, err));
     TRY(put_witnesses(&self, sectors, err));
     begin_record(&self, RECORD_END, 0, (struct span){0});
-    TRY(seal(&self, err));
+    TRY(end_with_checksum(&self, err));
     *differs = self.differs;
     return flush(&self, err);
 }

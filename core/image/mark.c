@@ -4,12 +4,11 @@
 #include "core/base/checksum.h"
 #include "core/base/memory.h"
 #include "core/dev/overlay.h"
+#include "core/os/os.h"
 
 #include <inttypes.h>
-#include <time.h>
-#include <unistd.h>
 
-enum { BATCH_SIZE = 128 * KIB, MOST_SECTORS_WEIGHED = 1024, HEXADECIMAL = 16 };
+enum { BATCH_SIZE = 128 * KIB, MOST_SECTORS_TRIED = 1024, HEXADECIMAL = 16 };
 
 static const char name_prefix[] = "device";
 
@@ -37,9 +36,8 @@ static size_t find_place(const uint8_t *old, const uint8_t *new, size_t *place)
 /* It need not be secret, only different each time. */
 static void draw_bytes(struct mark *mark)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    const uint64_t sources[] = {(uint64_t)now.tv_sec, (uint64_t)now.tv_nsec, (uint64_t)getpid()};
+    const struct stamp now = os_now();
+    const uint64_t sources[] = {(uint64_t)now.seconds, now.nanos, os_process_number()};
     put_be64(mark->bytes, checksum64(0, (const uint8_t *)sources, sizeof sources));
     for (size_t i = 0; i < MARK_SIZE; i++)
         while (mark->bytes[i] == mark->hidden[JOURNAL_OLD][i] ||
@@ -53,9 +51,9 @@ bool mark_choose(const struct journal_plan *plan, struct mark *mark, bool *diffe
     AUTO_FREE uint8_t *old = xmalloc(BATCH_SIZE);
     AUTO_FREE uint8_t *new = xmalloc(BATCH_SIZE);
     size_t best = 0;
-    size_t weighed = 0;
+    size_t tried = 0;
     for (struct span span = {0};
-         weighed < MOST_SECTORS_WEIGHED && overlay_next(plan->changes, BATCH_SIZE, &span);) {
+         tried < MOST_SECTORS_TRIED && overlay_next(plan->changes, BATCH_SIZE, &span);) {
         const size_t length = (size_t)span.length;
         TRY(dev_read(plan->before, span.offset, old, length, err));
         TRY(dev_read(plan->changes, span.offset, new, length, err));
@@ -66,7 +64,7 @@ bool mark_choose(const struct journal_plan *plan, struct mark *mark, bool *diffe
                 continue;
             size_t place = 0;
             const size_t worth = find_place(old + at, new + at, &place);
-            weighed++;
+            tried++;
             if (worth <= best)
                 continue;
             best = worth;

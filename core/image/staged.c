@@ -1,157 +1,136 @@
 #include "core/image/staged.h"
 
-#include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
+#include "core/os/sync.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
-#include <stdio.h>
 #include <string.h>
-#include <unistd.h>
-
-enum { NEW_FILE_MODE = 0666, MODE_BITS = 07777 };
-
-#define OWN_DESCRIPTORS "/proc/self/fd"
 
 /*
  * Under a lock the name can be the same each time, so that what a killed command left
  * is cleared by the next.
  */
-static char *claim_temporary_name(const struct staged_file *file)
+static char *claim_temporary_name(const struct staged_file *staged)
 {
-    AUTO_FREE char *folder = file_folder(file->path);
-    const uint64_t seed = file->under_lock ? 0 : (uint64_t)getpid();
-    char *name = xasprintf("%s/.platter-%016" PRIx64, folder, hash_text(seed, file->path));
-    unlink(name);
+    AUTO_FREE char *folder = path_folder(staged->path);
+    const uint64_t seed = staged->under_lock ? 0 : os_process_number();
+    char *name = xasprintf("%s/.platter-%016" PRIx64, folder, hash_text(seed, staged->path));
+    os_remove(name);
     return name;
 }
 
-static int open_nameless(const char *folder)
-{
-#ifdef O_TMPFILE
-    if (access(OWN_DESCRIPTORS, X_OK) == 0)
-        return open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, NEW_FILE_MODE);
-#endif
-    return -1;
-}
-
 /* As far as the host allows: only root gives files away, and FAT has neither owners nor modes. */
-static void inherit(int fd, const struct stat *old)
+static void inherit(struct os_file *file, const struct os_status *old)
 {
     const bool kept_group =
-        fchown(fd, old->st_uid, old->st_gid) == 0 || fchown(fd, (uid_t)-1, old->st_gid) == 0;
-    const mode_t withheld = kept_group ? 0 : S_ISGID;
-    (void)fchmod(fd, old->st_mode & MODE_BITS & ~withheld);
+        os_set_owner(file, old->owner, old->group) || os_set_group(file, old->group);
+    const uint32_t withheld = kept_group ? 0 : MODE_SET_GROUP;
+    (void)os_set_mode(file, old->mode & ~withheld);
 }
 
-static bool begin(const char *path, const struct stat *old, bool replaces,
-                  struct staged_file **file, struct error *err)
+static bool begin(const char *path, const struct os_status *old, bool replaces,
+                  struct staged_file **staged, struct error *err)
 {
-    AUTO_FREE char *folder = file_folder(path);
+    AUTO_FREE char *folder = path_folder(path);
     AUTO(staged_release) struct staged_file *self = xmalloc(sizeof *self);
-    *self = (struct staged_file){open_nameless(folder), xstrdup(path), NULL, replaces, old != NULL};
-    if (self->fd < 0) {
+    *self = (struct staged_file){os_open_nameless(folder, MODE_SHARED_FILE), xstrdup(path), NULL,
+                                 replaces, old != NULL};
+    if (!self->file) {
         self->temporary = claim_temporary_name(self);
-        self->fd = open(self->temporary, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, NEW_FILE_MODE);
+        self->file = os_open_in(os_current_folder(), self->temporary,
+                                OS_READ | OS_WRITE | OS_CREATE_NEW, MODE_SHARED_FILE);
     }
-    if (self->fd < 0)
+    if (!self->file)
         return fail_errno(err, "cannot make a file in %s", folder);
     if (old)
-        inherit(self->fd, old);
-    *file = self;
+        inherit(self->file, old);
+    *staged = self;
     self = NULL;
     return true;
 }
 
-bool staged_open(const char *path, const struct stat *old, struct staged_file **file,
+bool staged_open(const char *path, const struct os_status *old, struct staged_file **staged,
                  struct error *err)
 {
-    return begin(path, old, old != NULL, file, err);
+    return begin(path, old, old != NULL, staged, err);
 }
 
-bool staged_open_companion(const char *path, const struct stat *owner, struct staged_file **file,
-                           struct error *err)
+bool staged_open_companion(const char *path, const struct os_status *owner,
+                           struct staged_file **staged, struct error *err)
 {
-    struct stat model = *owner;
-    model.st_mode &= NEW_FILE_MODE;
-    return begin(path, &model, false, file, err);
+    struct os_status model = *owner;
+    model.mode &= MODE_SHARED_FILE;
+    return begin(path, &model, false, staged, err);
 }
 
-static bool link_nameless(int fd, const char *path)
+static bool take_free_name(const struct staged_file *staged)
 {
-    AUTO_FREE char *source = xasprintf(OWN_DESCRIPTORS "/%d", fd);
-    return linkat(AT_FDCWD, source, AT_FDCWD, path, AT_SYMLINK_FOLLOW) == 0;
-}
-
-static bool take_free_name(const struct staged_file *file)
-{
-    if (!file->temporary)
-        return link_nameless(file->fd, file->path);
-    if (link(file->temporary, file->path) == 0)
+    if (!staged->temporary)
+        return os_give_name(staged->file, staged->path);
+    if (os_link(staged->temporary, staged->path))
         return true;
     /* Without hard links, looking first is the best that can be done. */
-    struct stat status;
-    if (errno == EEXIST || lstat(file->path, &status) == 0) {
+    struct os_status status;
+    if (errno == EEXIST || os_link_status(staged->path, &status)) {
         errno = EEXIST;
         return false;
     }
-    return errno == ENOENT && rename(file->temporary, file->path) == 0;
+    return errno == ENOENT && os_rename(staged->temporary, staged->path);
 }
 
-static bool take_old_name(struct staged_file *file)
+static bool take_old_name(struct staged_file *staged)
 {
-    if (!file->temporary) {
-        file->temporary = claim_temporary_name(file);
-        TRY(link_nameless(file->fd, file->temporary));
+    if (!staged->temporary) {
+        staged->temporary = claim_temporary_name(staged);
+        TRY(os_give_name(staged->file, staged->temporary));
     }
-    TRY(rename(file->temporary, file->path) == 0);
+    TRY(os_rename(staged->temporary, staged->path));
     /* The name now belongs to whoever locks the new file. */
-    free(file->temporary);
-    file->temporary = NULL;
+    free(staged->temporary);
+    staged->temporary = NULL;
     return true;
 }
 
-bool staged_take_name(const struct context *context, struct staged_file *file, struct error *err)
+bool staged_take_name(const struct context *context, struct staged_file *staged, struct error *err)
 {
-    TRY(file_sync(context, file->fd, err));
+    TRY(sync_contents(context, staged->file, err));
     TRY(progress(context, 0, err));
-    if (!(file->replaces ? take_old_name(file) : take_free_name(file)))
+    if (!(staged->replaces ? take_old_name(staged) : take_free_name(staged)))
         return errno == EEXIST ? fail(err, ERR_EXISTS, "something else made this file meanwhile")
                                : fail_errno(err, "cannot put the new file in place");
     return true;
 }
 
-bool staged_publish(const struct context *context, struct staged_file *file, struct error *err)
+bool staged_publish(const struct context *context, struct staged_file *staged, struct error *err)
 {
-    TRY(staged_take_name(context, file, err));
-    file_sync_name_or_warn(context, file->path);
+    TRY(staged_take_name(context, staged, err));
+    sync_name_or_warn(context, staged->path);
     return true;
 }
 
-void staged_withdraw(const struct staged_file *file)
+void staged_withdraw(const struct staged_file *staged)
 {
-    struct stat ours, named;
-    if (fstat(file->fd, &ours) == 0 && lstat(file->path, &named) == 0 && same_file(&ours, &named))
-        unlink(file->path);
+    struct os_status ours, named;
+    if (os_file_status(staged->file, &ours) && os_link_status(staged->path, &named) &&
+        os_same_file(&ours, &named))
+        os_remove(staged->path);
 }
 
-void staged_close(struct staged_file *file)
+void staged_close(struct staged_file *staged)
 {
-    if (!file)
+    if (!staged)
         return;
-    if (file->temporary)
-        unlink(file->temporary);
-    fd_close(&file->fd);
-    free(file->temporary);
-    free(file->path);
-    free(file);
+    if (staged->temporary)
+        os_remove(staged->temporary);
+    os_release(&staged->file);
+    free(staged->temporary);
+    free(staged->path);
+    free(staged);
 }
 
-void staged_release(struct staged_file **file)
+void staged_release(struct staged_file **staged)
 {
-    staged_close(*file);
-    *file = NULL;
+    staged_close(*staged);
+    *staged = NULL;
 }

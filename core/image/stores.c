@@ -1,6 +1,5 @@
 #include "core/image/stores.h"
 
-#include "core/base/fd.h"
 #include "core/base/units.h"
 #include "core/dev/overlay.h"
 #include "core/dev/reader.h"
@@ -10,16 +9,14 @@
 #include "core/image/lock.h"
 #include "core/image/unmarked.h"
 #include "core/image/unpack.h"
-
-#include <fcntl.h>
-#include <sys/file.h>
-#include <unistd.h>
+#include "core/os/folders.h"
+#include "core/os/scratch.h"
 
 struct file_store {
     struct store store;
     const struct context *context;
     char *name, *real_path;
-    struct locked_file old; /* its descriptor is -1 if there is no such file */
+    struct locked_file old; /* `host` is NULL if there is no such file */
     struct dev *view;       /* of `old`, rolled back without writing */
     struct device *device;  /* NULL for a file */
     char *rejection;
@@ -27,15 +24,15 @@ struct file_store {
 
     /* An image that is new or packed is built in `copy`, and gets its name at the commit. */
     const struct container *packer;
-    int scratch;
+    struct os_file *scratch;
     struct dev *copy;
     struct staged_file *staged;
 };
 
 static bool stage(struct file_store *self, struct error *err)
 {
-    const struct stat old = self->old.status;
-    return staged_open(self->real_path, self->old.fd >= 0 ? &old : NULL, &self->staged, err);
+    const struct os_status old = self->old.status;
+    return staged_open(self->real_path, self->old.host ? &old : NULL, &self->staged, err);
 }
 
 static bool publish(struct file_store *self, struct error *err)
@@ -44,14 +41,14 @@ static bool publish(struct file_store *self, struct error *err)
     if (!self->staged)
         TRY(stage(self, err));
     if (self->packer)
-        TRY(self->packer->pack(self->context, self->copy, self->staged->fd, err));
+        TRY(self->packer->pack(self->context, self->copy, self->staged->file, err));
     /* Nobody may meet the new file together with a journal that was left for an earlier one. */
-    (void)flock(self->staged->fd, LOCK_EX | LOCK_NB);
+    (void)os_try_lock(self->staged->file, OS_EXCLUSIVE);
     TRY(staged_publish(self->context, self->staged, err));
     struct error late;
     if (!journal_set_aside(self->context, &self->old.place, false, &late))
         notify(self->context, NOTICE_WARNING, "%s", late.message);
-    if (self->old.fd >= 0 && self->old.status.st_nlink > 1)
+    if (self->old.host && self->old.status.name_count > 1)
         notify(self->context, NOTICE_WARNING, "%s: its other hard links keep the old contents",
                self->name);
     return true;
@@ -68,16 +65,16 @@ static bool commit(struct store *store, struct dev *changes, struct error *err)
     return true;
 }
 
-static bool is_file(const struct store *store, const struct stat *file)
+static bool is_file(const struct store *store, const struct os_status *file)
 {
     const struct file_store *self = (const struct file_store *)store;
-    const struct stat *old = &self->old.status;
-    if (self->old.fd >= 0 && S_ISBLK(old->st_mode) && S_ISBLK(file->st_mode))
-        return old->st_rdev == file->st_rdev;
-    struct stat staged;
-    return (self->old.fd >= 0 && same_file(old, file)) ||
-           (self->staged && self->staged->temporary && fstat(self->staged->fd, &staged) == 0 &&
-            same_file(&staged, file));
+    const struct os_status *old = &self->old.status;
+    if (self->old.host && old->kind == OS_BLOCK_DEVICE && file->kind == OS_BLOCK_DEVICE)
+        return old->device_number == file->device_number;
+    struct os_status staged;
+    return (self->old.host && os_same_file(old, file)) ||
+           (self->staged && self->staged->temporary &&
+            os_file_status(self->staged->file, &staged) && os_same_file(&staged, file));
 }
 
 static void reread_table(struct store *store, bool has_partitions)
@@ -87,12 +84,12 @@ static void reread_table(struct store *store, bool has_partitions)
         device_reread_table(self->device, has_partitions);
 }
 
-static int host_file(const struct store *store, struct stat *when_locked)
+static struct os_file *host_file(const struct store *store, struct os_status *when_locked)
 {
     const struct file_store *self = (const struct file_store *)store;
     *when_locked = self->old.status;
-    const bool in_place = store->kind == STORE_IN_PLACE && S_ISREG(when_locked->st_mode);
-    return in_place && !self->had_journal ? self->old.fd : -1;
+    const bool in_place = store->kind == STORE_IN_PLACE && when_locked->kind == OS_FILE;
+    return in_place && !self->had_journal ? self->old.host : NULL;
 }
 
 static void close_store(struct store *store)
@@ -103,9 +100,9 @@ static void close_store(struct store *store)
     dev_close(self->view);
     dev_close(self->old.dev);
     staged_close(self->staged);
-    fd_close(&self->scratch);
+    os_release(&self->scratch);
     device_close(self->device);
-    fd_close(&self->old.fd);
+    os_release(&self->old.host);
     journal_place_free(&self->old.place);
     free(self->rejection);
     free(self->real_path);
@@ -115,46 +112,46 @@ static void close_store(struct store *store)
 
 static bool spool_pipe(struct file_store *self, struct error *err)
 {
-    AUTO(fd_close) int pipe = open(self->name, O_RDONLY | O_CLOEXEC);
+    AUTO(os_release) struct os_file *pipe = os_open(self->name, OS_READ);
     uint64_t size = 0;
-    if (pipe < 0)
+    if (!pipe)
         return fail_errno(err, "cannot be opened");
-    TRY(spool_fd(self->context, pipe, "pipe", UINT64_MAX, &self->old.fd, &size, err));
-    self->old.dev = file_dev(self->old.fd, size);
+    TRY(spool_file(self->context, pipe, "pipe", UINT64_MAX, &self->old.host, &size, err));
+    self->old.dev = file_dev(self->old.host, size);
     return true;
 }
 
-static int open_flags(const struct file_store *self, enum image_access access)
+static unsigned open_flags(const struct file_store *self, enum image_access access)
 {
-    return access != IMAGE_READ && !self->context->dry_run ? O_RDWR : O_RDONLY;
+    return access != IMAGE_READ && !self->context->dry_run ? OS_READ | OS_WRITE : OS_READ;
 }
 
 static bool lock_file(struct file_store *self, enum image_access access, struct error *err)
 {
     struct locked_file *old = &self->old;
-    if (!lock_open(self->context, self->name, open_flags(self, access), &old->fd, &old->status,
+    if (!lock_open(self->context, self->name, open_flags(self, access), &old->host, &old->status,
                    err) &&
         (access != IMAGE_CREATE || err->code != ERR_NOT_FOUND))
         return false;
-    if (old->fd >= 0 && !S_ISREG(old->status.st_mode))
+    if (old->host && old->status.kind != OS_FILE)
         return fail(err, ERR_WRONG_TYPE, "is no longer a regular file");
-    TRY(file_real_path(self->name, &self->real_path, err));
+    TRY(resolve_host_path(self->name, &self->real_path, err));
     old->place = journal_place_of(self->real_path, false);
-    if (old->fd >= 0)
-        old->dev = file_dev(old->fd, (uint64_t)old->status.st_size);
+    if (old->host)
+        old->dev = file_dev(old->host, old->status.size);
     return true;
 }
 
 static bool lock_device(struct file_store *self, enum image_access access, struct error *err)
 {
     struct locked_file *old = &self->old;
-    TRY(device_open(self->context, self->name, open_flags(self, access), &self->device, &old->fd,
+    TRY(device_open(self->context, self->name, open_flags(self, access), &self->device, &old->host,
                     &old->status, err));
-    TRY(file_real_path(self->name, &self->real_path, err));
+    TRY(resolve_host_path(self->name, &self->real_path, err));
     self->store.name = "block device";
     self->store.medium = self->device->medium;
     old->place = journal_place_of(self->real_path, true);
-    old->dev = file_dev(old->fd, self->device->size);
+    old->dev = file_dev(old->host, self->device->size);
     old->start = self->device->medium.start;
     return access == IMAGE_READ || device_claim(self->name, &self->device->claim, err);
 }
@@ -181,7 +178,7 @@ static bool recover(struct file_store *self, const struct image_request *request
     if (err->code != ERR_REFUSED || request->access == IMAGE_WRITE)
         return false;
     if (request->access == IMAGE_CREATE)
-        return !S_ISBLK(self->old.status.st_mode); /* a file is about to be replaced whole */
+        return self->old.status.kind != OS_BLOCK_DEVICE; /* a file is about to be replaced whole */
     notify(self->context, NOTICE_WARNING, "%s: read as it stands: %s", self->name, err->message);
     self->store.rejected_journal = self->rejection = xstrdup(err->message);
     return true;
@@ -208,11 +205,11 @@ static bool open_existing(struct file_store *self, enum image_access access, str
     if (container)
         self->store.name = container->name;
     if (container && container->unpack) {
-        if (access != IMAGE_READ && !S_ISREG(self->old.status.st_mode))
+        if (access != IMAGE_READ && self->old.status.kind != OS_FILE)
             return fail(err, ERR_UNSUPPORTED, "holds a %s file, not a disk", container->name);
         TRY(access == IMAGE_READ || require_writable(container, err));
         uint64_t size = 0;
-        TRY(container_unpack(self->context, container, self->old.fd, &self->scratch, &size, err));
+        TRY(container_unpack(self->context, container, self->old.host, &self->scratch, &size, err));
         contents = self->copy = file_dev(self->scratch, size);
         self->packer = container;
         self->store.kind = STORE_PRIVATE;
@@ -257,42 +254,42 @@ static bool create_file(struct file_store *self, uint64_t size, struct error *er
         return true;
     }
     TRY(stage(self, err));
-    TRY(!self->packer || fd_open_scratch(&self->scratch, err));
-    const int fd = self->packer ? self->scratch : self->staged->fd;
+    TRY(!self->packer || scratch_open(&self->scratch, err));
+    struct os_file *file = self->packer ? self->scratch : self->staged->file;
     const uint64_t file_size = size + (has_footer ? sizeof footer : 0);
-    if (ftruncate(fd, (off_t)file_size) != 0)
+    if (!os_set_size(file, file_size))
         return fail_errno(err, "cannot make a file of %s", SIZE_TEXT(file_size));
-    self->copy = file_dev_blank(fd, file_size);
+    self->copy = file_dev_blank(file, file_size);
     self->store.dev = dev_slice(self->copy, 0, size);
     return !has_footer || dev_write(self->copy, size, footer, sizeof footer, err);
 }
 
-static bool open_file(struct file_store *self, const struct image_request *request, mode_t type,
-                      struct error *err)
+static bool open_file(struct file_store *self, const struct image_request *request,
+                      enum os_kind kind, struct error *err)
 {
-    if (S_ISFIFO(type) && request->access == IMAGE_READ)
+    if (kind == OS_PIPE && request->access == IMAGE_READ)
         return spool_pipe(self, err) && open_existing(self, IMAGE_READ, err);
-    if (!S_ISREG(type) && !S_ISBLK(type))
+    if (kind != OS_FILE && kind != OS_BLOCK_DEVICE)
         return fail(err, ERR_WRONG_TYPE, "is neither a regular file nor a block device");
-    TRY(S_ISBLK(type) ? lock_device(self, request->access, err)
-                      : lock_file(self, request->access, err));
-    if (self->old.fd < 0)
+    TRY(kind == OS_BLOCK_DEVICE ? lock_device(self, request->access, err)
+                                : lock_file(self, request->access, err));
+    if (!self->old.host)
         return create_file(self, request->size, err);
     if (request->access == IMAGE_CREATE && !request->replace)
         return fail(err, ERR_EXISTS, "exists already");
     TRY(recover(self, request, err));
     if (request->access != IMAGE_CREATE)
         return open_existing(self, request->access, err);
-    return S_ISBLK(self->old.status.st_mode) ? create_on_device(self, request->size, err)
-                                             : create_file(self, request->size, err);
+    return self->old.status.kind == OS_BLOCK_DEVICE ? create_on_device(self, request->size, err)
+                                                    : create_file(self, request->size, err);
 }
 
 bool store_open(const struct context *context, const struct image_request *request,
                 struct store **store, struct error *err)
 {
-    struct stat status;
-    const mode_t type = stat(request->path, &status) == 0 ? status.st_mode : S_IFREG;
-    if (S_ISDIR(type)) {
+    struct os_status status;
+    const enum os_kind kind = os_path_status(request->path, &status) ? status.kind : OS_FILE;
+    if (kind == OS_FOLDER) {
         const struct container *container = container_of_folder(context, request->path);
         return container ? container->open_folder(context, request, store, err)
                          : fail(err, ERR_WRONG_TYPE, "is a folder, not a disk image");
@@ -304,10 +301,9 @@ bool store_open(const struct context *context, const struct image_request *reque
         .store = {.ops = &ops, .name = "raw", .kind = STORE_IN_PLACE},
         .context = context,
         .name = xstrdup(request->path),
-        .scratch = -1,
     };
-    self->old = (struct locked_file){.context = context, .name = self->name, .fd = -1};
-    if (!open_file(self, request, type, err)) {
+    self->old = (struct locked_file){.context = context, .name = self->name};
+    if (!open_file(self, request, kind, err)) {
         close_store(&self->store);
         return false;
     }

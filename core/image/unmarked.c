@@ -1,39 +1,35 @@
 #include "core/image/unmarked.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
-#include "core/image/file.h"
+#include "core/os/sync.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
-#include <unistd.h>
 
 /* An empty file that says: a command that finished left the journal's sectors like this. */
-static char *finished_path(const char *path, const struct journal_verdict *verdict)
+static char *finished_path(const char *path, const struct journal_findings *findings)
 {
-    return xasprintf("%s.finished-%016" PRIx64, path, verdict->found_checksum);
+    return xasprintf("%s.finished-%016" PRIx64, path, findings->found_checksum);
 }
 
-static bool is_half_changed(const char *path, const struct journal_verdict *verdict)
+static bool is_half_changed(const char *path, const struct journal_findings *findings)
 {
-    AUTO_FREE char *finished = finished_path(path, verdict);
-    return verdict->changes_fit && !verdict->all_old && !verdict->all_new &&
-           access(finished, F_OK) != 0;
+    AUTO_FREE char *finished = finished_path(path, findings);
+    return findings->changes_fit && !findings->all_old && !findings->all_new &&
+           !os_exists(finished);
 }
 
 /* Sets `start` to a place where the journal finds the medium half changed, and nothing foreign. */
 static bool locate_unmarked(struct search *self, struct candidate *journal,
-                            struct journal_verdict *verdict)
+                            struct journal_findings *findings)
 {
     struct error ignored;
     for (size_t i = 0; i < search_place_count(self); i++) {
         const struct span place = search_place(self, i);
         journal->start = place.offset;
         if (place.length == journal->size && search_touches_own(self, place.offset, place.length) &&
-            candidate_examine(self, journal, verdict, &ignored) &&
-            verdict->state == JOURNAL_WHOLE && !verdict->foreign &&
-            is_half_changed(journal->path, verdict))
+            candidate_examine(self, journal, findings, &ignored) &&
+            findings->state == JOURNAL_WHOLE && !findings->foreign &&
+            is_half_changed(journal->path, findings))
             return true;
     }
     return false;
@@ -42,19 +38,20 @@ static bool locate_unmarked(struct search *self, struct candidate *journal,
 /* The name is only a hint, but it is all there is once the contents do not fit. */
 static bool judge_by_name(struct search *self, struct candidate *journal, struct error *err)
 {
-    struct journal_verdict verdict;
+    struct journal_findings findings;
     journal->start = self->device->medium.start;
     if (journal->size != 0 && journal->size != self->device->size)
         return true;
-    TRY(candidate_examine(self, journal, &verdict, err));
-    const bool is_sound = verdict.state == JOURNAL_WHOLE || verdict.state == JOURNAL_CUT_SHORT;
-    const bool is_whole_or_other = verdict.state == JOURNAL_WHOLE
-                                       ? !is_half_changed(journal->path, &verdict)
-                                       : verdict.all_old;
+    TRY(candidate_examine(self, journal, &findings, err));
+    const bool is_sound = findings.state == JOURNAL_WHOLE || findings.state == JOURNAL_CUT_SHORT;
+    const bool is_whole_or_other = findings.state == JOURNAL_WHOLE
+                                       ? !is_half_changed(journal->path, &findings)
+                                       : findings.all_old;
     if (!is_sound || !is_whole_or_other)
-        return self->discard ? journal_rename_aside(self->file->context, journal->path, err)
-                             : commit_accept(self->file, journal->path, journal->fd, &verdict, err);
-    if (verdict.foreign)
+        return self->discard
+                   ? journal_rename_aside(self->file->context, journal->path, err)
+                   : commit_accept(self->file, journal->path, journal->file, &findings, err);
+    if (findings.foreign)
         notify(self->file->context, NOTICE_WARNING,
                "%s: %s is from a command that was cut off on another medium, or on this one before "
                "it was changed; check that medium with fsck, and then remove the journal",
@@ -64,18 +61,18 @@ static bool judge_by_name(struct search *self, struct candidate *journal, struct
 
 bool unmarked_recover(struct search *self, const char *path, struct error *err)
 {
-    AUTO(candidate_close) struct candidate journal = {path, -1};
-    struct journal_verdict verdict;
+    AUTO(candidate_close) struct candidate journal = {path};
+    struct journal_findings findings;
     const bool has_our_name = strcmp(path, self->file->place.in_state) == 0;
     if (!candidate_open(self, &journal, err))
         return !has_our_name;
-    if (!locate_unmarked(self, &journal, &verdict))
+    if (!locate_unmarked(self, &journal, &findings))
         return !has_our_name || judge_by_name(self, &journal, err);
     if (candidate_lacks_lock(self, &journal))
         return device_lock_whole_disk(self->device, err) && unmarked_recover(self, path, err);
     if (self->discard)
         return journal_rename_aside(self->file->context, path, err);
-    TRY(commit_accept(self->file, path, journal.fd, &verdict, err) &&
+    TRY(commit_accept(self->file, path, journal.file, &findings, err) &&
         candidate_roll_back(self, &journal, err));
     /* Under another name it may be that of a file, from which the card was made. */
     return self->view || !has_our_name || commit_remove_journal(self->file->context, path, err);
@@ -90,17 +87,17 @@ void unmarked_note_finished(struct device *device, const struct locked_file *fil
     device_empty_caches(device);
     AUTO(search_end) struct search self = search_begin(device, file);
     for (size_t i = 0; i < paths.count; i++) {
-        AUTO(candidate_close) struct candidate journal = {paths.items[i], -1};
-        struct journal_verdict verdict;
+        AUTO(candidate_close) struct candidate journal = {paths.items[i]};
+        struct journal_findings findings;
         if (!candidate_open(&self, &journal, &ignored) ||
-            !locate_unmarked(&self, &journal, &verdict))
+            !locate_unmarked(&self, &journal, &findings))
             continue;
-        AUTO_FREE char *finished = finished_path(journal.path, &verdict);
-        AUTO(fd_close) int fd = open(finished, O_WRONLY | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
-        if (fd < 0)
+        AUTO_FREE char *finished = finished_path(journal.path, &findings);
+        AUTO(os_release) struct os_file *marker = os_open(finished, OS_WRITE | OS_CREATE);
+        if (!marker)
             notify(file->context, NOTICE_WARNING,
                    "%s: cannot be made (%s); move %s away, or it will undo this command", finished,
                    strerror(errno), journal.path);
-        file_sync_name_or_warn(file->context, finished);
+        sync_name_or_warn(file->context, finished);
     }
 }

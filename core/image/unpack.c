@@ -1,13 +1,10 @@
 #include "core/image/unpack.h"
 
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
+#include "core/os/scratch.h"
 
-#include <sys/resource.h>
-#include <unistd.h>
-
-enum { HOLE_SIZE = 4096, UNMEASURED_PART = 8 };
+enum { UNMEASURED_PART = 8 };
 
 bool container_of_file(const struct context *context, struct dev *file, struct file_sample *sample,
                        const struct container **container, struct error *err)
@@ -19,13 +16,20 @@ bool container_of_file(const struct context *context, struct dev *file, struct f
         return fail(err, ERR_NO_FS, "is empty, not a disk image");
     TRY(dev_read(file, 0, sample->head, length, err));
     TRY(dev_read(file, file->size - length, sample->tail + SECTOR_SIZE - length, length, err));
+    enum confidence best = MATCH_NONE;
+    const struct container *rival = NULL;
     for (const struct container *const *each = context->registry->containers; *each; each++) {
-        if (!(*each)->probe || !(*each)->probe(sample))
-            continue;
-        *container = *each;
-        break;
+        const enum confidence match = (*each)->probe ? (*each)->probe(sample) : MATCH_NONE;
+        if (match > best) {
+            best = match;
+            *container = *each;
+            rival = NULL;
+        } else if (match == best && match != MATCH_NONE) {
+            rival = *each;
+        }
     }
-    return true;
+    return !rival || fail(err, ERR_UNSUPPORTED, "could be a %s file or a %s file",
+                          (*container)->name, rival->name);
 }
 
 const struct container *container_of_suffix(const struct context *context, const char *path)
@@ -55,7 +59,7 @@ bool check_unpacked_size(uint64_t size, struct error *err)
 struct scratch_sink {
     struct unpack_sink sink;
     const struct context *context;
-    int fd;
+    struct os_file *file;
     uint64_t size;
     uint64_t needed; /* of that, what is not holes */
     uint64_t room, largest_file;
@@ -69,8 +73,8 @@ static bool fail_scratch(struct error *err)
 
 static size_t end_of_pages(const uint8_t *bytes, size_t at, size_t length, bool zero)
 {
-    while (at < length && all_zero(bytes + at, LESSER(length - at, HOLE_SIZE)) == zero)
-        at += LESSER(length - at, HOLE_SIZE);
+    while (at < length && all_zero(bytes + at, LESSER(length - at, OS_PAGE_SIZE)) == zero)
+        at += LESSER(length - at, OS_PAGE_SIZE);
     return at;
 }
 
@@ -89,36 +93,37 @@ static bool put_sparsely(struct unpack_sink *sink, const uint8_t *bytes, size_t 
         if (self->needed > self->room)
             return fail_scratch_room("unpacking it", self->room, err);
         if (self->needed <= self->most_stored &&
-            !fd_write_at(self->fd, self->size + at, bytes + at, end - at))
+            !os_write_at(self->file, self->size + at, bytes + at, end - at))
             return fail_scratch(err);
     }
     self->size += length;
     return progress(self->context, 0, err);
 }
 
-bool container_unpack(const struct context *context, const struct container *container, int fd,
-                      int *scratch, uint64_t *size, struct error *err)
+bool container_unpack(const struct context *context, const struct container *container,
+                      struct os_file *file, struct os_file **scratch, uint64_t *size,
+                      struct error *err)
 {
-    TRY(fd_open_scratch(scratch, err));
-    struct rlimit limit = {RLIM_INFINITY};
-    (void)getrlimit(RLIMIT_FSIZE, &limit);
-    const uint64_t room = fd_scratch_room(*scratch);
+    TRY(scratch_open(scratch, err));
+    const uint64_t room = scratch_room(*scratch);
     struct scratch_sink sink = {{put_sparsely},
                                 context,
                                 *scratch,
                                 .room = room,
-                                .largest_file = limit.rlim_cur,
+                                .largest_file = os_largest_file(),
                                 .most_stored = room / UNMEASURED_PART};
-    TRY(container->unpack(context, fd, &sink.sink, err));
-    /* No stated size says how much is holes, so a large image is unpacked once it is known to fit.
+    TRY(container->unpack(context, file, &sink.sink, err));
+    /*
+     * No container says how much of its image is holes. So the first pass only measures an image
+     * that takes over an eighth of the room, and this second one stores it.
      */
     if (sink.needed > sink.most_stored) {
         sink.size = sink.needed = 0;
         sink.most_stored = room;
-        if (ftruncate(*scratch, 0) != 0)
+        if (!os_set_size(*scratch, 0))
             return fail_scratch(err);
-        TRY(container->unpack(context, fd, &sink.sink, err));
+        TRY(container->unpack(context, file, &sink.sink, err));
     }
     *size = sink.size;
-    return ftruncate(*scratch, (off_t)sink.size) == 0 || fail_scratch(err);
+    return os_set_size(*scratch, sink.size) || fail_scratch(err);
 }

@@ -1,5 +1,6 @@
 #include "core/ops/workspace.h"
 
+#include "core/base/fd.h"
 #include <string.h>
 
 static void relay_notice(void *listener, enum notice kind, const char *message)
@@ -36,7 +37,8 @@ static struct open_image *find_open(const struct workspace *workspace, const str
 {
     for (size_t i = 0; i < workspace->images.count; i++) {
         struct open_image *image = workspace->images.items[i];
-        if (!(written_only && image->access == IMAGE_READ) && image_is_file(image->image, file))
+        if (!(written_only && image->access == IMAGE_READ) &&
+            image_is_file(image->image, forward_status(file)))
             return image;
     }
     return NULL;

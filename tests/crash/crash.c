@@ -9,8 +9,8 @@
 #include "core/check/run.h"
 #include "core/fs/walk.h"
 #include "core/image/checksum.h"
-#include "core/image/file.h"
 #include "core/image/image.h"
+#include "core/os/folders.h"
 #include "formats/registry.h"
 #include "tests/crash/loop.h"
 #include "tests/crash/power.h"
@@ -86,7 +86,7 @@ static const char *name_after_cut(const struct trial *trial)
 static bool has_journal(const struct trial *trial)
 {
     AUTO(string_list_free) string_list in_state = {0};
-    ASSERT_OK(file_list("platter", "*-journal", &in_state, ERR));
+    ASSERT_OK(folder_list("platter", "*-journal", &in_state, ERR));
     return in_state.count > 0 || exists(trial->journal);
 }
 

@@ -3,7 +3,6 @@
 #include "core/base/bytes.h"
 #include "core/base/fd.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -106,7 +105,7 @@ static bool is_synced(const struct cut *cut, size_t index)
     if (index < cut->history->settled)
         return true;
     const struct event *event = &cut->history->steps.items[index].event;
-    AUTO_FREE char *folder = file_folder(event->path);
+    AUTO_FREE char *folder = path_folder(event->path);
     for (size_t i = index + 1; i < cut->end; i++) {
         const struct event *later = &cut->history->steps.items[i].event;
         if (is_about_a_name(event)

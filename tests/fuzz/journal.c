@@ -1,18 +1,16 @@
 /* Reading a journal: what is called whole and fitting can be replayed, and nothing else crashes. */
 #include "core/image/journal.h"
-#include "core/base/fd.h"
 #include "core/dev/overlay.h"
 #include "core/image/checksum.h"
 #include "core/image/journal_format.h"
 #include "core/image/mark.h"
+#include "core/os/scratch.h"
 #include "tests/fuzz/fuzz.h"
-
-#include <unistd.h>
 
 enum { DISK_SIZE = 16 * SECTOR_SIZE, LONGEST = 2 * DISK_SIZE, EDIT_SIZE = 3 };
 
 static struct scratch disk;
-static int file = -1;
+static struct os_file *file;
 static uint8_t sound[LONGEST];
 static size_t sound_size;
 
@@ -27,10 +25,10 @@ static void make_journal(void)
     AUTO(dev_release) struct dev *changes = overlay_open(disk.dev);
     ASSERT_OK(dev_zero(changes, SECTOR_SIZE, SECTOR_SIZE, ERR));
     ASSERT_OK(dev_write(changes, DISK_SIZE / 2, bytes, SECTOR_SIZE, ERR));
-    ASSERT_OK(fd_open_scratch(&file, ERR));
+    ASSERT_OK(scratch_open(&file, ERR));
     const struct journal_plan plan = {JOURNAL_FOR_COMMIT, 1, disk.dev, changes};
     ASSERT_OK(journal_write(unit_context(), &plan, file, &differs, ERR));
-    ASSERT(fd_read_at(file, 0, sound, sizeof sound, &sound_size) && differs);
+    ASSERT(os_read_at(file, 0, sound, sizeof sound, &sound_size) && differs);
 }
 
 /* Gives every record the checksum that it would need, as far as the lengths allow. */
@@ -66,7 +64,7 @@ static void parse_name(const uint8_t *data, size_t size)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    if (file < 0)
+    if (!file)
         make_journal();
     parse_name(data, size);
     uint8_t bytes[LONGEST];
@@ -78,16 +76,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         reseal(bytes, length);
     if (size == 2)
         length = get_le16(data) % LONGEST;
-    ASSERT(ftruncate(file, 0) == 0 && fd_write_at(file, 0, bytes, length));
+    ASSERT(os_set_size(file, 0) && os_write_at(file, 0, bytes, length));
 
     struct mark mark;
     struct journal_excerpt hidden = {SECTOR_SIZE, MARK_SIZE, {mark.hidden[0], mark.hidden[1]}};
     REQUIRE(journal_find_change(file, &hidden, ERR));
 
-    struct journal_verdict verdict;
+    struct journal_findings findings;
     AUTO(dev_release) struct dev *view = overlay_open(disk.dev);
-    REQUIRE(journal_examine(unit_context(), file, JOURNAL_FOR_COMMIT, view, &verdict, ERR));
-    if (verdict.state == JOURNAL_WHOLE && !verdict.foreign)
+    REQUIRE(journal_examine(unit_context(), file, JOURNAL_FOR_COMMIT, view, &findings, ERR));
+    if (findings.state == JOURNAL_WHOLE && !findings.foreign)
         REQUIRE(journal_replay(file, JOURNAL_OLD, view, ERR) &&
                 journal_replay(file, JOURNAL_NEW, view, ERR));
     return 0;

@@ -8,7 +8,7 @@ enum { BOTTOM = 5, LAYERS = 20, BLOCKS = LAYERS * LAYER_BLOCKS, EDIT_SIZE = 3 };
 
 static const char biome[] = "minecraft:plains";
 
-static struct packer *packer;
+static struct zlib zlib;
 static byte_list sound[2]; /* in each form of palette */
 static uint8_t wanted[BLOCKS];
 
@@ -80,14 +80,14 @@ static void try_region(const uint8_t *data, size_t size)
     ASSERT_OK(dev_write(file.dev, 0, data, location, ERR));
     ASSERT_OK(dev_write(file.dev, REGION_HEADER_SIZE, data + location, size - location, ERR));
     REQUIRE(region_open(file.dev, &region, ERR));
-    if (region_read(&region, 0, &packed, ERR) && chunk_unpack(packer, &packed, &nbt, ERR))
+    if (region_read(&region, 0, &packed, ERR) && chunk_unpack(&zlib, &packed, &nbt, ERR))
         try_chunk(nbt.items, nbt.count);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    if (!packer) {
-        ASSERT_OK(packer_open(&packer, ERR));
+    if (!zlib.inflate) {
+        ASSERT_OK(zlib_load(&zlib, ERR));
         make_chunk(DATA_VERSION_1_20, &sound[0]);
         make_chunk(NEWEST_KNOWN_VERSION, &sound[1]);
     }

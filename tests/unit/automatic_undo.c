@@ -4,8 +4,8 @@
 #include "core/base/bytes.h"
 #include "core/base/text.h"
 #include "core/fs/format.h"
-#include "core/image/file.h"
 #include "core/image/image.h"
+#include "core/os/folders.h"
 #include "tests/unit/support/unit.h"
 
 #include <fcntl.h>
@@ -84,7 +84,7 @@ static uint8_t changed_byte(const char *path)
 static size_t count_files(const char *folder)
 {
     AUTO(string_list_free) string_list paths = {0};
-    ASSERT_OK(file_list(folder, "[!.]*", &paths, ERR));
+    ASSERT_OK(folder_list(folder, "[!.]*", &paths, ERR));
     return paths.count;
 }
 

@@ -6,6 +6,7 @@
 #include "core/image/image.h"
 #include "core/image/journal.h"
 #include "core/image/lock.h"
+#include "core/os/scratch.h"
 #include "formats/registry.h"
 #include "tests/unit/support/scratch.h"
 
@@ -133,10 +134,10 @@ TEST(a_roll_back_writes_only_the_sectors_that_differ)
     const size_t length = (size_t)3 * SECTOR_SIZE;
     AUTO(scratch_free) struct scratch disk = scratch_disk(MIB);
     AUTO(dev_release) struct dev *changes = overlay_open(disk.dev);
-    AUTO(fd_close) int journal = -1;
+    AUTO(os_release) struct os_file *journal = NULL;
     fill(changes, 0, length, 'n');
     const struct journal_plan plan = {JOURNAL_FOR_COMMIT, 1, disk.dev, changes};
-    ASSERT_OK(fd_open_scratch(&journal, ERR));
+    ASSERT_OK(scratch_open(&journal, ERR));
     ASSERT_OK(journal_write(unit_context(), &plan, journal, &(bool){false}, ERR));
 
     fill(disk.dev, torn, SECTOR_SIZE, 'n');

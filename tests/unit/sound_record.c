@@ -4,7 +4,7 @@
 #include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/fs/format.h"
-#include "core/image/file_state.h"
+#include "core/os/os.h"
 #include "tests/unit/support/scratch.h"
 
 #include <fcntl.h>
@@ -241,8 +241,8 @@ static bool make_image(void)
     }
     ASSERT_OK(image_commit(image, ERR));
     image_close(image);
-    AUTO(fd_close) int fd = open(image_name, O_RDWR);
-    return file_state_left(fd, &(uint64_t){0});
+    AUTO(os_release) struct os_file *file = os_open(image_name, OS_READ | OS_WRITE);
+    return os_file_state_left(file, &(uint64_t){0});
 }
 
 struct trial {

@@ -1,6 +1,6 @@
 /* Building a command's changes into the world. A dry run goes as far as the guards. */
-#include "core/base/fd.h"
 #include "core/dev/overlay.h"
+#include "core/os/os.h"
 #include "formats/container/anvil/hint.h"
 #include "formats/container/anvil/store.h"
 
@@ -140,13 +140,13 @@ static bool swap_external_file(struct builder *self, struct position chunk, stru
 {
     struct swap *swap = &self->world->swap;
     AUTO_FREE char *name = external_file_name(chunk);
-    AUTO(staged_release) struct staged_file *file = NULL;
+    AUTO(staged_release) struct staged_file *staged = NULL;
     if (self->packed.external) {
-        TRY(swap_stage(swap, name, &file, err));
-        if (!fd_write(file->fd, self->packed.bytes.items, self->packed.bytes.count))
+        TRY(swap_stage(swap, name, &staged, err));
+        if (!os_write(staged->file, self->packed.bytes.items, self->packed.bytes.count))
             return fail_errno(err, "cannot write %s", name);
     }
-    return swap_add(swap, name, file, err);
+    return swap_add(swap, name, staged, err);
 }
 
 static bool build_chunk(struct builder *self, const struct target *target,
@@ -162,7 +162,7 @@ static bool build_chunk(struct builder *self, const struct target *target,
         if (self->wanted[block] != KIND_KEPT)
             self->standing[block] = self->wanted[block];
     rollback_note_cluster(&self->sums, slot_of(target->chunk), layers.bottom, self->standing);
-    chunk_pack(world->packer, &self->edited, &self->packed);
+    chunk_pack(&world->zlib, &self->edited, &self->packed);
     self->packed.external = !region_can_hold(&self->packed);
     if (self->packed.external || world->packed.external)
         TRY(swap_external_file(self, target->chunk, err));
@@ -184,16 +184,16 @@ static bool build_region(struct builder *self, const struct target *targets, siz
     }
     AUTO_FREE char *name = region_file_name(position);
     AUTO(bitset_free) struct bitset slots = {0};
-    AUTO(staged_release) struct staged_file *file = NULL;
+    AUTO(staged_release) struct staged_file *staged = NULL;
     AUTO(region_writer_free) struct region_writer writer = {0};
     for (size_t i = 0; i < count; i++)
         bitset_assign(&slots, slot_of(targets[i].chunk), 1, true);
-    TRY(swap_stage(&world->swap, name, &file, err));
+    TRY(swap_stage(&world->swap, name, &staged, err));
     self->sums.count = 0;
-    TRY(region_writer_begin(&writer, old, &slots, file->fd, err));
+    TRY(region_writer_begin(&writer, old, &slots, staged->file, err));
     for (size_t i = 0; i < count; i++)
         TRY(build_chunk(self, &targets[i], &writer, err));
-    return region_writer_finish(&writer, err) && swap_add(&world->swap, name, file, err) &&
+    return region_writer_finish(&writer, err) && swap_add(&world->swap, name, staged, err) &&
            swap_add_sums(&world->swap, name, &self->sums, err);
 }
 

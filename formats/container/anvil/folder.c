@@ -1,16 +1,13 @@
 /* Finding a dimension's region folder, and keeping everyone else out of it. */
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
 #include "core/image/lock.h"
+#include "core/image/zlib.h"
+#include "core/os/contents.h"
+#include "core/os/sync.h"
 #include "formats/container/anvil/world.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
-#include <sys/file.h>
-#include <unistd.h>
 
 /* Newer games keep even the Overworld among the dimensions. */
 #define OVERWORLD_FOLDER "dimensions/minecraft/overworld"
@@ -40,7 +37,7 @@ static const struct dimension *dimension_named(const char *name)
 static bool has(const char *folder, const char *name)
 {
     AUTO_FREE char *path = path_join(folder, name);
-    return access(path, F_OK) == 0;
+    return os_exists(path);
 }
 
 static bool has_suffix(const char *folder, const char *suffix)
@@ -60,10 +57,10 @@ static char *named_path(const char *path)
     AUTO_FREE char *bare = xstrdup(path);
     for (size_t length = strlen(bare); length > 1 && bare[length - 1] == '/';)
         bare[--length] = '\0';
-    AUTO_FREE char *parent = file_folder(bare);
+    AUTO_FREE char *parent = path_folder(bare);
     const char *name = path_name(bare);
     const bool telling = strcmp(name, "region") == 0 || dimension_named(name);
-    AUTO_FREE char *real = realpath(telling ? parent : bare, NULL);
+    AUTO_FREE char *real = os_real_path(telling ? parent : bare);
     return real ? path_join(real, telling ? name : "") : xstrdup(bare);
 }
 
@@ -79,11 +76,11 @@ bool world_claims(const char *path)
            strcmp(path_name(named), "region") == 0 || has_suffix(named, ".mca");
 }
 
-static bool is_at(const char *folder, const char *name, const struct stat *file)
+static bool is_at(const char *folder, const char *name, const struct os_status *file)
 {
     AUTO_FREE char *path = path_join(folder, name);
-    struct stat status;
-    return stat(path, &status) == 0 && same_file(&status, file);
+    struct os_status status;
+    return os_path_status(path, &status) && os_same_file(&status, file);
 }
 
 static bool is_root(const char *folder)
@@ -93,9 +90,9 @@ static bool is_root(const char *folder)
 
 static bool is_among(const string_list *folders, const char *folder)
 {
-    struct stat status;
+    struct os_status status;
     for (size_t i = 0; i < folders->count; i++)
-        if (stat(folder, &status) == 0 && is_at(folders->items[i], "", &status))
+        if (os_path_status(folder, &status) && is_at(folders->items[i], "", &status))
             return true;
     return false;
 }
@@ -104,7 +101,7 @@ static bool is_among(const string_list *folders, const char *folder)
 static char *folder_above(const char *folder)
 {
     const char *name = path_name(folder);
-    return !*name || path_is_dots(name) ? xstrdup("") : file_folder(folder);
+    return !*name || path_is_dots(name) ? xstrdup("") : path_folder(folder);
 }
 
 /*
@@ -139,7 +136,7 @@ static bool locate(struct world *world, const char *path, struct error *err)
     } else if (strcmp(name, "entities") == 0 || strcmp(name, "poi") == 0) {
         return fail(err, ERR_UNSUPPORTED, "holds no blocks; name the region folder beside it");
     } else {
-        world->dimension_folder = strcmp(name, "region") == 0 ? file_folder(named) : xstrdup(named);
+        world->dimension_folder = strcmp(name, "region") == 0 ? path_folder(named) : xstrdup(named);
         world->folder = xstrdup(named);
     }
     find_roots(world->dimension_folder, &world->roots);
@@ -155,24 +152,6 @@ static bool locate(struct world *world, const char *path, struct error *err)
     return true;
 }
 
-static bool lock_byte(int fd, short type, off_t byte)
-{
-    struct flock range = {.l_type = type, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
-    return fcntl(fd, F_SETLK, &range) == 0;
-}
-
-/* Where flock locks all of a file's bytes, as on NFS, a writer's byte stands in its way too. */
-static bool has_writers_byte(int fd)
-{
-    struct flock range = {.l_type = F_RDLCK, .l_whence = SEEK_SET, .l_start = 1};
-#ifdef F_OFD_GETLK
-    const int query = F_OFD_GETLK; /* which sees this process's own locks too */
-#else
-    const int query = F_GETLK;
-#endif
-    return fcntl(fd, query, &range) == 0 && range.l_type != F_UNLCK;
-}
-
 /*
  * The game wants an exclusive fcntl lock on all of the file, so a shared one on its first byte both
  * detects it and keeps it out. On NFS the lock on the folder holds for this machine alone, so each
@@ -181,21 +160,23 @@ static bool has_writers_byte(int fd)
 static bool lock_session(struct world *world, const char *root, bool writing, struct error *err)
 {
     AUTO_FREE char *path = path_join(root, "session.lock");
-    struct stat folder;
+    struct os_status folder;
     uint64_t size = 0;
-    int fd = -1;
-    TRY(open_world_file(path, &fd, &size, err));
-    if (fd < 0)
+    struct os_file *lock = NULL;
+    TRY(open_world_file(path, &lock, &size, err));
+    if (!lock)
         return true;
-    const int writable = writing ? open(path, O_RDWR | O_CLOEXEC) : -1;
-    VEC_PUSH(&world->session_locks, fd);
+    struct os_file *writable = writing ? os_open(path, OS_READ | OS_WRITE) : NULL;
+    VEC_PUSH(&world->session_locks, lock);
     VEC_PUSH(&world->session_locks, writable);
+    /* Where flock locks all of a file's bytes, as on NFS, a writer's byte stands in its way too. */
     const bool free_of_flock =
-        flock(fd, LOCK_SH | LOCK_NB) == 0 ? flock(fd, LOCK_UN) == 0 : has_writers_byte(fd);
-    const bool game_is_out = free_of_flock && lock_byte(fd, F_RDLCK, 0);
-    if (game_is_out && (stat(world->folder, &folder) != 0 ||
-                        lock_byte(writable < 0 ? fd : writable, writable < 0 ? F_RDLCK : F_WRLCK,
-                                  1 + (off_t)(folder.st_ino % INT32_MAX))))
+        os_try_lock(lock, OS_SHARED) ? os_unlock(lock) : os_has_byte_lock(lock, 1);
+    const bool game_is_out = free_of_flock && os_try_byte_lock(lock, OS_SHARED, 0);
+    if (game_is_out &&
+        (!os_path_status(world->folder, &folder) ||
+         os_try_byte_lock(writable ? writable : lock, writable ? OS_EXCLUSIVE : OS_SHARED,
+                          1 + (folder.number % INT32_MAX))))
         return true;
     if (errno != EACCES && errno != EAGAIN)
         return fail_errno(err, "cannot lock %s", path);
@@ -233,16 +214,16 @@ static bool recover(struct world *world, const struct image_request *request, st
     return true;
 }
 
-static uint64_t identity_of(const struct stat *file)
+static uint64_t identity_of(const struct os_status *file)
 {
-    return hash_bytes((uint64_t)file->st_dev, &file->st_ino, sizeof file->st_ino);
+    return hash_bytes(file->file_system, &file->number, sizeof file->number);
 }
 
 static void note_file(struct world *world, const char *folder, const char *name)
 {
     AUTO_FREE char *path = path_join(folder, name);
-    struct stat status;
-    if (stat(path, &status) == 0)
+    struct os_status status;
+    if (os_path_status(path, &status))
         map_add(&world->inodes, identity_of(&status));
 }
 
@@ -263,13 +244,13 @@ static bool note_files(struct world *world, struct error *err)
 bool world_open(const struct context *context, const struct image_request *request,
                 struct world *world, struct error *err)
 {
-    *world = (struct world){.context = context, .folder_lock = -1};
-    TRY(locate(world, request->path, err) && packer_open(&world->packer, err));
+    *world = (struct world){.context = context};
+    TRY(locate(world, request->path, err) && zlib_load(&world->zlib, err));
     const bool writing = request->access != IMAGE_READ && !context->dry_run;
     if (request->access == IMAGE_CREATE && writing)
-        world->made_folder = mkdir(world->folder, S_IRWXU | S_IRWXG | S_IRWXO) == 0;
+        world->made_folder = os_make_folder(world->folder, MODE_ACCESS_BITS);
     if (world->made_folder)
-        TRY(file_sync_name(context, world->folder, err));
+        TRY(sync_name(context, world->folder, err));
     if (has(world->folder, "."))
         TRY(lock_folder(context, world->folder, writing, &world->folder_lock, err));
     for (size_t i = 0; i < world->roots.count; i++)
@@ -283,26 +264,25 @@ void world_close(struct world *world)
     swap_close(&world->swap);
     rollback_free(&world->rollback);
     if (world->made_folder)
-        rmdir(world->folder); /* which fails if anything was committed */
+        os_remove_folder(world->folder); /* which fails if anything was committed */
     for (size_t i = 0; i < world->session_locks.count; i++)
-        fd_close(&world->session_locks.items[i]);
+        os_release(&world->session_locks.items[i]);
     free(world->session_locks.items);
-    fd_close(&world->folder_lock);
+    os_release(&world->folder_lock);
     map_free(&world->inodes);
     free(world->wool_columns.items);
     free(world->packed.bytes.items);
     free(world->nbt.items);
-    free(world->packer);
     free(world->folder);
     free(world->dimension_folder);
     free(world->rejected_journal);
     string_list_free(&world->roots);
 }
 
-bool world_has_file(const struct world *world, const struct stat *file)
+bool world_has_file(const struct world *world, const struct os_status *file)
 {
     const char *root = world->root ? world->root : world->dimension_folder;
-    if (S_ISDIR(file->st_mode))
+    if (file->kind == OS_FOLDER)
         return is_at(world->folder, "", file) || is_at(world->dimension_folder, "", file) ||
                (text_ends_with(world->dimension_folder, OVERWORLD_FOLDER) && is_at(root, "", file));
     return map_get(&world->inodes, identity_of(file), NULL);
@@ -318,14 +298,14 @@ bool world_read_level(struct world *world, struct error *err)
     AUTO_FREE char *path = path_join(world->root, "level.dat");
     AUTO_FREE struct packed_chunk packed = {.compression = PACKED_GZIP};
     AUTO_FREE byte_list nbt = {0};
-    struct stat status;
+    struct os_status status;
     struct nbt level;
     struct error ignored;
     /* Without a word from it, the oldest form will do: the game upgrades what it loads. */
-    if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) ||
+    if (!os_path_status(path, &status) || status.kind != OS_FILE ||
         !read_whole_file(path, MAX_CHUNK_SIZE, &packed.bytes.items, &packed.bytes.count,
                          &ignored) ||
-        !chunk_unpack(world->packer, &packed, &nbt, &ignored) ||
+        !chunk_unpack(&world->zlib, &packed, &nbt, &ignored) ||
         !nbt_parse(nbt.items, nbt.count, &level, &ignored))
         return true;
     const struct nbt data = nbt_find(&level, "Data", NBT_COMPOUND);

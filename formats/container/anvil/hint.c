@@ -1,8 +1,8 @@
 #include "formats/container/anvil/hint.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
+#include "core/os/contents.h"
 
 #include <inttypes.h>
 
@@ -10,15 +10,6 @@
 #define HINT_TITLE "platter world hint 1\n"
 /* Any line that names no volume has this effect. */
 #define INCOMPLETE_LINE "incomplete\n"
-
-#ifdef __APPLE__
-#define st_ctim st_ctimespec
-#endif
-
-static struct stamp changed_at(const struct stat *status)
-{
-    return (struct stamp){status->st_ctim.tv_sec, (uint32_t)status->st_ctim.tv_nsec};
-}
 
 static bool parse_site(const char *line, struct site *site)
 {
@@ -37,10 +28,10 @@ struct hint hint_read(const struct world *world)
     struct hint hint = {.since = {INT64_MIN}};
     AUTO_FREE char *path = path_join(world->folder, HINT_NAME);
     AUTO_FREE uint8_t *bytes = NULL;
-    struct stat status;
+    struct os_status status;
     struct error ignored;
     size_t length = 0;
-    if (lstat(path, &status) != 0 || !S_ISREG(status.st_mode) ||
+    if (!os_link_status(path, &status) || status.kind != OS_FILE ||
         !read_whole_file(path, 64 * KIB, &bytes, &length, &ignored) ||
         strncmp((char *)bytes, HINT_TITLE, strlen(HINT_TITLE)) != 0)
         return hint;
@@ -52,13 +43,13 @@ struct hint hint_read(const struct world *world)
             VEC_PUSH(&hint.sites, site);
     }
     if (lines > 0 && lines == hint.sites.count)
-        hint.since = changed_at(&status);
+        hint.since = status.changed;
     return hint;
 }
 
-bool hint_covers_file(const struct hint *hint, const struct stat *file)
+bool hint_covers_file(const struct hint *hint, const struct os_status *file)
 {
-    return stamp_compare(changed_at(file), hint->since) <= 0;
+    return stamp_compare(file->changed, hint->since) <= 0;
 }
 
 /* Readers write it too, at the same time, so it appears by rename. */
@@ -66,9 +57,9 @@ void hint_write(const struct world *world, const site_list *sites, bool complete
 {
     AUTO_FREE char *path = path_join(world->folder, HINT_NAME);
     AUTO_FREE char *text = xstrdup(complete ? HINT_TITLE : HINT_TITLE INCOMPLETE_LINE);
-    AUTO(staged_release) struct staged_file *file = NULL;
+    AUTO(staged_release) struct staged_file *staged = NULL;
     struct context unsynced = *world->context;
-    struct stat model;
+    struct os_status model;
     struct error ignored;
     unsynced.no_sync = true;
     for (size_t i = 0; i < sites->count; i++) {
@@ -76,9 +67,9 @@ void hint_write(const struct world *world, const site_list *sites, bool complete
         text_append(&text, "", "%" PRId32 " %" PRId32 " %" PRId32 " %" PRIu32 "\n", site->first.x,
                     site->first.z, site->height, site->clusters);
     }
-    if (unsynced.dry_run || stat(world->folder, &model) != 0)
+    if (unsynced.dry_run || !os_path_status(world->folder, &model))
         return;
-    model.st_mode &= S_IRUSR | S_IWUSR | S_IRGRP | S_IWGRP | S_IROTH;
-    if (staged_open(path, &model, &file, &ignored) && fd_write(file->fd, text, strlen(text)))
-        staged_take_name(&unsynced, file, &ignored);
+    model.mode &= MODE_PRIVATE_FILE | MODE_GROUP_READ | MODE_GROUP_WRITE | MODE_OTHERS_READ;
+    if (staged_open(path, &model, &staged, &ignored) && os_write(staged->file, text, strlen(text)))
+        staged_take_name(&unsynced, staged, &ignored);
 }

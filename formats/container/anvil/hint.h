@@ -1,6 +1,7 @@
 /* platter.hint: the volumes that were found last time. platter-world(5) describes the file. */
 #pragma once
 
+#include "core/os/os.h"
 #include "formats/container/anvil/world.h"
 
 struct hint {
@@ -10,6 +11,6 @@ struct hint {
 
 /* A hint that is missing or unusable has no sites, and vouches for no file. */
 struct hint hint_read(const struct world *world);
-bool hint_covers_file(const struct hint *hint, const struct stat *file);
+bool hint_covers_file(const struct hint *hint, const struct os_status *file);
 /* Unless `complete`, the next command searches the whole world. Failing costs no data. */
 void hint_write(const struct world *world, const site_list *sites, bool complete);

@@ -1,14 +1,10 @@
 #include "formats/container/anvil/names.h"
 
-#include "core/base/fd.h"
+#include "core/os/os.h"
 #include "formats/container/anvil/region.h"
 
-#include <dirent.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <string.h>
-#include <sys/stat.h>
 
 /* What the format region can name, with room for the largest volume beyond. */
 enum { FARTHEST_CHUNK = 1 << 24 };
@@ -94,30 +90,32 @@ struct position region_of_file(const char *name)
     return region_of(position);
 }
 
+static void add_name(void *names, const char *name, bool is_file)
+{
+    VEC_PUSH((string_list *)names, xstrdup(name));
+}
+
 bool list_folder(const char *path, string_list *names, struct error *err)
 {
-    DIR *folder = opendir(path);
+    AUTO(os_release) struct os_file *folder = os_open(path, OS_READ | OS_ONLY_FOLDER);
     if (!folder)
         return errno == ENOENT || fail_errno(err, "cannot list %s", path);
-    for (const struct dirent *entry; (errno = 0, entry = readdir(folder));)
-        VEC_PUSH(names, xstrdup(entry->d_name));
-    const bool whole = errno == 0 || fail_errno(err, "cannot list %s", path);
-    closedir(folder);
+    const bool whole = os_list(folder, add_name, names) || fail_errno(err, "cannot list %s", path);
     string_list_sort(names);
     return whole;
 }
 
-bool open_world_file(const char *path, int *fd, uint64_t *size, struct error *err)
+bool open_world_file(const char *path, struct os_file **file, uint64_t *size, struct error *err)
 {
-    struct stat status;
+    struct os_status status;
     *size = 0;
-    *fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
-    if (*fd < 0)
+    *file = os_open(path, OS_READ | OS_NO_WAIT);
+    if (!*file)
         return errno == ENOENT || fail_errno(err, "cannot open %s", path);
-    if (fstat(*fd, &status) != 0 || !S_ISREG(status.st_mode)) {
-        fd_close(fd);
+    if (!os_file_status(*file, &status) || status.kind != OS_FILE) {
+        os_release(file);
         return fail(err, ERR_IO, "%s is not a regular file", path);
     }
-    *size = (uint64_t)status.st_size;
+    *size = status.size;
     return true;
 }

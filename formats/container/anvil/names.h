@@ -1,6 +1,7 @@
 /* The files of a region folder: their names, and opening ones that we did not make. */
 #pragma once
 
+#include "core/os/os.h"
 #include "formats/container/anvil/site.h"
 
 struct position region_of(struct position chunk);
@@ -21,5 +22,6 @@ bool parse_numbers(const char *text, size_t count, int64_t *numbers);
 
 /* Sorted. A folder that does not exist is empty. */
 bool list_folder(const char *path, string_list *names, struct error *err);
-/* For reading. `fd` is -1 if there is no such file, and anything but a regular one is refused. */
-bool open_world_file(const char *path, int *fd, uint64_t *size, struct error *err);
+/* For reading. `file` is NULL if there is no such file, and anything but a regular one is refused.
+ */
+bool open_world_file(const char *path, struct os_file **file, uint64_t *size, struct error *err);

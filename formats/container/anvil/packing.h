@@ -1,6 +1,7 @@
 /* The compression of chunks. */
 #pragma once
 
+#include "core/image/zlib.h"
 #include "formats/container/anvil/nbt.h"
 
 /* Far above any real chunk, packed or not; it bounds what a small file can cost. */
@@ -14,11 +15,7 @@ struct packed_chunk {
     bool external; /* the bytes are in a file of their own */
 };
 
-struct packer;
-
-/* Loads zlib. Release it with free. */
-bool packer_open(struct packer **packer, struct error *err);
 /* Replaces what `nbt` holds. An unknown compression is ERR_UNSUPPORTED. */
-bool chunk_unpack(const struct packer *packer, const struct packed_chunk *chunk, byte_list *nbt,
+bool chunk_unpack(const struct zlib *zlib, const struct packed_chunk *chunk, byte_list *nbt,
                   struct error *err);
-void chunk_pack(const struct packer *packer, const byte_list *nbt, struct packed_chunk *chunk);
+void chunk_pack(const struct zlib *zlib, const byte_list *nbt, struct packed_chunk *chunk);

@@ -1,9 +1,7 @@
 #include "formats/container/anvil/region.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
-
-#include <unistd.h>
+#include "core/os/os.h"
 
 enum {
     LOCATION_SIZE = 4,
@@ -81,7 +79,7 @@ bool region_can_hold(const struct packed_chunk *chunk)
 static bool put_bytes(const struct region_writer *writer, uint64_t offset, const void *bytes,
                       size_t length, struct error *err)
 {
-    return fd_write_at(writer->fd, offset, bytes, length) ||
+    return os_write_at(writer->file, offset, bytes, length) ||
            fail_errno(err, "cannot write to the host's disk");
 }
 
@@ -103,9 +101,9 @@ static void reserve_kept_chunks(struct region_writer *writer, const struct regio
 }
 
 bool region_writer_begin(struct region_writer *writer, const struct region *old,
-                         const struct bitset *replaced, int fd, struct error *err)
+                         const struct bitset *replaced, struct os_file *file, struct error *err)
 {
-    *writer = (struct region_writer){.fd = fd};
+    *writer = (struct region_writer){.file = file};
     memcpy(writer->header, old->header, REGION_HEADER_SIZE);
     reserve_kept_chunks(writer, old, replaced);
     const uint64_t size = old->dev ? old->dev->size : 0;
@@ -152,8 +150,9 @@ void region_writer_drop(struct region_writer *writer, size_t slot)
 
 bool region_writer_finish(struct region_writer *writer, struct error *err)
 {
-    const off_t size = lseek(writer->fd, 0, SEEK_END);
-    if (size < 0 || ftruncate(writer->fd, (off_t)round_up((uint64_t)size, REGION_SECTOR)) != 0)
+    struct os_status status;
+    if (!os_file_status(writer->file, &status) ||
+        !os_set_size(writer->file, round_up(status.size, REGION_SECTOR)))
         return fail_errno(err, "cannot write to the host's disk");
     return put_bytes(writer, 0, writer->header, REGION_HEADER_SIZE, err);
 }

@@ -3,6 +3,7 @@
 
 #include "core/base/bitset.h"
 #include "core/dev/dev.h"
+#include "core/os/os.h"
 #include "formats/container/anvil/packing.h"
 
 enum {
@@ -27,15 +28,15 @@ bool region_can_hold(const struct packed_chunk *chunk);
 
 /* Changes a copy of a region file, in which the other chunks stay where they are. */
 struct region_writer {
-    int fd;
+    struct os_file *file;
     uint8_t header[REGION_HEADER_SIZE];
     struct bitset used; /* sectors */
     uint64_t first_gap;
 };
 
-/* Copies `old` to `fd`. Each slot in `replaced` must then be put or dropped. */
+/* Copies `old` to `file`. Each slot in `replaced` must then be put or dropped. */
 bool region_writer_begin(struct region_writer *writer, const struct region *old,
-                         const struct bitset *replaced, int fd, struct error *err);
+                         const struct bitset *replaced, struct os_file *file, struct error *err);
 bool region_writer_put(struct region_writer *writer, size_t slot, const struct packed_chunk *chunk,
                        uint32_t time, struct error *err);
 void region_writer_drop(struct region_writer *writer, size_t slot);

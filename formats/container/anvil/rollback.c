@@ -1,10 +1,8 @@
 /* Keeping the restored chunks, and writing them. */
-#include "core/base/fd.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
+#include "core/os/scratch.h"
+#include "core/os/sync.h"
 #include "formats/container/anvil/world.h"
-
-#include <unistd.h>
 
 const struct restored_chunk *rollback_find(const struct rollback *rollback, struct position chunk)
 {
@@ -19,13 +17,13 @@ bool rollback_add(struct rollback *rollback, struct position chunk,
 {
     struct restored_chunk restored = {chunk, .length = packed ? packed->bytes.count : 0};
     if (rollback->chunks.count == 0)
-        TRY(fd_open_scratch(&rollback->scratch, err));
+        TRY(scratch_open(&rollback->scratch, err));
     else
         restored.offset = VEC_LAST(&rollback->chunks).offset + VEC_LAST(&rollback->chunks).length;
     map_put(&rollback->index_of, position_key(chunk), rollback->chunks.count);
     VEC_PUSH(&rollback->chunks, restored);
     return !packed ||
-           fd_write_at(rollback->scratch, restored.offset, packed->bytes.items, restored.length) ||
+           os_write_at(rollback->scratch, restored.offset, packed->bytes.items, restored.length) ||
            fail_errno(err, "cannot write a temporary file (see TMPDIR)");
 }
 
@@ -36,15 +34,14 @@ bool rollback_read(const struct rollback *rollback, const struct restored_chunk 
     packed->external = false;
     packed->bytes.count = 0;
     uint8_t *room = bytes_extend(&packed->bytes, chunk->length);
-    return fd_read_at(rollback->scratch, chunk->offset, room, chunk->length,
+    return os_read_at(rollback->scratch, chunk->offset, room, chunk->length,
                       &packed->bytes.count) ||
            fail_errno(err, "cannot read a temporary file");
 }
 
 void rollback_free(struct rollback *rollback)
 {
-    if (rollback->chunks.count > 0)
-        fd_close(&rollback->scratch);
+    os_release(&rollback->scratch);
     free(rollback->chunks.items);
     map_free(&rollback->index_of);
     *rollback = (struct rollback){0};
@@ -56,15 +53,15 @@ static char *external_path(const struct world *world, struct position chunk)
     return path_join(world->folder, name);
 }
 
-static bool write_external(struct world *world, struct position chunk, const struct stat *model,
-                           struct error *err)
+static bool write_external(struct world *world, struct position chunk,
+                           const struct os_status *model, struct error *err)
 {
     AUTO_FREE char *path = external_path(world, chunk);
-    AUTO(staged_release) struct staged_file *file = NULL;
-    TRY(staged_open(path, model, &file, err));
-    if (!fd_write(file->fd, world->packed.bytes.items, world->packed.bytes.count))
+    AUTO(staged_release) struct staged_file *staged = NULL;
+    TRY(staged_open(path, model, &staged, err));
+    if (!os_write(staged->file, world->packed.bytes.items, world->packed.bytes.count))
         return fail_errno(err, "cannot write %s", path);
-    return staged_take_name(world->context, file, err) && file_sync_name(world->context, path, err);
+    return staged_take_name(world->context, staged, err) && sync_name(world->context, path, err);
 }
 
 static bool write_region(struct world *world, const struct restored_chunk *chunks, size_t count,
@@ -74,17 +71,17 @@ static bool write_region(struct world *world, const struct restored_chunk *chunk
     AUTO_FREE char *name = region_file_name(position);
     AUTO_FREE char *path = path_join(world->folder, name);
     AUTO(bitset_free) struct bitset slots = {0};
-    AUTO(staged_release) struct staged_file *file = NULL;
+    AUTO(staged_release) struct staged_file *staged = NULL;
     AUTO(region_writer_free) struct region_writer writer = {0};
     AUTO(string_list_free) string_list outdated = {0};
     const struct region *region = NULL;
-    struct stat model;
-    if (lstat(path, &model) != 0 || !S_ISREG(model.st_mode))
+    struct os_status model;
+    if (!os_link_status(path, &model) || model.kind != OS_FILE)
         return fail(err, ERR_UNSUPPORTED, "%s is not a regular file", path);
     for (size_t i = 0; i < count; i++)
         bitset_assign(&slots, slot_of(chunks[i].position), 1, true);
-    TRY(world_region(world, position, &region, err) && staged_open(path, &model, &file, err));
-    TRY(region_writer_begin(&writer, region, &slots, file->fd, err));
+    TRY(world_region(world, position, &region, err) && staged_open(path, &model, &staged, err));
+    TRY(region_writer_begin(&writer, region, &slots, staged->file, err));
     for (size_t i = 0; i < count; i++) {
         const struct position chunk = chunks[i].position;
         TRY(rollback_read(&world->rollback, &chunks[i], &world->packed, err));
@@ -99,10 +96,10 @@ static bool write_region(struct world *world, const struct restored_chunk *chunk
             TRY(region_writer_put(&writer, slot_of(chunk), &world->packed,
                                   (uint32_t)world->context->now.seconds, err));
     }
-    TRY(region_writer_finish(&writer, err) && staged_take_name(world->context, file, err) &&
-        file_sync_name(world->context, path, err));
+    TRY(region_writer_finish(&writer, err) && staged_take_name(world->context, staged, err) &&
+        sync_name(world->context, path, err));
     for (size_t i = 0; i < outdated.count; i++)
-        unlink(outdated.items[i]);
+        os_remove(outdated.items[i]);
     return true;
 }
 

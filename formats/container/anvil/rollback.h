@@ -5,6 +5,7 @@
 #pragma once
 
 #include "core/base/map.h"
+#include "core/os/os.h"
 #include "formats/container/anvil/packing.h"
 #include "formats/container/anvil/site.h"
 
@@ -19,7 +20,7 @@ struct restored_chunk {
 struct rollback {
     VEC(struct restored_chunk) chunks; /* region by region */
     struct map index_of;
-    int scratch;
+    struct os_file *scratch; /* holds the chunks, packed */
 };
 
 /* For a commit: appends what will tell the cluster's new blocks from any others. */

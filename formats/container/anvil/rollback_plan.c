@@ -93,7 +93,7 @@ static bool restore(struct plan *self, struct position chunk, const byte_list *n
                     struct error *err)
 {
     if (nbt)
-        chunk_pack(self->world->packer, nbt, &self->packed);
+        chunk_pack(&self->world->zlib, nbt, &self->packed);
     return rollback_add(&self->world->rollback, chunk, nbt ? &self->packed : NULL, err);
 }
 
@@ -205,7 +205,7 @@ bool rollback_plan(struct world *world, struct error *err)
     struct swap *swap = &world->swap;
     AUTO(plan_release) struct plan *self = xcalloc(1, sizeof *self);
     self->world = world;
-    self->before.packer = world->packer;
+    self->before.zlib = world->zlib;
     self->before.swap = *swap;
     self->before.swap.viewing = self->before.swap.viewing_all = true;
     for (size_t i = 0; i < swap->files.count; i++) {

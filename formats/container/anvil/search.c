@@ -1,4 +1,5 @@
 /* Finding the volumes of a dimension, the damaged ones included. */
+#include "core/os/os.h"
 #include "formats/container/anvil/hint.h"
 
 #include <string.h>
@@ -115,8 +116,8 @@ static bool search_changed_regions(struct search *search, bool *searched, struct
     for (size_t i = 0; i < regions.count; i++) {
         AUTO_FREE char *name = region_file_name(regions.items[i]);
         AUTO_FREE char *path = swap_path(&world->swap, name);
-        struct stat status;
-        if (stat(path, &status) != 0 || hint_covers_file(&search->hint, &status))
+        struct os_status status;
+        if (!os_path_status(path, &status) || hint_covers_file(&search->hint, &status))
             continue;
         TRY(search_region(search, regions.items[i], err));
         *searched = true;

@@ -3,9 +3,9 @@
 
 #include "core/base/losses.h"
 #include "core/base/text.h"
+#include "core/os/os.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 static struct world_store *store_of(struct dev *dev)
 {
@@ -143,7 +143,7 @@ static void leave_to_store(struct dev *dev)
 {
 }
 
-static bool is_file(const struct store *store, const struct stat *file)
+static bool is_file(const struct store *store, const struct os_status *file)
 {
     return world_has_file(&((const struct world_store *)store)->world, file);
 }
@@ -182,7 +182,7 @@ static bool open_folder(const struct context *context, const struct image_reques
                                  .dev = &self->dev,
                                  .kind = STORE_DEFERRED,
                                  .has_own_cache = true,
-                                 .rehearses = true};
+                                 .commits_in_dry_run = true};
     losses_announce(context);
     self->request = *request;
     self->place_is_open = creating && !names_place(request->settings);

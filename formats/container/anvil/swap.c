@@ -1,14 +1,10 @@
 /* The commit of a swap. */
 #include "core/base/bytes.h"
 #include "core/base/checksum.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
+#include "core/os/sync.h"
 #include "formats/container/anvil/names.h"
 #include "formats/container/anvil/swap_files.h"
-
-#include <stdio.h>
-#include <unistd.h>
 
 char *swap_journal_path(const struct swap *swap, const char *prefix, const char *name)
 {
@@ -36,19 +32,19 @@ void swap_paths_free(struct swap_paths *paths)
 
 bool path_is_present(const char *path)
 {
-    struct stat status;
-    return lstat(path, &status) == 0;
+    struct os_status status;
+    return os_link_status(path, &status);
 }
 
 bool fingerprint_take(const char *path, struct fingerprint *print, struct error *err)
 {
-    AUTO(fd_close) int fd = -1;
+    AUTO(os_release) struct os_file *file = NULL;
     uint64_t size = 0;
-    TRY(open_world_file(path, &fd, &size, err));
-    *print = (struct fingerprint){fd < 0 ? -1 : 0};
+    TRY(open_world_file(path, &file, &size, err));
+    *print = (struct fingerprint){file ? 0 : -1};
     AUTO_FREE uint8_t *batch = xmalloc(MIB);
-    for (size_t got = MIB; fd >= 0 && got == MIB; print->size += (int64_t)got) {
-        if (!fd_read(fd, batch, MIB, &got))
+    for (size_t got = MIB; file && got == MIB; print->size += (int64_t)got) {
+        if (!os_read(file, batch, MIB, &got))
             return fail_errno(err, "cannot read %s", path);
         print->sum = (int64_t)(checksum64((uint64_t)print->sum, batch, got) >> 1);
     }
@@ -68,9 +64,9 @@ void swap_clear_away(const struct swap *swap)
         AUTO_FREE char *path = path_join(folder, names.items[i]);
         for (size_t n = 0; n < COUNT_OF(prefixes); n++)
             if (strncmp(names.items[i], prefixes[n], strlen(prefixes[n])) == 0)
-                unlink(path);
+                os_remove(path);
     }
-    rmdir(folder);
+    os_remove_folder(folder);
 }
 
 static bool write_index(const struct swap *swap, struct error *err)
@@ -86,55 +82,55 @@ static bool write_index(const struct swap *swap, struct error *err)
     AUTO_FREE char *folder = swap_journal_path(swap, "", "");
     AUTO_FREE char *path = swap_index_path(swap);
     AUTO(staged_release) struct staged_file *index = NULL;
-    TRY(file_sync_name(swap->context, folder, err) && file_sync_name(swap->context, path, err));
+    TRY(sync_name(swap->context, folder, err) && sync_name(swap->context, path, err));
     TRY(staged_open(path, NULL, &index, err));
-    if (!fd_write(index->fd, text, strlen(text)))
+    if (!os_write(index->file, text, strlen(text)))
         return fail_errno(err, "cannot write %s", path);
-    return staged_take_name(swap->context, index, err) && file_sync_name(swap->context, path, err);
+    return staged_take_name(swap->context, index, err) && sync_name(swap->context, path, err);
 }
 
 bool swap_drop_index(const struct swap *swap, struct error *err)
 {
     AUTO_FREE char *folder = swap_journal_path(swap, "", "");
     AUTO_FREE char *index = swap_index_path(swap);
-    TRY(file_sync_name(swap->context, folder, err));
-    if (unlink(index) != 0)
+    TRY(sync_name(swap->context, folder, err));
+    if (!os_remove(index))
         return fail_errno(err, "cannot remove %s", index);
-    file_sync_name_or_warn(swap->context, index);
+    sync_name_or_warn(swap->context, index);
     return true;
 }
 
 static bool begin(struct swap *swap, struct error *err)
 {
     AUTO_FREE char *folder = swap_journal_path(swap, "", "");
-    if (!swap->begun && mkdir(folder, S_IRWXU | S_IRWXG | S_IRWXO) != 0)
+    if (!swap->begun && !os_make_folder(folder, MODE_ACCESS_BITS))
         return fail_errno(err, "cannot make %s", folder);
     swap->begun = true;
     return true;
 }
 
-bool swap_stage(struct swap *swap, const char *name, struct staged_file **file, struct error *err)
+bool swap_stage(struct swap *swap, const char *name, struct staged_file **staged, struct error *err)
 {
     AUTO(swap_paths_free) struct swap_paths paths = swap_paths_of(swap, name);
-    struct stat model;
-    if (lstat(paths.live, &model) == 0) {
-        if (!S_ISREG(model.st_mode))
+    struct os_status model;
+    if (os_link_status(paths.live, &model)) {
+        if (model.kind != OS_FILE)
             return fail(err, ERR_UNSUPPORTED, "%s is not a regular file", paths.live);
-        if (access(paths.live, W_OK) != 0)
+        if (!os_can_write(paths.live))
             return fail_errno(err, "%s", paths.live);
-    } else if (stat(swap->folder, &model) != 0) {
+    } else if (!os_path_status(swap->folder, &model)) {
         return fail_errno(err, "%s", swap->folder);
     }
     /* Whoever runs the game must own the file, whoever runs us. */
-    return begin(swap, err) && staged_open_companion(paths.new, &model, file, err);
+    return begin(swap, err) && staged_open_companion(paths.new, &model, staged, err);
 }
 
-bool swap_add(struct swap *swap, const char *name, struct staged_file *file, struct error *err)
+bool swap_add(struct swap *swap, const char *name, struct staged_file *staged, struct error *err)
 {
     AUTO(swap_paths_free) struct swap_paths paths = swap_paths_of(swap, name);
     struct replacement replacement = {0};
     text_copy(replacement.name, sizeof replacement.name, name);
-    TRY(file ? staged_take_name(swap->context, file, err) : begin(swap, err));
+    TRY(staged ? staged_take_name(swap->context, staged, err) : begin(swap, err));
     TRY(fingerprint_take(paths.live, &replacement.before, err));
     TRY(fingerprint_take(paths.new, &replacement.after, err));
     if (!same_contents(replacement.before, replacement.after))
@@ -145,30 +141,30 @@ bool swap_add(struct swap *swap, const char *name, struct staged_file *file, str
 bool swap_add_sums(struct swap *swap, const char *name, byte_list *sums, struct error *err)
 {
     AUTO_FREE char *path = swap_journal_path(swap, SUMS_PREFIX, name);
-    AUTO(staged_release) struct staged_file *file = NULL;
+    AUTO(staged_release) struct staged_file *staged = NULL;
     const uint64_t seal = checksum64(0, sums->items, sums->count);
     put_be64(bytes_extend(sums, sizeof seal), seal);
-    TRY(staged_open(path, NULL, &file, err));
-    if (!fd_write(file->fd, sums->items, sums->count))
+    TRY(staged_open(path, NULL, &staged, err));
+    if (!os_write(staged->file, sums->items, sums->count))
         return fail_errno(err, "cannot write %s", path);
-    return staged_take_name(swap->context, file, err);
+    return staged_take_name(swap->context, staged, err);
 }
 
 /* Not every host has hard links. Moving the file instead would let the game generate it anew. */
 static bool keep_old(const struct swap *swap, const struct swap_paths *paths, struct error *err)
 {
-    if (link(paths->live, paths->old) == 0)
+    if (os_link(paths->live, paths->old))
         return true;
-    AUTO(fd_close) int fd = -1;
+    AUTO(os_release) struct os_file *file = NULL;
     AUTO(staged_release) struct staged_file *copy = NULL;
     AUTO_FREE uint8_t *batch = xmalloc(MIB);
-    struct stat model;
+    struct os_status model;
     uint64_t size = 0;
-    TRY(open_world_file(paths->live, &fd, &size, err));
-    bool copying = fstat(fd, &model) == 0;
+    TRY(open_world_file(paths->live, &file, &size, err));
+    bool copying = os_file_status(file, &model);
     TRY(!copying || staged_open_companion(paths->old, &model, &copy, err));
     for (size_t got = MIB; copying && got == MIB;)
-        copying = fd_read(fd, batch, MIB, &got) && fd_write(copy->fd, batch, got);
+        copying = os_read(file, batch, MIB, &got) && os_write(copy->file, batch, got);
     return copying ? staged_take_name(swap->context, copy, err)
                    : fail_errno(err, "cannot keep a copy of %s", paths->live);
 }
@@ -181,18 +177,18 @@ static bool replace_files(const struct swap *swap, struct error *err)
         struct swap_paths paths = swap_paths_of(swap, swap->files.items[i].name);
         TRY(swap->files.items[i].before.size < 0 || keep_old(swap, &paths, err));
     }
-    TRY(file_sync_name(swap->context, index, err));
+    TRY(sync_name(swap->context, index, err));
     for (size_t i = 0; i < swap->files.count; i++) {
         AUTO(swap_paths_free)
         struct swap_paths paths = swap_paths_of(swap, swap->files.items[i].name);
-        if (swap->files.items[i].after.size >= 0 && rename(paths.new, paths.live) != 0)
+        if (swap->files.items[i].after.size >= 0 && !os_rename(paths.new, paths.live))
             return fail_errno(err, "cannot replace %s", paths.live);
     }
     /* Only now that no region refers to them. */
     for (size_t i = 0; i < swap->files.count; i++) {
         AUTO(swap_paths_free)
         struct swap_paths paths = swap_paths_of(swap, swap->files.items[i].name);
-        if (swap->files.items[i].after.size < 0 && unlink(paths.live) != 0)
+        if (swap->files.items[i].after.size < 0 && !os_remove(paths.live))
             return fail_errno(err, "cannot remove %s", paths.live);
     }
     return swap_drop_index(swap, err);

@@ -48,9 +48,10 @@ bool swap_discard_journal(struct swap *swap, struct error *err);
 char *swap_path(const struct swap *swap, const char *name);
 
 /* Opens the new contents of a file, for swap_add. */
-bool swap_stage(struct swap *swap, const char *name, struct staged_file **file, struct error *err);
-/* With a NULL `file`, the name is to be removed. */
-bool swap_add(struct swap *swap, const char *name, struct staged_file *file, struct error *err);
+bool swap_stage(struct swap *swap, const char *name, struct staged_file **staged,
+                struct error *err);
+/* With a NULL `staged`, the name is to be removed. */
+bool swap_add(struct swap *swap, const char *name, struct staged_file *staged, struct error *err);
 /* Keeps in the journal what will identify the new chunks of a region. Appends to `sums`. */
 bool swap_add_sums(struct swap *swap, const char *name, byte_list *sums, struct error *err);
 bool swap_commit(struct swap *swap, struct error *err);

@@ -1,18 +1,13 @@
 /* Reading a journal that was left over, and putting whole files back. */
 #include "core/base/bytes.h"
 #include "core/base/checksum.h"
-#include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
-#include "core/image/file.h"
 #include "core/image/journal_place.h"
+#include "core/os/contents.h"
+#include "core/os/sync.h"
 #include "formats/container/anvil/names.h"
 #include "formats/container/anvil/swap_files.h"
-
-#include <errno.h>
-#include <fcntl.h>
-#include <stdio.h>
-#include <unistd.h>
 
 enum { MAX_JOURNAL_SIZE = 64 * MIB };
 
@@ -128,10 +123,10 @@ static void mark_as_waiting(const struct swap *swap)
         AUTO_FREE char *path = swap_journal_path(swap, "/new.", swap->files.items[i].name);
         if (!goes_back_whole(&swap->files.items[i]))
             continue;
-        int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
-        fd_close(&fd);
+        struct os_file *marker = os_open(path, OS_WRITE | OS_CREATE_NEW);
+        os_release(&marker);
     }
-    file_sync_name(swap->context, index, &ignored);
+    sync_name(swap->context, index, &ignored);
 }
 
 bool swap_roll_back(struct swap *swap, struct error *err)
@@ -141,7 +136,7 @@ bool swap_roll_back(struct swap *swap, struct error *err)
         const struct replacement *file = &swap->files.items[i];
         AUTO(swap_paths_free) struct swap_paths paths = swap_paths_of(swap, file->name);
         if (goes_back_whole(file) &&
-            (file->before.size < 0 ? unlink(paths.live) : rename(paths.old, paths.live)) != 0)
+            !(file->before.size < 0 ? os_remove(paths.live) : os_rename(paths.old, paths.live)))
             return fail_errno(err, "cannot restore %s", paths.live);
     }
     swap->files.count = 0;
@@ -162,20 +157,20 @@ bool swap_read_journal(struct swap *swap, bool writing, bool *found, struct erro
     AUTO_FREE char *index = swap_index_path(swap);
     AUTO_FREE uint8_t *text = NULL;
     size_t length = 0;
-    struct stat status;
+    struct os_status status;
     *found = false;
-    if (lstat(folder, &status) != 0)
+    if (!os_link_status(folder, &status))
         return true;
-    if (!S_ISDIR(status.st_mode))
+    if (status.kind != OS_FOLDER)
         return swap_refuse_journal(swap, "is not a folder", "", err);
-    if (lstat(index, &status) != 0) {
+    if (!os_link_status(index, &status)) {
         if (errno != ENOENT)
             return fail_errno(err, "cannot examine %s", index);
         if (writing)
             swap_clear_away(swap);
         return true;
     }
-    if (!S_ISREG(status.st_mode) || status.st_size > MAX_JOURNAL_SIZE)
+    if (status.kind != OS_FILE || status.size > MAX_JOURNAL_SIZE)
         return swap_refuse_journal(swap, "is damaged", "", err);
     TRY(read_whole_file(index, MAX_JOURNAL_SIZE, &text, &length, err));
     const char *objection = parse_index(swap, (char *)text, length);
@@ -188,10 +183,10 @@ bool swap_read_journal(struct swap *swap, bool writing, bool *found, struct erro
 bool swap_read_sums(const struct swap *swap, const char *name, byte_list *sums, struct error *err)
 {
     AUTO_FREE char *path = swap_journal_path(swap, SUMS_PREFIX, name);
-    struct stat status;
-    if (lstat(path, &status) != 0)
+    struct os_status status;
+    if (!os_link_status(path, &status))
         return errno == ENOENT || fail_errno(err, "cannot examine %s", path);
-    if (S_ISREG(status.st_mode) && status.st_size <= MAX_JOURNAL_SIZE)
+    if (status.kind == OS_FILE && status.size <= MAX_JOURNAL_SIZE)
         TRY(read_whole_file(path, MAX_JOURNAL_SIZE, &sums->items, &sums->count, err));
     if (sums->count > sizeof(uint64_t)) {
         sums->count -= sizeof(uint64_t);

@@ -1,9 +1,9 @@
 /* Loading chunks from a world's region files. */
 #include "formats/container/anvil/world.h"
 
-#include "core/base/fd.h"
 #include "core/base/units.h"
 #include "core/image/file.h"
+#include "core/os/os.h"
 
 #include <inttypes.h>
 
@@ -12,7 +12,7 @@ static void close_region(struct open_region **open)
     if (!*open)
         return;
     dev_close((*open)->region.dev);
-    fd_close(&(*open)->fd);
+    os_release(&(*open)->file);
     free(*open);
     *open = NULL;
 }
@@ -37,8 +37,8 @@ bool world_region(struct world *world, struct position position, const struct re
     AUTO(close_region) struct open_region *open = xcalloc(1, sizeof *open);
     uint64_t size = 0;
     open->position = position;
-    TRY(open_world_file(path, &open->fd, &size, err));
-    if (!region_open(open->fd < 0 ? NULL : file_dev(open->fd, size), &open->region, err))
+    TRY(open_world_file(path, &open->file, &size, err));
+    if (!region_open(open->file ? file_dev(open->file, size) : NULL, &open->region, err))
         return fail_at(err, "%s", name);
     struct open_region **place = &world->regions[world->oldest_region++ % OPEN_REGIONS];
     close_region(place);
@@ -78,17 +78,17 @@ static bool read_external(struct world *world, struct position chunk, struct err
 {
     AUTO_FREE char *name = external_file_name(chunk);
     AUTO_FREE char *path = swap_path(&world->swap, name);
-    AUTO(fd_close) int fd = -1;
+    AUTO(os_release) struct os_file *file = NULL;
     uint64_t size = 0;
-    TRY(open_world_file(path, &fd, &size, err));
-    if (fd < 0)
+    TRY(open_world_file(path, &file, &size, err));
+    if (!file)
         return fail(err, ERR_DAMAGED, "its file %s is missing", name);
     if (size > MAX_CHUNK_SIZE)
         return fail(err, ERR_UNSUPPORTED, "%s is larger than %s", name, SIZE_TEXT(MAX_CHUNK_SIZE));
     byte_list *bytes = &world->packed.bytes;
     bytes->count = 0;
     uint8_t *room = bytes_extend(bytes, (size_t)size);
-    return fd_read(fd, room, (size_t)size, &bytes->count) ||
+    return os_read(file, room, (size_t)size, &bytes->count) ||
            fail_errno(err, "cannot read %s", name);
 }
 
@@ -103,7 +103,7 @@ static bool load(struct world *world, struct position chunk, struct error *err)
     TRY(restored ? rollback_read(&world->rollback, restored, &world->packed, err)
                  : region_read(region, slot_of(chunk), &world->packed, err));
     TRY(!world->packed.external || read_external(world, chunk, err));
-    return chunk_unpack(world->packer, &world->packed, &world->nbt, err) &&
+    return chunk_unpack(&world->zlib, &world->packed, &world->nbt, err) &&
            chunk_parse(world->nbt.items, world->nbt.count, &world->chunk, err);
 }
 

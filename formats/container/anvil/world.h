@@ -3,6 +3,8 @@
 
 #include "core/base/map.h"
 #include "core/image/image.h"
+#include "core/image/zlib.h"
+#include "core/os/os.h"
 #include "formats/container/anvil/names.h"
 #include "formats/container/anvil/region.h"
 #include "formats/container/anvil/rollback.h"
@@ -12,7 +14,7 @@ enum { OPEN_REGIONS = 8 };
 
 struct open_region {
     struct position position;
-    int fd;
+    struct os_file *file;
     struct region region;
 };
 
@@ -23,9 +25,9 @@ struct world {
     string_list roots;      /* of the worlds that it may be part of: where level.dat is */
     const char *root;       /* the first of them; or NULL */
     bool made_folder;
-    int folder_lock;
-    VEC(int) session_locks;
-    struct packer *packer;
+    struct os_file *folder_lock;
+    VEC(struct os_file *) session_locks;
+    struct zlib zlib;
     struct swap swap;
     struct rollback rollback;
     char *rejected_journal; /* why a reader has not applied one; or NULL */
@@ -52,7 +54,7 @@ bool world_claims(const char *path);
 bool world_open(const struct context *context, const struct image_request *request,
                 struct world *world, struct error *err);
 void world_close(struct world *world);
-bool world_has_file(const struct world *world, const struct stat *file);
+bool world_has_file(const struct world *world, const struct os_status *file);
 /* Learns the version from level.dat, for a world without chunks; refuses one that is too old. */
 bool world_read_level(struct world *world, struct error *err);
 

@@ -1,7 +1,7 @@
 #include "formats/container/compressed/codec.h"
 
-#include "core/base/fd.h"
 #include "core/image/file.h"
+#include "core/os/os.h"
 
 enum { BUFFER_SIZE = 128 * KIB };
 
@@ -39,18 +39,19 @@ static bool pump(const struct context *context, struct codec *codec, struct dev 
     return true;
 }
 
-bool codec_unpack(struct codec *codec, int fd, struct unpack_sink *sink, struct error *err)
+bool codec_unpack(struct codec *codec, struct os_file *file, struct unpack_sink *sink,
+                  struct error *err)
 {
-    struct stat status;
-    if (fstat(fd, &status) != 0)
+    struct os_status status;
+    if (!os_file_status(file, &status))
         return fail_errno(err, "cannot be examined");
-    AUTO(dev_release) struct dev *file = file_dev(fd, (uint64_t)status.st_size);
-    return pump(NULL, codec, file, sink, err);
+    AUTO(dev_release) struct dev *packed = file_dev(file, status.size);
+    return pump(NULL, codec, packed, sink, err);
 }
 
 struct file_sink {
     struct unpack_sink sink;
-    int fd;
+    struct os_file *file;
     uint64_t size;
 };
 
@@ -58,16 +59,16 @@ static bool put_in_file(struct unpack_sink *sink, const uint8_t *bytes, size_t l
                         struct error *err)
 {
     struct file_sink *self = (struct file_sink *)sink;
-    if (!fd_write_at(self->fd, self->size, bytes, length))
+    if (!os_write_at(self->file, self->size, bytes, length))
         return fail_errno(err, "cannot write to the host's disk");
     self->size += length;
     return true;
 }
 
-bool codec_pack(const struct context *context, struct codec *codec, struct dev *image, int fd,
-                struct error *err)
+bool codec_pack(const struct context *context, struct codec *codec, struct dev *image,
+                struct os_file *file, struct error *err)
 {
-    struct file_sink sink = {{put_in_file}, fd, 0};
+    struct file_sink sink = {{put_in_file}, file, 0};
     progress_expect(context, image->size);
     return pump(context, codec, image, &sink.sink, err);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/image/container.h"
+#include "core/os/os.h"
 
 struct flow {
     const uint8_t *in;
@@ -19,6 +20,7 @@ struct codec {
 /* For `step`, with what the library has left of each buffer. */
 void flow_advance(struct flow *flow, size_t in_left, size_t out_left);
 
-bool codec_unpack(struct codec *codec, int fd, struct unpack_sink *sink, struct error *err);
-bool codec_pack(const struct context *context, struct codec *codec, struct dev *image, int fd,
-                struct error *err);
+bool codec_unpack(struct codec *codec, struct os_file *file, struct unpack_sink *sink,
+                  struct error *err);
+bool codec_pack(const struct context *context, struct codec *codec, struct dev *image,
+                struct os_file *file, struct error *err);

@@ -1,21 +1,18 @@
-#include "core/base/library.h"
+#include "core/image/zlib.h"
+#include "core/os/os.h"
 #include "formats/container/compressed/codec.h"
 #include "formats/container/compressed/compressed.h"
 
-#define ZLIB_CONST
-#include <zlib.h>
-
-enum { WITH_GZIP_HEADER = MAX_WBITS + 16, MEMORY_LEVEL = 8, SYSTEM_UNIX = 3 };
+enum { MEMORY_LEVEL = 8, SYSTEM_UNIX = 3 };
 
 static const uint8_t magic[] = {0x1F, 0x8B, Z_DEFLATED};
 
 struct gzip {
     struct codec codec;
-    void *library;
+    struct zlib zlib;
     z_stream state;
-    __typeof__(inflate) *run;
-    __typeof__(inflateReset) *reset;
-    __typeof__(inflateEnd) *end;
+    int (*run)(z_stream *state, int flush); /* these two inflate or deflate */
+    int (*end)(z_stream *state);
     bool between_members;
 };
 
@@ -23,13 +20,6 @@ static void gzip_free(struct gzip *self)
 {
     if (self->end)
         self->end(&self->state);
-}
-
-static bool load(struct gzip *self, const char *run_name, const char *end_name, struct error *err)
-{
-    return library_open(LIBRARY_FILE("z", "1"), &self->library, err) &&
-           library_symbol(self->library, run_name, &self->run, err) &&
-           library_symbol(self->library, end_name, &self->end, err);
 }
 
 static int run(struct gzip *self, struct flow *flow, int flush)
@@ -63,7 +53,7 @@ static bool inflate_step(struct codec *codec, struct flow *flow, struct error *e
     const int status = run(self, flow, Z_NO_FLUSH);
     self->between_members = status == Z_STREAM_END;
     if (self->between_members)
-        return self->reset(&self->state) == Z_OK;
+        return self->zlib.inflate_reset(&self->state) == Z_OK;
     if (status == Z_OK)
         return true;
     const char *cause = self->state.msg ? self->state.msg : "it is truncated";
@@ -71,17 +61,15 @@ static bool inflate_step(struct codec *codec, struct flow *flow, struct error *e
                 strcmp(cause, "incorrect data check") == 0 ? "its CRC is wrong" : cause);
 }
 
-static bool unpack(const struct context *context, int fd, struct unpack_sink *sink,
+static bool unpack(const struct context *context, struct os_file *file, struct unpack_sink *sink,
                    struct error *err)
 {
     AUTO(gzip_free) struct gzip self = {{inflate_step}};
-    __typeof__(inflateInit2_) *start = NULL;
-    TRY(load(&self, "inflate", "inflateEnd", err));
-    TRY(library_symbol(self.library, "inflateReset", &self.reset, err));
-    TRY(library_symbol(self.library, "inflateInit2_", &start, err));
-    if (start(&self.state, WITH_GZIP_HEADER, ZLIB_VERSION, sizeof self.state) != Z_OK)
-        out_of_memory();
-    return codec_unpack(&self.codec, fd, sink, err);
+    TRY(zlib_load(&self.zlib, err));
+    self.run = self.zlib.inflate;
+    self.end = self.zlib.inflate_end;
+    zlib_start_inflating(&self.zlib, &self.state, ZLIB_GZIP_WINDOW);
+    return codec_unpack(&self.codec, file, sink, err);
 }
 
 static bool deflate_step(struct codec *codec, struct flow *flow, struct error *err)
@@ -91,25 +79,25 @@ static bool deflate_step(struct codec *codec, struct flow *flow, struct error *e
     return status == Z_OK || flow->ended || fail(err, ERR_IO, "zlib failed with code %d", status);
 }
 
-static bool pack(const struct context *context, struct dev *image, int fd, struct error *err)
+static bool pack(const struct context *context, struct dev *image, struct os_file *file,
+                 struct error *err)
 {
     gz_header header = {.os = SYSTEM_UNIX}; /* no name or time, and the same on every host */
     AUTO(gzip_free) struct gzip self = {{deflate_step}};
-    __typeof__(deflateInit2_) *start = NULL;
-    __typeof__(deflateSetHeader) *set_header = NULL;
-    TRY(load(&self, "deflate", "deflateEnd", err));
-    TRY(library_symbol(self.library, "deflateInit2_", &start, err));
-    TRY(library_symbol(self.library, "deflateSetHeader", &set_header, err));
-    if (start(&self.state, Z_DEFAULT_COMPRESSION, Z_DEFLATED, WITH_GZIP_HEADER, MEMORY_LEVEL,
-              Z_DEFAULT_STRATEGY, ZLIB_VERSION, sizeof self.state) != Z_OK)
+    TRY(zlib_load(&self.zlib, err));
+    self.run = self.zlib.deflate;
+    self.end = self.zlib.deflate_end;
+    if (self.zlib.deflate_init(&self.state, Z_DEFAULT_COMPRESSION, Z_DEFLATED, ZLIB_GZIP_WINDOW,
+                               MEMORY_LEVEL, Z_DEFAULT_STRATEGY, ZLIB_VERSION,
+                               sizeof self.state) != Z_OK)
         out_of_memory();
-    set_header(&self.state, &header);
-    return codec_pack(context, &self.codec, image, fd, err);
+    self.zlib.deflate_set_header(&self.state, &header);
+    return codec_pack(context, &self.codec, image, file, err);
 }
 
-static bool probe(const struct file_sample *sample)
+static enum confidence probe(const struct file_sample *sample)
 {
-    return memcmp(sample->head, magic, sizeof magic) == 0;
+    return memcmp(sample->head, magic, sizeof magic) == 0 ? MATCH_CERTAIN : MATCH_NONE;
 }
 
 const struct container gzip_container = {

@@ -1,6 +1,5 @@
-#include "core/base/fd.h"
-#include "core/base/library.h"
 #include "core/base/units.h"
+#include "core/os/os.h"
 #include "formats/container/compressed/codec.h"
 #include "formats/container/compressed/compressed.h"
 
@@ -37,8 +36,8 @@ static void xz_free(struct xz *self)
 static bool load(struct xz *self, struct error *err)
 {
     void *library = NULL;
-    TRY(library_open(LIBRARY_FILE("lzma", "5"), &library, err));
-#define LOAD(name) TRY(library_symbol(library, "lzma_" #name, &self->name, err));
+    TRY(os_open_library("lzma", "5", &library, err));
+#define LOAD(name) TRY(os_find_function(library, "lzma_" #name, &self->name, err));
     LZMA_FUNCTIONS(LOAD)
     return true;
 }
@@ -72,23 +71,24 @@ static bool step(struct codec *codec, struct flow *flow, struct error *err)
     }
 }
 
-static bool read_before(int fd, uint64_t end, uint8_t *bytes, size_t length)
+static bool read_before(struct os_file *file, uint64_t end, uint8_t *bytes, size_t length)
 {
     size_t got = 0;
-    return length <= end && fd_read_at(fd, end - length, bytes, length, &got) && got == length;
+    return length <= end && os_read_at(file, end - length, bytes, length, &got) && got == length;
 }
 
 /* Adds what the stream that ends at `*end` says it holds, and moves `*end` to its start. */
-static bool measure_stream(const struct xz *self, int fd, uint64_t *end, uint64_t *size)
+static bool measure_stream(const struct xz *self, struct os_file *file, uint64_t *end,
+                           uint64_t *size)
 {
     uint8_t footer[LZMA_STREAM_HEADER_SIZE];
     lzma_stream_flags flags;
-    TRY(read_before(fd, *end, footer, sizeof footer));
+    TRY(read_before(file, *end, footer, sizeof footer));
     TRY(self->stream_footer_decode(&flags, footer) == LZMA_OK &&
         flags.backward_size <= LARGEST_INDEX);
     const size_t length = (size_t)flags.backward_size;
     AUTO_FREE uint8_t *bytes = xmalloc(length);
-    TRY(read_before(fd, *end - sizeof footer, bytes, length));
+    TRY(read_before(file, *end - sizeof footer, bytes, length));
     lzma_index *index = NULL;
     uint64_t memory = MOST_MEMORY;
     size_t at = 0;
@@ -101,41 +101,42 @@ static bool measure_stream(const struct xz *self, int fd, uint64_t *end, uint64_
 }
 
 /* Only so as to refuse early: whatever is odd here is left to the decoder. */
-static uint64_t stated_size(const struct xz *self, int fd)
+static uint64_t stated_size(const struct xz *self, struct os_file *file)
 {
-    struct stat status;
-    uint64_t end = fstat(fd, &status) == 0 ? (uint64_t)status.st_size : 0;
+    struct os_status status;
+    uint64_t end = os_file_status(file, &status) ? status.size : 0;
     uint64_t size = 0;
     for (int i = 0; i < MOST_STREAMS_MEASURED && size <= MAX_UNPACKED_SIZE; i++)
-        if (!measure_stream(self, fd, &end, &size))
+        if (!measure_stream(self, file, &end, &size))
             break;
     return size;
 }
 
-static bool unpack(const struct context *context, int fd, struct unpack_sink *sink,
+static bool unpack(const struct context *context, struct os_file *file, struct unpack_sink *sink,
                    struct error *err)
 {
     AUTO(xz_free) struct xz self = {{step}, LZMA_STREAM_INIT};
     TRY(load(&self, err));
-    TRY(check_unpacked_size(stated_size(&self, fd), err));
+    TRY(check_unpacked_size(stated_size(&self, file), err));
     if (self.stream_decoder(&self.state, MOST_MEMORY,
                             LZMA_CONCATENATED | LZMA_TELL_UNSUPPORTED_CHECK) != LZMA_OK)
         out_of_memory();
-    return codec_unpack(&self.codec, fd, sink, err);
+    return codec_unpack(&self.codec, file, sink, err);
 }
 
-static bool pack(const struct context *context, struct dev *image, int fd, struct error *err)
+static bool pack(const struct context *context, struct dev *image, struct os_file *file,
+                 struct error *err)
 {
     AUTO(xz_free) struct xz self = {{step}, LZMA_STREAM_INIT};
     TRY(load(&self, err));
     if (self.easy_encoder(&self.state, PRESET, LZMA_CHECK_CRC64) != LZMA_OK)
         out_of_memory();
-    return codec_pack(context, &self.codec, image, fd, err);
+    return codec_pack(context, &self.codec, image, file, err);
 }
 
-static bool probe(const struct file_sample *sample)
+static enum confidence probe(const struct file_sample *sample)
 {
-    return memcmp(sample->head, magic, sizeof magic) == 0;
+    return memcmp(sample->head, magic, sizeof magic) == 0 ? MATCH_CERTAIN : MATCH_NONE;
 }
 
 const struct container xz_container = {

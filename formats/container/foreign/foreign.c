@@ -62,9 +62,10 @@ static const struct signature *find_container(const struct file_sample *sample)
     return NULL;
 }
 
-static bool probe(const struct file_sample *sample)
+/* It gives way to any container that can open the file. */
+static enum confidence probe(const struct file_sample *sample)
 {
-    return find_container(sample) != NULL;
+    return find_container(sample) != NULL ? MATCH_LIKELY : MATCH_NONE;
 }
 
 static bool refuse(const struct file_sample *sample, uint64_t *size, struct error *err)

@@ -32,12 +32,17 @@ enum {
 
 static const uint8_t cookie[8] = "conectix";
 
-/* The size must agree too: a raw image may well end with the last sector of a file in it. */
-static bool probe(const struct file_sample *sample)
+/*
+ * The size must agree too: a raw image may well end with the last sector of a file in it. Even so
+ * the match is weak, as a container that is known by its first bytes may hold a VHD unpacked.
+ */
+static enum confidence probe(const struct file_sample *sample)
 {
     return sample->size > SECTOR_SIZE && memcmp(sample->tail, cookie, sizeof cookie) == 0 &&
-           get_be32(sample->tail + FOOTER_TYPE) == TYPE_FIXED &&
-           get_be64(sample->tail + FOOTER_SIZE) == sample->size - SECTOR_SIZE;
+                   get_be32(sample->tail + FOOTER_TYPE) == TYPE_FIXED &&
+                   get_be64(sample->tail + FOOTER_SIZE) == sample->size - SECTOR_SIZE
+               ? MATCH_WEAK
+               : MATCH_NONE;
 }
 
 static bool measure(const struct file_sample *sample, uint64_t *size, struct error *err)

@@ -1,7 +1,9 @@
 #include "formats/container/zip/zip.h"
 
 #include "core/archive/archive.h"
+#include "core/base/fd.h"
 #include "core/base/text.h"
+#include "core/os/os.h"
 
 enum { LARGEST_NOTE = 128 * KIB, MOST_NAMED = 5 };
 
@@ -28,11 +30,11 @@ static bool next_file(struct source *source, const struct entry **entry, struct 
     return true;
 }
 
-static bool choose(const struct copy_options *options, int fd, struct choice *choice,
+static bool choose(const struct copy_options *options, struct os_file *file, struct choice *choice,
                    struct error *err)
 {
     AUTO(source_release) struct source *source = NULL;
-    TRY(archive_source_open(options, fd, place, &source, err));
+    TRY(archive_source_open(options, forward_descriptor(file), place, &source, err));
     for (;;) {
         const struct entry *entry = NULL;
         TRY(next_file(source, &entry, err));
@@ -71,17 +73,17 @@ static bool deliver(struct source *source, uint64_t size, struct unpack_sink *si
     return true;
 }
 
-static bool unpack(const struct context *context, int fd, struct unpack_sink *sink,
-                   struct error *err)
+static bool unpack_chosen(const struct context *context, struct os_file *file,
+                          struct unpack_sink *sink, struct error *err)
 {
     const struct context muted = context_muted(context);
     const struct copy_options options = {.context = &muted, .sidecars = SIDECARS_NONE};
     AUTO(choice_free) struct choice choice = {0};
-    TRY(choose(&options, fd, &choice, err));
+    TRY(choose(&options, file, &choice, err));
 
     AUTO(source_release) struct source *source = NULL;
     const struct entry *entry = NULL;
-    TRY(archive_source_open(&options, fd, place, &source, err));
+    TRY(archive_source_open(&options, forward_descriptor(file), place, &source, err));
     for (uint64_t i = 0; i < choice.chosen; i++)
         TRY(next_file(source, &entry, err));
     if (!entry)
@@ -91,9 +93,22 @@ static bool unpack(const struct context *context, int fd, struct unpack_sink *si
     return next_file(source, &entry, err);
 }
 
-static bool probe(const struct file_sample *sample)
+static bool unpack(const struct context *context, struct os_file *file, struct unpack_sink *sink,
+                   struct error *err)
 {
-    return memcmp(sample->head, "PK\3\4", 4) == 0 || memcmp(sample->head, "PK\5\6", 4) == 0;
+    if (unpack_chosen(context, file, sink, err))
+        return true;
+    /* Here the archive is the image. */
+    if (err->code == ERR_DAMAGED_ARCHIVE)
+        err->code = ERR_DAMAGED;
+    return false;
+}
+
+static enum confidence probe(const struct file_sample *sample)
+{
+    return memcmp(sample->head, "PK\3\4", 4) == 0 || memcmp(sample->head, "PK\5\6", 4) == 0
+               ? MATCH_CERTAIN
+               : MATCH_NONE;
 }
 
 const struct container zip_container = {

@@ -24,14 +24,14 @@ static void load(struct position position, byte_list *nbt, struct chunk *chunk)
 {
     AUTO(fd_close) int fd = open_region(position, O_RDONLY);
     AUTO(dev_release)
-    struct dev *dev = fd < 0 ? NULL : file_dev(fd, (uint64_t)lseek(fd, 0, SEEK_END));
-    AUTO_FREE struct packer *packer = NULL;
+    struct dev *dev = fd < 0 ? NULL : file_dev(forward_file(fd), (uint64_t)lseek(fd, 0, SEEK_END));
+    struct zlib zlib;
     AUTO_FREE struct packed_chunk packed = {0};
     struct region region;
-    ASSERT_OK(packer_open(&packer, ERR) && region_open(dev, &region, ERR));
+    ASSERT_OK(zlib_load(&zlib, ERR) && region_open(dev, &region, ERR));
     if (region_has(&region, slot_of(position)))
         ASSERT_OK(region_read(&region, slot_of(position), &packed, ERR) &&
-                  chunk_unpack(packer, &packed, nbt, ERR));
+                  chunk_unpack(&zlib, &packed, nbt, ERR));
     else
         chunk_create(&overworld, position.x, position.z, nbt);
     ASSERT_OK(chunk_parse(nbt->items, nbt->count, chunk, ERR));

@@ -5,20 +5,21 @@
  */
 #pragma once
 
+#include "core/os/os.h"
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 struct write_queue;
 
-/* Borrows the descriptor. */
-struct write_queue *write_queue_new(int fd);
+/* Borrows the file. */
+struct write_queue *write_queue_new(struct os_file *file);
 /* With `into_hole`, the pages that begin in the range are zeros, and those that stay so are
  * skipped. */
 bool write_queue_put(struct write_queue *queue, uint64_t offset, const void *bytes, size_t length,
                      bool into_hole);
 /* Waits until this range can be read from the file. */
-bool write_queue_settle(struct write_queue *queue, uint64_t offset, uint64_t length);
+bool write_queue_wait_for_range(struct write_queue *queue, uint64_t offset, uint64_t length);
 bool write_queue_drain(struct write_queue *queue);
 /* For AUTO(write_queue_release). What was not drained may be dropped. */
 void write_queue_release(struct write_queue **queue);
