@@ -17,8 +17,8 @@ static bool find_table(const struct part *part, const struct disk_table **found,
 {
     size_t count = 0;
     for (int secondary = 0; secondary <= 1 && count == 0; secondary++) {
-        for (size_t i = 0; i < part->disk->tables.count; i++) {
-            const struct disk_table *table = &part->disk->tables.items[i];
+        for (size_t i = 0; i < part->target->disk->tables.count; i++) {
+            const struct disk_table *table = &part->target->disk->tables.items[i];
             if (table->driver->list_handlers && table->secondary == secondary) {
                 *found = table;
                 count++;
@@ -59,12 +59,12 @@ bool part_driver_add(struct part *part, struct error *err)
     const struct disk_table *table = NULL;
     AUTO_FREE extent_list taken = {0};
     if (!find_table(part, &table, err) ||
-        !table_find_taken(part->disk, table, request.force, &taken, err))
-        return part_failed(part, err);
+        !table_find_taken(part->target->disk, table, request.force, &taken, err))
+        return partitioning_failed(part->target, err);
     request.taken = taken;
     return table->driver->add_handler(&part->session->workspace.context, table->dev, &request,
                                       err) ||
-           part_failed(part, err);
+           partitioning_failed(part->target, err);
 }
 
 bool part_driver_rm(struct part *part, struct error *err)
@@ -73,7 +73,7 @@ bool part_driver_rm(struct part *part, struct error *err)
     const struct disk_table *table = NULL;
     return (find_table(part, &table, err) &&
             table->driver->remove_handler(table->dev, which, err)) ||
-           part_failed(part, err);
+           partitioning_failed(part->target, err);
 }
 
 static bool load(const struct part *part, handler_list *handlers, struct error *err)
@@ -82,7 +82,7 @@ static bool load(const struct part *part, handler_list *handlers, struct error *
     const struct disk_table *table = NULL;
     return (find_table(part, &table, err) &&
             table->driver->list_handlers(table->dev, which, handlers, err)) ||
-           part_failed(part, err);
+           partitioning_failed(part->target, err);
 }
 
 bool part_driver_list(struct part *part, struct error *err)

@@ -1,11 +1,7 @@
 /* `part init`, `add`, `set` and `rm`. */
 #include "cmd/cli/copy_args.h"
 #include "cmd/part/part.h"
-#include "core/base/text.h"
 #include "core/base/units.h"
-#include "core/disk/bad_blocks.h"
-#include "core/ops/former_file.h"
-#include "core/ops/volume_plan.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -19,67 +15,15 @@ static bool size_option(const struct args *args, const char *name, uint64_t *siz
     return !text || *size > 0 || fail(err, ERR_USAGE, "--%s cannot be 0", name);
 }
 
-static bool create_disk(struct part *part, uint64_t size, const struct former_file *former,
-                        struct dev **dev, struct error *err)
-{
-    const struct image_request request = {part->location.image, IMAGE_CREATE, size, former->exists};
-    if (size == 0)
-        return fail(err, ERR_USAGE, "%s: a new image needs a size, as in -s 500M", request.path);
-    if (!former->blank)
-        former_file_pass_on_bad_blocks(&part->session->workspace, request.path, NULL, request.path);
-    TRY(workspace_open_image(&part->session->workspace, &request, &part->image, err));
-    *dev = dev_slice(image_dev(part->image->image), 0, size);
-    return true;
-}
-
-/* The device for a new table: the image as it is, a part of it, or a new and larger one. */
-static bool open_for_init(struct part *part, struct dev **dev, struct error *err)
-{
-    struct session *session = part->session;
-    const struct location *location = &part->location;
-    const bool force = args_flag(&session->args, "force");
-    uint64_t size = 0, present = 0;
-    TRY(size_option(&session->args, "size", &size, err));
-    TRY(part_locate(part, IMAGE_WRITE, &present, err));
-
-    struct former_file former = {0};
-    if (location->offset == 0)
-        TRY(former_file_inspect(&session->workspace, location->image, force, &former, err));
-    if (former.regular && (former.size == 0 || size > former.size))
-        return create_disk(part, size, &former, dev, err);
-
-    TRY(workspace_open_image(&session->workspace,
-                             &(struct image_request){location->image, IMAGE_WRITE}, &part->image,
-                             err));
-    struct dev *whole = image_dev(part->image->image);
-    if (present == 0)
-        present = whole->size - LESSER(location->offset, whole->size);
-    if (size && size != present)
-        return fail(err, ERR_REFUSED, "%s: has %s, and init will not %s it; leave out -s",
-                    location->disk_name, SIZE_TEXT(present), size < present ? "shrink" : "grow");
-    *dev = dev_slice(whole, location->offset, present);
-    if (force || former.regular ||
-        table_check_blank(&session->workspace.context, whole,
-                          (struct extent){location->offset, present}, err))
-        return true;
-    if (err->code == ERR_REFUSED)
-        error_append(err, "--force overwrites it");
-    return part_failed(part, err);
-}
-
 bool part_init(struct part *part, struct error *err)
 {
-    const struct context *context = &part->session->workspace.context;
+    const struct args *args = &part->session->args;
     const struct table_driver *driver = NULL;
-    AUTO(dev_release) struct dev *dev = NULL;
-    TRY(table_driver_named(context, args_value(&part->session->args, "table"), &driver, err));
-    TRY(open_for_init(part, &dev, err));
-    bad_blocks_pass_on(context, dev, NULL, part->location.disk_name);
-    TRY(driver->init(context, dev, err) || part_failed(part, err));
-    if (part->session->workspace.verbose)
-        notify(context, NOTICE_STEP, "%s: made an %s for %s", part->location.disk_name,
-               driver->name, SIZE_TEXT(dev->size));
-    return true;
+    uint64_t size = 0;
+    TRY(table_driver_named(&part->session->workspace.context, args_value(args, "table"), &driver,
+                           err));
+    TRY(size_option(args, "size", &size, err));
+    return partitioning_init(part->target, driver, size, args_flag(args, "force"), err);
 }
 
 /* "1" or "0" for the last of --NAME and --no-NAME; or NULL. */
@@ -119,11 +63,11 @@ static void report(const struct part *part, const struct table_entry *entry, con
     const char *name = partition->name[0] ? partition->name : "a partition";
     if (part->session->workspace.verbose)
         notify(context, NOTICE_STEP, "%s: %s %s: type %s, --start %" PRIu64 " -s %" PRIu64,
-               part->location.disk_name, verb, name, partition->type,
+               part->target->location.disk_name, verb, name, partition->type,
                partition->offset - entry->table->offset, partition->size);
     if (warn && partition->warning)
         notify(context, NOTICE_WARNING, "%s: %s (%s): %s; see 'part driver add'",
-               part->location.disk_name, name, partition->type, partition->warning);
+               part->target->location.disk_name, name, partition->type, partition->warning);
 }
 
 static bool read_request(const struct args *args, struct partition_request *request,
@@ -143,7 +87,7 @@ static bool read_request(const struct args *args, struct partition_request *requ
            size_option(args, "start", &request->start, err);
 }
 
-/* -t names a file system, or the kind of table that a container is to hold. */
+/* -t names a file system, or the kind of table that the partition is to hold. */
 static bool read_type(const struct part *part, const struct table_driver *table,
                       struct partition_request *request, struct error *err)
 {
@@ -174,52 +118,12 @@ static bool refuse_format_options(const struct args *args, const char *reason, s
     return true;
 }
 
-static bool format_partition(struct part *part, const struct addition *add, struct error *err)
+static bool format_partition(const struct part *part, const struct addition *add, struct error *err)
 {
-    enum { AMIGA_LABEL_MAX = 30 };
-    struct session *session = part->session;
-    const struct partition *partition = &add->entry.partition;
-    const struct fs_type *type = add->request.changes.contents;
-    if (!type && !(type = format_type_with_id(add->context, add->geometry.dos_type)))
-        return fail(err, ERR_USAGE,
-                    "no file system follows from the type %s; give -t or --no-format",
-                    partition->type);
-
     AUTO(volume_settings_free) struct volume_settings settings = {0};
-    AUTO(volume_plan_free) struct volume_plan plan = {0};
-    TRY(read_volume_settings(session, &settings, err));
-    TRY(volume_plan_start(&session->workspace, type->name, &settings, &plan, err));
-    if (add->request.force && args_flag(&session->args, "from"))
-        plan.replaces_data = !addition_check_vacant(add, err);
-    const char **label = &plan.format.request.label;
-    plan.format.request.label_implied = !*label;
-    plan.format.request.geometry = add->geometry;
-    if (!*label && !partition->name[0] && part->operand_count > 0)
-        *label = part->operands[0];
-    TRY(volume_plan_open_sources(&plan, false, err));
-    if (!*label && partition->name[0] && type->dos_type &&
-        utf8_count(partition->name) <= AMIGA_LABEL_MAX)
-        *label = partition->name;
-
-    /* With --force, the free blocks may hold something that a failure should leave as it was. */
-    struct image *image = add->request.force ? NULL : part->image->image;
-    AUTO_FREE char *place = xasprintf("%s@@%" PRIu64 "::", part->location.image, partition->offset);
-    return volume_plan_carry_out(&plan, add->dev, image, place, err);
-}
-
-static bool choose_table(const struct part *part, const struct disk_table **table,
-                         struct error *err)
-{
-    const char *name = args_value(&part->session->args, "table");
-    const struct table_driver *driver = NULL;
-    TRY(table_driver_named(&part->session->workspace.context, name, &driver, err));
-    for (size_t i = 0; i < part->disk->tables.count; i++) {
-        *table = &part->disk->tables.items[i];
-        if (!name || ((*table)->driver == driver && !(*table)->nested))
-            return true;
-    }
-    return fail(err, ERR_NOT_FOUND, "%s: the disk has no %s", part->location.disk_name,
-                driver->name);
+    return read_volume_settings(part->session, &settings, err) &&
+           partitioning_format(part->target, add, &settings,
+                               part->operand_count > 0 ? part->operands[0] : NULL, err);
 }
 
 bool part_add(struct part *part, struct error *err)
@@ -227,19 +131,19 @@ bool part_add(struct part *part, struct error *err)
     const struct args *args = &part->session->args;
     const struct disk_table *table = NULL;
     struct partition_request request;
-    TRY(choose_table(part, &table, err));
+    TRY(partitioning_choose_table(part->target, args_value(args, "table"), &table, err));
     TRY(read_request(args, &request, err) && read_type(part, table->driver, &request, err));
     if (part->operand_count > 0 && table->driver->settings & 1U << SETTING_NAME)
         request.changes.values[SETTING_NAME] = part->operands[0];
 
     AUTO(addition_free) struct addition add = {0};
-    if (!addition_begin(part->disk, table, &request, &add, err)) {
-        const struct disk_table *last = &VEC_LAST(&part->disk->tables);
+    if (!addition_begin(part->target->disk, table, &request, &add, err)) {
+        const struct disk_table *last = &VEC_LAST(&part->target->disk->tables);
         if (err->code == ERR_NO_SPACE && last->nested)
             error_append(err, "--in N adds to a nested table");
         else if (err->code == ERR_NO_SPACE && last->secondary)
             error_append(err, "the disk has two tables, and neither takes the other's space");
-        return part_failed(part, err);
+        return partitioning_failed(part->target, err);
     }
     if (request.restore)
         TRY(refuse_format_options(args, "--no-format was given", err));
@@ -247,34 +151,9 @@ bool part_add(struct part *part, struct error *err)
         TRY(refuse_format_options(args, "the partition is to hold a table", err));
     else
         TRY(format_partition(part, &add, err));
-    TRY(addition_finish(&add, err) || part_failed(part, err));
+    TRY(addition_finish(&add, err) || partitioning_failed(part->target, err));
     report(part, &add.entry, "added", true);
     return true;
-}
-
-static bool find_entry(const struct part *part, struct table_entry *entry, struct error *err)
-{
-    const struct disk *disk = part->disk;
-    const char *name = part->operands[0];
-    uint64_t offset = 0;
-    if (strncmp(name, "@@", 2) != 0) {
-        AUTO_FREE char *bare = xstrndup(name, strcspn(name, ":"));
-        const struct disk_volume *volume = NULL;
-        if (!*bare)
-            return fail(err, ERR_USAGE, "'%s' names no volume", name);
-        return disk_select(disk, bare, &volume, err) && table_entry_of(disk, volume, entry, err);
-    }
-    TRY(parse_size(name + 2, &offset, err));
-    for (size_t table = 0; table < disk->tables.count; table++) {
-        AUTO_FREE table_entry_list entries = {0};
-        TRY(table_entries(&disk->tables.items[table], &entries, err));
-        for (size_t i = 0; i < entries.count; i++) {
-            *entry = entries.items[i];
-            if (entry->partition.offset == offset)
-                return true;
-        }
-    }
-    return fail(err, ERR_NOT_FOUND, "no partition begins at %s", name);
 }
 
 bool part_set(struct part *part, struct error *err)
@@ -286,8 +165,9 @@ bool part_set(struct part *part, struct error *err)
     if (given == 0)
         return fail(err, ERR_USAGE, "nothing to set; see 'platter part --help'");
     struct table_entry entry;
-    if (!find_entry(part, &entry, err) || !partition_set(&entry, &changes, err))
-        return part_failed(part, err);
+    if (!partitioning_find_entry(part->target, part->operands[0], &entry, err) ||
+        !partition_set(&entry, &changes, err))
+        return partitioning_failed(part->target, err);
     report(part, &entry, "changed",
            changes.values[SETTING_TYPE] || changes.values[SETTING_AUTOMOUNT]);
     return true;
@@ -296,9 +176,9 @@ bool part_set(struct part *part, struct error *err)
 bool part_rm(struct part *part, struct error *err)
 {
     struct table_entry entry;
-    if (!find_entry(part, &entry, err) ||
+    if (!partitioning_find_entry(part->target, part->operands[0], &entry, err) ||
         !entry.table->driver->remove(entry.table->dev, entry.index, err))
-        return part_failed(part, err);
+        return partitioning_failed(part->target, err);
     report(part, &entry, "removed", false);
     return true;
 }

@@ -69,10 +69,10 @@ static void print_row(const struct table_entry *entry, unsigned number, bool nes
     putchar('\n');
 }
 
-/* Nested tables follow their container. */
+/* A nested table is listed after the partition that holds it. */
 static bool list_table(const struct part *part, const struct disk_table *table, struct error *err)
 {
-    const struct disk *disk = part->disk;
+    const struct disk *disk = part->target->disk;
     const bool nested = table->nested;
     AUTO_FREE table_entry_list entries = {0};
     TRY(table_entries(table, &entries, err));
@@ -94,22 +94,22 @@ static bool list_table(const struct part *part, const struct disk_table *table, 
     if (table->damage)
         notify(&part->session->workspace.context, NOTICE_MISSED,
                "%s: the partition table is damaged (%s); see 'platter fsck'",
-               part->location.disk_name, table->damage);
+               part->target->location.disk_name, table->damage);
     return true;
 }
 
 bool part_list(struct part *part, struct error *err)
 {
-    for (size_t i = 0; i < part->disk->tables.count; i++) {
-        const struct disk_table *table = &part->disk->tables.items[i];
+    for (size_t i = 0; i < part->target->disk->tables.count; i++) {
+        const struct disk_table *table = &part->target->disk->tables.items[i];
         if (table->nested)
             continue;
         if (!args_flag(&part->session->args, "json")) {
-            print_text(part->location.disk_name, BOLD, colour_wanted());
+            print_text(part->target->location.disk_name, BOLD, colour_wanted());
             printf(": %s, %s\n%3s  %-*s %-10s %13s %10s\n", table->driver->name,
                    SIZE_TEXT(table->dev->size), "#", NAME_WIDTH, "Name", "Type", "Offset", "Size");
         }
-        TRY(list_table(part, table, err) || part_failed(part, err));
+        TRY(list_table(part, table, err) || partitioning_failed(part->target, err));
     }
     return true;
 }

@@ -2,9 +2,7 @@
 #include "cmd/part/part.h"
 
 #include "core/base/text.h"
-#include "core/base/units.h"
 
-#include <inttypes.h>
 #include <string.h>
 
 static const struct option_spec options[] = {
@@ -40,8 +38,8 @@ static const struct action {
     const char *operands;
     size_t least, most;
     enum image_access access;
-    const char *options; /* of those above, the format options and --json, besides --in; each ends
-                            with a blank */
+    /* Which of `options`, format_options and json_options it takes, each followed by a blank. */
+    const char *options;
     part_action *run;
 } actions[] = {
     {"init", "", 0, 0, IMAGE_CREATE, "size table force ", part_init},
@@ -57,15 +55,10 @@ static const struct action {
     {"driver get", " TYPE|NUMBER [FILE]", 1, 2, IMAGE_READ, "force ", part_driver_get},
 };
 
-bool part_failed(const struct part *part, struct error *err)
-{
-    return fail_at(err, "%s", part->location.disk_name);
-}
-
 static bool check_options(const struct args *args, const struct action *action,
                           const struct option_spec *specs, struct error *err)
 {
-    AUTO_FREE char *allowed = xasprintf(" in %s", action->options);
+    AUTO_FREE char *allowed = xasprintf(" in %s", action->options); /* every action takes --in */
     for (; specs->name; specs++) {
         AUTO_FREE char *word = xasprintf(" %s ", specs->name);
         if (args_flag(args, specs->name) && !strstr(allowed, word))
@@ -99,99 +92,22 @@ static bool find_action(struct part *part, const struct action **found, struct e
                 known);
 }
 
-static bool choose_container(const struct part *part, const table_entry_list *containers,
-                             const struct table_entry **chosen, struct error *err)
-{
-    const char *number = args_value(&part->session->args, "in");
-    int64_t position = 0;
-    if (number && part->location.has_offset)
-        return fail(err, ERR_USAGE, "give --in or @@OFFSET, not both");
-    TRY(!number || parse_integer("--in", number, 1, INT32_MAX, &position, err));
-    for (size_t i = 0; i < containers->count; i++) {
-        *chosen = &containers->items[i];
-        if (number ? (size_t)position == i + 1
-                   : (*chosen)->partition.offset == part->location.offset)
-            return true;
-    }
-    if (number)
-        return fail(err, ERR_NOT_FOUND, "--in %s: the disk has %zu partition%s for a nested table",
-                    number, containers->count, plural(containers->count));
-    return fail(err, ERR_NOT_FOUND, "no partition for a nested table begins there");
-}
-
-bool part_locate(struct part *part, enum image_access access, uint64_t *size, struct error *err)
-{
-    struct location *location = &part->location;
-    const bool numbered = args_flag(&part->session->args, "in");
-    *size = 0;
-    if (!numbered && location->offset == 0)
-        return true;
-
-    const struct location whole = {location->image, .disk_name = location->image};
-    struct open_image *image = NULL;
-    const struct disk *disk = NULL;
-    TRY(workspace_open_disk(&part->session->workspace, &whole, access, &image, &disk, err));
-    if (!numbered && disk->tables.count == 0)
-        return true;
-
-    AUTO_FREE table_entry_list containers = {0};
-    const struct table_entry *chosen = NULL;
-    if (!disk_containers(disk, &containers, err) ||
-        !choose_container(part, &containers, &chosen, err))
-        return part_failed(part, err);
-    const char *hazard = disk_hazard_at(disk, chosen->partition.offset);
-    if (hazard && access != IMAGE_READ)
-        return fail(err, ERR_DAMAGED, "%s: %s; see 'platter fsck'", location->disk_name, hazard);
-    location->has_offset = true;
-    location->offset = chosen->partition.offset;
-    *size = chosen->partition.size;
-    return true;
-}
-
-static bool open_disk(struct part *part, enum image_access access, struct error *err)
-{
-    uint64_t size = 0;
-    TRY(part_locate(part, access, &size, err));
-    TRY(workspace_open_disk(&part->session->workspace, &part->location, access, &part->image,
-                            &part->disk, err));
-    return part->disk->tables.count > 0 ||
-           fail(err, ERR_NOT_FOUND, "%s: no partition table; init makes one",
-                part->location.disk_name);
-}
-
-/* A partition's node would otherwise keep its old range, and a write to it hit a neighbour. */
-static void tell_kernel(const struct part *part)
-{
-    struct image *image = part->image->image;
-    const struct context muted = context_muted(&part->session->workspace.context);
-    AUTO(disk_free) struct disk disk = {0};
-    struct error unreadable;
-    if (!image_medium(image).is_device || part->location.offset != 0)
-        return;
-    disk_scan(&muted, image_dev(image), &disk, &unreadable);
-    image_reread_table_at_commit(image, disk.tables.count > 0 &&
-                                            disk.volumes.count + disk.vacancies.count > 0);
-}
-
-static void part_free(struct part *part)
-{
-    location_free(&part->location);
-}
-
 static bool run(struct session *session, struct error *err)
 {
-    AUTO(part_free) struct part part = {session};
+    AUTO(partitioning_free)
+    struct partitioning target = {&session->workspace, .nested = args_value(&session->args, "in")};
+    struct part part = {session, &target};
     const struct action *action = NULL;
     const char *image = session->args.operands.items[0];
     TRY(find_action(&part, &action, err));
-    TRY(session_parse(session, image, BARE_IS_IMAGE, &part.location, err));
-    if (part.location.volume || *part.location.path)
+    TRY(session_parse(session, image, BARE_IS_IMAGE, &target.location, err));
+    if (target.location.volume || *target.location.path)
         return fail(err, ERR_USAGE, "%s: name the image alone; a volume goes after the action",
                     image);
-    TRY(action->access == IMAGE_CREATE || open_disk(&part, action->access, err));
+    TRY(action->access == IMAGE_CREATE || partitioning_open(&target, action->access, err));
     TRY(action->run(&part, err));
     if (action->run == part_init || action->run == part_add || action->run == part_rm)
-        tell_kernel(&part);
+        partitioning_tell_kernel(&target);
     return true;
 }
 

@@ -1,6 +1,7 @@
 sources += files(
   'attributes.c',
   'check.c',
+  'copy.c',
   'destination.c',
   'format.c',
   'former_file.c',
@@ -9,6 +10,7 @@ sources += files(
   'make_directory.c',
   'mode.c',
   'move.c',
+  'partition.c',
   'remove.c',
   'transfer.c',
   'undelete.c',
