@@ -92,7 +92,7 @@ static bool run(struct session *session, struct error *err)
 
 static const struct option_spec options[] = {
     {"recursive", 'r', NULL, "copy directories; DIR/. is a directory's contents"},
-    {"dereference", 'L', NULL, "copy what symbolic links point to"},
+    {DEREFERENCE_ROW('L')},
     {"force", 'f', NULL, "overwrite a disk image on the host"},
     /* Letters from cp and mcopy that ask for what we do anyway, or for -r. */
     {"RECURSIVE", 'R'},

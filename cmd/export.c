@@ -26,8 +26,8 @@ static bool run(struct session *session, struct error *err)
 }
 
 static const struct option_spec options[] = {
-    {"exclude", 0, "PATTERN", "leave out what matches; may be repeated"},
-    {"dereference", 0, NULL, "store what symbolic links point to"},
+    {EXCLUDE_ROW},
+    {DEREFERENCE_ROW(0)},
     {NULL},
 };
 

@@ -17,7 +17,7 @@ static bool run(struct session *session, struct error *err)
 }
 
 static const struct option_spec options[] = {
-    {"force"}, /* for the container */
+    {CONTAINER_FORCE_ROW(0)},
     {NULL},
 };
 

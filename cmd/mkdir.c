@@ -16,7 +16,7 @@ static bool run(struct session *session, struct error *err)
 
 static const struct option_spec options[] = {
     {"parents", 'p', NULL, "make missing parents, and accept a directory that exists"},
-    {"force"}, /* for the container */
+    {CONTAINER_FORCE_ROW(0)},
     {NULL},
 };
 

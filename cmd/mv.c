@@ -20,8 +20,8 @@ static bool run(struct session *session, struct error *err)
 }
 
 static const struct option_spec options[] = {
-    {"no-clobber", 'n', NULL, "leave files that exist as they are"},
-    {"force", 'f'}, /* for the container */
+    {NO_CLOBBER_ROW('n')},
+    {CONTAINER_FORCE_ROW('f')},
     {NULL},
 };
 

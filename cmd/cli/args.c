@@ -28,15 +28,15 @@ const struct option_spec writing_options[] = {
 };
 
 const struct option_spec copying_options[] = {
-    {"exclude", 0, "PATTERN", "leave out what matches; may be repeated"},
+    {EXCLUDE_ROW},
     {"names", 0, "strict|fit", "refuse, or shorten, a name that the volume cannot hold"},
     {"meta", 0, "auto|uaem|none", "sidecars on the host: read them, write them too, or neither"},
-    {"dereference", 0, NULL, "copy what symbolic links point to"},
+    {DEREFERENCE_ROW(0)},
     {NULL},
 };
 
 const struct option_spec overwriting_options[] = {
-    {"no-clobber", 0, NULL, "leave files that exist as they are"},
+    {NO_CLOBBER_ROW(0)},
     {"update", 'u', NULL, "overwrite only files that are older"},
     {NULL},
 };

@@ -22,6 +22,13 @@ extern const struct option_spec overwriting_options[];
 extern const struct option_spec format_options[];
 extern const struct option_spec help_options[];
 
+/* Rows that stand in several tables. A command lists one itself to give it a letter. */
+#define EXCLUDE_ROW "exclude", 0, "PATTERN", "leave out what matches; may be repeated"
+#define DEREFERENCE_ROW(letter) "dereference", letter, NULL, "copy what symbolic links point to"
+#define NO_CLOBBER_ROW(letter) "no-clobber", letter, NULL, "leave files that exist as they are"
+/* For a command whose only use for --force is to pass it on: see struct image_request. */
+#define CONTAINER_FORCE_ROW(letter) "force", letter, NULL, NULL
+
 struct given_option {
     const struct option_spec *spec;
     const char *value;
