@@ -4,10 +4,10 @@
 #include "core/tree/ends.h"
 
 /*
- * Reads the archive at `fd`, of any kind we know, which stays the caller's. A regular file is read
- * from its start, so that it can be opened again. `name` is for messages.
+ * Reads the archive at `file`, of any kind we know, which stays the caller's. A regular file is
+ * read from its start, so that it can be opened again. `name` is for messages.
  */
-bool archive_source_open(const struct copy_options *options, int fd, const char *name,
+bool archive_source_open(const struct copy_options *options, struct os_file *file, const char *name,
                          struct source **source, struct error *err);
 
 /*

@@ -4,11 +4,8 @@
  */
 #include "core/archive/stream.h"
 
-#include "core/base/library.h"
 #include "core/base/memory.h"
-
-#define ZLIB_CONST
-#include <zlib.h>
+#include "core/image/zlib.h"
 
 static const char gzip_magic[] = "\x1F\x8B\x08";
 
@@ -26,10 +23,7 @@ static bool weigh_rest(struct stream *stream, struct stream *below, uint64_t fro
 struct gzip_stream {
     struct stream stream;
     struct stream *below;
-    __typeof__(inflateInit2_) *start;
-    __typeof__(inflate) *step;
-    __typeof__(inflateReset) *reset;
-    __typeof__(inflateEnd) *end;
+    struct zlib zlib;
     z_stream state;
     bool between_members;
     uint8_t buffer[STREAM_BLOCK];
@@ -51,11 +45,11 @@ static bool fill_from_gzip(struct stream *stream, struct error *err)
         }
         state->next_in = below->block;
         state->avail_in = (uInt)below->length;
-        const int status = self->step(state, Z_NO_FLUSH);
+        const int status = self->zlib.inflate(state, Z_NO_FLUSH);
         stream_take(below, below->length - state->avail_in);
         self->between_members = status == Z_STREAM_END;
         if (self->between_members)
-            self->reset(state);
+            self->zlib.inflate_reset(state);
         else if (status != Z_OK)
             return fail(err, ERR_DAMAGED, "the archive is damaged or truncated (gzip: %s)",
                         state->msg ? state->msg : "unexpected end of data");
@@ -68,23 +62,16 @@ static bool fill_from_gzip(struct stream *stream, struct error *err)
 static void close_gzip(struct stream *stream)
 {
     struct gzip_stream *self = (struct gzip_stream *)stream;
-    self->end(&self->state);
+    self->zlib.inflate_end(&self->state);
     stream_release(&self->below);
     free(self);
 }
 
 static bool add_gzip(struct stream **stream, struct error *err)
 {
-    enum { GZIP_WINDOW = MAX_WBITS + 16 };
     AUTO_FREE struct gzip_stream *self = xcalloc(1, sizeof *self);
-    void *zlib = NULL;
-    TRY(library_open(LIBRARY_FILE("z", "1"), &zlib, err));
-    TRY(library_symbol(zlib, "inflateInit2_", &self->start, err));
-    TRY(library_symbol(zlib, "inflate", &self->step, err));
-    TRY(library_symbol(zlib, "inflateReset", &self->reset, err));
-    TRY(library_symbol(zlib, "inflateEnd", &self->end, err));
-    if (self->start(&self->state, GZIP_WINDOW, ZLIB_VERSION, sizeof self->state) != Z_OK)
-        out_of_memory();
+    TRY(zlib_load(&self->zlib, err));
+    zlib_start_inflating(&self->zlib, &self->state, ZLIB_GZIP_WINDOW);
     self->stream =
         (struct stream){.fill = fill_from_gzip, .close = close_gzip, .context = (*stream)->context};
     self->below = *stream;

@@ -1,14 +1,12 @@
 #include "core/archive/dereference.h"
 
 #include "core/archive/spool.h"
-#include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/tree/entry_list.h"
 
 #include <string.h>
-#include <unistd.h>
 
 /* Members are known by position. The top is nobody's child, so its position also means "none". */
 enum { TOP = 0, NONE = 0 };
@@ -29,8 +27,8 @@ struct follower {
     struct source source;
     const struct copy_options *options;
     const char *name;
-    int scratch;
-    uint64_t spooled, identities;
+    struct spool spool;
+    uint64_t identities;
     uint64_t needed;            /* bytes that the destination must have room for */
     entry_list entries;         /* with only their last name as the path */
     VEC(struct member) members; /* one for each entry */
@@ -157,26 +155,26 @@ static bool count_needed(struct follower *self, const struct entry *file, struct
 static bool load(struct follower *self, struct source *inner, struct error *err)
 {
     const struct context *context = self->options->context;
-    TRY(self->options->hollow || fd_open_scratch(&self->scratch, err));
+    TRY(self->options->hollow || spool_open(&self->spool, err));
     for (const struct entry *entry = NULL;;) {
         TRY(progress(context, 0, err) && inner->ops->next(inner, &entry, err));
         if (!entry)
             return true;
         if (self->members.count > MAX_ENTRIES)
             return fail(err, ERR_LIMIT, "%s: more than %d entries", self->name, MAX_ENTRIES);
-        const uint64_t offset = self->spooled;
+        const uint64_t offset = self->spool.size;
         const size_t names_before = self->members.count;
         if (entry->type == ENTRY_FILE && !self->options->hollow && !is_too_large(self, entry)) {
-            if (!spool_check_room(self->scratch, entry->size, err))
-                return fail_at(err, "%s", self->name);
             AUTO(reader_release) struct reader *data = NULL;
             if (!inner->ops->open(inner, &data, err)) {
                 TRY(err->code != ERR_INTERRUPTED);
                 notify(context, NOTICE_MISSED, "%s", err->message);
                 continue;
             }
-            TRY(reader_to_fd(context, data, entry->size, self->scratch, "temporary file", err));
-            self->spooled += entry->size;
+            if (!spool_reserve(&self->spool, entry->size, err))
+                return fail_at(err, "%s", self->name);
+            TRY(reader_to_file(context, data, entry->size, self->spool.file, "temporary file",
+                               err));
         }
         hold(self, entry, offset);
         if (entry->type == ENTRY_FILE && self->members.count > names_before)
@@ -248,11 +246,12 @@ static bool open_contents(struct source *source, struct reader **data, struct er
         *data = reader_of_bytes("", 0); /* the sink runs out of room before it reads */
         return true;
     }
-    const off_t offset = (off_t)self->members.items[self->current].offset;
-    const int fd = lseek(self->scratch, offset, SEEK_SET) < 0 ? -1 : dup(self->scratch);
-    if (fd < 0)
+    const uint64_t offset = self->members.items[self->current].offset;
+    struct os_file *file =
+        os_seek(self->spool.file, offset) ? os_duplicate(self->spool.file) : NULL;
+    if (!file)
         return fail_errno(err, "temporary file");
-    *data = reader_of_fd(fd, "temporary file");
+    *data = reader_of_file(file, "temporary file");
     return true;
 }
 
@@ -266,7 +265,7 @@ static void close_follower(struct source *source)
     free(self->frames.items);
     free(self->path);
     map_free(&self->positions);
-    fd_close(&self->scratch);
+    spool_close(&self->spool);
     free(self);
 }
 
@@ -278,7 +277,7 @@ bool dereference_source(const struct copy_options *options, const char *name,
     AUTO(source_release) struct source *inner = *source;
     struct follower *self = xmalloc(sizeof *self);
     *self = (struct follower){
-        {&ops, inner->folds_case, inner->time_step}, options, name, -1, .path = xstrdup("")};
+        {&ops, inner->folds_case, inner->time_step}, options, name, .path = xstrdup("")};
     entry_list_add(&self->entries, &(struct entry){"", ENTRY_DIR});
     VEC_PUSH(&self->members, (struct member){.implied = true});
     *source = &self->source;

@@ -1,10 +1,8 @@
 #include "core/archive/lha_header.h"
 
 #include "core/base/bytes.h"
+#include "core/base/calendar.h"
 #include "core/base/text.h"
-
-#include <sys/stat.h>
-#include <time.h>
 
 enum {
     /* All levels */
@@ -46,6 +44,7 @@ enum extension {
 };
 
 enum { SYSTEM_AMIGA = 'A', SYSTEM_UNIX = 'U' };
+enum { UNIX_TYPE_BITS = 0170000, UNIX_SYMLINK = 0120000 };
 
 /* Bytes of the header. */
 struct span {
@@ -97,13 +96,13 @@ static uint16_t crc16(const uint8_t *bytes, size_t length)
 
 static struct stamp from_dos_time(uint32_t packed)
 {
-    struct tm calendar = {.tm_year = 80 + (int)(packed >> 25),
-                          .tm_mon = (int)GREATER(packed >> 21 & 15, 1) - 1,
-                          .tm_mday = (int)GREATER(packed >> 16 & 31, 1),
-                          .tm_hour = (int)(packed >> 11 & 31),
-                          .tm_min = (int)(packed >> 5 & 63),
-                          .tm_sec = (int)(packed & 31) * 2};
-    return (struct stamp){timegm(&calendar)};
+    const struct calendar date = {.year = 1980 + (int)(packed >> 25),
+                                  .month = (int)GREATER(packed >> 21 & 15, 1),
+                                  .day = (int)GREATER(packed >> 16 & 31, 1),
+                                  .hour = (int)(packed >> 11 & 31),
+                                  .minute = (int)(packed >> 5 & 63),
+                                  .second = (int)(packed & 31) * 2};
+    return (struct stamp){calendar_to_seconds(&date)};
 }
 
 static void take_extension(struct parse *parse, uint8_t kind, struct span body)
@@ -234,7 +233,7 @@ static void take_path(struct parse *parse, struct lha_header *header)
 
     const bool no_data = strcmp(header->method, "-lhd-") == 0;
     char *bar = strchr(header->path, '|');
-    if (no_data && S_ISLNK(parse->mode) && bar) {
+    if (no_data && (parse->mode & UNIX_TYPE_BITS) == UNIX_SYMLINK && bar) {
         *bar = '\0';
         header->target = xstrdup(bar + 1);
     } else {
@@ -247,10 +246,10 @@ static bool take_attrs(const struct parse *parse, struct attrs *attrs, struct er
 {
     const bool local = !parse->zoned && parse->stream->context->local_time;
     attrs->present = ATTR_MTIME;
-    attrs->mtime = local ? stamp_from_wall_clock(parse->time) : parse->time;
+    attrs->mtime = local ? os_from_wall_clock(parse->time) : parse->time;
     if (parse->mode != 0) {
         attrs->present |= ATTR_MODE;
-        attrs->mode = parse->mode & ALLPERMS;
+        attrs->mode = parse->mode & MODE_ALL_BITS;
     }
     if (parse->system != SYSTEM_AMIGA)
         return true;

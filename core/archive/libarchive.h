@@ -2,13 +2,10 @@
 #pragma once
 
 #include "core/base/context.h"
+#include "core/os/os.h"
 
 #include <archive.h>
 #include <archive_entry.h>
-#include <locale.h>
-#ifdef __APPLE__
-#include <xlocale.h>
-#endif
 
 /* clang-format off */
 #define LIBARCHIVE_FUNCTIONS(X) \
@@ -39,9 +36,7 @@ struct libarchive {
 #define DECLARE(name) __typeof__(archive_##name) *(name);
     LIBARCHIVE_FUNCTIONS(DECLARE)
 #undef DECLARE
-    locale_t locale, outer_locale;
-    bool zone_changed;
-    char *outer_zone;
+    struct os_locale *locale;
 };
 /* clang-format on */
 

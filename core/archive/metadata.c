@@ -3,6 +3,7 @@
 #include "core/base/bytes.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
+#include "core/os/typed_date.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -157,8 +158,8 @@ static bool read_acl(const struct libarchive *lib, struct archive_entry *header,
     qsort(acl->items, acl->count, sizeof *acl->items, compare_acl_entries);
     for (size_t i = 0; i < acl->count; i++) /* POSIX shows the mask in the mode's group bits */
         if (acl->items[i].kind == ACL_MASK)
-            attrs->mode = (attrs->mode & ~(uint32_t)S_IRWXG) | (uint32_t)acl->items[i].rights
-                                                                   << GROUP_SHIFT;
+            attrs->mode = (attrs->mode & ~(uint32_t)MODE_GROUP_ALL) | (uint32_t)acl->items[i].rights
+                                                                          << GROUP_SHIFT;
     attrs->acl = acl;
     attrs->present |= ATTR_ACL;
     return true;
@@ -176,7 +177,7 @@ bool metadata_read(const struct libarchive *lib, struct archive_entry *header, s
     struct attrs *attrs = &entry->attrs;
     entry->incidental = ATTR_MODE | ATTR_OWNER | ATTR_ATIME | ATTR_BIRTH;
     attrs->present = ATTR_MODE | ATTR_OWNER;
-    attrs->mode = lib->entry_perm(header) & ALLPERMS;
+    attrs->mode = lib->entry_perm(header) & MODE_ALL_BITS;
     attrs->uid = (uint32_t)lib->entry_uid(header);
     attrs->gid = (uint32_t)lib->entry_gid(header);
     if (lib->entry_mtime_is_set(header)) {
@@ -207,11 +208,11 @@ void metadata_write_basic(const struct libarchive *lib, const struct context *co
 {
     const struct attrs *attrs = &entry->attrs;
     const uint32_t mode = entry->type == ENTRY_SYMLINK
-                              ? ACCESSPERMS
+                              ? MODE_ACCESS_BITS
                               : attrs_host_mode(attrs, entry->type == ENTRY_DIR);
     const struct stamp mtime =
         clamped(context, attrs->present & ATTR_MTIME ? attrs->mtime : context->now);
-    lib->entry_set_perm(header, (mode_t)mode);
+    lib->entry_set_perm(header, mode);
     lib->entry_set_uid(header, attrs->uid);
     lib->entry_set_gid(header, attrs->gid);
     lib->entry_set_mtime(header, (time_t)mtime.seconds, (long)mtime.nanos);

@@ -1,29 +1,24 @@
 #include "core/archive/output.h"
 
-#include "core/base/fd.h"
-
-#include <fcntl.h>
 #include <string.h>
-#include <unistd.h>
 
 enum { BUFFER_SIZE = 128 * 1024 };
 
-static bool is_standard_output(const struct stat *file)
+static bool is_standard_output(const struct os_status *file)
 {
-    struct stat standard;
-    return fstat(STDOUT_FILENO, &standard) == 0 && standard.st_dev == file->st_dev &&
-           standard.st_ino == file->st_ino;
+    struct os_status standard;
+    return os_file_status(os_standard_output(), &standard) && os_same_file(&standard, file);
 }
 
 /* `old` is the file to be replaced, or NULL. */
-static bool open_staged(struct output *output, const struct stat *old, struct error *err)
+static bool open_staged(struct output *output, const struct os_status *old, struct error *err)
 {
-    AUTO_FREE char *path = old ? realpath(output->name, NULL) : xstrdup(output->name);
-    if (!path || (old && access(path, W_OK) != 0))
+    AUTO_FREE char *path = old ? os_real_path(output->name) : xstrdup(output->name);
+    if (!path || (old && !os_can_write(path)))
         return fail_errno(err, "%s", output->name);
-    if (!staged_open(path, forward_status(old), &output->staged, err))
+    if (!staged_open(path, old, &output->staged, err))
         return fail_at(err, "%s", output->name);
-    output->fd = forward_descriptor(output->staged->file);
+    output->file = output->staged->file;
     return true;
 }
 
@@ -33,29 +28,29 @@ bool output_open(const struct copy_options *options, const char *path, struct ou
     const bool standard = strcmp(path, "-") == 0;
     *output = (struct output){.context = options->context,
                               .name = xstrdup(standard ? "standard output" : path),
-                              .fd = -1,
                               .buffer = xmalloc(BUFFER_SIZE)};
-    struct stat old;
-    const bool exists = (standard ? fstat(STDOUT_FILENO, &old) : stat(path, &old)) == 0;
+    struct os_status old;
+    const bool exists =
+        standard ? os_file_status(os_standard_output(), &old) : os_path_status(path, &old);
     if (exists && options->is_open_image && options->is_open_image(options->session, &old, false))
         return fail(err, ERR_REFUSED, "%s: is an image that this command has open; not overwritten",
                     output->name);
-    if (exists && S_ISDIR(old.st_mode))
+    if (exists && old.kind == OS_FOLDER)
         return fail(err, ERR_WRONG_TYPE, "%s: is a directory; name the archive", output->name);
     const bool to_standard = standard || (exists && is_standard_output(&old));
-    output->replaces_data = exists && !to_standard && S_ISREG(old.st_mode) && old.st_size > 0;
+    output->replaces_data = exists && !to_standard && old.kind == OS_FILE && old.size > 0;
     if (options->context->dry_run)
         return true;
 
     if (to_standard)
-        output->fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
-    else if (exists && !S_ISREG(old.st_mode))
-        output->fd = open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);
+        output->file = os_duplicate(os_standard_output());
+    else if (exists && old.kind != OS_FILE)
+        output->file = os_open(path, OS_WRITE);
     else
         return open_staged(output, exists ? &old : NULL, err);
-    if (output->fd < 0)
+    if (!output->file)
         return fail_errno(err, "%s", output->name);
-    return !isatty(output->fd) ||
+    return !os_is_terminal(output->file) ||
            fail(err, ERR_REFUSED, "%s: is a terminal; send the archive to a file or a pipe",
                 output->name);
 }
@@ -63,7 +58,7 @@ bool output_open(const struct copy_options *options, const char *path, struct ou
 static bool send_bytes(const struct output *output, const void *bytes, size_t length,
                        struct error *err)
 {
-    const bool sent = output->fd < 0 || fd_write(output->fd, bytes, length);
+    const bool sent = !output->file || os_write(output->file, bytes, length);
     TRY(progress(output->context, 0, err));
     return sent || fail_errno(err, "%s", output->name);
 }
@@ -98,7 +93,7 @@ void output_close(struct output *output)
     if (output->staged)
         staged_close(output->staged);
     else
-        fd_close(&output->fd);
+        os_release(&output->file);
     free(output->name);
     free(output->buffer);
 }

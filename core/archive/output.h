@@ -8,7 +8,7 @@ struct output {
     const struct context *context;
     char *name;                 /* for messages */
     struct staged_file *staged; /* NULL for a stream */
-    int fd;                     /* -1 in a dry run */
+    struct os_file *file;       /* NULL in a dry run */
     bool replaces_data;         /* a file that is not empty has its name */
     uint8_t *buffer;
     size_t used;

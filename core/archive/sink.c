@@ -3,9 +3,9 @@
 
 #include "core/archive/metadata.h"
 #include "core/archive/output.h"
-#include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
+#include "core/os/scratch.h"
 
 #include <string.h>
 
@@ -57,7 +57,7 @@ struct archive_sink {
 
     struct map written; /* the hash of a path -> its place in `linked`, plus one; or 0 */
     VEC(struct linked_file) linked;
-    int scratch;
+    struct os_file *scratch;
     uint64_t scratch_size;
 
     unsigned dropped; /* enum attr */
@@ -89,10 +89,10 @@ static bool check(struct archive_sink *self, la_ssize_t status, struct error *er
 
 static bool write_header(struct archive_sink *self, const struct entry *entry, struct error *err)
 {
-    static const mode_t types[] = {[ENTRY_FILE] = AE_IFREG,
-                                   [ENTRY_DIR] = AE_IFDIR,
-                                   [ENTRY_SYMLINK] = AE_IFLNK,
-                                   [ENTRY_HARD_LINK] = AE_IFREG};
+    static const uint32_t types[] = {[ENTRY_FILE] = AE_IFREG,
+                                     [ENTRY_DIR] = AE_IFDIR,
+                                     [ENTRY_SYMLINK] = AE_IFLNK,
+                                     [ENTRY_HARD_LINK] = AE_IFREG};
     const struct libarchive *lib = self->lib;
     struct archive_entry *header = lib->entry_new2(self->archive);
     if (!header)
@@ -118,9 +118,9 @@ static bool write_header(struct archive_sink *self, const struct entry *entry, s
 
 static bool keep_copy(struct archive_sink *self, size_t length, struct error *err)
 {
-    if (self->scratch < 0)
-        TRY(fd_open_scratch(&self->scratch, err));
-    if (!fd_write_at(self->scratch, self->scratch_size, self->buffer, length))
+    if (!self->scratch)
+        TRY(scratch_open(&self->scratch, err));
+    if (!os_write_at(self->scratch, self->scratch_size, self->buffer, length))
         return fail_errno(err, "temporary file");
     self->scratch_size += length;
     return true;
@@ -144,7 +144,7 @@ static bool write_entry(struct archive_sink *self, const struct entry *entry, st
 
 struct copy_reader {
     struct reader reader;
-    int fd;
+    struct os_file *file;
     uint64_t offset;
 };
 
@@ -152,7 +152,7 @@ static bool read_copy(struct reader *reader, void *buffer, size_t length, struct
 {
     struct copy_reader *self = (struct copy_reader *)reader;
     size_t got = 0;
-    if (!fd_read_at(self->fd, self->offset, buffer, length, &got) || got != length)
+    if (!os_read_at(self->file, self->offset, buffer, length, &got) || got != length)
         return fail_errno(err, "temporary file");
     self->offset += length;
     return true;
@@ -245,7 +245,7 @@ static void close_sink(struct sink *sink)
         self->lib->write_free(self->archive);
     libarchive_release(&self->lib);
     output_close(&self->output);
-    fd_close(&self->scratch);
+    os_release(&self->scratch);
     map_free(&self->written);
     free(self->linked.items);
     free(self->buffer);
@@ -281,8 +281,7 @@ bool archive_sink_open(const struct copy_options *options, const char *path, str
                     "%s: cannot write %s archives; use .tar, .tar.gz, .tar.xz, .zip, .7z or .cpio",
                     path, kind->suffix);
     struct archive_sink *self = xmalloc(sizeof *self);
-    *self = (struct archive_sink){
-        {&ops}, options, kind, .buffer = xmalloc(TRANSFER_SIZE), .scratch = -1};
+    *self = (struct archive_sink){{&ops}, options, kind, .buffer = xmalloc(TRANSFER_SIZE)};
     if (!output_open(options, path, &self->output, err) || !start(self, err)) {
         close_sink(&self->sink);
         return false;

@@ -222,9 +222,9 @@ static uint64_t largest_that_fits(const struct copy_options *options)
                                                            : UINT64_MAX;
 }
 
-static bool start(struct archive_source *self, int fd, struct error *err)
+static bool start(struct archive_source *self, struct os_file *file, struct error *err)
 {
-    TRY(stream_open(self->options->context, fd, &self->stream, err));
+    TRY(stream_open(self->options->context, file, &self->stream, err));
     TRY(stream_peek(self->stream, err));
     if (!lha_header_follows(self->stream))
         TRY(stream_decompress(&self->stream, err));
@@ -244,7 +244,7 @@ static bool start(struct archive_source *self, int fd, struct error *err)
            fail(err, ERR_UNSUPPORTED, "%s archives are not supported; unpack it first", foreign);
 }
 
-bool archive_source_open(const struct copy_options *options, int fd, const char *name,
+bool archive_source_open(const struct copy_options *options, struct os_file *file, const char *name,
                          struct source **source, struct error *err)
 {
     static const struct source_ops ops = {next, open_file, NULL, close_source};
@@ -252,7 +252,7 @@ bool archive_source_open(const struct copy_options *options, int fd, const char 
     self->source.ops = &ops;
     self->options = options;
     self->name = xstrdup(name);
-    if (!start(self, fd, err)) {
+    if (!start(self, file, err)) {
         close_source(&self->source);
         return fail_at(err, "%s", name);
     }

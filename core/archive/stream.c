@@ -2,16 +2,14 @@
 
 #include "core/archive/spool.h"
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/memory.h"
 #include "core/base/units.h"
 
 #include <stdio.h>
-#include <sys/stat.h>
 
 struct file_stream {
     struct stream stream;
-    bool owns_fd, ended;
+    bool owns_file, ended;
     uint8_t buffer[STREAM_BLOCK];
 };
 
@@ -22,9 +20,9 @@ static bool fill_from_file(struct stream *stream, struct error *err)
     bool arrived = true;
     stream->block = self->buffer;
     if (stream->seekable) {
-        arrived = fd_read_at(stream->fd, stream->position, self->buffer, wanted, &stream->length);
+        arrived = os_read_at(stream->file, stream->position, self->buffer, wanted, &stream->length);
     } else if (!self->ended) {
-        arrived = fd_read(stream->fd, self->buffer, wanted, &stream->length);
+        arrived = os_read(stream->file, self->buffer, wanted, &stream->length);
         self->ended = stream->length < wanted;
     }
     TRY(progress(stream->context, 0, err));
@@ -33,23 +31,24 @@ static bool fill_from_file(struct stream *stream, struct error *err)
 
 static void close_file(struct stream *stream)
 {
-    if (((struct file_stream *)stream)->owns_fd)
-        fd_close(&stream->fd);
+    if (((struct file_stream *)stream)->owns_file)
+        os_release(&stream->file);
     free(stream);
 }
 
-bool stream_open(const struct context *context, int fd, struct stream **stream, struct error *err)
+bool stream_open(const struct context *context, struct os_file *file, struct stream **stream,
+                 struct error *err)
 {
-    struct stat file;
-    if (fstat(fd, &file) != 0)
+    struct os_status status;
+    if (!os_file_status(file, &status))
         return fail_errno(err, "cannot read");
     struct file_stream *self = xcalloc(1, sizeof *self);
     self->stream = (struct stream){.fill = fill_from_file,
                                    .close = close_file,
                                    .context = context,
-                                   .seekable = S_ISREG(file.st_mode),
-                                   .fd = fd,
-                                   .size = (uint64_t)file.st_size,
+                                   .seekable = status.kind == OS_FILE,
+                                   .file = file,
+                                   .size = status.size,
                                    .read_size = STREAM_BLOCK};
     *stream = &self->stream;
     return true;
@@ -142,22 +141,22 @@ bool stream_make_seekable(struct stream **stream, uint64_t most, struct error *e
     struct stream *from = *stream;
     if (from->seekable)
         return true;
-    AUTO(fd_close) int scratch = -1;
-    TRY(fd_open_scratch(&scratch, err));
+    AUTO(spool_close) struct spool spool = {0};
+    TRY(spool_open(&spool, err));
     while (from->length > 0) {
         if (from->position + from->length > most)
             return fail(err, ERR_NO_SPACE, "no space: the archive holds more than %s",
                         SIZE_TEXT(most));
-        TRY(spool_check_room(scratch, from->length, err));
-        if (!fd_write(scratch, from->block, from->length))
+        TRY(spool_reserve(&spool, from->length, err));
+        if (!os_write(spool.file, from->block, from->length))
             return fail_errno(err, "cannot keep a copy in a temporary file");
         stream_take(from, from->length);
         TRY(stream_peek(from, err));
     }
-    TRY(stream_open(from->context, scratch, stream, err));
-    ((struct file_stream *)*stream)->owns_fd = true;
+    TRY(stream_open(from->context, spool.file, stream, err));
+    ((struct file_stream *)*stream)->owns_file = true;
     (*stream)->surplus = from->surplus;
-    scratch = -1;
+    spool.file = NULL;
     stream_release(&from);
     return stream_peek(*stream, err);
 }

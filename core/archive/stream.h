@@ -21,15 +21,16 @@ struct stream {
 
     /* Only a plain file can seek, and has the rest of these. */
     bool seekable;
-    int fd;
+    struct os_file *file;
     uint64_t size;
     size_t read_size; /* may be lowered, if most of the file will be skipped */
 
     struct error failure; /* for libarchive's callbacks, which cannot carry one */
 };
 
-/* Messages leave the archive's name to the caller, whose descriptor `fd` stays. */
-bool stream_open(const struct context *context, int fd, struct stream **stream, struct error *err);
+/* Messages leave the archive's name to the caller, who keeps `file`. */
+bool stream_open(const struct context *context, struct os_file *file, struct stream **stream,
+                 struct error *err);
 /* For AUTO(...); accepts NULL. */
 void stream_release(struct stream **stream);
 

@@ -1,7 +1,6 @@
 /* Reads LHA archives with liblhasa's decoders; libarchive fails on many from the Amiga. */
 #include "core/archive/lha_header.h"
 #include "core/archive/unpacker.h"
-#include "core/base/library.h"
 
 #include <lhasa.h>
 
@@ -120,12 +119,12 @@ bool unpacker_open_lha(struct stream *stream, struct unpacker **unpacker, struct
     struct lha_unpacker self = {{next, read_contents, verify, close_unpacker, .checksummed = true},
                                 .stream = stream};
     void *library = NULL;
-    TRY(library_open(LIBRARY_FILE("lhasa", "0"), &library, err));
-    TRY(library_symbol(library, "lha_decoder_for_name", &self.find_decoder, err));
-    TRY(library_symbol(library, "lha_decoder_new", &self.new_decoder, err));
-    TRY(library_symbol(library, "lha_decoder_read", &self.decode, err));
-    TRY(library_symbol(library, "lha_decoder_get_crc", &self.decoded_crc, err));
-    TRY(library_symbol(library, "lha_decoder_free", &self.free_decoder, err));
+    TRY(os_open_library("lhasa", "0", &library, err));
+    TRY(os_find_function(library, "lha_decoder_for_name", &self.find_decoder, err));
+    TRY(os_find_function(library, "lha_decoder_new", &self.new_decoder, err));
+    TRY(os_find_function(library, "lha_decoder_read", &self.decode, err));
+    TRY(os_find_function(library, "lha_decoder_get_crc", &self.decoded_crc, err));
+    TRY(os_find_function(library, "lha_decoder_free", &self.free_decoder, err));
     *unpacker = xmemdup(&self, sizeof self);
     return true;
 }

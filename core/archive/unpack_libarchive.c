@@ -105,7 +105,7 @@ static void miss(const struct library_unpacker *self, const char *path, const ch
 static bool set_type(const struct libarchive *lib, struct archive_entry *header,
                      struct entry *entry)
 {
-    const mode_t type = lib->entry_filetype(header);
+    const uint32_t type = lib->entry_filetype(header);
     const char *linked = lib->entry_hardlink(header);
     if (linked && type != AE_IFLNK) {
         entry->type = ENTRY_HARD_LINK;

@@ -1,6 +1,5 @@
 #include "core/archive/zip_end.h"
 
-#include "core/base/fd.h"
 #include "core/base/memory.h"
 
 enum {
@@ -32,7 +31,7 @@ bool zip_find_end(const struct stream *stream, struct zip_extent *extent)
     const uint64_t start = stream->size - length;
     AUTO_FREE uint8_t *tail = xmalloc(length);
     size_t got = 0;
-    TRY(fd_read_at(stream->fd, start, tail, length, &got) && got == length);
+    TRY(os_read_at(stream->file, start, tail, length, &got) && got == length);
     for (size_t end = length; end >= END_LENGTH; end--) {
         const size_t at = end - END_LENGTH;
         const uint8_t *record = tail + at;

@@ -2,7 +2,6 @@
 
 #include "core/archive/zip_end.h"
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
 
 enum {
@@ -35,7 +34,7 @@ static uint8_t *read_directory(const struct stream *stream, size_t *size)
     *size = (size_t)zip.directory_size;
     uint8_t *bytes = xmalloc(*size);
     size_t got = 0;
-    if (fd_read_at(stream->fd, zip.directory, bytes, *size, &got) && got == *size)
+    if (os_read_at(stream->file, zip.directory, bytes, *size, &got) && got == *size)
         return bytes;
     free(bytes);
     return NULL;

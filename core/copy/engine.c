@@ -211,11 +211,11 @@ static bool open_origin(const struct copy_options *options, const struct origin 
     case FROM_VOLUME:
         return volume_source_open(options, origin->volume, origin->path, origin->as, source, err);
     case FROM_ARCHIVE:
-        return archive_source_open(options, origin->fd, origin->path, source, err) &&
+        return archive_source_open(options, origin->file, origin->path, source, err) &&
                (!options->dereference || dereference_source(options, origin->path, source, err));
-    case FROM_DESCRIPTOR:
-        *source = descriptor_source_open(options->context, origin->fd, origin->size, origin->path,
-                                         origin->as);
+    case FROM_OPEN_FILE:
+        *source = file_source_open(options->context, origin->file, origin->size, origin->path,
+                                   origin->as);
     }
     return true;
 }
@@ -288,10 +288,10 @@ bool copy_source(const struct copy_job *job, struct source *source, struct sink 
 bool copy_is_repeatable(const struct copy_job *job)
 {
     for (size_t i = 0; i < job->origins.count; i++) {
-        struct stat status;
+        struct os_status status;
         const struct origin *origin = &job->origins.items[i];
         if (origin->kind == FROM_ARCHIVE &&
-            (fstat(origin->fd, &status) != 0 || !S_ISREG(status.st_mode)))
+            (!os_file_status(origin->file, &status) || status.kind != OS_FILE))
             return false;
     }
     return true;

@@ -6,11 +6,11 @@
 
 /* Where entries come from, in a form that can be opened again for a trial run. */
 struct origin {
-    enum { FROM_HOST, FROM_VOLUME, FROM_ARCHIVE, FROM_DESCRIPTOR } kind;
+    enum { FROM_HOST, FROM_VOLUME, FROM_ARCHIVE, FROM_OPEN_FILE } kind;
     const char *path;      /* on the host, exact in the volume, or else a name for messages */
     const char *as;        /* the path that its top gets; empty for a directory's contents */
     struct volume *volume; /* FROM_VOLUME */
-    int fd;                /* of the archive, or of one file's contents */
+    struct os_file *file;  /* of the archive, or of one file's contents */
     bool follow;           /* FROM_HOST: through a link at `path` */
     bool single_file;      /* and then `size` is known */
     uint64_t size;

@@ -4,7 +4,6 @@
 #include "core/fs/names.h"
 
 #include <string.h>
-#include <strings.h>
 
 /*
  * An owner is one word, since there is one for every name: the origin's position, whether the entry
@@ -111,7 +110,7 @@ static bool merge(const struct placer *placer, const struct source *from, const 
 {
     TRY(place->occupant.type == NODE_DIR && (from->folds_case || !placer->options->fit_names));
     if (owner >> POSITION_SHIFT == from->position &&
-        !(from->folds_case && strcasecmp(place->occupant.name, place->name) == 0))
+        !(from->folds_case && text_same_caseless(place->occupant.name, place->name)))
         notify(placer->options->context, NOTICE_WARNING,
                "%s%s: merged with '%s', since this volume ignores case", placer->top, path,
                place->occupant.name);

@@ -8,7 +8,7 @@
 /* A host's directories often inherit set-GID, which is no news on a volume without modes. */
 static bool drops_special_mode(const struct limits *limits, const struct entry *entry)
 {
-    const uint32_t special = entry->attrs.mode & (S_ISUID | S_ISGID | S_ISVTX);
+    const uint32_t special = entry->attrs.mode & (MODE_SET_USER | MODE_SET_GROUP | MODE_STICKY);
     if (limits->attributes & ATTR_MODE)
         return (special & ~limits->mode_mask) != 0;
     return special != 0 && entry->type != ENTRY_DIR;

@@ -2,12 +2,10 @@
 
 #include "core/host/contents.h"
 
-#include <unistd.h>
-
-struct descriptor_source {
+struct file_source {
     struct source source;
     const struct context *context;
-    int fd;
+    struct os_file *file;
     const char *name;
     struct entry entry;
     bool delivered;
@@ -15,7 +13,7 @@ struct descriptor_source {
 
 static bool next_entry(struct source *source, const struct entry **entry, struct error *err)
 {
-    struct descriptor_source *self = (struct descriptor_source *)source;
+    struct file_source *self = (struct file_source *)source;
     *entry = self->delivered ? NULL : &self->entry;
     self->delivered = true;
     return true;
@@ -23,11 +21,11 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
 
 static bool open_contents(struct source *source, struct reader **data, struct error *err)
 {
-    const struct descriptor_source *self = (struct descriptor_source *)source;
-    const int fd = lseek(self->fd, 0, SEEK_SET) == 0 ? dup(self->fd) : -1;
-    if (fd < 0)
+    const struct file_source *self = (struct file_source *)source;
+    struct os_file *file = os_seek(self->file, 0) ? os_duplicate(self->file) : NULL;
+    if (!file)
         return fail_errno(err, "%s", self->name);
-    *data = host_reader(self->context, fd, self->entry.size, self->name);
+    *data = host_reader(self->context, file, self->entry.size, self->name);
     return true;
 }
 
@@ -36,13 +34,13 @@ static void close_source(struct source *source)
     free(source);
 }
 
-struct source *descriptor_source_open(const struct context *context, int fd, uint64_t size,
-                                      const char *name, const char *as)
+struct source *file_source_open(const struct context *context, struct os_file *file, uint64_t size,
+                                const char *name, const char *as)
 {
     static const struct source_ops ops = {
         .next = next_entry, .open = open_contents, .close = close_source};
-    struct descriptor_source *self = xmalloc(sizeof *self);
-    *self = (struct descriptor_source){
-        {&ops}, context, fd, name, {.path = as, .type = ENTRY_FILE, .size = size}};
+    struct file_source *self = xmalloc(sizeof *self);
+    *self = (struct file_source){
+        {&ops}, context, file, name, {.path = as, .type = ENTRY_FILE, .size = size}};
     return &self->source;
 }

@@ -1,40 +1,32 @@
 #include "core/host/folders.h"
 
-#include "core/base/fd.h"
 #include "core/base/text.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <string.h>
-#include <unistd.h>
 
-enum { OPEN_FLAGS = O_RDONLY | O_DIRECTORY | O_CLOEXEC };
+enum { OPEN_FLAGS = OS_READ | OS_ONLY_FOLDER | OS_NO_FOLLOW };
 
 struct folder_change {
     char *path;
-    struct host_times times;
+    struct os_times times;
     bool set_times, set_mode;
-    mode_t mode;
+    uint32_t mode;
 };
 
 bool folders_open(struct folders *folders, const char *destination, bool dry_run)
 {
-    int fd = open(destination, OPEN_FLAGS);
-#ifdef O_PATH
-    if (fd < 0 && errno == EACCES) /* one may write to a directory that one cannot list */
-        fd = open(destination, OPEN_FLAGS | O_PATH);
-#endif
-    if (fd < 0 && !(dry_run && errno == ENOENT))
+    struct os_file *folder = os_open_destination_folder(destination);
+    if (!folder && !(dry_run && errno == ENOENT))
         return false;
     *folders = (struct folders){.path = xstrdup(""), .dry_run = dry_run};
-    VEC_PUSH(&folders->chain, fd);
+    VEC_PUSH(&folders->chain, folder);
     return true;
 }
 
 void folders_close(struct folders *folders)
 {
     for (size_t i = 0; i < folders->chain.count; i++)
-        fd_close(&folders->chain.items[i]);
+        os_release(&folders->chain.items[i]);
     for (size_t i = 0; i < folders->changes.count; i++)
         free(folders->changes.items[i].path);
     free(folders->chain.items);
@@ -51,7 +43,7 @@ static size_t climb(struct folders *folders, const char *path, size_t length)
         held = (size_t)(path_name(folders->path) - folders->path);
         held -= held > 0;
         folders->path[held] = '\0';
-        fd_close(&VEC_LAST(&folders->chain));
+        os_release(&VEC_LAST(&folders->chain));
         folders->chain.count--;
     }
     return held;
@@ -59,22 +51,23 @@ static size_t climb(struct folders *folders, const char *path, size_t length)
 
 static bool step_down(struct folders *folders, const char *name)
 {
-    const int parent = VEC_LAST(&folders->chain);
-    int fd = parent < 0 ? -1 : openat(parent, name, OPEN_FLAGS | O_NOFOLLOW);
-    const bool missing = parent < 0 || (fd < 0 && errno == ENOENT);
+    struct os_file *parent = VEC_LAST(&folders->chain);
+    struct os_file *folder = parent ? os_open_in(parent, name, OPEN_FLAGS, 0) : NULL;
+    const bool missing = !parent || (!folder && errno == ENOENT);
     if (missing && !folders->dry_run &&
-        (mkdirat(parent, name, ACCESSPERMS) == 0 || errno == EEXIST))
-        fd = openat(parent, name, OPEN_FLAGS | O_NOFOLLOW);
-    if (fd < 0 && !(missing && folders->dry_run))
+        (os_make_folder_in(parent, name, MODE_ACCESS_BITS) || errno == EEXIST))
+        folder = os_open_in(parent, name, OPEN_FLAGS, 0);
+    if (!folder && !(missing && folders->dry_run))
         return false;
-    VEC_PUSH(&folders->chain, fd);
+    VEC_PUSH(&folders->chain, folder);
     AUTO_FREE char *above = folders->path;
     folders->path = path_join(above, name);
     return true;
 }
 
 /* Makes what is missing of the first `length` bytes of `path`. */
-static bool folders_enter(struct folders *folders, const char *path, size_t length, int *fd)
+static bool folders_enter(struct folders *folders, const char *path, size_t length,
+                          struct os_file **folder)
 {
     for (size_t at = climb(folders, path, length); at < length;) {
         at += path[at] == '/';
@@ -82,34 +75,36 @@ static bool folders_enter(struct folders *folders, const char *path, size_t leng
         TRY(step_down(folders, name));
         at += strlen(name);
     }
-    *fd = VEC_LAST(&folders->chain);
+    *folder = VEC_LAST(&folders->chain);
     return true;
 }
 
-bool folders_enter_parent(struct folders *folders, const char *path, int *fd)
+bool folders_enter_parent(struct folders *folders, const char *path, struct os_file **folder)
 {
     const char *name = path_name(path);
-    return folders_enter(folders, path, (size_t)(name - path) - (name != path), fd);
+    return folders_enter(folders, path, (size_t)(name - path) - (name != path), folder);
 }
 
-bool folders_make(struct folders *folders, const char *path, mode_t mode,
-                  const struct host_times *times, bool keep_times)
+bool folders_make(struct folders *folders, const char *path, uint32_t mode,
+                  const struct os_times *times, bool keep_times)
 {
     const char *name = path_name(path);
-    int fd = -1;
-    TRY(folders_enter_parent(folders, path, &fd));
-    const bool made = *name && !folders->dry_run && mkdirat(fd, name, mode | S_IRWXU) == 0;
-    TRY(folders_enter(folders, path, strlen(path), &fd));
+    struct os_file *folder = NULL;
+    TRY(folders_enter_parent(folders, path, &folder));
+    const bool made =
+        *name && !folders->dry_run && os_make_folder_in(folder, name, mode | MODE_OWNER_ALL);
+    TRY(folders_enter(folders, path, strlen(path), &folder));
     if (folders->dry_run)
         return true;
 
     struct folder_change change = {.times = *times, .set_times = made || !keep_times};
-    struct stat status;
-    if (made ? (mode & S_IRWXU) != S_IRWXU : *name != '\0') {
-        TRY(fstat(fd, &status) == 0);
-        const mode_t now = status.st_mode & ALLPERMS;
-        change.mode = made ? now & (mode | ~(mode_t)S_IRWXU) : now;
-        change.set_mode = made || (!(now & S_IWUSR) && fchmod(fd, now | S_IWUSR) == 0);
+    struct os_status status;
+    if (made ? (mode & MODE_OWNER_ALL) != MODE_OWNER_ALL : *name != '\0') {
+        TRY(os_file_status(folder, &status));
+        const uint32_t now = status.mode;
+        change.mode = made ? now & (mode | ~(uint32_t)MODE_OWNER_ALL) : now;
+        change.set_mode =
+            made || (!(now & MODE_OWNER_WRITE) && os_set_mode(folder, now | MODE_OWNER_WRITE));
     }
     change.path = xstrdup(path);
     VEC_PUSH(&folders->changes, change);
@@ -124,12 +119,12 @@ void folders_settle(struct folders *folders)
 {
     while (folders->changes.count > 0) {
         const struct folder_change change = folders->changes.items[--folders->changes.count];
-        int fd = -1;
-        if (folders_enter(folders, change.path, strlen(change.path), &fd)) {
+        struct os_file *folder = NULL;
+        if (folders_enter(folders, change.path, strlen(change.path), &folder)) {
             if (change.set_times)
-                futimens(fd, change.times.pair);
+                os_set_times(folder, &change.times);
             if (change.set_mode)
-                fchmod(fd, change.mode);
+                os_set_mode(folder, change.mode);
         }
         free(change.path);
     }

@@ -3,9 +3,9 @@
 
 #include "core/tree/ends.h"
 
-static inline uint64_t host_object(const struct stat *file)
+static inline uint64_t host_object(const struct os_status *file)
 {
-    return object_key(HOST_MEDIUM, (uint64_t)file->st_dev, (uint64_t)file->st_ino);
+    return object_key(HOST_MEDIUM, file->file_system, file->number);
 }
 
 /*

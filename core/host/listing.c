@@ -1,13 +1,9 @@
 #include "core/host/listing.h"
 
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/host/sidecars.h"
 #include "core/host/uaem.h"
 
-#include <dirent.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <string.h>
 
 static int compare_host_names(const void *a, const void *b)
@@ -34,27 +30,10 @@ static void free_item(struct listed *item)
     free(item->description);
 }
 
-static bool read_names(int directory, listing *list)
+static void add_name(void *taker, const char *name, bool is_file)
 {
-    int copy = fcntl(directory, F_DUPFD_CLOEXEC, 0);
-    DIR *stream = copy >= 0 ? fdopendir(copy) : NULL;
-    if (!stream) {
-        fd_close(&copy);
-        return false;
-    }
-    for (;;) {
-        errno = 0;
-        const struct dirent *found = readdir(stream);
-        if (!found)
-            break;
-        if (strcmp(found->d_name, ".") != 0 && strcmp(found->d_name, "..") != 0)
-            VEC_PUSH(list, (struct listed){.host_name = xstrdup(found->d_name),
-                                           .regular = found->d_type == DT_REG});
-    }
-    const int cause = errno;
-    closedir(stream);
-    errno = cause;
-    return cause == 0;
+    listing *list = taker;
+    VEC_PUSH(list, (struct listed){.host_name = xstrdup(name), .regular = is_file});
 }
 
 /* Drops the sidecars and names the rest. */
@@ -80,9 +59,9 @@ static void settle(const struct copy_options *options, listing *list)
         sort(list, compare_names);
 }
 
-bool listing_read(const struct copy_options *options, int directory, listing *list)
+bool listing_read(const struct copy_options *options, struct os_file *directory, listing *list)
 {
-    TRY(read_names(directory, list));
+    TRY(os_list(directory, add_name, list));
     sort(list, compare_host_names);
     if (options->sidecars != SIDECARS_NONE)
         sidecars_apply(options->context, directory, list);
@@ -90,8 +69,8 @@ bool listing_read(const struct copy_options *options, int directory, listing *li
     return true;
 }
 
-void listing_of_one(const struct copy_options *options, int directory, const char *host_name,
-                    listing *list)
+void listing_of_one(const struct copy_options *options, struct os_file *directory,
+                    const char *host_name, listing *list)
 {
     VEC_PUSH(list, (struct listed){.host_name = xstrdup(host_name)});
     if (options->sidecars != SIDECARS_NONE)
@@ -116,9 +95,9 @@ void listing_split(const char *path, char **folder, char **name)
     *folder = xasprintf("%.*s.", (int)(path_name(bare) - bare), bare);
 }
 
-int listing_open_folder(const char *folder)
+struct os_file *listing_open_folder(const char *folder)
 {
-    return open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return os_open(folder, OS_READ | OS_ONLY_FOLDER);
 }
 
 void description_apply(const struct description *description, struct attrs *attrs)

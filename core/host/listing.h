@@ -27,15 +27,15 @@ static inline const char *listed_name(const struct listed *item)
 }
 
 /* Sorted by name, and without the sidecars. Fails with errno set. */
-bool listing_read(const struct copy_options *options, int directory, listing *list);
+bool listing_read(const struct copy_options *options, struct os_file *directory, listing *list);
 /* The same for just one name, which is listed even if it is a sidecar. */
-void listing_of_one(const struct copy_options *options, int directory, const char *host_name,
-                    listing *list);
+void listing_of_one(const struct copy_options *options, struct os_file *directory,
+                    const char *host_name, listing *list);
 void listing_free(listing *list);
 
 /* Copies of a path's last name, and of the directory that it is in. */
 void listing_split(const char *path, char **folder, char **name);
-/* A descriptor to look for sidecars with; if it is negative, none will be found. */
-int listing_open_folder(const char *folder);
+/* Opens a folder to look for sidecars in. If it is NULL, none will be found. */
+struct os_file *listing_open_folder(const char *folder);
 
 void description_apply(const struct description *description, struct attrs *attrs);

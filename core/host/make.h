@@ -21,17 +21,17 @@ struct job {
     struct reader *data;
     const char *path;   /* as on the host */
     const char *linked; /* the same for a hard link's target */
-    int parent;
-    mode_t mode;
+    struct os_file *parent;
+    uint32_t mode;
     struct error *err;
     bool sidecar;
     uint64_t object; /* from host_object, of the file or symbolic link that was made */
 };
 
 /* The mode to create it with; the umask does the rest. */
-mode_t make_mode(const struct entry *entry);
+uint32_t make_mode(const struct entry *entry);
 /* Whether `old` is a plain file that make_replacement can swap for a new one. */
-bool make_can_replace(const struct job *job, const struct stat *old);
+bool make_can_replace(const struct job *job, const struct os_status *old);
 
 /* errno explains MAKE_REFUSED, and the job's error MAKE_FAILED. Neither leaves anything behind. */
 enum made { MAKE_DONE, MAKE_REFUSED, MAKE_FAILED };
@@ -39,6 +39,6 @@ enum made { MAKE_DONE, MAKE_REFUSED, MAKE_FAILED };
 /* A name that is taken gives EEXIST, with the data unread. The writer may finish the work. */
 enum made make_new(struct job *job);
 /* Replaces `old` once the new one is whole. */
-enum made make_replacement(struct job *job, const struct stat *old);
+enum made make_replacement(struct job *job, const struct os_status *old);
 /* Writes into a device or FIFO, or through a link. A file is emptied once we hold all the data. */
-enum made make_through(const struct job *job, const struct stat *old);
+enum made make_through(const struct job *job, const struct os_status *old);

@@ -1,7 +1,6 @@
 /* Sidecars among the operands of a command. */
 #include "core/host/host.h"
 
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/host/sidecars.h"
 
@@ -26,7 +25,7 @@ static void mark_in_folder(const struct context *context, const struct operand *
     AUTO(listing_free) listing list = {0};
     for (size_t i = 0; i < count; i++)
         VEC_PUSH(&list, (struct listed){.host_name = xstrdup(operands[i].name)});
-    AUTO(fd_close) int directory = listing_open_folder(operands->folder);
+    AUTO(os_release) struct os_file *directory = listing_open_folder(operands->folder);
     sidecars_apply(context, directory, &list);
     for (size_t i = 0; i < count; i++)
         *operands[i].mark = list.items[i].sidecar;

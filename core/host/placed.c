@@ -1,11 +1,10 @@
 #include "core/host/placed.h"
 
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/host/host.h"
+#include "core/os/unicode.h"
 
-#include <fcntl.h>
-#include <unistd.h>
+#include <inttypes.h>
 
 /* Ignores the case of ASCII letters, and notes whether there are other characters. */
 static uint64_t caseless_hash(const char *text, bool *ascii)
@@ -62,17 +61,18 @@ bool placed_has(const struct placed *placed, const char *path)
 }
 
 /* True as well if it cannot tell. */
-static bool ignores_case(int directory)
+static bool ignores_case(struct os_file *directory)
 {
-    AUTO_FREE char *lower = xasprintf(".platter-%ld-case", (long)getpid());
-    AUTO_FREE char *upper = xasprintf(".PLATTER-%ld-CASE", (long)getpid());
-    struct stat status;
-    int fd = openat(directory, lower, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
-    if (fd < 0)
+    AUTO_FREE char *lower = xasprintf(".platter-%" PRIu64 "-case", os_process_number());
+    AUTO_FREE char *upper = xasprintf(".PLATTER-%" PRIu64 "-CASE", os_process_number());
+    struct os_status status;
+    struct os_file *file =
+        os_open_in(directory, lower, OS_WRITE | OS_CREATE_NEW, MODE_PRIVATE_FILE);
+    if (!file)
         return true;
-    fd_close(&fd);
-    const bool found = fstatat(directory, upper, &status, AT_SYMLINK_NOFOLLOW) == 0;
-    unlinkat(directory, lower, 0);
+    os_release(&file);
+    const bool found = os_status_in(directory, upper, false, &status);
+    os_remove_in(directory, lower);
     return found;
 }
 
@@ -80,7 +80,8 @@ static bool ignores_case(int directory)
  * The inode number tells, whatever the host's rules are. But FUSE drivers may give each spelling a
  * number of its own, so names that differ only in case are weighed too.
  */
-bool placed_has_alias(struct placed *placed, int parent, const char *path, const struct stat *file)
+bool placed_has_alias(struct placed *placed, struct os_file *parent, const char *path,
+                      const struct os_status *file)
 {
     while (placed->new_objects.count > 0)
         map_add(&placed->objects, placed->new_objects.items[--placed->new_objects.count]);

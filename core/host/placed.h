@@ -3,8 +3,7 @@
 
 #include "core/base/map.h"
 #include "core/base/memory.h"
-
-#include <sys/stat.h>
+#include "core/os/os.h"
 
 /* {0} is empty. */
 struct placed {
@@ -20,5 +19,6 @@ void placed_add(struct placed *placed, const char *path, uint64_t object);
 void placed_remove(struct placed *placed, const char *path);
 bool placed_has(const struct placed *placed, const char *path);
 /* Whether `file`, found at `path` in the directory `parent`, was placed under another spelling. */
-bool placed_has_alias(struct placed *placed, int parent, const char *path, const struct stat *file);
+bool placed_has_alias(struct placed *placed, struct os_file *parent, const char *path,
+                      const struct os_status *file);
 void placed_free(struct placed *placed);

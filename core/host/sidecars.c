@@ -1,11 +1,8 @@
 #include "core/host/sidecars.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/host/uaem.h"
-
-#include <fcntl.h>
 
 enum { LARGEST_UAEM = 4096, LARGEST_DATABASE = 64 * 1024 * 1024 };
 
@@ -25,15 +22,15 @@ enum {
 };
 
 /* The contents of a plain file with a NUL after them, or NULL. */
-static char *read_small(int directory, const char *name, size_t most, size_t *length)
+static char *read_small(struct os_file *directory, const char *name, size_t most, size_t *length)
 {
-    struct stat file;
-    if (fstatat(directory, name, &file, 0) != 0 || !S_ISREG(file.st_mode) ||
-        (uint64_t)file.st_size > most)
+    struct os_status status;
+    if (!os_status_in(directory, name, true, &status) || status.kind != OS_FILE ||
+        status.size > most)
         return NULL;
-    AUTO(fd_close) int fd = openat(directory, name, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    char *bytes = xcalloc((size_t)file.st_size + 1, 1);
-    if (fd >= 0 && fd_read(fd, bytes, (size_t)file.st_size, length))
+    AUTO(os_release) struct os_file *file = os_open_in(directory, name, OS_READ | OS_NO_WAIT, 0);
+    char *bytes = xcalloc((size_t)status.size + 1, 1);
+    if (file && os_read(file, bytes, (size_t)status.size, length))
         return bytes;
     free(bytes);
     return NULL;
@@ -63,7 +60,7 @@ static void describe(struct listed *item, const struct attrs *attrs)
     item->description = description;
 }
 
-static bool read_uaem(const struct context *context, int directory, const char *name,
+static bool read_uaem(const struct context *context, struct os_file *directory, const char *name,
                       struct attrs *attrs)
 {
     size_t length = 0;
@@ -71,14 +68,14 @@ static bool read_uaem(const struct context *context, int directory, const char *
     return text && uaem_parse(context, text, length, attrs);
 }
 
-bool sidecar_parses(const struct context *context, int directory, const char *name)
+bool sidecar_parses(const struct context *context, struct os_file *directory, const char *name)
 {
     struct attrs attrs;
     return read_uaem(context, directory, name, &attrs);
 }
 
-static bool apply_uaem(const struct context *context, int directory, const char *sidecar,
-                       struct listed *item)
+static bool apply_uaem(const struct context *context, struct os_file *directory,
+                       const char *sidecar, struct listed *item)
 {
     struct attrs attrs;
     TRY(read_uaem(context, directory, sidecar, &attrs));
@@ -145,7 +142,7 @@ static bool apply_record(const listing *list, const char *record, size_t record_
 }
 
 /* Whether there is a database that describes any of the items. */
-static bool apply_database(int directory, const listing *list)
+static bool apply_database(struct os_file *directory, const listing *list)
 {
     size_t length = 0;
     AUTO_FREE char *bytes = read_small(directory, DATABASE_NAME, LARGEST_DATABASE, &length);
@@ -160,7 +157,7 @@ static bool apply_database(int directory, const listing *list)
     return applied;
 }
 
-void sidecars_apply(const struct context *context, int directory, listing *list)
+void sidecars_apply(const struct context *context, struct os_file *directory, listing *list)
 {
     struct listed *database = list->count > 0 ? find(list, DATABASE_NAME) : NULL;
     if (database)
@@ -175,7 +172,7 @@ void sidecars_apply(const struct context *context, int directory, listing *list)
     }
 }
 
-void sidecars_look_up(const struct context *context, int directory, listing *list)
+void sidecars_look_up(const struct context *context, struct os_file *directory, listing *list)
 {
     AUTO_FREE char *sidecar = xasprintf("%s" UAEM_SUFFIX, list->items->host_name);
     apply_database(directory, list);

@@ -6,11 +6,11 @@
 #define DATABASE_NAME "_UAEFSDB.___"
 
 /* Whether the file holds what a NAME.uaem does, and nothing else. */
-bool sidecar_parses(const struct context *context, int directory, const char *name);
+bool sidecar_parses(const struct context *context, struct os_file *directory, const char *name);
 
 /* Both take a list that is sorted by host name, and describe the items that have a sidecar. */
 
 /* Looks among the items themselves, and marks those that are sidecars. */
-void sidecars_apply(const struct context *context, int directory, listing *list);
+void sidecars_apply(const struct context *context, struct os_file *directory, listing *list);
 /* Looks beside the only item. */
-void sidecars_look_up(const struct context *context, int directory, listing *list);
+void sidecars_look_up(const struct context *context, struct os_file *directory, listing *list);

@@ -8,12 +8,9 @@
 #include "core/host/uaem.h"
 #include "core/tree/update.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <string.h>
-#include <unistd.h>
 
-enum { SET_ID_BITS = S_ISUID | S_ISGID };
+enum { SET_ID_BITS = MODE_SET_USER | MODE_SET_GROUP };
 
 struct host_sink {
     struct sink sink;
@@ -21,8 +18,8 @@ struct host_sink {
     char *directory;
     char *named;  /* the name that the user gave the destination, or NULL */
     char *failed; /* the last directory that could not be made, with a slash */
-    uid_t uid;    /* whose our files are */
-    gid_t gid;
+    uint32_t uid; /* whose our files are */
+    uint32_t gid;
     struct maker maker;
     struct placed placed;
     unsigned dropped; /* enum attr */
@@ -80,9 +77,9 @@ static bool check_writer(struct host_sink *self, struct error *err)
     bool going = true;
     for (struct unwritten failure; writer_take_failure(self->maker.writer, &failure);) {
         AUTO_FREE char *path = failure.path;
-        int parent = -1;
+        struct os_file *parent = NULL;
         if (folders_enter_parent(&self->maker.folders, path, &parent))
-            unlinkat(parent, path_name(path), 0);
+            os_remove_in(parent, path_name(path));
         placed_remove(&self->placed, path);
         going = refused(self, path, failure.cause, err) != OUTCOME_FAILED && going;
     }
@@ -111,11 +108,11 @@ static char *host_path(const struct host_sink *self, const char *path)
 }
 
 /* OUTCOME_STORED if --update lets the file be replaced. */
-static enum outcome weigh_update(struct host_sink *self, struct job *job, const struct stat *old,
-                                 struct comparison *comparison)
+static enum outcome weigh_update(struct host_sink *self, struct job *job,
+                                 const struct os_status *old, struct comparison *comparison)
 {
     const bool ours = placed_has(&self->placed, job->path);
-    const enum age age = update_weigh(self->sink.source, job->entry, host_mtime(old), NULL);
+    const enum age age = update_weigh(self->sink.source, job->entry, old->modified, NULL);
     bool same = false;
     if (ours)
         writer_wait(self->maker.writer);
@@ -127,7 +124,7 @@ static enum outcome weigh_update(struct host_sink *self, struct job *job, const 
         return OUTCOME_STORED;
     AUTO_FREE char *place = place_of(self, job->path);
     if (same) /* it stands for this source now, so no other may replace it */
-        placed_add(&self->placed, job->path, old->st_nlink == 1 ? host_object(old) : 0);
+        placed_add(&self->placed, job->path, old->name_count == 1 ? host_object(old) : 0);
     else
         update_warn_unclear(self->options->context, "", place);
     return OUTCOME_LEFT_OUT;
@@ -135,14 +132,14 @@ static enum outcome weigh_update(struct host_sink *self, struct job *job, const 
 
 /* Why the file must stay, whatever the options say; or NULL. */
 static const char *reason_to_keep(struct host_sink *self, const struct job *job,
-                                  const struct stat *old)
+                                  const struct os_status *old)
 {
     const struct copy_options *options = self->options;
     if (options->is_open_image && options->is_open_image(options->session, old, false))
         return "is an image that this command has open";
-    if (S_ISDIR(old->st_mode))
+    if (old->kind == OS_FOLDER)
         return "is a directory";
-    if (job->sidecar && !(S_ISREG(old->st_mode) &&
+    if (job->sidecar && !(old->kind == OS_FILE &&
                           sidecar_parses(options->context, job->parent, path_name(job->path))))
         return "is needed for a sidecar, but holds something else";
     if (!placed_has(&self->placed, job->path) && !self->maker.folders.dry_run &&
@@ -157,12 +154,12 @@ static enum outcome keep(const struct host_sink *self, const struct job *job, co
     return miss(self, job->path, why);
 }
 
-static enum outcome put_over(struct host_sink *self, struct job *job, struct stat old)
+static enum outcome put_over(struct host_sink *self, struct job *job, struct os_status old)
 {
     const enum overwrite overwrite = self->options->overwrite;
     const bool through = self->named && strcmp(job->path, self->named) == 0 &&
                          job->entry->type == ENTRY_FILE && !make_can_replace(job, &old) &&
-                         fstatat(job->parent, self->named, &old, 0) == 0;
+                         os_status_in(job->parent, self->named, true, &old);
     const char *reason = reason_to_keep(self, job, &old);
     if (reason)
         return keep(self, job, reason);
@@ -177,7 +174,7 @@ static enum outcome put_over(struct host_sink *self, struct job *job, struct sta
         return keep(self, job, "was just copied from elsewhere");
     if (sink_must_spare(&self->sink, host_object(&old)))
         return keep(self, job, "is a source of this copy, and has not been read yet");
-    if (S_ISREG(old.st_mode) && old.st_size > 0 && !job->sidecar &&
+    if (old.kind == OS_FILE && old.size > 0 && !job->sidecar &&
         !source_may_replace(self->sink.source))
         return keep(self, job, "its source is damaged");
     enum made made = MAKE_DONE;
@@ -196,17 +193,16 @@ static enum outcome put_leaf(struct host_sink *self, struct job *job)
         if (made != MAKE_REFUSED || errno != EEXIST)
             return outcome_of(self, job, made);
     }
-    struct stat old;
-    if (job->parent >= 0 &&
-        fstatat(job->parent, path_name(job->path), &old, AT_SYMLINK_NOFOLLOW) == 0)
+    struct os_status old;
+    if (job->parent && os_status_in(job->parent, path_name(job->path), false, &old))
         return put_over(self, job, old);
-    const bool absent = dry_run && (job->parent < 0 || errno == ENOENT);
+    const bool absent = dry_run && (!job->parent || errno == ENOENT);
     return outcome_of(self, job, absent ? MAKE_DONE : MAKE_REFUSED);
 }
 
 static enum outcome put_directory(struct host_sink *self, const struct job *job)
 {
-    const struct host_times times = host_times(&job->entry->attrs);
+    const struct os_times times = host_times(&job->entry->attrs);
     if (folders_make(&self->maker.folders, job->path, job->mode, &times,
                      self->options->overwrite == OVERWRITE_NEVER))
         return OUTCOME_STORED;
@@ -336,8 +332,8 @@ bool host_sink_open(const struct copy_options *options, const char *directory, s
         .sink = {&ops, .medium = HOST_MEDIUM},
         .options = options,
         .directory = xstrdup(directory),
-        .uid = geteuid(),
-        .gid = getegid(),
+        .uid = os_user(),
+        .gid = os_group(),
         .maker = {options->context, folders, writer_new(), xmalloc(TRANSFER_SIZE)},
     };
     *sink = &self->sink;

@@ -1,29 +1,17 @@
 /* Walks a host tree, holding each directory open so that no path is looked up twice. */
 #include "core/host/host.h"
 
-#include "core/base/fd.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
 #include "core/host/contents.h"
 #include "core/host/listing.h"
-#include "core/host/times.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <string.h>
-#include <unistd.h>
-#ifdef __linux__
-#include <sys/xattr.h>
-#endif
-
-enum { OPEN_FLAGS = O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC };
-
 /* A directory that is being walked. The first level holds only the operand, under its full path. */
 struct level {
-    int fd;
+    struct os_file *folder;
     char *host_path, *path;
-    dev_t device;
-    ino_t inode;
+    struct os_status status;
     listing list;
     size_t next;
 };
@@ -38,15 +26,15 @@ struct host_source {
     struct entry entry;
     const struct listed *item;
     char *host_path, *path;
-    struct stat status;
-    int fd;
+    struct os_status status;
+    struct os_file *file;
     bool descend;
     char target[2 * MAX_LINK_TARGET + 1];
 };
 
 static void free_level(struct level *level)
 {
-    fd_close(&level->fd);
+    os_release(&level->folder);
     free(level->host_path);
     free(level->path);
     listing_free(&level->list);
@@ -54,7 +42,7 @@ static void free_level(struct level *level)
 
 static void forget_entry(struct host_source *self)
 {
-    fd_close(&self->fd);
+    os_release(&self->file);
     free(self->host_path);
     free(self->path);
     self->host_path = self->path = NULL;
@@ -73,66 +61,56 @@ static bool follows(const struct host_source *self)
     return self->options->dereference || (self->levels.count == 1 && self->follow_operand);
 }
 
-static int open_item(const struct host_source *self, int flags)
+static struct os_file *open_item(const struct host_source *self, unsigned flags)
 {
-    return openat(VEC_LAST(&self->levels).fd, self->item->host_name,
-                  OPEN_FLAGS | flags | (follows(self) ? 0 : O_NOFOLLOW));
+    return os_open_in(VEC_LAST(&self->levels).folder, self->item->host_name,
+                      OS_READ | OS_NO_WAIT | flags | (follows(self) ? 0 : OS_NO_FOLLOW), 0);
 }
 
 /* A file that will be read is opened first, which saves looking its name up again. */
 static bool examine(struct host_source *self)
 {
     if (self->item->regular && !self->options->hollow)
-        self->fd = open_item(self, 0);
-    if (self->fd >= 0)
-        return fstat(self->fd, &self->status) == 0;
-    return fstatat(VEC_LAST(&self->levels).fd, self->item->host_name, &self->status,
-                   follows(self) ? 0 : AT_SYMLINK_NOFOLLOW) == 0;
+        self->file = open_item(self, 0);
+    if (self->file)
+        return os_file_status(self->file, &self->status);
+    return os_status_in(VEC_LAST(&self->levels).folder, self->item->host_name, follows(self),
+                        &self->status);
 }
 
 static bool take_file(struct host_source *self)
 {
     const struct copy_options *options = self->options;
-    const struct stat *status = &self->status;
+    const struct os_status *status = &self->status;
     if (options->is_open_image && options->is_open_image(options->session, status, true)) {
         notify(options->context, NOTICE_WARNING, "%s: is the image being written; left out",
                self->host_path);
         return false;
     }
     self->entry.type = ENTRY_FILE;
-    self->entry.size = (uint64_t)status->st_size;
-    self->entry.identity = status->st_nlink > 1 ? self->entry.object : 0;
+    self->entry.size = status->size;
+    self->entry.identity = status->name_count > 1 ? self->entry.object : 0;
     if (!host_size_is_doubtful(status))
         return true;
     struct error why;
-    if (self->fd < 0)
-        self->fd = open_item(self, 0);
-    if (self->fd < 0 || /* open_file will say why */
-        host_measure(options->context, self->host_path, &self->fd, &self->entry.size, &why))
+    if (!self->file)
+        self->file = open_item(self, 0);
+    if (!self->file || /* open_file will say why */
+        host_measure(options->context, self->host_path, &self->file, &self->entry.size, &why))
         return true;
     notify(options->context, NOTICE_MISSED, "%s", why.message);
     return false;
 }
 
-static bool has_default_acl(const char *path)
-{
-#ifdef __linux__
-    return getxattr(path, "system.posix_acl_default", NULL, 0) > 0;
-#else
-    return false;
-#endif
-}
-
 static bool take_directory(struct host_source *self)
 {
     for (size_t i = 1; i < self->levels.count; i++)
-        if (self->levels.items[i].device == self->status.st_dev &&
-            self->levels.items[i].inode == self->status.st_ino)
+        if (os_same_file(&self->levels.items[i].status, &self->status))
             return miss(self, "leads back to a directory that contains it; left out");
     if (self->levels.count > MAX_DEPTH + 1)
         return miss(self, "directories are nested too deeply; left out");
     self->entry.type = ENTRY_DIR;
-    if (has_default_acl(self->host_path))
+    if (os_has_default_acl(self->host_path))
         self->entry.attrs.present |= ATTR_DEFAULT_ACL;
     self->descend = true;
     return true;
@@ -141,10 +119,12 @@ static bool take_directory(struct host_source *self)
 static bool take_symlink(struct host_source *self)
 {
     char bytes[MAX_LINK_TARGET + 1];
-    const ssize_t length =
-        readlinkat(VEC_LAST(&self->levels).fd, self->item->host_name, bytes, sizeof bytes);
-    if (length < 0 || length > MAX_LINK_TARGET)
-        return miss(self, strerror(length < 0 ? errno : ENAMETOOLONG));
+    size_t length = 0;
+    if (!os_read_symlink_in(VEC_LAST(&self->levels).folder, self->item->host_name, bytes,
+                            sizeof bytes, &length))
+        return miss(self, strerror(errno));
+    if (length > MAX_LINK_TARGET)
+        return miss(self, strerror(ENAMETOOLONG));
     bytes[length] = '\0';
     AUTO_FREE char *target = text_from_outside(bytes);
     text_copy(self->target, sizeof self->target, target);
@@ -158,26 +138,26 @@ static bool take_item(struct host_source *self)
 {
     if (!examine(self))
         return miss(self, strerror(errno));
-    const struct stat *status = &self->status;
+    const struct os_status *status = &self->status;
     self->entry = (struct entry){
         .path = self->path,
         .incidental = ATTR_MODE | ATTR_OWNER,
         .attrs = {.present = ATTR_MTIME | ATTR_MODE | ATTR_OWNER,
-                  .mtime = host_mtime(status),
-                  .mode = status->st_mode & ALLPERMS,
-                  .uid = status->st_uid,
-                  .gid = status->st_gid},
+                  .mtime = status->modified,
+                  .mode = status->mode,
+                  .uid = status->owner,
+                  .gid = status->group},
         .object = host_object(status),
         .has_real_mtime = true,
-        .real_mtime = host_mtime(status),
+        .real_mtime = status->modified,
     };
     if (self->item->description)
         description_apply(self->item->description, &self->entry.attrs);
-    if (S_ISREG(status->st_mode))
+    if (status->kind == OS_FILE)
         return take_file(self);
-    if (S_ISDIR(status->st_mode))
+    if (status->kind == OS_FOLDER)
         return take_directory(self);
-    if (S_ISLNK(status->st_mode))
+    if (status->kind == OS_SYMLINK)
         return take_symlink(self);
     return miss(self, "is a device, FIFO or socket; left out");
 }
@@ -195,10 +175,8 @@ static bool check_distinct(const struct level *level, struct error *err)
 
 static bool descend(struct host_source *self, struct error *err)
 {
-    struct level level = {.fd = open_item(self, O_DIRECTORY),
-                          .device = self->status.st_dev,
-                          .inode = self->status.st_ino};
-    if (level.fd < 0 || !listing_read(self->options, level.fd, &level.list)) {
+    struct level level = {.folder = open_item(self, OS_ONLY_FOLDER), .status = self->status};
+    if (!level.folder || !listing_read(self->options, level.folder, &level.list)) {
         miss(self, strerror(errno));
         free_level(&level);
         return true;
@@ -235,11 +213,11 @@ static bool next(struct source *source, const struct entry **entry, struct error
 static bool open_file(struct source *source, struct reader **data, struct error *err)
 {
     struct host_source *self = (struct host_source *)source;
-    const int fd = self->fd >= 0 ? self->fd : open_item(self, 0);
-    if (fd < 0)
+    struct os_file *file = self->file ? self->file : open_item(self, 0);
+    if (!file)
         return fail_errno(err, "%s", self->host_path);
-    self->fd = -1;
-    *data = host_reader(self->options->context, fd, self->entry.size, self->host_path);
+    self->file = NULL;
+    *data = host_reader(self->options->context, file, self->entry.size, self->host_path);
     return true;
 }
 
@@ -265,7 +243,7 @@ static void list_operand(const struct copy_options *options, const char *path, c
     AUTO_FREE char *folder = NULL;
     AUTO_FREE char *name = NULL;
     listing_split(path, &folder, &name);
-    AUTO(fd_close) int directory = listing_open_folder(folder);
+    AUTO(os_release) struct os_file *directory = listing_open_folder(folder);
     listing_of_one(options, directory, name, list);
 
     struct listed *item = list->items;
@@ -284,20 +262,20 @@ bool host_source_open(const struct copy_options *options, const char *path, cons
                       bool follow, struct source **source, struct error *err)
 {
     static const struct source_ops ops = {next, open_file, prune, close_source};
-    struct stat status;
+    struct os_status status;
     follow |= options->dereference;
-    if (fstatat(AT_FDCWD, path, &status, follow ? 0 : AT_SYMLINK_NOFOLLOW) != 0)
+    if (!os_status_in(os_current_folder(), path, follow, &status))
         return fail_errno(err, "%s", path);
-    if (!*as && !S_ISDIR(status.st_mode))
+    if (!*as && status.kind != OS_FOLDER)
         return fail(err, ERR_WRONG_TYPE, "%s: not a directory", path);
 
-    struct level level = {.fd = AT_FDCWD, .host_path = xstrdup(""), .path = xstrdup("")};
+    struct level level = {
+        .folder = os_current_folder(), .host_path = xstrdup(""), .path = xstrdup("")};
     list_operand(options, path, as, &level.list);
     struct host_source *self = xcalloc(1, sizeof *self);
     self->source.ops = &ops;
     self->options = options;
     self->follow_operand = follow;
-    self->fd = -1;
     VEC_PUSH(&self->levels, level);
     *source = &self->source;
     return true;

@@ -1,11 +1,12 @@
 #include "core/host/uaem.h"
 
 #include "core/base/text.h"
+#include "core/os/os.h"
+#include "core/os/typed_date.h"
 
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
-#include <strings.h>
 
 enum {
     ESCAPE_LENGTH = 3,
@@ -24,10 +25,10 @@ static size_t device_stem(const char *name)
     static const char *const ports[] = {"COM", "LPT"};
     const size_t stem = strcspn(name, ".");
     for (size_t i = 0; i < COUNT_OF(devices); i++)
-        if (stem == 3 && strncasecmp(name, devices[i], 3) == 0)
+        if (stem == 3 && text_starts_caseless(name, devices[i]))
             return stem;
     for (size_t i = 0; i < COUNT_OF(ports); i++)
-        if (stem == 4 && strncasecmp(name, ports[i], 3) == 0 && isdigit((unsigned char)name[3]))
+        if (stem == 4 && text_starts_caseless(name, ports[i]) && isdigit((unsigned char)name[3]))
             return stem;
     return 0;
 }
@@ -101,7 +102,7 @@ char *uaem_format(const struct context *context, const struct attrs *attrs)
 {
     struct stamp time = attrs->present & ATTR_MTIME ? attrs->mtime : context->now;
     if (context->local_time)
-        time = stamp_to_wall_clock(time);
+        time = os_to_wall_clock(time);
     AUTO_FREE char *comment = escape(attrs->comment, true);
     return xasprintf("%s %s.%02u %s\n", protection_text(attrs->protection).text,
                      stamp_plain(time).text, time.nanos / HUNDREDTH, comment);

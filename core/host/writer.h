@@ -20,9 +20,9 @@ void writer_free(struct writer *writer);
 
 /* Room for the contents of one file, or NULL if the caller should write this one itself. */
 uint8_t *writer_room(struct writer *writer, uint64_t size);
-/* Takes over `fd`, to be given the `size` bytes in that room. `path` is only handed back. */
-void writer_submit(struct writer *writer, int fd, size_t size, const struct host_times *times,
-                   const char *path);
+/* Takes over `file`, to be given the `size` bytes in that room. `path` is only handed back. */
+void writer_submit(struct writer *writer, struct os_file *file, size_t size,
+                   const struct os_times *times, const char *path);
 void writer_wait(struct writer *writer);
 /* Hands over one failure, whose path the caller frees, or returns false. */
 bool writer_take_failure(struct writer *writer, struct unwritten *failure);

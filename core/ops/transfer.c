@@ -16,6 +16,18 @@
 
 static const char standard_input[] = "standard input";
 
+/* FORWARD */
+static bool is_open_image(const void *workspace, const struct os_status *file, bool written_only)
+{
+    const struct stat status = {.st_dev = file->file_system,
+                                .st_ino = file->number,
+                                .st_rdev = file->device_number,
+                                .st_mode = file->kind == OS_BLOCK_DEVICE ? S_IFBLK
+                                           : file->kind == OS_FOLDER     ? S_IFDIR
+                                                                         : S_IFREG};
+    return workspace_has_image(workspace, &status, written_only);
+}
+
 void copy_settings_free(struct copy_settings *settings)
 {
     string_list_free(&settings->excluded);
@@ -34,7 +46,7 @@ void transfer_start(struct workspace *workspace, const struct copy_settings *set
         .fit_names = settings->fit_names,
         .verbose = workspace->verbose,
         .missed = &workspace->missed,
-        .is_open_image = workspace_has_image,
+        .is_open_image = is_open_image,
         .session = workspace,
     };
     transfer->job.destination = "";
@@ -45,7 +57,7 @@ void transfer_start(struct workspace *workspace, const struct copy_settings *set
 void transfer_free(struct transfer *transfer)
 {
     for (size_t i = 0; i < transfer->descriptors.count; i++)
-        fd_close(&transfer->descriptors.items[i]);
+        os_release(&transfer->descriptors.items[i]);
     free(transfer->descriptors.items);
     free(transfer->job.origins.items);
     free(transfer->job.skipped.items);
@@ -79,23 +91,23 @@ void transfer_skip(struct transfer *transfer, const struct origin *origin)
 }
 
 static bool open_input(struct transfer *transfer, const char *path, struct origin *origin,
-                       struct stat *status, struct error *err)
+                       struct os_status *status, struct error *err)
 {
     const bool piped = strcmp(path, "-") == 0;
     origin->path = piped ? standard_input : path;
-    origin->fd = piped ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
-    if (origin->fd < 0)
+    origin->file = piped ? os_duplicate(os_standard_input()) : os_open(path, OS_READ);
+    if (!origin->file)
         return fail_errno(err, "%s", origin->path);
-    VEC_PUSH(&transfer->descriptors, origin->fd);
-    return fstat(origin->fd, status) == 0 || fail_errno(err, "%s", origin->path);
+    VEC_PUSH(&transfer->descriptors, origin->file);
+    return os_file_status(origin->file, status) || fail_errno(err, "%s", origin->path);
 }
 
 static bool spool_input(struct transfer *transfer, struct origin *origin, uint64_t most,
                         struct error *err)
 {
-    TRY(spool_fd(&transfer->workspace->context, origin->fd, origin->path, most, &origin->fd,
-                 &origin->size, err));
-    VEC_PUSH(&transfer->descriptors, origin->fd);
+    TRY(spool_file(&transfer->workspace->context, origin->file, origin->path, most, &origin->file,
+                   &origin->size, err));
+    VEC_PUSH(&transfer->descriptors, origin->file);
     return true;
 }
 
@@ -103,14 +115,14 @@ bool transfer_add_archive(struct transfer *transfer, const char *path, bool repe
                           struct error *err)
 {
     struct origin origin = {.kind = FROM_ARCHIVE, .as = ""};
-    struct stat status;
+    struct os_status status;
     TRY(open_input(transfer, path, &origin, &status, err));
-    if (S_ISDIR(status.st_mode))
+    if (status.kind == OS_FOLDER)
         return fail(err, ERR_WRONG_TYPE,
                     "%s: is a directory, not an archive; 'platter cp -r' copies it", path);
-    if (isatty(origin.fd))
+    if (os_is_terminal(origin.file))
         return fail(err, ERR_USAGE, "refusing to read an archive from a terminal");
-    if (repeatable && !S_ISREG(status.st_mode))
+    if (repeatable && status.kind != OS_FILE)
         TRY(spool_input(transfer, &origin, UINT64_MAX, err));
     transfer_add(transfer, &origin);
     return true;
@@ -119,12 +131,11 @@ bool transfer_add_archive(struct transfer *transfer, const char *path, bool repe
 bool transfer_add_stream(struct transfer *transfer, const char *path, const char *as, uint64_t most,
                          struct error *err)
 {
-    struct origin origin = {.kind = FROM_DESCRIPTOR, .as = as, .single_file = true};
-    struct stat status;
+    struct origin origin = {.kind = FROM_OPEN_FILE, .as = as, .single_file = true};
+    struct os_status status;
     TRY(open_input(transfer, path, &origin, &status, err));
-    if (S_ISREG(status.st_mode) && !host_size_is_doubtful(&status) &&
-        lseek(origin.fd, 0, SEEK_CUR) == 0)
-        origin.size = (uint64_t)status.st_size;
+    if (status.kind == OS_FILE && !host_size_is_doubtful(&status) && os_is_at_start(origin.file))
+        origin.size = status.size;
     else
         TRY(spool_input(transfer, &origin, most, err));
     transfer_add(transfer, &origin);

@@ -4,8 +4,7 @@
 #include "core/base/context.h"
 #include "core/base/map.h"
 #include "core/base/memory.h"
-
-#include <sys/stat.h>
+#include "core/os/os.h"
 
 enum overwrite { OVERWRITE_ALWAYS, OVERWRITE_NEVER, OVERWRITE_OLDER };
 
@@ -36,7 +35,7 @@ struct copy_options {
     const size_t *missed;        /* counts the command's NOTICE_MISSED; may be NULL */
 
     /* Whether a host file is an open image: never to be overwritten, nor copied into itself. */
-    bool (*is_open_image)(const void *session, const struct stat *file, bool written_only);
+    bool (*is_open_image)(const void *session, const struct os_status *file, bool written_only);
     const void *session;
 };
 

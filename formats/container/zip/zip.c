@@ -1,7 +1,6 @@
 #include "formats/container/zip/zip.h"
 
 #include "core/archive/archive.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/os/os.h"
 
@@ -34,7 +33,7 @@ static bool choose(const struct copy_options *options, struct os_file *file, str
                    struct error *err)
 {
     AUTO(source_release) struct source *source = NULL;
-    TRY(archive_source_open(options, forward_descriptor(file), place, &source, err));
+    TRY(archive_source_open(options, file, place, &source, err));
     for (;;) {
         const struct entry *entry = NULL;
         TRY(next_file(source, &entry, err));
@@ -83,7 +82,7 @@ static bool unpack_chosen(const struct context *context, struct os_file *file,
 
     AUTO(source_release) struct source *source = NULL;
     const struct entry *entry = NULL;
-    TRY(archive_source_open(&options, forward_descriptor(file), place, &source, err));
+    TRY(archive_source_open(&options, file, place, &source, err));
     for (uint64_t i = 0; i < choice.chosen; i++)
         TRY(next_file(source, &entry, err));
     if (!entry)
