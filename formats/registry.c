@@ -1,5 +1,8 @@
 #include "formats/registry.h"
 
+#include "formats/archive/foreign/foreign.h"
+#include "formats/archive/lha/lha.h"
+#include "formats/archive/libarchive/formats.h"
 #include "formats/container/anvil/anvil.h"
 #include "formats/container/compressed/compressed.h"
 #include "formats/container/foreign/foreign.h"
@@ -31,4 +34,17 @@ static const struct container *const containers[] = {
     &vhd_container,  &world_container, NULL,
 };
 
-const struct registry all_formats = {drivers, tables, containers, name_foreign_file_system};
+static const struct archive_format *const archives[] = {
+    &lha_archives,
+    &libarchive_archives,
+    &foreign_archives,
+    NULL,
+};
+
+const struct registry all_formats = {
+    .drivers = drivers,
+    .tables = tables,
+    .containers = containers,
+    .archives = archives,
+    .name_foreign = name_foreign_file_system,
+};

@@ -1,13 +1,15 @@
-/*
- * Compression is a layer of its own, below the archive's reader: that stops at the last entry, and
- * so would never get to the checksum.
- */
-#include "core/archive/stream.h"
+#include "core/archive/decompress.h"
 
 #include "core/base/memory.h"
 #include "core/image/zlib.h"
 
 static const char gzip_magic[] = "\x1F\x8B\x08";
+/* Of bzip2, xz, lzip, zstd, LZ4 and compress, which libarchive's filters take off. */
+static const char *const filter_magics[] = {
+    "BZh", "\3757zXZ", "LZIP", "\x28\xB5\x2F\xFD", "\x04\x22\x4D\x18", "\x1F\x9D",
+};
+/* Raw LZMA has no magic number, only a usual first byte. */
+static const char lzma_start[] = "]";
 
 /* What follows the compressed data is usually padding. */
 static bool weigh_rest(struct stream *stream, struct stream *below, uint64_t from,
@@ -154,16 +156,21 @@ static bool add_filter(struct stream **stream, struct error *err)
 /* A false alarm does no harm: libarchive looks closer, and passes other bytes through. */
 static bool needs_filter(const struct stream *stream)
 {
-    static const char *const magics[] = {
-        "BZh", "\3757zXZ", "]", "LZIP", "\x28\xB5\x2F\xFD", "\x04\x22\x4D\x18", "\x1F\x9D",
-    };
-    for (size_t i = 0; i < COUNT_OF(magics); i++)
-        if (stream_starts_with(stream, magics[i]))
+    for (size_t i = 0; i < COUNT_OF(filter_magics); i++)
+        if (stream_starts_with(stream, filter_magics[i]))
             return true;
-    return false;
+    return stream_starts_with(stream, lzma_start);
 }
 
-bool stream_decompress(struct stream **stream, struct error *err)
+bool decompress_knows(const struct surplus_sample *sample)
+{
+    for (size_t i = 0; i < COUNT_OF(filter_magics); i++)
+        if (has_magic(sample->bytes, sample->length, 0, filter_magics[i]))
+            return true;
+    return has_magic(sample->bytes, sample->length, 0, gzip_magic);
+}
+
+bool decompress_stream(struct stream **stream, struct error *err)
 {
     TRY(stream_peek(*stream, err));
     if (stream_starts_with(*stream, gzip_magic))

@@ -1,18 +1,11 @@
 sources += files(
-  'data_first.c',
   'decompress.c',
   'dereference.c',
-  'lha_header.c',
   'libarchive.c',
-  'metadata.c',
   'output.c',
   'sink.c',
   'source.c',
   'spool.c',
   'stream.c',
   'surplus.c',
-  'unpack_lha.c',
-  'unpack_libarchive.c',
-  'zip_end.c',
-  'zip_notes.c',
 )

@@ -1,8 +1,8 @@
 /* An archive as a source: chooses its unpacker, and makes its paths safe. */
 #include "core/archive/archive.h"
 
-#include "core/archive/lha_header.h"
-#include "core/archive/unpacker.h"
+#include "core/archive/decompress.h"
+#include "core/archive/format.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
 
@@ -204,15 +204,34 @@ static void close_source(struct source *source)
     free(self);
 }
 
-static const char *foreign_format(const struct stream *stream)
+/* NULL if no format claims it. */
+static const struct archive_format *find_claimant(const struct stream *stream)
 {
-    static const struct {
-        const char *magic, *name;
-    } formats[] = {{"LZX", "LZX"}, {"DMS!", "DMS"}, {"Rar!", "RAR"}};
-    for (size_t i = 0; i < COUNT_OF(formats); i++)
-        if (stream_starts_with(stream, formats[i].magic))
-            return formats[i].name;
+    for (const struct archive_format *const *each = stream->context->registry->archives; *each;
+         each++)
+        if ((*each)->claims && (*each)->claims(stream))
+            return *each;
     return NULL;
+}
+
+static const struct archive_format *choose_format(const struct stream *stream)
+{
+    const struct archive_format *format = find_claimant(stream);
+    for (const struct archive_format *const *each = stream->context->registry->archives;
+         !format && *each; each++)
+        if ((*each)->open && !(*each)->claims)
+            format = *each;
+    return format;
+}
+
+static const char *name_unsupported(const struct stream *stream)
+{
+    const char *name = NULL;
+    for (const struct archive_format *const *each = stream->context->registry->archives;
+         !name && *each; each++)
+        if ((*each)->name_unsupported)
+            name = (*each)->name_unsupported(stream);
+    return name;
 }
 
 /* Headers, and contents that do not compress, make an archive larger than what it holds. */
@@ -226,22 +245,22 @@ static bool start(struct archive_source *self, struct os_file *file, struct erro
 {
     TRY(stream_open(self->options->context, file, &self->stream, err));
     TRY(stream_peek(self->stream, err));
-    if (!lha_header_follows(self->stream))
-        TRY(stream_decompress(&self->stream, err));
+    if (!find_claimant(self->stream))
+        TRY(decompress_stream(&self->stream, err));
     if (self->stream->length == 0)
         return fail(err, ERR_UNSUPPORTED, "is empty, and so not an archive");
-    if (lha_header_follows(self->stream)) {
-        self->source.folds_case = true;
-        return unpacker_open_lha(self->stream, &self->unpacker, err);
-    }
-    /* These have their list of contents at the end. */
-    if (stream_starts_with(self->stream, "PK") || stream_starts_with(self->stream, "7z\xBC\xAF"))
+    const struct archive_format *format = choose_format(self->stream);
+    if (!format)
+        return fail(err, ERR_UNSUPPORTED, "not an archive");
+    self->source.folds_case = format->folds_case;
+    if (format->needs_to_seek && format->needs_to_seek(self->stream))
         TRY(stream_make_seekable(&self->stream, largest_that_fits(self->options), err));
-    const char *foreign = foreign_format(self->stream);
-    if (unpacker_open_libarchive(self->options, self->stream, self->name, &self->unpacker, err))
+    /* A magic number is only a hint: a tar archive begins with a file's name, which can be any. */
+    const char *unsupported = name_unsupported(self->stream);
+    if (format->open(self->options, self->stream, self->name, &self->unpacker, err))
         return true;
-    return foreign &&
-           fail(err, ERR_UNSUPPORTED, "%s archives are not supported; unpack it first", foreign);
+    return unsupported && fail(err, ERR_UNSUPPORTED,
+                               "%s archives are not supported; unpack it first", unsupported);
 }
 
 bool archive_source_open(const struct copy_options *options, struct os_file *file, const char *name,

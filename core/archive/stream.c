@@ -93,7 +93,7 @@ bool stream_read(struct stream *stream, void *buffer, uint64_t length, uint64_t 
 
 bool stream_starts_with(const struct stream *stream, const char *magic)
 {
-    return stream->length >= strlen(magic) && memcmp(stream->block, magic, strlen(magic)) == 0;
+    return has_magic(stream->block, stream->length, 0, magic);
 }
 
 bool stream_drain(struct stream *stream, struct surplus_sample *sample, struct error *err)
@@ -127,7 +127,8 @@ bool stream_drain_from(struct stream *stream, uint64_t position, enum surplus *f
     }
     stream->last_fed_length = 0;
     TRY(stream_drain(stream, &sample, err));
-    *found = GREATER(surplus_kind(&sample), missed_data ? SURPLUS_DATA : SURPLUS_NONE);
+    *found = GREATER(surplus_kind(stream->context->registry, &sample),
+                     missed_data ? SURPLUS_DATA : SURPLUS_NONE);
     return true;
 }
 

@@ -54,9 +54,6 @@ void stream_note_surplus(struct stream *stream, enum surplus found);
 bool stream_make_seekable(struct stream **stream, uint64_t most, struct error *err);
 void stream_seek(struct stream *stream, uint64_t position);
 
-/* Puts a decompressor on top, if the first bytes ask for one. */
-bool stream_decompress(struct stream **stream, struct error *err);
-
 /* Opens `archive` on the stream, and returns libarchive's status. */
 int stream_feed(struct stream *stream, const struct libarchive *lib, struct archive *archive);
 /* Says why a call on an archive that the stream feeds has failed. Always false. */

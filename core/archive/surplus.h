@@ -2,6 +2,12 @@
 #pragma once
 
 #include "core/base/bytes.h"
+#include "core/base/context.h"
+
+static inline bool has_magic(const uint8_t *bytes, size_t length, size_t at, const char *magic)
+{
+    return range_fits(at, strlen(magic), length) && memcmp(bytes + at, magic, strlen(magic)) == 0;
+}
 
 /* In rising order of what the user loses. */
 enum surplus { SURPLUS_NONE, SURPLUS_DATA, SURPLUS_ARCHIVE };
@@ -13,7 +19,4 @@ struct surplus_sample {
 };
 
 void surplus_add(struct surplus_sample *sample, const uint8_t *bytes, size_t length);
-enum surplus surplus_kind(const struct surplus_sample *sample);
-
-/* The size that a 7z or ISO 9660 archive states in its first bytes; 0 for any other. */
-uint64_t archive_stated_size(const uint8_t *head, size_t length);
+enum surplus surplus_kind(const struct registry *registry, const struct surplus_sample *sample);

@@ -1,8 +1,8 @@
-#include "core/archive/zip_notes.h"
+#include "formats/archive/libarchive/zip_notes.h"
 
-#include "core/archive/zip_end.h"
 #include "core/base/bytes.h"
 #include "core/base/text.h"
+#include "formats/archive/libarchive/zip_end.h"
 
 enum {
     RECORD_SYSTEM = 5,
@@ -29,7 +29,7 @@ static uint64_t key_of(const char *name, size_t length)
 static uint8_t *read_directory(const struct stream *stream, size_t *size)
 {
     struct zip_extent zip;
-    if (!zip_find_end(stream, &zip) || zip.directory_size > LARGEST_DIRECTORY)
+    if (!libarchive_find_zip_end(stream, &zip) || zip.directory_size > LARGEST_DIRECTORY)
         return NULL;
     *size = (size_t)zip.directory_size;
     uint8_t *bytes = xmalloc(*size);
@@ -48,7 +48,7 @@ static uint32_t protection_of(const uint8_t *record)
     return read_only == ((bits & PROTECT_NO_WRITE) != 0) ? bits : bits ^ PROTECT_DENYING;
 }
 
-void zip_notes_read(const struct stream *stream, struct zip_notes *notes)
+void libarchive_read_zip_notes(const struct stream *stream, struct zip_notes *notes)
 {
     size_t size = 0;
     AUTO_FREE uint8_t *directory = read_directory(stream, &size);
@@ -70,8 +70,8 @@ void zip_notes_read(const struct stream *stream, struct zip_notes *notes)
     }
 }
 
-bool zip_notes_apply(const struct zip_notes *notes, const char *name, struct attrs *attrs,
-                     struct error *err)
+bool libarchive_apply_zip_notes(const struct zip_notes *notes, const char *name,
+                                struct attrs *attrs, struct error *err)
 {
     uint64_t index = 0;
     if (!map_get(&notes->by_name, key_of(name, strlen(name)), &index))
@@ -85,7 +85,7 @@ bool zip_notes_apply(const struct zip_notes *notes, const char *name, struct att
     return text_copy(attrs->comment, sizeof attrs->comment, note->comment);
 }
 
-void zip_notes_free(struct zip_notes *notes)
+void libarchive_free_zip_notes(struct zip_notes *notes)
 {
     for (size_t i = 0; i < notes->notes.count; i++)
         free(notes->notes.items[i].comment);

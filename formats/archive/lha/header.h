@@ -20,8 +20,6 @@ struct lha_header {
 };
 
 bool lha_header_begins(const uint8_t *bytes, size_t length);
-/* After stream_peek. */
-bool lha_header_follows(const struct stream *stream);
 /* At the end of the archive, this drains the stream. */
 bool lha_header_read(struct stream *stream, struct lha_header *header, struct error *err);
 void lha_header_clear(struct lha_header *header);

@@ -1,5 +1,5 @@
 /* Holds the names of a file back until its contents arrive. */
-#include "core/archive/unpacker.h"
+#include "formats/archive/libarchive/formats.h"
 
 #include "core/base/map.h"
 #include "core/tree/entry_list.h"
@@ -142,7 +142,7 @@ static void close_unpacker(struct unpacker *unpacker)
     free(self);
 }
 
-struct unpacker *unpacker_with_data_first(struct unpacker *inner)
+struct unpacker *libarchive_with_data_first(struct unpacker *inner)
 {
     struct data_first *self = xmalloc(sizeof *self);
     *self = (struct data_first){{next, read_contents, verify, close_unpacker}, inner};

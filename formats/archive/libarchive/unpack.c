@@ -1,9 +1,9 @@
 /* Reads what libarchive knows, and notices the kinds of damage that it lets pass. */
-#include "core/archive/metadata.h"
-#include "core/archive/unpacker.h"
-#include "core/archive/zip_end.h"
-#include "core/archive/zip_notes.h"
 #include "core/base/bytes.h"
+#include "formats/archive/libarchive/formats.h"
+#include "formats/archive/libarchive/metadata.h"
+#include "formats/archive/libarchive/zip_end.h"
+#include "formats/archive/libarchive/zip_notes.h"
 
 enum { TAR_BLOCK = 512, HEADERS_ONLY_READ = 2048, UNSEEN = 0 };
 
@@ -68,7 +68,7 @@ static bool check_around_zip(struct stream *stream, struct error *err)
 {
     struct zip_extent zip;
     enum surplus found = SURPLUS_NONE;
-    if (!zip_find_end(stream, &zip))
+    if (!libarchive_find_zip_end(stream, &zip))
         return true;
     TRY(zip.first == 0 || stream_drain_from(stream, 0, &found, err));
     if (found == SURPLUS_ARCHIVE) /* anything else is a program that unpacks the zip */
@@ -137,8 +137,8 @@ static void take_header(struct library_unpacker *self, struct archive_entry *hea
         (self->format == ARCHIVE_FORMAT_ZIP || self->format == ARCHIVE_FORMAT_CPIO))
         miss(self, taken.path, "is a directory with the contents of a file, which were left out");
     struct error why;
-    if (!metadata_read(lib, header, &taken, &self->acl, &why) ||
-        !zip_notes_apply(&self->notes, taken.path, &taken.attrs, &why))
+    if (!libarchive_read_metadata(lib, header, &taken, &self->acl, &why) ||
+        !libarchive_apply_zip_notes(&self->notes, taken.path, &taken.attrs, &why))
         miss(self, taken.path, why.message);
     taken.identity = self->format == ARCHIVE_FORMAT_CPIO && lib->entry_nlink(header) > 1;
     *entry = taken;
@@ -150,7 +150,7 @@ static void note_format(struct library_unpacker *self)
     self->unpacker.checksummed =
         self->format == ARCHIVE_FORMAT_ZIP || self->format == ARCHIVE_FORMAT_7ZIP;
     if (self->format == ARCHIVE_FORMAT_ZIP)
-        zip_notes_read(self->stream, &self->notes);
+        libarchive_read_zip_notes(self->stream, &self->notes);
     if (self->options->hollow && !self->unpacker.checksummed && self->stream->seekable)
         self->stream->read_size = HEADERS_ONLY_READ;
 }
@@ -243,12 +243,12 @@ static void close_unpacker(struct unpacker *unpacker)
     struct library_unpacker *self = (struct library_unpacker *)unpacker;
     self->lib->read_free(self->archive);
     libarchive_release(&self->lib);
-    zip_notes_free(&self->notes);
+    libarchive_free_zip_notes(&self->notes);
     free(self->acl.items);
     free(self);
 }
 
-bool unpacker_open_libarchive(const struct copy_options *options, struct stream *stream,
+bool libarchive_open_unpacker(const struct copy_options *options, struct stream *stream,
                               const char *name, struct unpacker **unpacker, struct error *err)
 {
     struct libarchive *lib = NULL;
@@ -258,7 +258,7 @@ bool unpacker_open_libarchive(const struct copy_options *options, struct stream 
         {next, read_contents, verify, close_unpacker}, options, name, stream, lib, lib->read_new()};
     if (!self->archive)
         out_of_memory();
-    self->stated_size = archive_stated_size(stream->block, stream->length);
+    self->stated_size = libarchive_stated_size(stream->block, stream->length);
     lib->read_support_format_tar(self->archive);
     lib->read_support_format_cpio(self->archive);
     lib->read_support_format_iso9660(self->archive);
@@ -267,7 +267,7 @@ bool unpacker_open_libarchive(const struct copy_options *options, struct stream 
         lib->read_support_format_zip_seekable(self->archive);
     }
     if (stream_feed(stream, lib, self->archive) == ARCHIVE_OK) {
-        *unpacker = unpacker_with_data_first(&self->unpacker);
+        *unpacker = libarchive_with_data_first(&self->unpacker);
         return true;
     }
     if (stream->failure.code != ERR_NONE)

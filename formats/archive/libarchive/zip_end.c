@@ -1,4 +1,4 @@
-#include "core/archive/zip_end.h"
+#include "formats/archive/libarchive/zip_end.h"
 
 #include "core/base/memory.h"
 
@@ -25,7 +25,7 @@ static uint64_t start_of(uint64_t found_at, uint64_t stated_offset)
     return found_at - LESSER(stated_offset, found_at);
 }
 
-bool zip_find_end(const struct stream *stream, struct zip_extent *extent)
+bool libarchive_find_zip_end(const struct stream *stream, struct zip_extent *extent)
 {
     const size_t length = (size_t)LESSER(stream->size, LONGEST_TAIL);
     const uint64_t start = stream->size - length;

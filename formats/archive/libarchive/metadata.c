@@ -1,4 +1,4 @@
-#include "core/archive/metadata.h"
+#include "formats/archive/libarchive/metadata.h"
 
 #include "core/base/bytes.h"
 #include "core/base/text.h"
@@ -171,8 +171,8 @@ static struct stamp stamp_of(time_t seconds, long nanos)
     return (struct stamp){seconds, (uint32_t)nanos % NANOS_PER_SECOND};
 }
 
-bool metadata_read(const struct libarchive *lib, struct archive_entry *header, struct entry *entry,
-                   acl_list *acl, struct error *err)
+bool libarchive_read_metadata(const struct libarchive *lib, struct archive_entry *header,
+                              struct entry *entry, acl_list *acl, struct error *err)
 {
     struct attrs *attrs = &entry->attrs;
     entry->incidental = ATTR_MODE | ATTR_OWNER | ATTR_ATIME | ATTR_BIRTH;
@@ -203,8 +203,8 @@ static struct stamp clamped(const struct context *context, struct stamp stamp)
     return context->reproducible && stamp_compare(stamp, context->now) > 0 ? context->now : stamp;
 }
 
-void metadata_write_basic(const struct libarchive *lib, const struct context *context,
-                          const struct entry *entry, struct archive_entry *header)
+void libarchive_write_basic_metadata(const struct libarchive *lib, const struct context *context,
+                                     const struct entry *entry, struct archive_entry *header)
 {
     const struct attrs *attrs = &entry->attrs;
     const uint32_t mode = entry->type == ENTRY_SYMLINK
@@ -254,8 +254,8 @@ static void write_acl(const struct libarchive *lib, const acl_list *acl,
     }
 }
 
-void metadata_write_extended(const struct libarchive *lib, const struct context *context,
-                             const struct entry *entry, struct archive_entry *header)
+void libarchive_write_pax_metadata(const struct libarchive *lib, const struct context *context,
+                                   const struct entry *entry, struct archive_entry *header)
 {
     static const char *const encodings[] = {"", "encrypted", "compressed", "encrypted,compressed"};
     const struct attrs *attrs = &entry->attrs;

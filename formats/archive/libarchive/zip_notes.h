@@ -16,8 +16,8 @@ struct zip_notes {
 };
 
 /* Finds none in a file that is not a sound zip. The stream must be seekable, and is not moved. */
-void zip_notes_read(const struct stream *stream, struct zip_notes *notes);
+void libarchive_read_zip_notes(const struct stream *stream, struct zip_notes *notes);
 /* Fails if the comment is too long, having set the rest. */
-bool zip_notes_apply(const struct zip_notes *notes, const char *name, struct attrs *attrs,
-                     struct error *err);
-void zip_notes_free(struct zip_notes *notes);
+bool libarchive_apply_zip_notes(const struct zip_notes *notes, const char *name,
+                                struct attrs *attrs, struct error *err);
+void libarchive_free_zip_notes(struct zip_notes *notes);

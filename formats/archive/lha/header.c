@@ -1,4 +1,4 @@
-#include "core/archive/lha_header.h"
+#include "formats/archive/lha/header.h"
 
 #include "core/base/bytes.h"
 #include "core/base/calendar.h"
@@ -273,17 +273,6 @@ bool lha_header_begins(const uint8_t *bytes, size_t length)
     return length >= COMMON_LENGTH && is_header(bytes);
 }
 
-bool lha_header_follows(const struct stream *stream)
-{
-    /* A tar file starts with a name, which might be "my-lib-", but a name is padded with zeros. */
-    enum { TAR_MAGIC_AT = 257 };
-    static const char tar_magic[] = "ustar";
-    if (stream->length >= TAR_MAGIC_AT + sizeof tar_magic &&
-        memcmp(stream->block + TAR_MAGIC_AT, tar_magic, strlen(tar_magic)) == 0)
-        return false;
-    return lha_header_begins(stream->block, stream->length);
-}
-
 static bool parse_header(struct parse *parse, struct lha_header *header, struct error *err)
 {
     TRY(read_up_to(parse, COMMON_LENGTH, err));
@@ -317,7 +306,7 @@ static bool read_end(struct parse *parse, bool *end, struct error *err)
     struct surplus_sample sample = {0};
     surplus_add(&sample, parse->raw.items, parse->raw.count);
     TRY(stream_drain(parse->stream, &sample, err));
-    stream_note_surplus(parse->stream, surplus_kind(&sample));
+    stream_note_surplus(parse->stream, surplus_kind(parse->stream->context->registry, &sample));
     return true;
 }
 

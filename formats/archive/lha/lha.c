@@ -1,6 +1,7 @@
 /* Reads LHA archives with liblhasa's decoders; libarchive fails on many from the Amiga. */
-#include "core/archive/lha_header.h"
-#include "core/archive/unpacker.h"
+#include "formats/archive/lha/lha.h"
+
+#include "formats/archive/lha/header.h"
 
 #include <lhasa.h>
 
@@ -114,7 +115,8 @@ static void close_unpacker(struct unpacker *unpacker)
     free(self);
 }
 
-bool unpacker_open_lha(struct stream *stream, struct unpacker **unpacker, struct error *err)
+static bool open_unpacker(const struct copy_options *options, struct stream *stream,
+                          const char *name, struct unpacker **unpacker, struct error *err)
 {
     struct lha_unpacker self = {{next, read_contents, verify, close_unpacker, .checksummed = true},
                                 .stream = stream};
@@ -128,3 +130,34 @@ bool unpacker_open_lha(struct stream *stream, struct unpacker **unpacker, struct
     *unpacker = xmemdup(&self, sizeof self);
     return true;
 }
+
+static bool claims(const struct stream *stream)
+{
+    /* A tar file starts with a name, which might be "my-lib-", but a name is padded with zeros. */
+    enum { TAR_MAGIC_AT = 257 };
+    static const char tar_magic[] = "ustar";
+    if (stream->length >= TAR_MAGIC_AT + sizeof tar_magic &&
+        memcmp(stream->block + TAR_MAGIC_AT, tar_magic, strlen(tar_magic)) == 0)
+        return false;
+    return lha_header_begins(stream->block, stream->length);
+}
+
+/* An LHA header begins with two bytes that may have been taken for padding. */
+static bool begins_archive(const struct surplus_sample *sample)
+{
+    enum { MOST_SKIPPED = 2 };
+    uint8_t whole[MOST_SKIPPED + sizeof sample->bytes] = {0};
+    memcpy(whole + MOST_SKIPPED, sample->bytes, sample->length);
+    for (size_t skipped = 0; skipped <= MOST_SKIPPED; skipped++)
+        if (lha_header_begins(whole + MOST_SKIPPED - skipped, sample->length + skipped))
+            return true;
+    return false;
+}
+
+const struct archive_format lha_archives = {
+    .claims = claims,
+    .open = open_unpacker,
+    .folds_case = true,
+    .begins_archive = begins_archive,
+    .read_only_suffixes = (const char *const[]){".lha", ".lzh", NULL},
+};

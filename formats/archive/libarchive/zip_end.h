@@ -10,4 +10,4 @@ struct zip_extent {
 };
 
 /* The stream must be able to seek. False if there is no such record. */
-bool zip_find_end(const struct stream *stream, struct zip_extent *extent);
+bool libarchive_find_zip_end(const struct stream *stream, struct zip_extent *extent);
