@@ -53,7 +53,7 @@ static bool fill_from_gzip(struct stream *stream, struct error *err)
         if (self->between_members)
             self->zlib.inflate_reset(state);
         else if (status != Z_OK)
-            return fail(err, ERR_DAMAGED, "the archive is damaged or truncated (gzip: %s)",
+            return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged or truncated (gzip: %s)",
                         state->msg ? state->msg : "unexpected end of data");
     }
     stream->block = self->buffer;

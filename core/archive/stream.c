@@ -233,6 +233,6 @@ bool stream_blame(const struct stream *stream, const struct libarchive *lib,
     if (stream->failure.code != ERR_NONE)
         return fail(err, stream->failure.code, "%s", stream->failure.message);
     const char *message = libarchive_message(lib, archive);
-    return fail(err, ERR_DAMAGED, "the archive is damaged or truncated (%.*s)",
+    return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged or truncated (%.*s)",
                 (int)strcspn(message, "\n"), message);
 }

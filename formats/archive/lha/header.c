@@ -64,7 +64,7 @@ struct parse {
 
 static bool damaged(struct error *err)
 {
-    return fail(err, ERR_DAMAGED, "the archive is damaged: an LHA header is not valid");
+    return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged: an LHA header is not valid");
 }
 
 static bool read_up_to(struct parse *parse, size_t length, struct error *err)
@@ -79,7 +79,7 @@ static bool read_up_to(struct parse *parse, size_t length, struct error *err)
                     &got, err));
     parse->raw.count += (size_t)got;
     return parse->raw.count == length ||
-           fail(err, ERR_DAMAGED, "the archive is truncated within a header");
+           fail(err, ERR_DAMAGED_ARCHIVE, "the archive is truncated within a header");
 }
 
 static uint16_t crc16(const uint8_t *bytes, size_t length)
@@ -299,7 +299,7 @@ static bool read_end(struct parse *parse, bool *end, struct error *err)
     TRY(stream_read(parse->stream, parse->raw.items, COMMON_LENGTH, &got, err));
     parse->raw.count = (size_t)got;
     if (got == 0)
-        return fail(err, ERR_DAMAGED, "the archive is truncated: it has no end marker");
+        return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is truncated: it has no end marker");
     *end = parse->raw.items[0] == 0 && !lha_header_begins(parse->raw.items, parse->raw.count);
     if (!*end)
         return true;

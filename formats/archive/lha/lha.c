@@ -25,7 +25,7 @@ static bool take_packed(struct lha_unpacker *self, void *buffer, uint64_t length
     uint64_t got = 0;
     TRY(stream_read(self->stream, buffer, length, &got, err));
     self->packed_left -= got;
-    return got == length || fail(err, ERR_DAMAGED, "the archive is truncated");
+    return got == length || fail(err, ERR_DAMAGED_ARCHIVE, "the archive is truncated");
 }
 
 static size_t feed_decoder(void *buffer, size_t length, void *handle)
@@ -65,8 +65,8 @@ static bool next(struct unpacker *unpacker, struct entry *entry, struct error *e
     if (!header->path)
         return true;
     if (holds_more_than_stated(header))
-        return fail(err, ERR_DAMAGED, "%s: the archive is damaged: the file is longer than stated",
-                    header->path);
+        return fail(err, ERR_DAMAGED_ARCHIVE,
+                    "%s: the archive is damaged: the file is longer than stated", header->path);
     self->packed_left = header->packed_size;
     entry->path = header->path;
     entry->target = header->target;
@@ -97,14 +97,15 @@ static bool read_contents(struct unpacker *unpacker, void *buffer, size_t length
     const size_t got = self->decode(self->decoder, buffer, length);
     if (self->failure.code != ERR_NONE)
         return fail(err, self->failure.code, "%s", self->failure.message);
-    return got == length || fail(err, ERR_DAMAGED, "the archive is damaged: the file ends early");
+    return got == length ||
+           fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged: the file ends early");
 }
 
 static bool verify(struct unpacker *unpacker, struct error *err)
 {
     const struct lha_unpacker *self = (struct lha_unpacker *)unpacker;
     return !self->decoder || self->decoded_crc(self->decoder) == self->header.crc ||
-           fail(err, ERR_DAMAGED, "the archive is damaged: the file's CRC is wrong");
+           fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged: the file's CRC is wrong");
 }
 
 static void close_unpacker(struct unpacker *unpacker)

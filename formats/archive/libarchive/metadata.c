@@ -120,7 +120,8 @@ static bool read_xattrs(const struct libarchive *lib, struct archive_entry *head
         for (size_t i = 0; i < COUNT_OF(known); i++)
             if (strcmp(name, known[i].name) == 0 &&
                 !known[i].take((struct value){bytes, size, text}, entry))
-                sound = fail(err, ERR_DAMAGED, "cannot use the value '%.40s' of %s", text, name);
+                sound = fail(err, ERR_DAMAGED_ARCHIVE, "cannot use the value '%.40s' of %s", text,
+                             name);
     }
     return sound;
 }

@@ -49,7 +49,7 @@ static bool check_tar_end(struct library_unpacker *self, struct error *err)
     const uint64_t used = (uint64_t)self->lib->filter_bytes(self->archive, 0);
     const uint64_t marker = used - (uint64_t)self->lib->read_header_position(self->archive);
     if (marker < TAR_BLOCK)
-        return fail(err, ERR_DAMAGED, "the archive is truncated: it has no end marker");
+        return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is truncated: it has no end marker");
     enum surplus found = SURPLUS_NONE;
     TRY(stream_drain_from(stream, used, &found, err));
     if (found == SURPLUS_NONE)
@@ -57,7 +57,7 @@ static bool check_tar_end(struct library_unpacker *self, struct error *err)
     if (self->format == UNSEEN)
         return not_an_archive(err);
     if (marker == TAR_BLOCK)
-        return fail(err, ERR_DAMAGED, "the archive is damaged: a header has been zeroed");
+        return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged: a header has been zeroed");
     /* tar itself stops here too, and succeeds: a tape goes on with whatever it held before. */
     stream_note_surplus(stream, SURPLUS_DATA);
     return true;
@@ -175,7 +175,7 @@ static bool next(struct unpacker *unpacker, struct entry *entry, struct error *e
         if (self->lib->entry_is_encrypted(header))
             return fail(err, ERR_UNSUPPORTED, "the archive is encrypted; unpack it first");
         if (self->lib->entry_size(header) < 0)
-            return fail(err, ERR_DAMAGED, "the archive is damaged: a size is negative");
+            return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged: a size is negative");
         if (self->format == UNSEEN)
             note_format(self);
         take_header(self, header, entry);
@@ -199,7 +199,8 @@ static bool fetch(struct library_unpacker *self, struct error *err)
         self->block = block;
         self->offset = (uint64_t)offset;
         if (self->length > 0 && (offset < 0 || self->offset < self->position))
-            return fail(err, ERR_DAMAGED, "the archive is damaged: parts of the file overlap");
+            return fail(err, ERR_DAMAGED_ARCHIVE,
+                        "the archive is damaged: parts of the file overlap");
     }
     return true;
 }
@@ -211,7 +212,7 @@ static bool read_contents(struct unpacker *unpacker, void *buffer, size_t length
         TRY(fetch(self, err));
         size_t step = length;
         if (self->length == 0 && self->format != ARCHIVE_FORMAT_TAR)
-            return fail(err, ERR_DAMAGED, "the archive is damaged: the file ends early");
+            return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged: the file ends early");
         if (self->length == 0 || self->position < self->offset) { /* a hole in a sparse file */
             if (self->length > 0)
                 step = (size_t)LESSER(length, self->offset - self->position);
@@ -235,7 +236,7 @@ static bool verify(struct unpacker *unpacker, struct error *err)
     struct library_unpacker *self = (struct library_unpacker *)unpacker;
     TRY(fetch(self, err));
     return self->length == 0 ||
-           fail(err, ERR_DAMAGED, "the archive is damaged: the file is longer than stated");
+           fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged: the file is longer than stated");
 }
 
 static void close_unpacker(struct unpacker *unpacker)
