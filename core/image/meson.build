@@ -1,6 +1,7 @@
 sources += files(
   'automatic_undo.c',
   'cache.c',
+  'codec.c',
   'commit.c',
   'device.c',
   'device_recovery.c',

@@ -1,6 +1,6 @@
+#include "core/image/codec.h"
 #include "core/image/zlib.h"
 #include "core/os/os.h"
-#include "formats/container/compressed/codec.h"
 #include "formats/container/compressed/compressed.h"
 
 enum { MEMORY_LEVEL = 8, SYSTEM_UNIX = 3 };

@@ -1,5 +1,4 @@
 sources += files(
-  'codec.c',
   'gzip.c',
   'xz.c',
 )

@@ -1,6 +1,6 @@
 #include "core/base/units.h"
+#include "core/image/codec.h"
 #include "core/os/os.h"
-#include "formats/container/compressed/codec.h"
 #include "formats/container/compressed/compressed.h"
 
 #include <lzma.h>

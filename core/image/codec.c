@@ -1,4 +1,4 @@
-#include "formats/container/compressed/codec.h"
+#include "core/image/codec.h"
 
 #include "core/image/file.h"
 #include "core/os/os.h"

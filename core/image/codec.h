@@ -4,6 +4,7 @@
 #include "core/image/container.h"
 #include "core/os/os.h"
 
+/* What is left of the input and of the room for output. */
 struct flow {
     const uint8_t *in;
     uint8_t *out;
