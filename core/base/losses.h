@@ -1,6 +1,7 @@
 /*
- * Some containers have lost single bytes, and give zeros for them rather than fail the read. A
- * reader that must know watches its read, and the container notes the first loss that it meets.
+ * A container can lack single bytes, as a Minecraft world does where a player has mined a block. It
+ * gives zeros for them rather than fail the read. A reader that must know about this watches its
+ * read, and the container notes the first such loss that it meets.
  * The layers between the two know nothing of it, and bytes that an overlay holds are never lost.
  */
 #pragma once

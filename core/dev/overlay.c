@@ -18,13 +18,13 @@ struct overlay {
     struct bitset held;
     uint64_t held_end; /* no sector from here on is held */
 
-    struct bitset resident; /* the held sectors that are in memory */
-    struct map slot_of;     /* for each of those */
+    struct bitset in_memory; /* the held sectors that are in memory */
+    struct map slot_of;      /* for each of those */
     VEC(uint8_t *) slabs;
     size_t slots_used;
 
-    struct os_file
-        *scratch; /* has the other held sectors at their own offsets, so that it needs no index */
+    /* It has the other held sectors at their own offsets, so that it needs no index. */
+    struct os_file *scratch;
 };
 
 static uint8_t *slot_bytes(const struct overlay *self, uint64_t slot)
@@ -32,7 +32,7 @@ static uint8_t *slot_bytes(const struct overlay *self, uint64_t slot)
     return self->slabs.items[slot / SLAB_SECTORS] + slot % SLAB_SECTORS * SECTOR_SIZE;
 }
 
-static uint8_t *find_resident(const struct overlay *self, uint64_t sector)
+static uint8_t *find_in_memory(const struct overlay *self, uint64_t sector)
 {
     uint64_t slot = 0;
     return map_get(&self->slot_of, sector, &slot) ? slot_bytes(self, slot) : NULL;
@@ -58,7 +58,7 @@ static bool read_stretch(const struct overlay *self, uint64_t offset, uint8_t *o
 {
     const uint64_t sector = offset / SECTOR_SIZE;
     const bool held = bitset_has(&self->held, sector);
-    const uint8_t *bytes = held ? find_resident(self, sector) : NULL;
+    const uint8_t *bytes = held ? find_in_memory(self, sector) : NULL;
     if (bytes) {
         *length = LESSER(*length, (size_t)(SECTOR_SIZE - offset % SECTOR_SIZE));
         memcpy(out, bytes + offset % SECTOR_SIZE, *length);
@@ -67,7 +67,7 @@ static bool read_stretch(const struct overlay *self, uint64_t offset, uint8_t *o
     uint64_t end =
         bitset_find(&self->held, sector, divide_up(offset + *length, SECTOR_SIZE), !held);
     if (held)
-        end = bitset_find(&self->resident, sector, end, true);
+        end = bitset_find(&self->in_memory, sector, end, true);
     *length = (size_t)LESSER(*length, end * SECTOR_SIZE - offset);
     return held ? read_scratch(self, offset, out, *length, err)
                 : dev_read(self->parent, offset, out, *length, err);
@@ -84,9 +84,9 @@ static bool overlay_read(struct dev *dev, uint64_t offset, void *buffer, size_t 
     return true;
 }
 
-static void forget_resident(struct overlay *self)
+static void forget_in_memory(struct overlay *self)
 {
-    bitset_free(&self->resident);
+    bitset_free(&self->in_memory);
     map_free(&self->slot_of);
     self->slots_used = 0;
 }
@@ -109,12 +109,12 @@ static bool spill(struct overlay *self, struct error *err)
     if (!self->scratch)
         TRY(scratch_open(&self->scratch, err));
     AUTO_FREE uint8_t *batch = xmalloc(BATCH_SIZE);
-    for (struct span span = {0}; next_span(self, &self->resident, BATCH_SIZE, &span);) {
+    for (struct span span = {0}; next_span(self, &self->in_memory, BATCH_SIZE, &span);) {
         TRY(overlay_read(&self->dev, span.offset, batch, (size_t)span.length, err));
         if (!os_write_at(self->scratch, span.offset, batch, (size_t)span.length))
             return fail_scratch(err);
     }
-    forget_resident(self);
+    forget_in_memory(self);
     return true;
 }
 
@@ -125,8 +125,8 @@ static void mark_held(struct overlay *self, uint64_t first, uint64_t count)
 }
 
 /* Finds the sector a place in memory; with `load`, that gets its present contents. */
-static bool make_resident(struct overlay *self, uint64_t sector, bool load, uint8_t **bytes,
-                          struct error *err)
+static bool make_in_memory(struct overlay *self, uint64_t sector, bool load, uint8_t **bytes,
+                           struct error *err)
 {
     if (self->slots_used == MOST_IN_MEMORY)
         TRY(spill(self, err));
@@ -138,7 +138,7 @@ static bool make_resident(struct overlay *self, uint64_t sector, bool load, uint
         TRY(overlay_read(&self->dev, start, *bytes,
                          (size_t)LESSER(SECTOR_SIZE, self->dev.size - start), err));
     map_put(&self->slot_of, sector, self->slots_used++);
-    bitset_assign(&self->resident, sector, 1, true);
+    bitset_assign(&self->in_memory, sector, 1, true);
     mark_held(self, sector, 1);
     return true;
 }
@@ -149,10 +149,10 @@ static bool write_stretch(struct overlay *self, uint64_t offset, const uint8_t *
 {
     const uint64_t sector = offset / SECTOR_SIZE;
     const size_t skip = offset % SECTOR_SIZE;
-    uint8_t *bytes = find_resident(self, sector);
+    uint8_t *bytes = find_in_memory(self, sector);
     if (!bytes && self->scratch && skip == 0 && *length / SECTOR_SIZE >= LARGE_WRITE_SECTORS) {
         const uint64_t count =
-            bitset_find(&self->resident, sector, sector + *length / SECTOR_SIZE, true) - sector;
+            bitset_find(&self->in_memory, sector, sector + *length / SECTOR_SIZE, true) - sector;
         *length = (size_t)count * SECTOR_SIZE;
         if (!os_write_at(self->scratch, offset, in, *length))
             return fail_scratch(err);
@@ -161,7 +161,7 @@ static bool write_stretch(struct overlay *self, uint64_t offset, const uint8_t *
     }
     *length = LESSER(*length, SECTOR_SIZE - skip);
     if (!bytes)
-        TRY(make_resident(self, sector, *length < SECTOR_SIZE, &bytes, err));
+        TRY(make_in_memory(self, sector, *length < SECTOR_SIZE, &bytes, err));
     memcpy(bytes + skip, in, *length);
     return true;
 }
@@ -188,7 +188,7 @@ static uint64_t overlay_skip_hole(struct dev *dev, uint64_t offset)
 
 static void empty(struct overlay *self)
 {
-    forget_resident(self);
+    forget_in_memory(self);
     bitset_free(&self->held);
     self->held_end = 0;
     while (self->slabs.count > 0)

@@ -12,7 +12,7 @@ struct reader {
     /* Delivers exactly `length` bytes or fails. */
     bool (*read)(struct reader *reader, void *buffer, size_t length, struct error *err);
     void (*close)(struct reader *reader);
-    bool hollow; /* a trial run's stand-in: it gives zeros, and they need not be stored */
+    bool hollow; /* for a trial run: it gives zeros, which need not be stored */
 };
 
 static inline bool reader_read(struct reader *reader, void *buffer, size_t length,
@@ -38,8 +38,10 @@ bool reader_to_file(const struct context *context, struct reader *reader, uint64
 /* Takes a copy in a scratch file, for contents whose source is about to change. */
 bool reader_spool(const struct context *context, struct reader *reader, uint64_t size,
                   struct reader **copy, struct error *err);
-/* Copies a pipe, to its end, into a scratch file, and returns that rewound. Over `most` bytes is
- * ERR_NO_SPACE. */
+/*
+ * Copies a pipe, to its end, into a scratch file, and returns that rewound. More than `most` bytes
+ * is ERR_NO_SPACE.
+ */
 bool spool_file(const struct context *context, struct os_file *file, const char *name,
                 uint64_t most, struct os_file **copy, uint64_t *size, struct error *err);
 

@@ -14,8 +14,7 @@ struct write_queue;
 
 /* Borrows the file. */
 struct write_queue *write_queue_new(struct os_file *file);
-/* With `into_hole`, the pages that begin in the range are zeros, and those that stay so are
- * skipped. */
+/* `into_hole` says that the file has a hole there, so that pages of zeros need no write. */
 bool write_queue_put(struct write_queue *queue, uint64_t offset, const void *bytes, size_t length,
                      bool into_hole);
 /* Waits until this range can be read from the file. */

@@ -15,7 +15,7 @@ enum {
     READING_SLOTS = 64 * KIB / SECTOR_SIZE,
     WINDOW_SECTORS = 256 * KIB / SECTOR_SIZE,
     AHEAD_SECTORS = 128 * KIB / SECTOR_SIZE,
-    EARLY_AHEAD_SECTORS = 24 * KIB / SECTOR_SIZE, /* a short stream does not repay more memory */
+    EARLY_AHEAD_SECTORS = 24 * KIB / SECTOR_SIZE, /* a short streak is not worth more memory */
     SMALL_SECTORS = 4 * KIB / SECTOR_SIZE,        /* a transfer up to this is worth keeping */
     LARGE_SECTORS = 64 * KIB / SECTOR_SIZE,       /* one from this on gains nothing from a copy */
     READS_BEFORE_AHEAD = 3,
@@ -33,11 +33,13 @@ struct cache {
     struct bitset slotted, dirty;
     size_t oldest;
 
+    /* A stream is a series of writes that follow each other; any other small write is a stray. */
     uint8_t *window;
     uint64_t window_first;
     bool filled[WINDOW_SECTORS];
     uint64_t stream_end, stray_end; /* of the last write of either kind */
 
+    /* A streak is a series of reads that follow each other. */
     uint8_t *ahead;
     uint64_t ahead_first, ahead_count;
     uint64_t streak_first, streak_end, streak_reads;

@@ -1,6 +1,6 @@
 /*
  * A layer that turns many small transfers into few large ones. It writes no sector but those that
- * were written to it, so merging never touches bytes that the transaction has not vouched for.
+ * were written to it, so merging never touches bytes that the journal does not protect.
  */
 #pragma once
 

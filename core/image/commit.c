@@ -10,8 +10,7 @@
  */
 enum { TOUCH_EVERY_SECONDS = 5, MOST_LAG_SECONDS = 60 };
 
-/* The file, while a journal covers it. Its writes keep the journal's date fresh, and the mark in
- * place. */
+/* The file, while a journal covers it. Writes touch the journal, and keep the mark in place. */
 struct covered {
     struct dev dev;
     const struct locked_file *file;
@@ -135,7 +134,7 @@ bool commit_in_place(const struct locked_file *file, struct dev *changes,
     const struct context *context = file->context;
     const struct journal_plan plan = {JOURNAL_FOR_COMMIT, file->status.number, file->dev, changes,
                                       consulted};
-    /* The journal vouches for what it finds in the file, so that must last first. */
+    /* The journal keeps checksums of what it finds in the file, so that must be on disk first. */
     TRY(sync_contents(context, file->host, err));
 
     struct mark chosen = {file->start};

@@ -43,11 +43,11 @@ static bool judge_by_name(struct search *self, struct candidate *journal, struct
     if (journal->size != 0 && journal->size != self->device->size)
         return true;
     TRY(candidate_examine(self, journal, &findings, err));
-    const bool is_sound = findings.state == JOURNAL_WHOLE || findings.state == JOURNAL_CUT_SHORT;
-    const bool is_whole_or_other = findings.state == JOURNAL_WHOLE
-                                       ? !is_half_changed(journal->path, &findings)
-                                       : findings.all_old;
-    if (!is_sound || !is_whole_or_other)
+    const bool is_readable = findings.state == JOURNAL_WHOLE || findings.state == JOURNAL_CUT_SHORT;
+    const bool needs_no_roll_back = findings.state == JOURNAL_WHOLE
+                                        ? !is_half_changed(journal->path, &findings)
+                                        : findings.all_old;
+    if (!is_readable || !needs_no_roll_back)
         return self->discard
                    ? journal_rename_aside(self->file->context, journal->path, err)
                    : commit_accept(self->file, journal->path, journal->file, &findings, err);

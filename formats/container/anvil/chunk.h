@@ -52,8 +52,7 @@ struct dimension {
     const char *biome;
 };
 
-/* Appends the NBT of a chunk of air. The game upgrades it if the dimension is newer than we know.
- */
+/* Appends the NBT of a chunk of air, which the game upgrades if it is newer than we know. */
 void chunk_create(const struct dimension *dimension, int32_t x, int32_t z, byte_list *out);
 /* ERR_UNSUPPORTED for a chunk so new that we cannot know what the game expects in it. */
 bool chunk_check_writable(const struct chunk *chunk, struct error *err);

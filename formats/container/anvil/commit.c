@@ -232,7 +232,7 @@ bool world_commit(struct store *store, struct dev *changes, struct error *err)
     TRY(creating ? store_add_site(self, changes, err) : check_anchors_stay(self, changes, err));
     TRY(build(self, changes, err));
     if (!world->context->dry_run) {
-        /* After a crash, no hint may vouch for a world that has one volume more. */
+        /* After a crash, no hint may claim to be complete while it lacks the new volume. */
         if (creating)
             hint_write(world, &earlier, false);
         TRY(swap_commit(&world->swap, err));

@@ -35,7 +35,10 @@ static bool read_trial(struct dev *dev, uint64_t offset, void *buffer, size_t le
     return true;
 }
 
-/* The driver keeps a size that nothing speaks against, so with 0 it gives 0 unless it finds one. */
+/*
+ * The size in clusters that the driver arrives at when the anchor claims this one. It keeps a size
+ * that nothing speaks against, so for a claim of 0 it gives 0 unless it finds a volume.
+ */
 static uint32_t ask_driver(struct trial *self, uint32_t claimed)
 {
     const struct context muted = context_muted(self->world->context);
@@ -68,22 +71,22 @@ bool world_finds_root(struct world *world, const struct site *site)
     return ask_driver(trial, 0) > 0;
 }
 
-static uint32_t weigh(struct trial *trial, uint32_t built, uint32_t remembered)
+static uint32_t choose_size(struct trial *trial, uint32_t in_anchor, uint32_t in_hint)
 {
-    if (remembered == 0 || built == remembered)
-        return ask_driver(trial, built);
+    if (in_hint == 0 || in_anchor == in_hint)
+        return ask_driver(trial, in_anchor);
     if (ask_driver(trial, 0) == 0)
-        return remembered;
-    const uint32_t from_hint = ask_driver(trial, remembered);
-    if (built == 0 || ask_driver(trial, built) != built)
+        return in_hint;
+    const uint32_t from_hint = ask_driver(trial, in_hint);
+    if (in_anchor == 0 || ask_driver(trial, in_anchor) != in_anchor)
         return from_hint;
     /* Where both fit, the smaller takes the FAT's free end for empty slots. */
-    return from_hint == remembered ? GREATER(built, remembered) : built;
+    return from_hint == in_hint ? GREATER(in_anchor, in_hint) : in_anchor;
 }
 
-void world_measure_site(struct world *world, struct site *site, uint32_t remembered)
+void world_measure_site(struct world *world, struct site *site, uint32_t in_hint)
 {
     AUTO_FREE struct trial *trial = trial_of(world, site);
-    const uint32_t clusters = weigh(trial, site->clusters, remembered);
+    const uint32_t clusters = choose_size(trial, site->clusters, in_hint);
     site_resize(site, GREATER(clusters, 1));
 }

@@ -22,6 +22,5 @@ bool parse_numbers(const char *text, size_t count, int64_t *numbers);
 
 /* Sorted. A folder that does not exist is empty. */
 bool list_folder(const char *path, string_list *names, struct error *err);
-/* For reading. `file` is NULL if there is no such file, and anything but a regular one is refused.
- */
+/* For reading. `file` is NULL if there is none. Anything but a regular file is refused. */
 bool open_world_file(const char *path, struct os_file **file, uint64_t *size, struct error *err);

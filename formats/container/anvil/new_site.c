@@ -55,9 +55,9 @@ static bool check_no_remains(const struct world_store *self, const struct site *
     return true;
 }
 
-/* Whoever repeats with --force a command that had found a free place means that volume, not 0,0. */
-static bool check_force_is_plain(struct world_store *self, const struct site *site,
-                                 struct error *err)
+/* A user who repeats mkfs with --force means the volume that it made before, not chunk 0,0. */
+static bool check_force_is_unambiguous(struct world_store *self, const struct site *site,
+                                       struct error *err)
 {
     struct position first;
     if (self->sites.count == 0 || site_beginning_at(&self->sites, site->first))
@@ -95,7 +95,7 @@ bool store_add_site(struct world_store *self, struct dev *changes, struct error 
     site.floor = self->world.dimension.floor;
     TRY(check_room(&self->world, &site, err));
     if (self->place_is_open && same_position(site.first, (struct position){0, 0}))
-        TRY(self->request.force ? check_force_is_plain(self, &site, err)
+        TRY(self->request.force ? check_force_is_unambiguous(self, &site, err)
                                 : move_if_taken(self, &site, changes, err));
     TRY(self->request.force || check_no_remains(self, &site, err));
     TRY(make_way(self, &site, err));

@@ -14,7 +14,7 @@ struct search {
 };
 
 /* A chunk that cannot be read holds no volume that we could use. */
-static bool pass_over(struct search *search, const struct error *err)
+static bool can_skip_chunk(struct search *search, const struct error *err)
 {
     if (err->code == ERR_UNSUPPORTED && search->obstacle.code == ERR_NONE)
         search->obstacle = *err;
@@ -52,14 +52,14 @@ static bool search_chunk(struct search *search, struct position chunk, struct er
     struct world *world = search->world;
     const struct site *remembered = site_beginning_at(&search->hint.sites, chunk);
     if (!world_load(world, chunk, err) || !world_learn_dimension(world, err))
-        return pass_over(search, err);
+        return can_skip_chunk(search, err);
     if (!memmem(world->nbt.items, world->nbt.count, "_wool", strlen("_wool")))
         return true;
     const int32_t highest = highest_start(&world->dimension);
     const struct layers layers = {world->dimension.floor, (uint32_t)highest + 1, search->kinds};
     if (!chunk_read(&world->chunk, &layers, err)) {
         fail_in_chunk(err, chunk);
-        return pass_over(search, err);
+        return can_skip_chunk(search, err);
     }
     for (int32_t height = 0; height <= highest; height++) {
         struct site site = site_in(world, chunk, height);
@@ -89,7 +89,7 @@ static bool look_for_traces(struct search *search, struct site *site, struct err
             site->vanished = count_wool(search->kinds, CLUSTER_BLOCKS) < LEAST_WOOL;
             continue;
         }
-        TRY(pass_over(search, err));
+        TRY(can_skip_chunk(search, err));
         site->vanished = cluster > 0 || err->code == ERR_NOT_FOUND;
     }
     return true;
@@ -99,7 +99,7 @@ static bool search_region(struct search *search, struct position position, struc
 {
     const struct region *region = NULL;
     if (!world_region(search->world, position, &region, err))
-        return pass_over(search, err);
+        return can_skip_chunk(search, err);
     for (size_t slot = 0; slot < REGION_CHUNKS; slot++) {
         const struct position chunk = chunk_in(position, slot);
         if (world_has_chunk(search->world, chunk) && !site_beginning_at(search->sites, chunk))
@@ -153,7 +153,7 @@ static void drop_nested(site_list *sites)
     sites->count = kept;
 }
 
-static bool recall_damaged(struct search *search, struct error *err)
+static bool add_damaged_from_hint(struct search *search, struct error *err)
 {
     for (size_t i = 0; i < search->hint.sites.count; i++) {
         struct site site = search->hint.sites.items[i];
@@ -202,7 +202,7 @@ static bool find_sites(struct search *search, bool creating, struct error *err)
     /* A copied hint can be younger than files that it knows nothing of, so mkfs never trusts it. */
     if (creating || count_confirmed(hint, search->sites) < hint->sites.count)
         hint->since = (struct stamp){INT64_MIN};
-    TRY(search_changed_regions(search, &searched, err) && recall_damaged(search, err));
+    TRY(search_changed_regions(search, &searched, err) && add_damaged_from_hint(search, err));
     sort_sites(search->sites);
     drop_nested(search->sites);
     add_damaged(search);

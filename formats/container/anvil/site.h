@@ -1,4 +1,7 @@
-/* Where a volume stands in a world, and so where each of its bytes does. */
+/*
+ * A site is where a volume stands in a world, and so where each of its bytes does. A volume is
+ * built of wool, whose 16 colours give four bits to a block, and each cluster fills one chunk.
+ */
 #pragma once
 
 #include "formats/container/anvil/chunk.h"
@@ -9,7 +12,7 @@ enum {
     CLUSTER_BYTES = CLUSTER_BLOCKS / 2,
     HIGHEST_START = 127,
     WORLD_BORDER = 30 * 1000 * 1000 / CHUNK_SIDE, /* in chunks from the middle */
-    /* The format region, with which a volume begins and names its own place. */
+    /* The anchor is the start of a volume (MCFS's "format region"), which names its own place. */
     ANCHOR_BYTES = 16,
     ANCHOR_BLOCKS = 2 * ANCHOR_BYTES,
 };
@@ -29,7 +32,7 @@ struct site {
     int32_t height, floor;
     uint32_t clusters;
     uint8_t anchor[ANCHOR_BYTES];
-    bool vanished;   /* only the hint tells of it */
+    bool vanished;   /* no wool of it is left, and only the hint file lists it */
     uint64_t offset; /* on the container's device */
 };
 

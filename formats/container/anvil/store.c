@@ -139,7 +139,7 @@ static bool read_unbuilt(struct dev *dev, uint64_t offset, void *buffer, size_t 
     return true;
 }
 
-static void leave_to_store(struct dev *dev)
+static void close_with_store(struct dev *dev)
 {
 }
 
@@ -173,8 +173,8 @@ static bool open_folder(const struct context *context, const struct image_reques
                         struct store **store, struct error *err)
 {
     static const struct store_ops ops = {world_commit, is_file, close_store};
-    static const struct dev_ops volumes = {.read = read_volumes, .close = leave_to_store};
-    static const struct dev_ops unbuilt = {.read = read_unbuilt, .close = leave_to_store};
+    static const struct dev_ops volumes = {.read = read_volumes, .close = close_with_store};
+    static const struct dev_ops unbuilt = {.read = read_unbuilt, .close = close_with_store};
     const bool creating = request->access == IMAGE_CREATE;
     struct world_store *self = xcalloc(1, sizeof *self);
     self->store = (struct store){.ops = &ops,

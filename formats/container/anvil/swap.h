@@ -1,6 +1,6 @@
 /*
- * Replacing several files of a region folder, all or none. The new files and the journal that
- * takes them back wait in a folder of their own; platter-world(5) describes it.
+ * A swap replaces several files of a region folder, all or none. The new files, and the journal
+ * that takes them back, wait in a folder of their own; platter-world(5) describes it.
  */
 #pragma once
 
@@ -21,7 +21,7 @@ struct replacement {
     /* In a journal that was left over. */
     enum { FILE_AS_BEFORE, FILE_REPLACED, FILE_RESAVED /* by the game, since */ } state;
     bool waiting;        /* the new file is not in its place */
-    bool region_resaved; /* this or another file of its region is, so that none can go back whole */
+    bool region_resaved; /* the game has saved a file of its region, so none goes back whole */
 };
 
 struct swap {
