@@ -4,6 +4,7 @@
 #include "core/base/units.h"
 #include "core/ops/attributes.h"
 #include "core/ops/mode.h"
+#include "core/os/typed_date.h"
 
 #include <string.h>
 

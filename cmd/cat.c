@@ -3,14 +3,10 @@
 #include "cmd/cli/command.h"
 #include "core/fs/path.h"
 
-#include <unistd.h>
-
 bool print_file(struct session *session, const struct volume_path *at, const char *path, void *data,
                 struct error *err)
 {
-    struct stat output;
-    if (fstat(STDOUT_FILENO, &output) == 0 &&
-        workspace_has_image(&session->workspace, &output, false))
+    if (session_output_is_image(session))
         return fail(err, ERR_REFUSED, "standard output is the image %s itself", at->image->path);
     AUTO_FREE struct trail trail = {0};
     AUTO(reader_release) struct reader *contents = NULL;
@@ -18,8 +14,8 @@ bool print_file(struct session *session, const struct volume_path *at, const cha
     const struct node *file = trail_node(&trail);
     if (!volume_read(at->volume, file, path, &contents, err) ||
         (!session->workspace.context.dry_run &&
-         !reader_to_fd(&session->workspace.context, contents, file->size, STDOUT_FILENO,
-                       "standard output", err)))
+         !reader_to_file(&session->workspace.context, contents, file->size, os_standard_output(),
+                         "standard output", err)))
         return fail_at(err, "%s%s", at->volume->place, path);
     return true;
 }

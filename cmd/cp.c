@@ -33,17 +33,17 @@ static bool suggest_location(const struct args *args, struct error *err)
 {
     const char *first = args->operands.items[0];
     const char *last = VEC_LAST(&args->operands);
-    struct stat status;
+    struct os_status status;
     if (args_flag(args, "image"))
         return fail(err, ERR_USAGE, "no operand is in the image; did you mean '::%s'?",
-                    strcmp(first, "-") == 0 || lstat(first, &status) == 0 ? last : first);
+                    strcmp(first, "-") == 0 || os_link_status(first, &status) ? last : first);
     for (size_t i = 0; i < args->operands.count; i++) {
         AUTO_FREE char *meant = location_meant_by(args->operands.items[i]);
         if (meant)
             return fail(err, ERR_USAGE, "no operand is in an image; did you mean '%s'?", meant);
     }
     const bool outwards =
-        strcmp(last, "-") == 0 || (stat(last, &status) == 0 && S_ISDIR(status.st_mode));
+        strcmp(last, "-") == 0 || (os_path_status(last, &status) && status.kind == OS_FOLDER);
     return fail(err, ERR_USAGE, "no operand is in an image; did you mean '%s::'?",
                 outwards ? first : last);
 }

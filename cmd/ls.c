@@ -8,8 +8,6 @@
 #include "core/fs/pattern.h"
 #include "core/fs/walk.h"
 
-#include <unistd.h>
-
 enum { LEAST_SIZE_WIDTH = 6 };
 
 /* Directories come after files, which would otherwise seem to be in the one listed before them. */
@@ -57,7 +55,7 @@ static void show_in_columns(const struct lister *self, const struct dir_list *li
     size_t width = 1;
     for (size_t i = 0; i < count; i++)
         width = GREATER(width, utf8_count(dir_list_name(list, i)) + GAP);
-    const size_t columns = GREATER((size_t)terminal_width(STDOUT_FILENO) / width, 1);
+    const size_t columns = GREATER((size_t)terminal_width(os_standard_output()) / width, 1);
     const size_t rows = (count + columns - 1) / columns;
     for (size_t row = 0; row < rows; row++) {
         for (size_t i = row; i < count; i += rows) {
@@ -113,7 +111,7 @@ static bool list_directory(struct lister *self, struct volume *volume, uint64_t 
         struct node node;
         dir_list_get(&list, i, &node);
         AUTO_FREE char *child = path_join(path, node.name);
-        if (node.type == NODE_DIR && !node.hard_link)
+        if (node_is_real_directory(&node))
             TRY(list_directory(self, volume, node.id, child, true, depth + 1, err));
     }
     return true;
@@ -183,7 +181,7 @@ static bool run(struct session *session, struct error *err)
         .coloured = colour_wanted(),
     };
     lister.columns = !lister.long_form && !lister.json && !args_flag(args, "one-column") &&
-                     isatty(STDOUT_FILENO);
+                     os_is_terminal(os_standard_output());
     pipeline_hold_output();
     const bool done = session_default_to_image(session, "an image, or a place in one", err) &&
                       read_matches_then(session, list_match, list_waiting, &lister, err);

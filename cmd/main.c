@@ -95,7 +95,7 @@ static int run_command(const struct command *command, const char *called_type, i
     }
     session_end(&session);
     if (!done) /* a signal that came too late to stop the commit must not report a failure */
-        process_die_if_interrupted();
+        os_die_if_interrupted();
     return session.status;
 }
 
@@ -125,7 +125,7 @@ static int run_without_command(int argc, char **argv)
 int main(int argc, char **argv)
 {
     static const char prefix[] = "platter-";
-    if (argc < 1 || !process_fill_standard_descriptors())
+    if (argc < 1 || !os_fill_standard_files())
         return STATUS_FAILURE;
     const char *called = path_name(argv[0]);
     const char *dot = strchr(called, '.');

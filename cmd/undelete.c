@@ -6,7 +6,6 @@
 #include "core/copy/deleted_source.h"
 
 #include <string.h>
-#include <unistd.h>
 
 static void list(const struct session *session, const struct deleted_files *found)
 {
@@ -31,10 +30,8 @@ static void list(const struct session *session, const struct deleted_files *foun
 static bool print_contents(struct session *session, const struct deleted_files *found,
                            struct error *err)
 {
-    struct stat output;
     const struct context *context = &session->workspace.context;
-    if (fstat(STDOUT_FILENO, &output) == 0 &&
-        workspace_has_image(&session->workspace, &output, false))
+    if (session_output_is_image(session))
         return fail(err, ERR_REFUSED, "standard output is the image itself");
     for (size_t i = 0; i < found->chosen.count; i++) {
         const struct lost_file *file = &found->chosen.items[i];
@@ -42,8 +39,8 @@ static bool print_contents(struct session *session, const struct deleted_files *
         if (!deleted_open(found->at.volume, file, &data, err))
             TRY(workspace_skip(&session->workspace, err));
         else if (!context->dry_run)
-            TRY(reader_to_fd(context, data, file->node.size, STDOUT_FILENO, "standard output",
-                             err));
+            TRY(reader_to_file(context, data, file->node.size, os_standard_output(),
+                               "standard output", err));
     }
     return true;
 }

@@ -126,7 +126,9 @@ bool args_parse(const option_list *specs, int argc, char **argv, struct args *ar
     /* "-" keeps operands in place whatever POSIXLY_CORRECT says; ":" leaves the messages to us. */
     AUTO_FREE char *letters = xcalloc(2 * specs->count + sizeof "-:", 1);
     AUTO_FREE struct option *longs = xcalloc(specs->count + 1, sizeof *longs);
-    char *end = stpcpy(letters, "-:");
+    char *end = letters;
+    *end++ = '-';
+    *end++ = ':';
     for (size_t i = 0; i < specs->count; i++) {
         const struct option_spec *spec = specs->items[i];
         longs[i] = (struct option){spec->name, spec->value != NULL, NULL, FIRST_LONG_CODE + (int)i};

@@ -57,12 +57,14 @@ static void offer_options(const option_list *specs, const char *word)
     }
 }
 
+/* `choices` are separated by '|'. */
 static void offer_choices(const char *typed, const char *choices)
 {
-    AUTO_FREE char *list = xstrdup(choices);
-    char *rest = NULL;
-    for (char *each = strtok_r(list, "|", &rest); each; each = strtok_r(NULL, "|", &rest))
-        offer(typed, each, "", NULL);
+    for (const char *at = choices; *at; at += strspn(at, "|")) {
+        AUTO_FREE char *choice = xstrndup(at, strcspn(at, "|"));
+        offer(typed, choice, "", NULL);
+        at += strlen(choice);
+    }
 }
 
 static void offer_types(const char *typed)
@@ -120,7 +122,7 @@ static bool offer_entries(const struct volume_path *at, const char *typed, struc
 /* The shell has not expanded the word yet. */
 static char *with_home(const char *text)
 {
-    const char *home = getenv("HOME");
+    const char *home = os_environment("HOME");
     return home && strncmp(text, "~/", 2) == 0 ? path_join(home, text + 2) : xstrdup(text);
 }
 
@@ -128,12 +130,12 @@ static char *with_home(const char *text)
 static bool open_disk(struct session *session, struct location *location, const struct disk **disk,
                       struct open_image **image, struct error *err)
 {
-    struct stat status;
+    struct os_status status;
     AUTO_FREE char *typed = location->image;
     location->image = with_home(typed);
-    setenv("PLATTER_LOCK_TIMEOUT", "0", true);
-    return stat(location->image, &status) == 0 && !S_ISFIFO(status.st_mode) &&
-           !S_ISCHR(status.st_mode) &&
+    os_set_environment("PLATTER_LOCK_TIMEOUT", "0");
+    return os_path_status(location->image, &status) && status.kind != OS_PIPE &&
+           status.kind != OS_CHARACTER_DEVICE &&
            workspace_open_disk(&session->workspace, location, IMAGE_READ, image, disk, err);
 }
 

@@ -20,9 +20,9 @@ static bool names_an_image(const struct session *session, const char *value)
 {
     AUTO(location_free) struct location location = {0};
     struct error why;
-    struct stat file;
+    struct os_status file;
     if (is_location(value) || !location_parse(value, NULL, BARE_IS_IMAGE, &location, &why) ||
-        stat(location.image, &file) != 0 || S_ISFIFO(file.st_mode))
+        !os_path_status(location.image, &file) || file.kind == OS_PIPE)
         return false;
     if (workspace_has_image(&session->workspace, &file, false))
         return true;

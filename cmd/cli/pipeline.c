@@ -1,18 +1,15 @@
 #include "cmd/cli/pipeline.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/dev/reader.h"
 #include "core/image/lock.h"
 
-#include <poll.h>
 #include <stdio.h>
-#include <unistd.h>
 
-static bool is_pipe(int fd)
+static bool is_pipe(struct os_file *file)
 {
-    struct stat status;
-    return fstat(fd, &status) == 0 && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode));
+    struct os_status status;
+    return os_file_status(file, &status) && (status.kind == OS_PIPE || status.kind == OS_SOCKET);
 }
 
 static bool reads_standard_input(const struct args *args)
@@ -27,22 +24,23 @@ static bool reads_standard_input(const struct args *args)
 bool pipeline_take_input(const struct context *context, const struct args *args, const char *image,
                          struct error *err)
 {
-    if (!reads_standard_input(args) || !is_pipe(STDIN_FILENO))
+    if (!reads_standard_input(args) || !is_pipe(os_standard_input()))
         return true;
-    /* By its first byte, a reader of the image has its lock. Only a signal ends this early. */
-    (void)poll(&(struct pollfd){STDIN_FILENO, POLLIN}, 1, -1);
+    /* If what feeds us reads the image, it has taken the lock by the time that its first byte
+     * comes. */
+    os_wait_for_input(os_standard_input());
     TRY(progress(context, 0, err));
     if (!lock_is_held(image))
         return true;
-    AUTO(fd_close) int copy = -1;
+    AUTO(os_release) struct os_file *copy = NULL;
     uint64_t size = 0;
-    TRY(spool_fd(context, STDIN_FILENO, "standard input", UINT64_MAX, &copy, &size, err));
-    return dup2(copy, STDIN_FILENO) >= 0 || fail_errno(err, "standard input");
+    TRY(spool_file(context, os_standard_input(), "standard input", UINT64_MAX, &copy, &size, err));
+    return os_replace_standard_input(copy) || fail_errno(err, "standard input");
 }
 
 void pipeline_hold_output(void)
 {
     const size_t size = 16 * MIB; /* only the pages that get used cost anything */
-    if (is_pipe(STDOUT_FILENO))
+    if (is_pipe(os_standard_output()))
         setvbuf(stdout, xmalloc(size), _IOFBF, size);
 }

@@ -2,17 +2,15 @@
 
 #include "cmd/cli/image_option.h"
 #include "cmd/cli/pipeline.h"
-#include "cmd/cli/process.h"
 #include "core/base/units.h"
+#include "core/os/standard_files.h"
 #include "formats/registry.h"
 
 #include <string.h>
-#include <time.h>
-#include <unistd.h>
 
 static const char *from_environment(const char *name)
 {
-    const char *value = getenv(name);
+    const char *value = os_environment(name);
     return value && *value ? value : NULL;
 }
 
@@ -22,9 +20,7 @@ static bool set_clock(struct context *context, struct error *err)
     context->reproducible = epoch != NULL;
     if (epoch)
         return parse_integer("SOURCE_DATE_EPOCH", epoch, 0, INT64_MAX, &context->now.seconds, err);
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    context->now = (struct stamp){now.tv_sec, (uint32_t)now.tv_nsec};
+    context->now = os_now();
     return true;
 }
 
@@ -47,12 +43,12 @@ static bool before_open(void *self, struct image_request *request, struct error 
     const bool piped = strcmp(request->path, "-") == 0;
     if (piped && request->access != IMAGE_READ)
         return fail(err, ERR_USAGE, "an image can be read from '-', but not written; name a file");
-    if (piped && isatty(STDIN_FILENO))
+    if (piped && os_is_terminal(os_standard_input()))
         return fail(err, ERR_USAGE, "refusing to read an image from a terminal");
     if (request->access != IMAGE_READ)
         TRY(pipeline_take_input(&session->workspace.context, &session->args, request->path, err));
     if (piped)
-        request->path = "/dev/stdin";
+        request->path = os_standard_input_path();
     request->force = args_flag(&session->args, "force");
     return true;
 }
@@ -66,11 +62,11 @@ bool session_start(struct session *session, struct error *err)
         .local_time = args_flag(args, "local-time"),
         .no_sync = args_flag(args, "no-sync") || (no_sync && strcmp(no_sync, "0") != 0),
         .dry_run = args_flag(args, "dry-run"),
-        .interrupted = process_catch_signals(),
+        .interrupted = os_catch_signals(),
     };
     const struct front_end front_end = {
         .on_notice = show_notice,
-        .on_progress = isatty(STDERR_FILENO) ? show_progress : NULL,
+        .on_progress = os_is_terminal(os_standard_error()) ? show_progress : NULL,
         .before_open = before_open,
         .self = session,
     };
@@ -132,14 +128,21 @@ bool session_commit(struct session *session, struct error *err)
     return image_option_check(session, err) && workspace_commit(&session->workspace, err);
 }
 
+bool session_output_is_image(const struct session *session)
+{
+    struct os_status output;
+    return os_file_status(os_standard_output(), &output) &&
+           workspace_has_image(&session->workspace, &output, false);
+}
+
 void session_report_failure(struct session *session, struct error *err)
 {
     const struct workspace *workspace = &session->workspace;
     const bool writing =
         workspace->images.count > 0 && workspace->images.items[0]->access != IMAGE_READ;
-    if (process_caught_signal() == SIGPIPE && !writing)
+    if (os_pipe_was_closed() && !writing)
         return; /* whoever read our output has seen enough */
-    if (process_caught_signal())
+    if (os_caught_signal())
         error_set(err, ERR_INTERRUPTED, "interrupted");
     if (err->code != ERR_USAGE)
         workspace_explain_outcome(workspace, err);

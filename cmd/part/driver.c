@@ -2,14 +2,14 @@
 #include "cmd/part/part.h"
 #include "cmd/view/json.h"
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/units.h"
 #include "core/fs/format.h"
 #include "core/image/staged.h"
 #include "core/ops/transfer.h"
+#include "core/os/contents.h"
+#include "core/os/standard_files.h"
 
 #include <string.h>
-#include <unistd.h>
 
 #define LARGEST_HANDLER (16 * MIB)
 
@@ -51,7 +51,8 @@ bool part_driver_add(struct part *part, struct error *err)
     const struct args *args = &part->session->args;
     const char *typed = args_value(args, args_flag(args, "dos-type") ? "dos-type" : "type");
     AUTO_FREE char *type = typed ? as_dos_type(part, typed) : NULL;
-    const char *path = strcmp(part->operands[0], "-") == 0 ? "/dev/stdin" : part->operands[0];
+    const char *path =
+        strcmp(part->operands[0], "-") == 0 ? os_standard_input_path() : part->operands[0];
     AUTO_FREE uint8_t *code = NULL;
     struct handler_request request = {.type = type, .force = args_flag(args, "force")};
     TRY(read_whole_file(path, LARGEST_HANDLER, &code, &request.size, err));
@@ -111,17 +112,17 @@ bool part_driver_list(struct part *part, struct error *err)
 static bool save(struct session *session, const char *path, const struct handler *handler,
                  struct error *err)
 {
-    struct stat old;
-    const bool exists = lstat(path, &old) == 0;
+    struct os_status old;
+    const bool exists = os_link_status(path, &old);
     TRY(check_not_an_image(&session->workspace, path, err));
-    if (exists && !S_ISREG(old.st_mode))
+    if (exists && old.kind != OS_FILE)
         return fail(err, ERR_REFUSED, "%s: is not a regular file; '-' is standard output", path);
     if (exists && !args_flag(&session->args, "force"))
         return fail(err, ERR_EXISTS, "%s: exists already; --force replaces it", path);
     if (session->workspace.context.dry_run)
         return true;
     AUTO(staged_release) struct staged_file *file = NULL;
-    if (!staged_open(path, forward_status(exists ? &old : NULL), &file, err))
+    if (!staged_open(path, exists ? &old : NULL, &file, err))
         return fail_at(err, "%s", path);
     if (!os_write(file->file, handler->code, handler->size))
         return fail_errno(err, "%s", path);
@@ -137,8 +138,8 @@ bool part_driver_get(struct part *part, struct error *err)
     const struct handler *handler = &handlers.items[0];
     if (part->operand_count > 1 && strcmp(part->operands[1], "-") != 0)
         return save(part->session, part->operands[1], handler, err);
-    if (isatty(STDOUT_FILENO))
+    if (os_is_terminal(os_standard_output()))
         return fail(err, ERR_USAGE, "refusing to write a program to a terminal; name a FILE");
-    return fd_write(STDOUT_FILENO, handler->code, handler->size) ||
+    return os_write(os_standard_output(), handler->code, handler->size) ||
            fail_errno(err, "standard output");
 }

@@ -4,12 +4,9 @@
 #include "core/base/units.h"
 
 #include <string.h>
-#include <sys/ioctl.h>
-#include <time.h>
-#include <unistd.h>
 
-#define QUIET_SECONDS 1.0
-#define REDRAW_SECONDS 0.1
+/* The progress bar appears only once a command has run for a while. */
+enum { QUIET_MILLIS = 1000, REDRAW_MILLIS = 100 };
 
 void console_clear_progress(struct console *console)
 {
@@ -41,26 +38,19 @@ void console_notice(struct console *console, enum notice kind, const char *messa
             kind == NOTICE_WARNING ? "warning: " : "", shown);
 }
 
-static double seconds_now(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / NANOS_PER_SECOND;
-}
-
-int terminal_width(int fd)
+int terminal_width(struct os_file *terminal)
 {
     enum { USUAL_WIDTH = 80 };
-    struct winsize size;
-    return ioctl(fd, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : USUAL_WIDTH;
+    const int columns = os_terminal_columns(terminal);
+    return columns > 0 ? columns : USUAL_WIDTH;
 }
 
-static void draw_progress(const struct console *console, double elapsed)
+static void draw_progress(const struct console *console, double seconds)
 {
     enum { WIDEST_BAR = 40, FIGURES_WIDTH = 52, MINUTE = 60 };
     static const char done_part[] = "========================================";
-    const double rate = (double)console->done / elapsed;
-    const int width = terminal_width(STDERR_FILENO);
+    const double rate = (double)console->done / seconds;
+    const int width = terminal_width(os_standard_error());
     AUTO_FREE char *line = NULL;
     if (console->expected >= console->done) {
         const double share = (double)console->done / (double)console->expected;
@@ -78,24 +68,24 @@ static void draw_progress(const struct console *console, double elapsed)
 
 void console_progress(struct console *console, uint64_t done, uint64_t expected)
 {
-    const double now = seconds_now();
+    const int64_t now = os_steady_millis();
     if (console->done == 0)
         console->started = now;
     console->done += done;
     console->expected += expected;
-    if (now - console->started < QUIET_SECONDS || now - console->drawn_at < REDRAW_SECONDS)
+    if (now - console->started < QUIET_MILLIS || now - console->drawn_at < REDRAW_MILLIS)
         return;
-    draw_progress(console, now - console->started);
+    draw_progress(console, (double)(now - console->started) / 1000);
     console->drawn_at = now;
     console->bar_shown = true;
 }
 
 bool colour_wanted(void)
 {
-    const char *refused = getenv("NO_COLOR");
-    const char *terminal = getenv("TERM");
+    const char *refused = os_environment("NO_COLOR");
+    const char *terminal = os_environment("TERM");
     return !(refused && *refused) && !(terminal && strcmp(terminal, "dumb") == 0) &&
-           isatty(STDOUT_FILENO);
+           os_is_terminal(os_standard_output());
 }
 
 int print_text(const char *text, enum colour colour, bool coloured)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/base/context.h"
+#include "core/os/os.h"
 
 #include <stdio.h>
 
@@ -10,7 +11,7 @@ struct console {
     bool output_is_data; /* so -v speaks on standard error */
 
     uint64_t done, expected;
-    double started, drawn_at;
+    int64_t started, drawn_at; /* by os_steady_millis */
     bool bar_shown;
 };
 
@@ -26,5 +27,5 @@ bool colour_wanted(void);
 /* Prints text from an image, with control characters escaped. Returns its width in columns. */
 int print_text(const char *text, enum colour colour, bool coloured);
 /* In columns; 80 if unknown. */
-int terminal_width(int fd);
+int terminal_width(struct os_file *terminal);
 bool flush_output(struct error *err);

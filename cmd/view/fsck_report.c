@@ -3,6 +3,7 @@
 #include "cmd/view/console.h"
 #include "cmd/view/json.h"
 #include "core/base/text.h"
+#include "core/disk/table.h"
 
 #include <inttypes.h>
 #include <string.h>

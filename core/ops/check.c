@@ -1,6 +1,7 @@
 #include "core/ops/check.h"
 
 #include "core/disk/contents.h"
+#include "core/disk/table.h"
 
 const struct problem problem_no_file_system = {
     "no-file-system", PROBLEM_NOTE, "a partition holds no file system that platter can check"};

@@ -1,14 +1,10 @@
 #include "core/ops/copy.h"
 
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/fs/path.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
-#include <strings.h>
-#include <unistd.h>
 
 void copying_free(struct copying *self)
 {
@@ -65,13 +61,14 @@ static bool add_stream(struct copying *self, const char *path, struct error *err
 }
 
 /* Files such as those in /proc claim to be empty, and are not. */
-static bool has_unknown_size(const char *path, const struct stat *status)
+static bool has_unknown_size(const char *path, const struct os_status *status)
 {
-    if (!S_ISREG(status->st_mode))
-        return !S_ISDIR(status->st_mode);
+    if (status->kind != OS_FILE)
+        return status->kind != OS_FOLDER;
     char byte = 0;
-    AUTO(fd_close) int fd = status->st_size == 0 ? open(path, O_RDONLY | O_CLOEXEC) : -1;
-    return fd >= 0 && read(fd, &byte, 1) > 0;
+    size_t got = 0;
+    AUTO(os_release) struct os_file *file = status->size == 0 ? os_open(path, OS_READ) : NULL;
+    return file && os_read(file, &byte, 1, &got) && got > 0;
 }
 
 bool copying_add_host_path(struct copying *self, const char *path, struct error *err)
@@ -79,9 +76,9 @@ bool copying_add_host_path(struct copying *self, const char *path, struct error 
     self->source_count++;
     if (strcmp(path, "-") == 0)
         return add_stream(self, path, err);
-    struct stat status;
+    struct os_status status;
     const bool follow = !self->recursive || self->transfer.job.options.dereference;
-    if ((follow ? stat : lstat)(path, &status) != 0)
+    if (!(follow ? os_path_status : os_link_status)(path, &status))
         return fail_errno(err, "%s", path);
     if (!self->recursive && has_unknown_size(path, &status))
         return add_stream(self, path, err);
@@ -91,10 +88,10 @@ bool copying_add_host_path(struct copying *self, const char *path, struct error 
         .path = path,
         .as = names_contents(path) ? "" : path_name(trimmed),
         .follow = follow,
-        .single_file = S_ISREG(status.st_mode),
-        .size = (uint64_t)status.st_size,
+        .single_file = status.kind == OS_FILE,
+        .size = status.size,
     };
-    return add_source(self, &origin, path, S_ISDIR(status.st_mode), err);
+    return add_source(self, &origin, path, status.kind == OS_FOLDER, err);
 }
 
 static bool check_not_onto_itself(struct copying *self, const struct trail *source,
@@ -113,7 +110,7 @@ static bool check_not_onto_itself(struct copying *self, const struct trail *sour
         transfer_skip(&self->transfer, origin);
         return fail(err, ERR_REFUSED, "%s: source and destination are the same", shown);
     }
-    if (node->type == NODE_DIR && !node->hard_link && trail_visits(&target, node->id))
+    if (node_is_real_directory(node) && trail_visits(&target, node->id))
         return fail(err, ERR_REFUSED, "%s: cannot copy a directory into itself", shown);
     return true;
 }
@@ -137,7 +134,7 @@ static bool add_match(struct copying *self, const struct volume_path *at, const 
     };
     if (at->volume == self->destination.at.volume)
         TRY(check_not_onto_itself(self, &trail, &origin, shown, err));
-    return add_source(self, &origin, shown, node->type == NODE_DIR && !node->hard_link, err);
+    return add_source(self, &origin, shown, node_is_real_directory(node), err);
 }
 
 bool copying_add_location(struct copying *self, const struct location *location, struct error *err)
@@ -167,9 +164,10 @@ static bool guard_host_file(const struct copying *self, struct error *err)
     if (self->destination.at.volume || !self->destination.exists || self->force ||
         self->transfer.job.options.overwrite == OVERWRITE_NEVER)
         return true;
-    if (access(path, W_OK) != 0 && errno == EACCES)
+    if (!os_can_write(path) && errno == EACCES)
         return fail(err, ERR_REFUSED, "%s: %s; -f replaces it", path, strerror(EACCES));
-    if ((*suffix_of(path) && strcasecmp(suffix_of(path), suffix_of(origins->items[0].path)) == 0) ||
+    if ((*suffix_of(path) &&
+         text_same_caseless(suffix_of(path), suffix_of(origins->items[0].path))) ||
         check_not_an_image(self->workspace, path, err))
         return true;
     return fail_hint(err, "write %s:: to copy into it, or -f to replace it", path);

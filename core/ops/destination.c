@@ -29,12 +29,12 @@ bool destination_in_volume(const struct volume_path *at, unsigned flags,
 
 bool destination_on_host(const char *path, struct destination *destination, struct error *err)
 {
-    struct stat status;
+    struct os_status status;
     destination->at.typed = path;
-    const bool found = stat(path, &status) == 0;
+    const bool found = os_path_status(path, &status);
     if (!found && (errno != ENOENT || !*path))
         return fail_errno(err, "%s", path);
-    if (found && S_ISDIR(status.st_mode)) {
+    if (found && status.kind == OS_FOLDER) {
         destination->directory = xstrdup(path);
         return true;
     }

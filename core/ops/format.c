@@ -205,12 +205,13 @@ bool format_location(struct workspace *workspace, const struct location *locatio
     self.by_suffix = format_type_for(&workspace->context, location->image);
     self.place = location_place(location);
 
-    struct stat status;
-    const bool exists = stat(location->image, &status) == 0;
-    bool in_place = location->volume || location->has_offset || (exists && S_ISBLK(status.st_mode));
-    if (!in_place && exists && is_location(location->typed) && status.st_size > 0) {
+    struct os_status status;
+    const bool exists = os_path_status(location->image, &status);
+    bool in_place =
+        location->volume || location->has_offset || (exists && status.kind == OS_BLOCK_DEVICE);
+    if (!in_place && exists && is_location(location->typed) && status.size > 0) {
         in_place = true;
-        TRY(!settings->size || has_partitions(&self, S_ISDIR(status.st_mode), &in_place, err));
+        TRY(!settings->size || has_partitions(&self, status.kind == OS_FOLDER, &in_place, err));
     }
     if (in_place)
         return format_in_place(&self, err);

@@ -1,11 +1,10 @@
 #include "core/ops/former_file.h"
 
-#include "core/base/fd.h"
 #include "core/disk/bad_blocks.h"
 #include "core/disk/contents.h"
+#include "core/os/contents.h"
 
 #include <errno.h>
-#include <fcntl.h>
 
 /* As opposed to a file that was read, and is no image that we can open. */
 static bool is_out_of_reach(const struct error *err)
@@ -16,12 +15,12 @@ static bool is_out_of_reach(const struct error *err)
 bool former_file_inspect(const struct workspace *workspace, const char *path, bool force,
                          struct former_file *former, struct error *err)
 {
-    struct stat status;
+    struct os_status status;
     *former = (struct former_file){.regular = true, .blank = true};
-    if (stat(path, &status) != 0)
+    if (!os_path_status(path, &status))
         return errno == ENOENT || fail_errno(err, "%s", path);
-    const bool regular = S_ISREG(status.st_mode);
-    *former = (struct former_file){true, regular, (uint64_t)status.st_size, regular};
+    const bool regular = status.kind == OS_FILE;
+    *former = (struct former_file){true, regular, status.size, regular};
     if (!regular || former->size == 0)
         return true;
 
@@ -36,9 +35,9 @@ bool former_file_inspect(const struct workspace *workspace, const char *path, bo
     } else if (is_out_of_reach(err)) {
         return fail_at(err, "%s", path);
     }
-    AUTO(fd_close) int fd = open(path, O_RDONLY | O_CLOEXEC);
+    AUTO(os_release) struct os_file *file = os_open(path, OS_READ);
     former->blank = false;
-    if (!found && (fd < 0 || !fd_is_blank(fd, &former->blank)))
+    if (!found && (!file || !file_is_blank(file, &former->blank)))
         return fail_errno(err, "%s", path);
     if (force || former->blank)
         return true;

@@ -24,7 +24,7 @@ static bool make_link(const struct destination *destination, const char *target,
     struct node node = {0};
     bool replaces_file = false;
     if (replace && volume_lookup(volume, dir->id, name, &node, err)) {
-        if (node.type == NODE_DIR && !node.hard_link)
+        if (node_is_real_directory(&node))
             return fail(err, ERR_WRONG_TYPE, "a directory is in the way");
         if (object && node.type == object->type && node.id == object->id)
             return fail(err, ERR_REFUSED, "it is that file already");

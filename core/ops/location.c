@@ -2,9 +2,9 @@
 
 #include "core/base/memory.h"
 #include "core/base/units.h"
+#include "core/os/os.h"
 
 #include <string.h>
-#include <sys/stat.h>
 
 static const char separator[] = "::";
 
@@ -15,12 +15,12 @@ bool is_location(const char *operand)
 
 char *location_meant_by(const char *path)
 {
-    struct stat status;
-    if (lstat(path, &status) == 0)
+    struct os_status status;
+    if (os_link_status(path, &status))
         return NULL;
     for (const char *at = path; (at = strpbrk(at, ":/")) != NULL; at++) {
         AUTO_FREE char *image = xstrndup(path, (size_t)(at - path));
-        if (stat(image, &status) == 0 && S_ISREG(status.st_mode))
+        if (os_path_status(image, &status) && status.kind == OS_FILE)
             return xasprintf("%s::%s", image, at + 1 + (at[1] == ':'));
     }
     return NULL;

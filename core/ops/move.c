@@ -44,11 +44,6 @@ bool move_add(struct move *self, const struct volume_path *at, struct error *err
     return true;
 }
 
-static bool is_real_directory(const struct node *node)
-{
-    return node->type == NODE_DIR && !node->hard_link;
-}
-
 /* False if an earlier source has that name. */
 static bool take_name(struct move *self, const char *name)
 {
@@ -121,8 +116,8 @@ static bool clear_the_way(struct move *self, const struct origin *origin, const 
         return true;
     if (origin->volume == volume && path_is_link_to(volume, origin->path, &old))
         return fail(err, ERR_REFUSED, "source and destination are the same");
-    if (is_real_directory(&old) != is_real_directory(node) ||
-        (is_real_directory(&old) && old.linked))
+    if (node_is_real_directory(&old) != node_is_real_directory(node) ||
+        (node_is_real_directory(&old) && old.linked))
         return fail(err, ERR_WRONG_TYPE, "a %s is in the way",
                     old.type == NODE_DIR ? "directory" : "file");
     /* The copy replaces a file by itself, and keeps the attributes that the source lacks. */
@@ -139,7 +134,7 @@ static bool check_tree_depth(const struct origin *origin, const struct node *top
         TRY(walk_next(walk, &step, err));
         if (!step)
             return true;
-        TRY(!is_real_directory(&step->node) || path_check_depth(depth + step->depth, err));
+        TRY(!node_is_real_directory(&step->node) || path_check_depth(depth + step->depth, err));
     }
 }
 
@@ -147,7 +142,7 @@ static bool move_within(const struct origin *origin, const struct trail *source,
                         const struct trail *target, struct error *err)
 {
     struct node *node = trail_node(source);
-    if (is_real_directory(node) && target->nodes.count >= source->nodes.count)
+    if (node_is_real_directory(node) && target->nodes.count >= source->nodes.count)
         TRY(check_tree_depth(origin, node, target->nodes.count, err));
     return volume_move(origin->volume, trail_parent(source), node, trail_node(target), origin->as,
                        err);
@@ -192,7 +187,7 @@ static bool move_one(struct move *self, const struct origin *origin, struct erro
     TRY(path_resolve(volume, self->destination.directory, PATH_EXACT, &target, err));
     const struct node *node = trail_node(&source);
     const struct node *dir = trail_node(&target);
-    if (origin->volume == volume && is_real_directory(node) && trail_visits(&target, node->id))
+    if (origin->volume == volume && node_is_real_directory(node) && trail_visits(&target, node->id))
         return fail(err, ERR_REFUSED, "%s%s: cannot move a directory into itself", volume->place,
                     origin->path);
 

@@ -1,5 +1,6 @@
 #include "core/ops/partition.h"
 
+#include "core/amiga/names.h"
 #include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/disk/bad_blocks.h"
@@ -184,7 +185,6 @@ bool partitioning_format(const struct partitioning *self, const struct addition 
                          const struct volume_settings *settings, const char *name,
                          struct error *err)
 {
-    enum { AMIGA_LABEL_MAX = 30 };
     const struct partition *partition = &add->entry.partition;
     const struct fs_type *type = add->request.changes.contents;
     if (!type && !(type = format_type_with_id(add->context, add->geometry.dos_type)))
@@ -203,7 +203,7 @@ bool partitioning_format(const struct partitioning *self, const struct addition 
         *label = name;
     TRY(volume_plan_open_sources(&plan, false, err));
     if (!*label && partition->name[0] && type->dos_type &&
-        utf8_count(partition->name) <= AMIGA_LABEL_MAX)
+        utf8_count(partition->name) <= AMIGA_NAME_MAX)
         *label = partition->name;
 
     /* With `force`, the free blocks may hold something that a failure should leave as it was. */

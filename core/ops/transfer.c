@@ -1,7 +1,6 @@
 #include "core/ops/transfer.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/copy/fill.h"
 #include "core/disk/contents.h"
@@ -10,23 +9,9 @@
 #include "core/host/contents.h"
 #include "core/host/host.h"
 
-#include <fcntl.h>
 #include <string.h>
-#include <unistd.h>
 
 static const char standard_input[] = "standard input";
-
-/* FORWARD */
-static bool is_open_image(const void *workspace, const struct os_status *file, bool written_only)
-{
-    const struct stat status = {.st_dev = file->file_system,
-                                .st_ino = file->number,
-                                .st_rdev = file->device_number,
-                                .st_mode = file->kind == OS_BLOCK_DEVICE ? S_IFBLK
-                                           : file->kind == OS_FOLDER     ? S_IFDIR
-                                                                         : S_IFREG};
-    return workspace_has_image(workspace, &status, written_only);
-}
 
 void copy_settings_free(struct copy_settings *settings)
 {
@@ -46,7 +31,7 @@ void transfer_start(struct workspace *workspace, const struct copy_settings *set
         .fit_names = settings->fit_names,
         .verbose = workspace->verbose,
         .missed = &workspace->missed,
-        .is_open_image = is_open_image,
+        .is_open_image = workspace_has_image,
         .session = workspace,
     };
     transfer->job.destination = "";
@@ -56,9 +41,9 @@ void transfer_start(struct workspace *workspace, const struct copy_settings *set
 
 void transfer_free(struct transfer *transfer)
 {
-    for (size_t i = 0; i < transfer->descriptors.count; i++)
-        os_release(&transfer->descriptors.items[i]);
-    free(transfer->descriptors.items);
+    for (size_t i = 0; i < transfer->files.count; i++)
+        os_release(&transfer->files.items[i]);
+    free(transfer->files.items);
     free(transfer->job.origins.items);
     free(transfer->job.skipped.items);
     string_list_free(&transfer->job.options.excluded);
@@ -98,7 +83,7 @@ static bool open_input(struct transfer *transfer, const char *path, struct origi
     origin->file = piped ? os_duplicate(os_standard_input()) : os_open(path, OS_READ);
     if (!origin->file)
         return fail_errno(err, "%s", origin->path);
-    VEC_PUSH(&transfer->descriptors, origin->file);
+    VEC_PUSH(&transfer->files, origin->file);
     return os_file_status(origin->file, status) || fail_errno(err, "%s", origin->path);
 }
 
@@ -107,7 +92,7 @@ static bool spool_input(struct transfer *transfer, struct origin *origin, uint64
 {
     TRY(spool_file(&transfer->workspace->context, origin->file, origin->path, most, &origin->file,
                    &origin->size, err));
-    VEC_PUSH(&transfer->descriptors, origin->file);
+    VEC_PUSH(&transfer->files, origin->file);
     return true;
 }
 
@@ -191,14 +176,15 @@ bool transfer_run(struct transfer *transfer, const struct destination *destinati
 
 bool check_not_an_image(const struct workspace *workspace, const char *path, struct error *err)
 {
-    struct stat status;
-    if (stat(path, &status) != 0 || !(S_ISREG(status.st_mode) || S_ISBLK(status.st_mode)))
+    struct os_status status;
+    if (!os_path_status(path, &status) ||
+        !(status.kind == OS_FILE || status.kind == OS_BLOCK_DEVICE))
         return true;
     if (workspace_has_image(workspace, &status, false))
         return fail(err, ERR_REFUSED, "%s: refusing to overwrite an image that this command reads",
                     path);
     /* A game's disk has no file system, so only its name says what it is. */
-    bool is_image = format_type_for(&workspace->context, path) && status.st_size >= SECTOR_SIZE;
+    bool is_image = format_type_for(&workspace->context, path) && status.size >= SECTOR_SIZE;
     if (!is_image && !disk_file_is_image(&workspace->context, path, &is_image, err))
         return fail_at(err, "%s: not overwritten, since it may be a disk image", path);
     return !is_image || fail(err, ERR_REFUSED, "%s: refusing to overwrite a disk image", path);

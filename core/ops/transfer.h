@@ -19,7 +19,7 @@ struct transfer {
     struct workspace *workspace;
     struct copy_job job;
     string_list strings; /* what the job points to */
-    VEC(struct os_file *) descriptors;
+    VEC(struct os_file *) files;
     unsigned layer; /* given to the origins that are added: see struct origin */
 };
 

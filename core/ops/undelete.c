@@ -89,10 +89,10 @@ static bool exists(const struct rescue *self, const char *stored)
     AUTO_FREE char *whole = path_join(self->destination->directory, stored);
     AUTO_FREE struct trail trail = {0};
     struct error absent;
-    struct stat status;
+    struct os_status status;
     struct volume *volume = self->destination->at.volume;
     return volume ? path_resolve(volume, whole, PATH_EXACT, &trail, &absent)
-                  : lstat(whole, &status) == 0;
+                  : os_link_status(whole, &status);
 }
 
 /* The rules for names in the destination; on the host, those of the volume that had the files. */

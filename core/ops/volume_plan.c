@@ -1,10 +1,10 @@
 #include "core/ops/volume_plan.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/copy/fill.h"
 #include "core/disk/bad_blocks.h"
+#include "core/os/contents.h"
 
 #include <string.h>
 
@@ -118,12 +118,12 @@ static bool add_source(struct transfer *contents, const struct fill_source *sour
 {
     const char *path = source->host_path;
     struct volume_path at;
-    struct stat status;
+    struct os_status status;
     contents->layer++;
     if (!path)
         return workspace_open_path(contents->workspace, &source->location, IMAGE_READ, &at, err) &&
                transfer_add_matches(contents, &at, err);
-    if (strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISDIR(status.st_mode))
+    if (strcmp(path, "-") == 0 || !os_path_status(path, &status) || status.kind != OS_FOLDER)
         return transfer_add_archive(contents, path, repeatable, err);
     transfer_add(contents, &(struct origin){FROM_HOST, path, "", .follow = true});
     return true;

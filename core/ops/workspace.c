@@ -1,6 +1,5 @@
 #include "core/ops/workspace.h"
 
-#include "core/base/fd.h"
 #include <string.h>
 
 static void relay_notice(void *listener, enum notice kind, const char *message)
@@ -32,19 +31,18 @@ void workspace_free(struct workspace *workspace)
     free(workspace->images.items);
 }
 
-static struct open_image *find_open(const struct workspace *workspace, const struct stat *file,
+static struct open_image *find_open(const struct workspace *workspace, const struct os_status *file,
                                     bool written_only)
 {
     for (size_t i = 0; i < workspace->images.count; i++) {
         struct open_image *image = workspace->images.items[i];
-        if (!(written_only && image->access == IMAGE_READ) &&
-            image_is_file(image->image, forward_status(file)))
+        if (!(written_only && image->access == IMAGE_READ) && image_is_file(image->image, file))
             return image;
     }
     return NULL;
 }
 
-bool workspace_has_image(const void *workspace, const struct stat *file, bool written_only)
+bool workspace_has_image(const void *workspace, const struct os_status *file, bool written_only)
 {
     return find_open(workspace, file, written_only) != NULL;
 }
@@ -66,9 +64,9 @@ static bool open_anew(struct workspace *workspace, struct image_request request,
 bool workspace_open_image(struct workspace *workspace, const struct image_request *request,
                           struct open_image **image, struct error *err)
 {
-    struct stat file;
+    struct os_status file;
     workspace->within_volume = false;
-    *image = workspace->images.count > 0 && stat(request->path, &file) == 0
+    *image = workspace->images.count > 0 && os_path_status(request->path, &file)
                  ? find_open(workspace, &file, false)
                  : NULL;
     if (*image) {

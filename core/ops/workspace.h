@@ -8,6 +8,7 @@
 #include "core/disk/sound_record.h"
 #include "core/image/image.h"
 #include "core/ops/location.h"
+#include "core/os/os.h"
 
 struct mounted_volume {
     const struct disk_volume *where;
@@ -86,7 +87,7 @@ bool workspace_mount(struct open_image *image, const struct disk *disk,
 void workspace_forget_disks(struct open_image *image);
 
 /* Whether a host file is an open image, or a part of one. The signature is copy_options'. */
-bool workspace_has_image(const void *workspace, const struct stat *file, bool written_only);
+bool workspace_has_image(const void *workspace, const struct os_status *file, bool written_only);
 
 /* Commits every image, in the order of opening, and closes it. */
 bool workspace_commit(struct workspace *workspace, struct error *err);

@@ -9,6 +9,7 @@ sources += files(
   'open.c',
   'process.c',
   'signals.c',
+  'standard_files.c',
   'status.c',
   'transfer.c',
   'worker.c',
