@@ -1,7 +1,7 @@
-#include "cmd/cat.h"
 #include "cmd/cli/command.h"
 #include "cmd/cli/copy_args.h"
 #include "cmd/cli/image_option.h"
+#include "cmd/cli/output.h"
 #include "core/host/host.h"
 #include "core/ops/copy.h"
 

@@ -50,8 +50,8 @@ static bool check_operand(struct session *session, const struct check_settings *
     return true;
 }
 
-static bool read_settings(const struct args *args, struct check_settings *settings,
-                          struct error *err)
+static bool read_check_settings(const struct args *args, struct check_settings *settings,
+                                struct error *err)
 {
     const bool safe = args_flag(args, "preen") || args_flag(args, "AUTOMATIC");
     const bool all = args_flag(args, "yes");
@@ -93,7 +93,7 @@ static bool run(struct session *session, struct error *err)
         return true;
     }
     TRY(session_default_to_image(session, "an image", err));
-    TRY(read_settings(args, &settings, err));
+    TRY(read_check_settings(args, &settings, err));
     AUTO(automatic_undo_free) struct automatic_undo undo_files = {0};
     for (size_t i = 0; i < args->operands.count; i++)
         TRY(check_operand(session, &settings, args->operands.items[i], &undo_files, err));

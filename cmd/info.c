@@ -7,7 +7,7 @@
 
 #include <inttypes.h>
 
-struct overview {
+struct shown_image {
     struct session *session;
     struct location location;
     struct open_image *image;
@@ -27,43 +27,42 @@ static void description_free(struct description *self)
     free(self->info.facts.items);
 }
 
-/* A partition that is empty or foreign is described as such; anything else that fails is an error.
- */
-static bool describe(const struct overview *self, struct description *it, const char *place)
+/* An empty or foreign partition is described as such. Any other failure is an error. */
+static bool describe(const struct shown_image *self, struct description *about, const char *place)
 {
-    if (disk_mount(self->disk, it->where, MOUNT_READ, place, &it->volume, &it->why) &&
-        volume_describe(it->volume, &it->info, &it->why))
+    if (disk_mount(self->disk, about->where, MOUNT_READ, place, &about->volume, &about->why) &&
+        volume_describe(about->volume, &about->info, &about->why))
         return true;
-    volume_release(&it->volume);
+    volume_release(&about->volume);
     const char *foreign =
-        it->why.code == ERR_UNSUPPORTED ? disk_foreign_name(self->disk, it->where) : NULL;
-    const bool empty = it->why.code == ERR_NO_FS;
-    it->info = (struct fs_info){.total_bytes = it->where->partition.size};
-    text_copy(it->info.type, sizeof it->info.type,
+        about->why.code == ERR_UNSUPPORTED ? disk_foreign_name(self->disk, about->where) : NULL;
+    const bool empty = about->why.code == ERR_NO_FS;
+    about->info = (struct fs_info){.total_bytes = about->where->partition.size};
+    text_copy(about->info.type, sizeof about->info.type,
               foreign ? foreign
               : empty ? "none"
                       : "unreadable");
-    return it->where->partitioned && (foreign || empty);
+    return about->where->partitioned && (foreign || empty);
 }
 
-static void print_json(const struct overview *self, const struct description *it)
+static void print_json(const struct shown_image *self, const struct description *about)
 {
-    const struct partition *partition = &it->where->partition;
+    const struct partition *partition = &about->where->partition;
     struct json json = {0};
     json_open(&json, NULL, '{');
     json_text(&json, "image", self->location.disk_name);
-    json_number(&json, "volume", it->where->number);
-    json_text(&json, "type", it->info.type);
-    json_text(&json, "label", it->info.label);
+    json_number(&json, "volume", about->where->number);
+    json_text(&json, "type", about->info.type);
+    json_text(&json, "label", about->info.label);
     json_number(&json, "offset", (int64_t)partition->offset);
     json_number(&json, "block_size",
-                it->volume ? it->volume->fs->block_size : partition->geometry.block_size);
-    json_number(&json, "total_bytes", (int64_t)it->info.total_bytes);
-    json_number(&json, "free_bytes", (int64_t)it->info.free_bytes);
+                about->volume ? about->volume->fs->block_size : partition->geometry.block_size);
+    json_number(&json, "total_bytes", (int64_t)about->info.total_bytes);
+    json_number(&json, "free_bytes", (int64_t)about->info.free_bytes);
     json_number(&json, "size", (int64_t)partition->size);
     json_text(&json, "container", image_container_name(self->image->image));
-    if (it->where->partitioned) {
-        json_text(&json, "table", self->disk->tables.items[it->where->table].driver->name);
+    if (about->where->partitioned) {
+        json_text(&json, "table", self->disk->tables.items[about->where->table].driver->name);
         json_text(&json, "name", partition->name);
         json_text(&json, "partition_type", partition->type);
         json_flag(&json, "partition_bootable", partition->bootable);
@@ -72,11 +71,11 @@ static void print_json(const struct overview *self, const struct description *it
         json_text(&json, "warning", partition->warning);
     if (partition->note)
         json_text(&json, "note", partition->note);
-    facts_to_json(&json, &it->info.facts);
+    facts_to_json(&json, &about->info.facts);
     json_close(&json, '}');
 }
 
-static void print_heading(const struct overview *self)
+static void print_heading(const struct shown_image *self)
 {
     const struct disk *disk = self->disk;
     print_text(self->location.disk_name, BOLD, colour_wanted());
@@ -116,46 +115,47 @@ static void print_space(const struct fs_info *info)
                 100.0 * (double)used / (double)GREATER(info->total_bytes, 1));
 }
 
-static bool print_plain(const struct overview *self, const struct description *it,
+static bool print_plain(const struct shown_image *self, const struct description *about,
                         struct error *err)
 {
-    if (it->where->partitioned)
-        print_partition(it->where);
-    if (!it->volume) {
-        print_field("type", "%s (%s)", it->info.type, it->why.message);
+    if (about->where->partitioned)
+        print_partition(about->where);
+    if (!about->volume) {
+        print_field("type", "%s (%s)", about->info.type, about->why.message);
         return true;
     }
-    print_field("type", "%s", it->info.type);
-    if (it->volume->fs->limits.label_max > 0)
-        print_field("label", "%s", it->info.label);
-    print_space(&it->info);
-    print_field("block size", "%" PRIu32, it->volume->fs->block_size);
-    print_facts(&self->session->workspace.context, &it->info.facts);
-    return !args_flag(&self->session->args, "map") || print_block_map(it->volume, err) ||
-           fail_at(err, "%s", it->volume->place);
+    print_field("type", "%s", about->info.type);
+    if (about->volume->fs->limits.label_max > 0)
+        print_field("label", "%s", about->info.label);
+    print_space(&about->info);
+    print_field("block size", "%" PRIu32, about->volume->fs->block_size);
+    print_facts(&self->session->workspace.context, &about->info.facts);
+    return !args_flag(&self->session->args, "map") || print_block_map(about->volume, err) ||
+           fail_at(err, "%s", about->volume->place);
 }
 
-static bool show_volume(const struct overview *self, const struct disk_volume *where,
+static bool show_volume(const struct shown_image *self, const struct disk_volume *where,
                         struct error *err)
 {
     const bool json = args_flag(&self->session->args, "json");
     AUTO_FREE char *place = where->partitioned
                                 ? xasprintf("%s::%u:", self->location.disk_name, where->number)
                                 : xstrdup(self->location.disk_name);
-    AUTO(description_free) struct description it = {where};
-    const bool sound = describe(self, &it, place);
-    if (!sound)
-        notify(&self->session->workspace.context, NOTICE_MISSED, "%s: %s", place, it.why.message);
-    if (!sound && !where->partitioned)
+    AUTO(description_free) struct description about = {where};
+    const bool described = describe(self, &about, place);
+    if (!described)
+        notify(&self->session->workspace.context, NOTICE_MISSED, "%s: %s", place,
+               about.why.message);
+    if (!described && !where->partitioned)
         return true;
     if (json)
-        print_json(self, &it);
+        print_json(self, &about);
     else if (!where->partitioned)
         print_heading(self);
-    return json || print_plain(self, &it, err);
+    return json || print_plain(self, &about, err);
 }
 
-static bool show_operand(struct overview *self, const char *operand, struct error *err)
+static bool show_operand(struct shown_image *self, const char *operand, struct error *err)
 {
     const struct disk_volume *only = NULL;
     TRY(session_parse_image(self->session, operand, &self->location, err));
@@ -185,11 +185,11 @@ static bool run(struct session *session, struct error *err)
         return fail(err, ERR_USAGE, "--map draws a picture, which has no JSON form");
     TRY(session_default_to_image(session, "an image", err));
     for (size_t i = 0; i < args->operands.count; i++) {
-        struct overview overview = {session};
+        struct shown_image image = {session};
         if (i > 0 && !args_flag(args, "json"))
             putchar('\n');
-        const bool shown = show_operand(&overview, args->operands.items[i], err);
-        location_free(&overview.location);
+        const bool shown = show_operand(&image, args->operands.items[i], err);
+        location_free(&image.location);
         workspace_close_images(&session->workspace);
         TRY(shown || workspace_skip(&session->workspace, err));
     }

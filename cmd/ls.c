@@ -19,9 +19,9 @@ struct waiting_directory {
 };
 
 struct lister {
-    bool long_form, recursive, json, itself, columns, coloured;
+    bool long_form, recursive, json, no_contents, columns, coloured;
     bool printed;
-    struct map entered;
+    struct map entered; /* directories, so that a loop is noticed */
     VEC(struct waiting_directory) waiting;
 };
 
@@ -152,15 +152,16 @@ static bool list_match(struct session *session, const struct volume_path *at, co
     AUTO_FREE struct trail followed = {0};
     TRY(path_resolve(at->volume, path, PATH_EXACT, &trail, err));
     /* As in ls, only the plainest listing looks through a link to a directory. */
-    const bool through = !self->long_form && !self->json && !self->itself && !self->recursive &&
-                         path_resolve(at->volume, path, PATH_EXACT | PATH_FOLLOW, &followed, err) &&
-                         trail_node(&followed)->type == NODE_DIR;
-    const struct node *node = trail_node(through ? &followed : &trail);
-    if (self->itself || node->type != NODE_DIR || (node->hard_link && !through)) {
+    const bool follows_link =
+        !self->long_form && !self->json && !self->no_contents && !self->recursive &&
+        path_resolve(at->volume, path, PATH_EXACT | PATH_FOLLOW, &followed, err) &&
+        trail_node(&followed)->type == NODE_DIR;
+    const struct node *node = trail_node(follows_link ? &followed : &trail);
+    if (self->no_contents || node->type != NODE_DIR || (node->hard_link && !follows_link)) {
         show(self, at->volume, node, path, *path ? path : "/", LEAST_SIZE_WIDTH);
         return true;
     }
-    AUTO_FREE char *real_path = trail_path(through ? &followed : &trail);
+    AUTO_FREE char *real_path = trail_path(follows_link ? &followed : &trail);
     if (self->json && self->recursive)
         return list_flat(self, at->volume, node, real_path, err);
     const bool heading =
@@ -177,7 +178,7 @@ static bool run(struct session *session, struct error *err)
         .long_form = args_flag(args, "long"),
         .recursive = args_flag(args, "recursive"),
         .json = args_flag(args, "json"),
-        .itself = args_flag(args, "directory"),
+        .no_contents = args_flag(args, "directory"),
         .coloured = colour_wanted(),
     };
     lister.columns = !lister.long_form && !lister.json && !args_flag(args, "one-column") &&
@@ -195,7 +196,7 @@ static bool run(struct session *session, struct error *err)
 static const struct option_spec options[] = {
     {"long", 'l', NULL, "show attributes, size, date, link target and comment"},
     {"recursive", 'R', NULL, "list subdirectories too"},
-    {"directory", 'd', NULL, "show a directory itself, not its contents"},
+    {"directory", 'd', NULL, "show a directory no_contents, not its contents"},
     {"one-column", '1', NULL, "one name a line, even on a terminal"},
     {"all", 'a'},
     {NULL},

@@ -1,4 +1,4 @@
-/* Dispatch: by the first argument, or by the name that the program was called by. */
+/* Chooses the command by the first argument, or by the name that the program was called by. */
 #include "cmd/cli/command.h"
 #include "cmd/cli/complete.h"
 #include "cmd/cli/process.h"
@@ -24,7 +24,8 @@ const struct command *find_command(const char *name, size_t length)
 
 static int reject_command(const char *typed)
 {
-    static const char *const habits[][2] = {
+    /* What other tools call our commands. */
+    static const char *const other_names[][2] = {
         {"list", "ls"},     {"dir", "ls"},     {"copy", "cp"},      {"extract", "cp"},
         {"type", "cat"},    {"del", "rm"},     {"delete", "rm"},    {"rmdir", "rm"},
         {"rename", "mv"},   {"chmod", "attr"}, {"protect", "attr"}, {"format", "mkfs"},
@@ -34,9 +35,9 @@ static int reject_command(const char *typed)
     for (const struct command *const *command = all_commands; !meant && *command; command++)
         if (looks_like(typed, (*command)->name))
             meant = (*command)->name;
-    for (size_t i = 0; i < COUNT_OF(habits); i++)
-        if (strcmp(typed, habits[i][0]) == 0)
-            meant = habits[i][1];
+    for (size_t i = 0; i < COUNT_OF(other_names); i++)
+        if (strcmp(typed, other_names[i][0]) == 0)
+            meant = other_names[i][1];
     AUTO_FREE char *shown = text_escape(typed);
     if (meant)
         fprintf(stderr, "platter: unknown command '%s'; did you mean '%s'?\n", shown, meant);

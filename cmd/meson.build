@@ -22,6 +22,7 @@ platter = executable(
     'cli/help.c',
     'cli/image_option.c',
     'cli/matches.c',
+    'cli/output.c',
     'cli/pipeline.c',
     'cli/process.c',
     'cli/session.c',

@@ -2,6 +2,7 @@
 #include "cmd/cli/command.h"
 #include "cmd/cli/copy_args.h"
 #include "cmd/cli/image_option.h"
+#include "cmd/cli/output.h"
 #include "cmd/view/entry_view.h"
 #include "core/copy/deleted_source.h"
 
@@ -31,7 +32,7 @@ static bool print_contents(struct session *session, const struct deleted_files *
                            struct error *err)
 {
     const struct context *context = &session->workspace.context;
-    if (session_output_is_image(session))
+    if (output_is_image(session))
         return fail(err, ERR_REFUSED, "standard output is the image itself");
     for (size_t i = 0; i < found->chosen.count; i++) {
         const struct lost_file *file = &found->chosen.items[i];

@@ -7,7 +7,7 @@ struct option_spec {
     const char *name;  /* the long form; ends a table when NULL */
     char letter;       /* the short form; or 0 */
     const char *value; /* what its value is called; NULL for a flag */
-    const char *help;  /* NULL for one that is accepted only for the sake of other tools' habits */
+    const char *help;  /* NULL hides it: it is accepted because users of other tools type it */
 };
 
 enum { MAX_OPTION_GROUPS = 6 };

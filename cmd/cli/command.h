@@ -1,3 +1,4 @@
+/* A command, declared as data that main.c, --help and completion read. */
 #pragma once
 
 #include "cmd/cli/session.h"

@@ -9,8 +9,8 @@
 
 #include <string.h>
 
-/* Prints the part of the word that stays, and returns the rest. */
-static const char *keep(const char *word, const char *rest)
+/* Prints the start of the word, up to `rest`, which stays as typed. Returns `rest`. */
+static const char *print_fixed_part(const char *word, const char *rest)
 {
     printf("%.*s\n", (int)(rest - word), word);
     return rest;
@@ -35,7 +35,7 @@ static void offer_name(enum case_folding folding, const char *typed, const char 
 
 static void offer_commands(const char *word)
 {
-    keep(word, word);
+    print_fixed_part(word, word);
     for (const struct command *const *command = all_commands; *command; command++)
         offer(word, (*command)->name, "", (*command)->summary);
     if (*word == '-') {
@@ -46,7 +46,7 @@ static void offer_commands(const char *word)
 
 static void offer_options(const option_list *specs, const char *word)
 {
-    keep(word, word);
+    print_fixed_part(word, word);
     for (size_t i = 0; i < specs->count; i++) {
         const struct option_spec *spec = specs->items[i];
         AUTO_FREE char *name = xasprintf("--%s", spec->name);
@@ -74,7 +74,7 @@ static void offer_types(const char *typed)
             offer(typed, type->name, "", NULL);
 }
 
-/* Those of the type that was given, or else of every type. */
+/* The settings for -O: of the type that was given, or else of every type. */
 static void offer_settings(const char *typed, const char *wanted)
 {
     for (const struct driver *const *driver = all_formats.drivers; *driver; driver++) {
@@ -94,7 +94,7 @@ static void offer_volumes(const struct disk *disk, const char *typed, const char
         AUTO_FREE char *number = xasprintf("%u", volume->number);
         char label[LABEL_SIZE];
         disk_label_of(disk, volume, label);
-        /* One name for each, unless the user has begun another. */
+        /* Each volume is offered under one name, unless the user has begun to type another. */
         offer_name(FOLD_LATIN1, typed, volume->partition.name, suffix);
         if (*typed || !volume->partition.name[0])
             offer(typed, number, suffix, NULL);
@@ -144,7 +144,7 @@ static void offer_places(struct session *session, const char *word, enum bare_op
     struct error ignored;
     AUTO(location_free) struct location location = {0};
     const bool parsed = session_parse(session, word, bare, &location, &ignored);
-    const char *typed = keep(word, parsed ? path_name(location.path) : word);
+    const char *typed = print_fixed_part(word, parsed ? path_name(location.path) : word);
     AUTO_FREE char *directory = xstrndup(location.path, strlen(location.path) - strlen(typed));
     struct volume_path at = {.path = directory};
     const struct disk *disk = NULL;
@@ -159,7 +159,7 @@ static void offer_places(struct session *session, const char *word, enum bare_op
 }
 
 /* This function and those below return false where the word is one of the host's files. */
-static bool offer_source(struct session *session, const char *word)
+static bool offer_if_location(struct session *session, const char *word)
 {
     if (is_location(word))
         offer_places(session, word, BARE_IS_LOCATION);
@@ -175,11 +175,11 @@ static bool offer_value(struct session *session, const struct option_spec *spec,
     if (strcmp(spec->value, "SOURCE") == 0) {
         TRY(is_location(value));
         printf("%.*s", (int)(value - word), word);
-        return offer_source(session, value);
+        return offer_if_location(session, value);
     }
     const bool settings = strcmp(spec->name, "option") == 0;
     const char *comma = settings ? strrchr(value, ',') : NULL;
-    const char *typed = keep(word, comma ? comma + 1 : value);
+    const char *typed = print_fixed_part(word, comma ? comma + 1 : value);
     if (settings)
         offer_settings(typed, args_value(&session->args, "type"));
     else if (strcmp(spec->name, "type") == 0)
@@ -196,7 +196,7 @@ static bool offer_part_operand(struct session *session, const char *word, size_t
     const bool driver = strcmp(action, "driver") == 0;
     if (position == 0 || (driver && position > 2))
         return false;
-    keep(word, word);
+    print_fixed_part(word, word);
     if (position == 1 || driver)
         offer_choices(word, driver ? "add|rm|list|get" : "init|add|set|rm|list|driver");
 
@@ -217,7 +217,7 @@ static bool offer_operand(struct session *session, const struct command *command
     if (command == &part_command)
         return offer_part_operand(session, word, position);
     if (command == &cp_command || (command == &undelete_command && position > 0))
-        return offer_source(session, word);
+        return offer_if_location(session, word);
     if (command == (position == 0 ? &import_command : &export_command))
         return false;
     const bool image =
@@ -239,7 +239,7 @@ static bool offer_option(struct session *session, const option_list *specs, cons
     return true;
 }
 
-/* The command's own parser tells what the last word is, from where a stand-in for it ends up. */
+/* Parses the line with a stand-in for the last word, to learn if that is a value or an operand. */
 static bool offer_argument(struct session *session, const struct command *command, int count,
                            char **words)
 {

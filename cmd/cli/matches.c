@@ -24,7 +24,7 @@ bool read_matches_then(struct session *session, match_action *action,
                        bool (*finish)(struct session *session, void *data, struct error *err),
                        void *data, struct error *err)
 {
-    enum { MOST_KEPT_OPEN = 8 }; /* there may be thousands of images, each with a descriptor */
+    enum { MOST_KEPT_OPEN = 8 }; /* there may be thousands of images, each an open file */
     for (size_t i = 0; i < session->args.operands.count; i++) {
         if (!visit_operand(session, session->args.operands.items[i], IMAGE_READ, action, data, err))
             TRY(workspace_skip(&session->workspace, err));

@@ -1,4 +1,4 @@
-/* Keeping a pipeline that has platter at both ends, on one image, from waiting for itself. */
+/* Avoids a deadlock in a pipeline that has platter at both ends, on the same image. */
 #pragma once
 
 #include "cmd/cli/args.h"
@@ -10,5 +10,5 @@
  */
 bool pipeline_take_input(const struct context *context, const struct args *args, const char *image,
                          struct error *err);
-/* For a listing: keeps it from a pipe until the images are closed, up to a size. */
+/* If standard output is a pipe, buffers up to 16 MiB, so that our locks can be released first. */
 void pipeline_hold_output(void);

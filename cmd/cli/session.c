@@ -128,13 +128,6 @@ bool session_commit(struct session *session, struct error *err)
     return image_option_check(session, err) && workspace_commit(&session->workspace, err);
 }
 
-bool session_output_is_image(const struct session *session)
-{
-    struct os_status output;
-    return os_file_status(os_standard_output(), &output) &&
-           workspace_has_image(&session->workspace, &output, false);
-}
-
 void session_report_failure(struct session *session, struct error *err)
 {
     const struct workspace *workspace = &session->workspace;

@@ -20,8 +20,6 @@ bool session_start(struct session *session, struct error *err);
 void session_start_silent(struct session *session);
 /* workspace_commit, unless -i was given by mistake: see image_option.h. */
 bool session_commit(struct session *session, struct error *err);
-/* Whether standard output is one of the open images, as after ">> IMAGE". */
-bool session_output_is_image(const struct session *session);
 /* Prints the error, with what became of the images. */
 void session_report_failure(struct session *session, struct error *err);
 void session_end(struct session *session);

@@ -39,7 +39,7 @@ static const struct fs_type *type_named(const struct part *part, const char *nam
     return known && plan.request.type->dos_type ? plan.request.type : NULL;
 }
 
-/* A file system's name becomes its DOS type; anything else is the table's to read. */
+/* A file system's name becomes its DOS type; other text is left for the table to parse. */
 static char *as_dos_type(const struct part *part, const char *text)
 {
     const struct fs_type *type = type_named(part, text);
@@ -77,7 +77,7 @@ bool part_driver_rm(struct part *part, struct error *err)
            partitioning_failed(part->target, err);
 }
 
-static bool load(const struct part *part, handler_list *handlers, struct error *err)
+static bool load_handlers(const struct part *part, handler_list *handlers, struct error *err)
 {
     AUTO_FREE char *which = part->operand_count ? as_dos_type(part, part->operands[0]) : NULL;
     const struct disk_table *table = NULL;
@@ -89,7 +89,7 @@ static bool load(const struct part *part, handler_list *handlers, struct error *
 bool part_driver_list(struct part *part, struct error *err)
 {
     AUTO(handler_list_free) handler_list handlers = {0};
-    TRY(load(part, &handlers, err));
+    TRY(load_handlers(part, &handlers, err));
     for (size_t i = 0; i < handlers.count; i++) {
         const struct handler *handler = &handlers.items[i];
         AUTO_FREE char *version = xasprintf("%u.%u", handler->version, handler->revision);
@@ -109,8 +109,8 @@ bool part_driver_list(struct part *part, struct error *err)
     return true;
 }
 
-static bool save(struct session *session, const char *path, const struct handler *handler,
-                 struct error *err)
+static bool save_handler(struct session *session, const char *path, const struct handler *handler,
+                         struct error *err)
 {
     struct os_status old;
     const bool exists = os_link_status(path, &old);
@@ -132,12 +132,12 @@ static bool save(struct session *session, const char *path, const struct handler
 bool part_driver_get(struct part *part, struct error *err)
 {
     AUTO(handler_list_free) handler_list handlers = {0};
-    TRY(load(part, &handlers, err));
+    TRY(load_handlers(part, &handlers, err));
     if (handlers.count == 0)
         return fail(err, ERR_NOT_FOUND, "no handler %s", part->operands[0]);
     const struct handler *handler = &handlers.items[0];
     if (part->operand_count > 1 && strcmp(part->operands[1], "-") != 0)
-        return save(part->session, part->operands[1], handler, err);
+        return save_handler(part->session, part->operands[1], handler, err);
     if (os_is_terminal(os_standard_output()))
         return fail(err, ERR_USAGE, "refusing to write a program to a terminal; name a FILE");
     return os_write(os_standard_output(), handler->code, handler->size) ||

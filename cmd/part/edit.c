@@ -26,7 +26,7 @@ bool part_init(struct part *part, struct error *err)
     return partitioning_init(part->target, driver, size, args_flag(args, "force"), err);
 }
 
-/* "1" or "0" for the last of --NAME and --no-NAME; or NULL. */
+/* `negative` is "no-NAME". Returns "1" or "0" for the later of --NAME and --no-NAME; or NULL. */
 static const char *toggle(const struct args *args, const char *negative)
 {
     const char *value = NULL;
@@ -40,7 +40,7 @@ static const char *toggle(const struct args *args, const char *negative)
     return value;
 }
 
-static struct partition_changes read_settings(const struct args *args)
+static struct partition_changes read_changes(const struct args *args)
 {
     const char *dos_type = args_value(args, "dos-type");
     return (struct partition_changes){{
@@ -79,7 +79,7 @@ static bool read_request(const struct args *args, struct partition_request *requ
                                               : PLACE_ANY,
         .restore = args_flag(args, "no-format"),
         .force = args_flag(args, "force"),
-        .changes = read_settings(args),
+        .changes = read_changes(args),
     };
     if (args_flag(args, "primary") && args_flag(args, "logical"))
         return fail(err, ERR_USAGE, "give --primary or --logical, not both");
@@ -158,7 +158,7 @@ bool part_add(struct part *part, struct error *err)
 
 bool part_set(struct part *part, struct error *err)
 {
-    const struct partition_changes changes = read_settings(&part->session->args);
+    const struct partition_changes changes = read_changes(&part->session->args);
     size_t given = 0;
     for (size_t i = 0; i < SETTING_COUNT; i++)
         given += changes.values[i] != NULL;

@@ -1,3 +1,4 @@
+/* The picture that `info --map` draws. */
 #pragma once
 
 #include "core/fs/volume.h"

@@ -15,7 +15,10 @@ void console_clear_progress(struct console *console)
     console->bar_shown = false;
 }
 
-/* A volume's root is written with a final colon, which then also serves to end the place. */
+/*
+ * Punctuation only. A volume's root ends with a colon, so a message about it would begin with
+ * "hd.hdf::DH0:: ", which reads as another location. One of the two colons is dropped.
+ */
 static void merge_colons(char *message)
 {
     char *place_end = strstr(message, ": ");
@@ -78,6 +81,11 @@ void console_progress(struct console *console, uint64_t done, uint64_t expected)
     draw_progress(console, (double)(now - console->started) / 1000);
     console->drawn_at = now;
     console->bar_shown = true;
+}
+
+struct stamp_text date_to_show(const struct context *context, struct stamp date)
+{
+    return stamp_plain(context->local_time ? os_to_wall_clock(date) : date);
 }
 
 bool colour_wanted(void)

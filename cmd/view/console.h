@@ -8,7 +8,7 @@
 
 struct console {
     const char *command;
-    bool output_is_data; /* so -v speaks on standard error */
+    bool output_is_data; /* then -v prints on standard error */
 
     uint64_t done, expected;
     int64_t started, drawn_at; /* by os_steady_millis */
@@ -19,6 +19,9 @@ struct console {
 void console_notice(struct console *console, enum notice kind, const char *message);
 void console_progress(struct console *console, uint64_t done, uint64_t expected);
 void console_clear_progress(struct console *console);
+
+/* In the local zone if the user asked for that. */
+struct stamp_text date_to_show(const struct context *context, struct stamp date);
 
 enum colour { PLAIN, BOLD, DIM, RED, GREEN, YELLOW, BLUE, CYAN };
 

@@ -133,9 +133,7 @@ void print_long_entry(struct volume *volume, const struct node *node, const char
     else
         printf("  %*" PRIu64 "  ", size_width, node->size);
     if (attrs->present & ATTR_MTIME)
-        printf("%s  ", stamp_plain(volume->context->local_time ? os_to_wall_clock(attrs->mtime)
-                                                               : attrs->mtime)
-                           .text);
+        printf("%s  ", date_to_show(volume->context, attrs->mtime).text);
     print_text(shown, entry_colour(node), coloured);
     if (target) {
         fputs(node->hard_link ? " => " : " -> ", stdout);

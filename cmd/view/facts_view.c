@@ -42,9 +42,7 @@ void print_facts(const struct context *context, const fact_list *facts)
         else if (fact->kind == FACT_FLAG)
             print_field(fact->key, "%s", fact->number ? "yes" : "no");
         else if (fact->kind == FACT_DATE)
-            print_field(
-                fact->key, "%s",
-                stamp_plain(context->local_time ? os_to_wall_clock(fact->date) : fact->date).text);
+            print_field(fact->key, "%s", date_to_show(context, fact->date).text);
         else
             print_field(strcmp(fact->key, "dos_type") == 0 ? "DOS type" : fact->key, "%s",
                         fact->text);

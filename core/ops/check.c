@@ -41,7 +41,7 @@ static void add_error(struct check_outcome *outcome, const struct problem *probl
     outcome->result.errors_remain = true;
 }
 
-/* The volumes can look sound though a file is half old and half new. */
+/* After a rejected journal the volumes can look sound, though a file is half old and half new. */
 static void check_journal(struct inspection *self)
 {
     const char *why = image_rejected_journal(self->image->image);
@@ -90,6 +90,7 @@ static bool require_undo_if_lossy(struct inspection *self, struct error *err)
     return true;
 }
 
+/* Leaves `*disk` alone if there is nothing to check, since an undo file was applied. */
 static bool open_disk(struct inspection *self, const struct disk **disk, struct error *err)
 {
     const struct check_settings *settings = self->settings;
@@ -146,9 +147,9 @@ static bool add_bad_blocks(const struct disk *disk, const struct disk_volume *wh
     return !any_new || volume_flush(volume, err);
 }
 
-static bool examine(struct inspection *self, const struct disk *disk,
-                    const struct disk_volume *where, struct check_outcome *outcome,
-                    struct error *err)
+static bool check_and_repair(struct inspection *self, const struct disk *disk,
+                             const struct disk_volume *where, struct check_outcome *outcome,
+                             struct error *err)
 {
     const struct driver *driver = NULL;
     struct mount_request request = disk_mount_request(disk, where, MOUNT_CHECK);
@@ -190,8 +191,8 @@ static bool explain_unchecked(const struct inspection *self, const struct disk *
     return true;
 }
 
-static bool check_one(struct inspection *self, const struct disk *disk,
-                      const struct disk_volume *where, struct error *err)
+static bool inspect_volume(struct inspection *self, const struct disk *disk,
+                           const struct disk_volume *where, struct error *err)
 {
     const char *name = where->partition.name;
     const char *disk_name = self->location->disk_name;
@@ -200,7 +201,7 @@ static bool check_one(struct inspection *self, const struct disk *disk,
     outcome->place = !where->partitioned ? xasprintf("%s::", disk_name)
                      : *name             ? xasprintf("%s::%s:", disk_name, name)
                                          : xasprintf("%s::%u:", disk_name, where->number);
-    TRY(examine(self, disk, where, outcome, err) ||
+    TRY(check_and_repair(self, disk, where, outcome, err) ||
         explain_unchecked(self, disk, where, outcome, err));
     const char *bad_blocks = self->settings->bad_blocks_file;
     if (!bad_blocks || outcome->failure)
@@ -209,7 +210,7 @@ static bool check_one(struct inspection *self, const struct disk *disk,
            fail_at(err, "%s", outcome->place);
 }
 
-static bool inspect(struct inspection *self, struct error *err)
+static bool inspect_image(struct inspection *self, struct error *err)
 {
     const struct disk *disk = NULL;
     const struct disk_volume *only = NULL;
@@ -223,7 +224,7 @@ static bool inspect(struct inspection *self, struct error *err)
         return fail_at(err, "%s", self->location->disk_name);
     for (size_t i = 0; i < disk->volumes.count; i++)
         if (!only || only == &disk->volumes.items[i])
-            TRY(check_one(self, disk, &disk->volumes.items[i], err));
+            TRY(inspect_volume(self, disk, &disk->volumes.items[i], err));
     return true;
 }
 
@@ -232,7 +233,7 @@ bool check_location(struct workspace *workspace, const struct location *location
                     check_outcome_list *outcomes, struct error *err)
 {
     struct inspection self = {workspace, location, settings, undo_files, outcomes};
-    const bool done = inspect(&self, err) && require_undo_if_lossy(&self, err);
+    const bool done = inspect_image(&self, err) && require_undo_if_lossy(&self, err);
     free(self.why_no_undo);
     return done;
 }

@@ -15,7 +15,7 @@ struct formatting {
     const struct location *location;
     const struct format_settings *settings;
     struct volume_plan plan;
-    const struct fs_type *by_suffix; /* or NULL */
+    const struct fs_type *by_suffix; /* the type that the image's name implies; or NULL */
     char *place;
 };
 
@@ -47,6 +47,7 @@ static bool has_sources(const struct formatting *self)
     return self->settings->volume.sources.count > 0;
 }
 
+/* Whether the image is to be just large enough for its sources. */
 static bool wants_fitted_size(const struct formatting *self, const struct former_file *former)
 {
     if (self->settings->size)

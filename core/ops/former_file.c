@@ -6,7 +6,7 @@
 
 #include <errno.h>
 
-/* As opposed to a file that was read, and is no image that we can open. */
+/* Whether the file could not be read at all. Other failures say that it is no image of ours. */
 static bool is_out_of_reach(const struct error *err)
 {
     return err->code == ERR_IO || err->code == ERR_REFUSED || err->code == ERR_INTERRUPTED;
@@ -53,10 +53,10 @@ void former_file_pass_on_bad_blocks(const struct workspace *workspace, const cha
                                     struct format_plan *plan, const char *place)
 {
     const struct context muted = context_muted(&workspace->context);
-    struct image *former = NULL;
+    struct image *image = NULL;
     struct error no_image;
-    if (image_open(&muted, &(struct image_request){.path = path, .access = IMAGE_READ}, &former,
+    if (image_open(&muted, &(struct image_request){.path = path, .access = IMAGE_READ}, &image,
                    &no_image))
-        bad_blocks_pass_on(&workspace->context, image_dev(former), plan, place);
-    image_close(former);
+        bad_blocks_pass_on(&workspace->context, image_dev(image), plan, place);
+    image_close(image);
 }

@@ -17,6 +17,6 @@ struct former_file {
  */
 bool former_file_inspect(const struct workspace *workspace, const char *path, bool force,
                          struct former_file *former, struct error *err);
-/* bad_blocks_pass_on for the file that a new image, which starts blank, is about to replace. */
+/* A new image starts blank, so this calls bad_blocks_pass_on for the file that it will replace. */
 void former_file_pass_on_bad_blocks(const struct workspace *workspace, const char *path,
                                     struct format_plan *plan, const char *place);

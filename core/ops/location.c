@@ -28,7 +28,7 @@ char *location_meant_by(const char *path)
 
 static void take_image(struct location *location, const char *text, size_t length)
 {
-    struct error ignored; /* then the @@ is part of the name */
+    struct error ignored; /* if no size follows it, the @@ is part of the name */
     location->disk_name = xstrndup(text, length);
     location->image = xstrndup(text, length);
     char *last = NULL;

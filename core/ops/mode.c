@@ -5,7 +5,7 @@
 
 enum { ALL_BITS = 0777, ANY_EXECUTE = 0111, LARGEST_MODE = 07777 };
 
-/* The union of the masks of the letters at `*text`, which it passes. */
+/* Moves `*text` past any of `letters`, and returns the union of their masks. */
 static uint32_t take_letters(const char **text, const char *letters, const uint32_t *masks)
 {
     uint32_t bits = 0;

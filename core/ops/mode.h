@@ -1,3 +1,4 @@
+/* Unix permissions as users type them. */
 #pragma once
 
 #include "core/base/error.h"

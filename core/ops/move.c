@@ -70,7 +70,7 @@ static bool have_same_contents(struct volume *from, const struct node *node, str
     return true;
 }
 
-static bool is_update_due(const struct move *self, const struct origin *origin,
+static bool decide_update(const struct move *self, const struct origin *origin,
                           const struct node *node, const struct node *old, bool *should_move,
                           struct error *err)
 {
@@ -92,7 +92,7 @@ static bool is_update_due(const struct move *self, const struct origin *origin,
     return true;
 }
 
-/* `*should_move` is false where an option says to leave both as they are. */
+/* Deals with whatever has the new name. `*should_move` is false if both are to stay as they are. */
 static bool clear_the_way(struct move *self, const struct origin *origin, const struct node *node,
                           const struct node *dir, bool *should_move, struct error *err)
 {
@@ -111,7 +111,7 @@ static bool clear_the_way(struct move *self, const struct origin *origin, const 
                fail(err, ERR_REFUSED, "source and destination are the same");
     }
     *should_move = overwrite == OVERWRITE_ALWAYS;
-    TRY(overwrite != OVERWRITE_OLDER || is_update_due(self, origin, node, &old, should_move, err));
+    TRY(overwrite != OVERWRITE_OLDER || decide_update(self, origin, node, &old, should_move, err));
     if (!*should_move)
         return true;
     if (origin->volume == volume && path_is_link_to(volume, origin->path, &old))

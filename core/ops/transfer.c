@@ -50,7 +50,7 @@ void transfer_free(struct transfer *transfer)
     string_list_free(&transfer->strings);
 }
 
-static const char *keep(struct transfer *transfer, char *text)
+static const char *keep_string(struct transfer *transfer, char *text)
 {
     VEC_PUSH(&transfer->strings, text);
     return text;
@@ -59,8 +59,8 @@ static const char *keep(struct transfer *transfer, char *text)
 static struct origin keep_origin(struct transfer *transfer, const struct origin *origin)
 {
     struct origin copy = *origin;
-    copy.path = keep(transfer, xstrdup(origin->path));
-    copy.as = keep(transfer, xstrdup(origin->as));
+    copy.path = keep_string(transfer, xstrdup(origin->path));
+    copy.as = keep_string(transfer, xstrdup(origin->as));
     copy.layer = transfer->layer;
     return copy;
 }
@@ -159,7 +159,7 @@ bool transfer_run(struct transfer *transfer, const struct destination *destinati
 {
     struct copy_job *job = &transfer->job;
     const struct volume_path *at = &destination->at;
-    job->destination = keep(transfer, destination_prefix(destination));
+    job->destination = keep_string(transfer, destination_prefix(destination));
     if (at->volume) {
         const struct fill_target target = {at->volume, destination->directory,
                                            at->where->partition.geometry, at->image->image};

@@ -18,7 +18,7 @@ void copy_settings_free(struct copy_settings *settings);
 struct transfer {
     struct workspace *workspace;
     struct copy_job job;
-    string_list strings; /* what the job points to */
+    string_list strings; /* what the job points to, as are the files */
     VEC(struct os_file *) files;
     unsigned layer; /* given to the origins that are added: see struct origin */
 };

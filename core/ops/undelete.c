@@ -68,7 +68,7 @@ static bool writes_sidecars(const struct rescue *self)
     return !self->destination->at.volume && self->transfer.job.options.sidecars == SIDECARS_UAEM;
 }
 
-/* The path as the destination spells it. */
+/* The path as the destination stores it: beside sidecars, names are escaped. */
 static char *stored_path(const struct rescue *self, const char *path)
 {
     if (!writes_sidecars(self))
@@ -155,14 +155,14 @@ static void name_files(struct rescue *self)
         char *path = preferred_path(self, self->found->chosen.items[i].path);
         if (!reserve(self, &given, path)) {
             AUTO_FREE char *preferred = path;
-            /* Long names that differ only at their end are cut to the same numbered ones. */
+            /* Long names that differ only at their end are cut alike, so they share a counter. */
             AUTO_FREE char *shortest = numbered_path(self, preferred, self->found->chosen.count);
-            const uint64_t family = path_key(self, shortest);
+            const uint64_t counter = path_key(self, shortest);
             uint64_t number = 0;
-            map_get(&last_numbers, family, &number);
+            map_get(&last_numbers, counter, &number);
             while (!reserve(self, &given, path = numbered_path(self, preferred, ++number)))
                 free(path);
-            map_put(&last_numbers, family, number);
+            map_put(&last_numbers, counter, number);
             notify(&self->transfer.workspace->context, NOTICE_INFO,
                    "%s is taken, so the file becomes %s", preferred, path);
         }

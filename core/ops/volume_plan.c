@@ -39,21 +39,21 @@ bool volume_plan_start(struct workspace *workspace, const char *type,
 static void take_label(struct volume_plan *plan, const struct volume *source, const char *label)
 {
     struct format_plan trial = plan->format;
-    const char **own = &plan->format.request.label;
+    const char **planned = &plan->format.request.label;
     struct error why;
     trial.request.label = label;
     trial.request.label_implied = false;
-    if (*own && strcmp(*own, label) == 0)
+    if (*planned && strcmp(*planned, label) == 0)
         return;
-    if (*own)
+    if (*planned)
         error_set(&why, ERR_EXISTS, "an earlier source gave one");
-    if (*own || !format_rehearse(&trial, &why)) {
+    if (*planned || !format_rehearse(&trial, &why)) {
         notify(source->context, NOTICE_WARNING, "%s: its label \"%s\" is not kept: %s",
                source->place, label, why.message);
         return;
     }
     text_copy(plan->source_label, sizeof plan->source_label, label);
-    *own = plan->source_label;
+    *planned = plan->source_label;
 }
 
 static bool take_boot_code(struct volume_plan *plan, struct fs *source, struct error *err)
@@ -149,6 +149,7 @@ bool volume_plan_carry_out(struct volume_plan *plan, struct dev *dev, struct ima
     const struct geometry *geometry = &plan->format.request.geometry;
     const struct mount_request request = {job->options.context, dev, *geometry, MOUNT_WRITE};
     AUTO(volume_release) struct volume *volume = NULL;
+    plan->contents.workspace->volume_reached = true;
     bad_blocks_pass_on(request.context, dev, &plan->format, place);
     if (!format_volume(&plan->format, dev, err))
         return fail_at(err, "%s", place);

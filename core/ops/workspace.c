@@ -47,6 +47,12 @@ bool workspace_has_image(const void *workspace, const struct os_status *file, bo
     return find_open(workspace, file, written_only) != NULL;
 }
 
+static bool fail_in_image(struct workspace *workspace, const char *name, struct error *err)
+{
+    workspace->image_failed = true;
+    return fail_at(err, "%s", name);
+}
+
 static bool open_anew(struct workspace *workspace, struct image_request request,
                       struct image **image, struct error *err)
 {
@@ -58,14 +64,13 @@ static bool open_anew(struct workspace *workspace, struct image_request request,
     AUTO_FREE char *meant = location_meant_by(typed);
     if (meant)
         error_append(err, "did you mean '%s'?", meant);
-    return fail_at(err, "%s", typed);
+    return fail_in_image(workspace, typed, err);
 }
 
 bool workspace_open_image(struct workspace *workspace, const struct image_request *request,
                           struct open_image **image, struct error *err)
 {
     struct os_status file;
-    workspace->within_volume = false;
     *image = workspace->images.count > 0 && os_path_status(request->path, &file)
                  ? find_open(workspace, &file, false)
                  : NULL;
@@ -101,7 +106,7 @@ bool workspace_open_disk(struct workspace *workspace, const struct location *loc
     if (!(location->has_offset
               ? disk_scan_at(&workspace->context, dev, location->offset, &scanned, err)
               : disk_scan(&workspace->context, dev, &scanned, err)))
-        return fail_at(err, "%s", location->disk_name);
+        return fail_in_image(workspace, location->disk_name, err);
     struct scanned_disk *kept = xmalloc(sizeof *kept);
     *kept = (struct scanned_disk){location->has_offset, location->offset, scanned};
     scanned = (struct disk){0};
@@ -152,7 +157,7 @@ bool workspace_open_path(struct workspace *workspace, const struct location *loc
     AUTO_FREE char *place = location_place(location);
     at->path = location->path;
     at->typed = location->typed;
-    workspace->within_volume = true;
+    workspace->volume_reached = true;
     return workspace_mount(at->image, disk, at->where,
                            access == IMAGE_READ ? MOUNT_READ : MOUNT_WRITE, place, &at->volume,
                            err);
@@ -168,6 +173,7 @@ bool workspace_skip(struct workspace *workspace, struct error *err)
     if (err->code == ERR_USAGE || workspace_is_interrupted(workspace))
         return false;
     notify(&workspace->context, NOTICE_MISSED, "%s", err->message);
+    workspace->image_failed = false;
     return true;
 }
 
@@ -204,13 +210,12 @@ bool workspace_commit(struct workspace *workspace, struct error *err)
             if (!volume_flush(image->mounts.items[n].volume, err))
                 return fail_at(err, "%s", image->mounts.items[n].volume->place);
     }
-    workspace->within_volume = false;
     /* With none open, everything is committed already, and a signal comes too late. */
     TRY(workspace->images.count == 0 || progress(&workspace->context, 0, err));
     for (size_t i = 0; i < workspace->images.count; i++) {
         struct open_image *image = workspace->images.items[i];
         if (image->access != IMAGE_READ && !commit_image(image, err))
-            return fail_at(err, "%s", image->path);
+            return fail_in_image(workspace, image->path, err);
         image->committed = true;
     }
     workspace_close_images(workspace);
@@ -258,7 +263,8 @@ void workspace_explain_outcome(const struct workspace *workspace, struct error *
             free_space_changed |= image_free_space_changed(image->image);
         }
     }
-    if (written && err->code == ERR_DAMAGED && workspace->within_volume)
+    if (written && err->code == ERR_DAMAGED && workspace->volume_reached &&
+        !workspace->image_failed)
         error_append(err, "see 'platter fsck'");
     if (written)
         error_append(err, "%s%s", some_committed ? "other " : "",

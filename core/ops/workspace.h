@@ -49,8 +49,9 @@ struct workspace {
     bool verbose;  /* operations send a NOTICE_STEP for each thing that they do */
     size_t missed; /* counts each NOTICE_MISSED, so that an operation can tell if it had any */
     VEC(struct open_image *) images;
-    /* Damage that is met now lies in a volume, and not in a container or a partition table. */
-    bool within_volume;
+    /* These two tell damage in a volume from damage in a container or a partition table. */
+    bool volume_reached; /* one was mounted or formatted, or that was tried */
+    bool image_failed; /* the failure in hand came from opening, scanning or committing an image */
 };
 
 /* A resolved location: a mounted volume, and a path in it as the user typed it. */
