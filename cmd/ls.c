@@ -196,7 +196,7 @@ static bool run(struct session *session, struct error *err)
 static const struct option_spec options[] = {
     {"long", 'l', NULL, "show attributes, size, date, link target and comment"},
     {"recursive", 'R', NULL, "list subdirectories too"},
-    {"directory", 'd', NULL, "show a directory no_contents, not its contents"},
+    {"directory", 'd', NULL, "show a directory itself, not its contents"},
     {"one-column", '1', NULL, "one name a line, even on a terminal"},
     {"all", 'a'},
     {NULL},
