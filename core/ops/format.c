@@ -6,7 +6,7 @@
 #include "core/copy/fill.h"
 #include "core/disk/contents.h"
 #include "core/disk/edit.h"
-#include "core/ops/former_file.h"
+#include "core/ops/target_file.h"
 
 #include <string.h>
 
@@ -48,20 +48,20 @@ static bool has_sources(const struct formatting *self)
 }
 
 /* Whether the image is to be just large enough for its sources. */
-static bool wants_fitted_size(const struct formatting *self, const struct former_file *former)
+static bool wants_fitted_size(const struct formatting *self, const struct target_file *target)
 {
     if (self->settings->size)
         return strcmp(self->settings->size, "auto") == 0;
-    return has_sources(self) && former->size == 0 && former->regular &&
+    return has_sources(self) && target->size == 0 && target->regular &&
            !(self->by_suffix && self->by_suffix->default_size);
 }
 
-static bool choose_size(struct formatting *self, const struct former_file *former, uint64_t *size,
+static bool choose_size(struct formatting *self, const struct target_file *target, uint64_t *size,
                         struct error *err)
 {
     const uint64_t usual = self->by_suffix ? self->by_suffix->default_size : 0;
     const char *path = self->location->image;
-    if (wants_fitted_size(self, former)) {
+    if (wants_fitted_size(self, target)) {
         const uint64_t floppies[] = {usual, 2 * usual};
         if (!has_sources(self))
             return fail(err, ERR_USAGE, "-s auto needs --from, to know what must fit");
@@ -70,8 +70,8 @@ static bool choose_size(struct formatting *self, const struct former_file *forme
     }
     if (self->settings->size)
         TRY(parse_size(self->settings->size, size, err));
-    else if (former->size > 0 && former->regular && (!usual || former->size % usual == 0))
-        *size = former->size;
+    else if (target->size > 0 && target->regular && (!usual || target->size % usual == 0))
+        *size = target->size;
     else if (usual)
         *size = usual;
     else
@@ -103,17 +103,17 @@ static char *joined_options(const string_list *options)
     return joined;
 }
 
-static bool make_image(struct formatting *self, const struct former_file *former, struct error *err)
+static bool make_image(struct formatting *self, const struct target_file *target, struct error *err)
 {
-    struct image_request request = {self->location->image, IMAGE_CREATE, .replace = former->exists};
+    struct image_request request = {self->location->image, IMAGE_CREATE, .replace = target->exists};
     struct open_image *image = NULL;
     TRY(start_plan(self, self->by_suffix, err));
-    self->plan.replaces_data = self->settings->force && !former->blank;
-    if (former->regular && !former->blank)
-        former_file_pass_on_bad_blocks(self->workspace, request.path, &self->plan.format,
+    self->plan.replaces_data = self->settings->force && !target->blank;
+    if (target->regular && !target->blank)
+        target_file_pass_on_bad_blocks(self->workspace, request.path, &self->plan.format,
                                        self->place);
-    TRY(volume_plan_open_sources(&self->plan, wants_fitted_size(self, former), err));
-    TRY(choose_size(self, former, &request.size, err));
+    TRY(volume_plan_open_sources(&self->plan, wants_fitted_size(self, target), err));
+    TRY(choose_size(self, target, &request.size, err));
     AUTO_FREE char *options = joined_options(&self->settings->volume.options);
     request.settings = options;
     TRY(workspace_open_image(self->workspace, &request, &image, err));
@@ -216,7 +216,7 @@ bool format_location(struct workspace *workspace, const struct location *locatio
     }
     if (in_place)
         return format_in_place(&self, err);
-    struct former_file former;
-    return former_file_inspect(workspace, location->image, settings->force, &former, err) &&
-           make_image(&self, &former, err);
+    struct target_file target;
+    return target_file_inspect(workspace, location->image, settings->force, &target, err) &&
+           make_image(&self, &target, err);
 }

@@ -4,7 +4,7 @@
 #include "core/base/text.h"
 #include "core/base/units.h"
 #include "core/disk/bad_blocks.h"
-#include "core/ops/former_file.h"
+#include "core/ops/target_file.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -83,14 +83,14 @@ bool partitioning_open(struct partitioning *self, enum image_access access, stru
                 self->location.disk_name);
 }
 
-static bool create_disk(struct partitioning *self, uint64_t size, const struct former_file *former,
+static bool create_disk(struct partitioning *self, uint64_t size, const struct target_file *target,
                         struct dev **dev, struct error *err)
 {
-    const struct image_request request = {self->location.image, IMAGE_CREATE, size, former->exists};
+    const struct image_request request = {self->location.image, IMAGE_CREATE, size, target->exists};
     if (size == 0)
         return fail(err, ERR_USAGE, "%s: a new image needs a size, as in -s 500M", request.path);
-    if (!former->blank)
-        former_file_pass_on_bad_blocks(self->workspace, request.path, NULL, request.path);
+    if (!target->blank)
+        target_file_pass_on_bad_blocks(self->workspace, request.path, NULL, request.path);
     TRY(workspace_open_image(self->workspace, &request, &self->image, err));
     *dev = dev_slice(image_dev(self->image->image), 0, size);
     return true;
@@ -104,11 +104,11 @@ static bool open_for_init(struct partitioning *self, uint64_t size, bool force, 
     uint64_t present = 0;
     TRY(locate(self, IMAGE_WRITE, &present, err));
 
-    struct former_file former = {0};
+    struct target_file target = {0};
     if (location->offset == 0)
-        TRY(former_file_inspect(self->workspace, location->image, force, &former, err));
-    if (former.regular && (former.size == 0 || size > former.size))
-        return create_disk(self, size, &former, dev, err);
+        TRY(target_file_inspect(self->workspace, location->image, force, &target, err));
+    if (target.regular && (target.size == 0 || size > target.size))
+        return create_disk(self, size, &target, dev, err);
 
     TRY(workspace_open_image(self->workspace, &(struct image_request){location->image, IMAGE_WRITE},
                              &self->image, err));
@@ -119,7 +119,7 @@ static bool open_for_init(struct partitioning *self, uint64_t size, bool force, 
         return fail(err, ERR_REFUSED, "%s: has %s, and init will not %s it; leave out -s",
                     location->disk_name, SIZE_TEXT(present), size < present ? "shrink" : "grow");
     *dev = dev_slice(whole, location->offset, present);
-    if (force || former.regular ||
+    if (force || target.regular ||
         table_check_blank(&self->workspace->context, whole,
                           (struct extent){location->offset, present}, err))
         return true;

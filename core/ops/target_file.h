@@ -4,7 +4,7 @@
 #include "core/fs/format.h"
 #include "core/ops/workspace.h"
 
-struct former_file {
+struct target_file {
     bool exists;
     bool regular;  /* else a block device or a folder, which are changed in place */
     uint64_t size; /* of the image that it holds; or 0 */
@@ -15,8 +15,8 @@ struct former_file {
  * Refuses, unless `force`, a regular file that holds anything but zeros. One that cannot be locked
  * or read is refused in any case.
  */
-bool former_file_inspect(const struct workspace *workspace, const char *path, bool force,
-                         struct former_file *former, struct error *err);
+bool target_file_inspect(const struct workspace *workspace, const char *path, bool force,
+                         struct target_file *target, struct error *err);
 /* A new image starts blank, so this calls bad_blocks_pass_on for the file that it will replace. */
-void former_file_pass_on_bad_blocks(const struct workspace *workspace, const char *path,
+void target_file_pass_on_bad_blocks(const struct workspace *workspace, const char *path,
                                     struct format_plan *plan, const char *place);
