@@ -26,8 +26,7 @@ bool pipeline_take_input(const struct context *context, const struct args *args,
 {
     if (!reads_standard_input(args) || !is_pipe(os_standard_input()))
         return true;
-    /* If what feeds us reads the image, it has taken the lock by the time that its first byte
-     * comes. */
+    /* If what feeds us reads the image, it has the lock before it sends its first byte. */
     os_wait_for_input(os_standard_input());
     TRY(progress(context, 0, err));
     if (!lock_is_held(image))
