@@ -4,7 +4,7 @@
 #include "core/tree/ends.h"
 
 /*
- * Reads the archive at `file`, of any kind we know, which stays the caller's. A regular file is
+ * Reads an archive of any registered format. `file` stays the caller's. A regular file is
  * read from its start, so that it can be opened again. `name` is for messages.
  */
 bool archive_source_open(const struct copy_options *options, struct os_file *file, const char *name,

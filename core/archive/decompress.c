@@ -12,8 +12,8 @@ static const char *const filter_magics[] = {
 static const char lzma_start[] = "]";
 
 /* What follows the compressed data is usually padding. */
-static bool weigh_rest(struct stream *stream, struct stream *below, uint64_t from,
-                       struct error *err)
+static bool note_trailing_bytes(struct stream *stream, struct stream *below, uint64_t from,
+                                struct error *err)
 {
     enum surplus found = SURPLUS_NONE;
     TRY(stream_drain_from(below, from, &found, err));
@@ -42,7 +42,7 @@ static bool fill_from_gzip(struct stream *stream, struct error *err)
         TRY(stream_peek(below, err));
         if (self->between_members &&
             (below->length == 0 || below->block[0] != (uint8_t)*gzip_magic)) {
-            TRY(weigh_rest(stream, below, below->position, err));
+            TRY(note_trailing_bytes(stream, below, below->position, err));
             break;
         }
         state->next_in = below->block;
@@ -107,9 +107,9 @@ static bool fill_from_filter(struct stream *stream, struct error *err)
         } else if (self->ended) {
             const uint64_t used =
                 (uint64_t)self->lib->filter_bytes(self->archive, OUTERMOST_FILTER);
-            TRY(weigh_rest(stream, self->below, used, err));
+            TRY(note_trailing_bytes(stream, self->below, used, err));
         } else {
-            return stream_blame(self->below, self->lib, self->archive, err);
+            return stream_explain_failure(self->below, self->lib, self->archive, err);
         }
     }
     return progress(stream->context, 0, err);
@@ -149,7 +149,7 @@ static bool add_filter(struct stream **stream, struct error *err)
     struct archive_entry *header = NULL;
     if (stream_feed(self->below, lib, self->archive) != ARCHIVE_OK ||
         lib->read_next_header(self->archive, &header) != ARCHIVE_OK)
-        return stream_blame(self->below, lib, self->archive, err);
+        return stream_explain_failure(self->below, lib, self->archive, err);
     return true;
 }
 

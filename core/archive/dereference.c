@@ -23,12 +23,12 @@ struct frame {
     char *path;
 };
 
-struct follower {
+struct dereferencer {
     struct source source;
     const struct copy_options *options;
     const char *name;
     struct spool spool;
-    uint64_t identities;
+    uint64_t link_groups;
     uint64_t needed;            /* bytes that the destination must have room for */
     entry_list entries;         /* with only their last name as the path */
     VEC(struct member) members; /* one for each entry */
@@ -41,19 +41,19 @@ struct follower {
     char *path;
 };
 
-static void miss(const struct follower *self, const char *path, const char *why)
+static void report_missed(const struct dereferencer *self, const char *path, const char *why)
 {
     notify(self->options->context, NOTICE_MISSED, "%s: %s: %s; left out", self->name, path, why);
 }
 
-static size_t find_child(const struct follower *self, size_t dir, const char *name)
+static size_t find_child(const struct dereferencer *self, size_t dir, const char *name)
 {
     uint64_t position = NONE;
     map_get(&self->positions, hash_text(dir, name), &position);
     return (size_t)position;
 }
 
-static size_t add_child(struct follower *self, size_t dir, const char *name)
+static size_t add_child(struct dereferencer *self, size_t dir, const char *name)
 {
     const size_t position = self->members.count;
     entry_list_add(&self->entries, &(struct entry){name, ENTRY_DIR});
@@ -67,7 +67,7 @@ static size_t add_child(struct follower *self, size_t dir, const char *name)
 }
 
 /* Makes what is missing. False if the way leads through something that is no directory. */
-static bool make_path(struct follower *self, const char *path, size_t *at)
+static bool make_path(struct dereferencer *self, const char *path, size_t *at)
 {
     AUTO_FREE char *names = xstrdup(path);
     char *rest = NULL;
@@ -81,7 +81,7 @@ static bool make_path(struct follower *self, const char *path, size_t *at)
 }
 
 /* Moves `*at` along the path, and through a link at its end too unless `hops` is NULL. */
-static bool resolve(const struct follower *self, const char *path, size_t *at, unsigned *hops)
+static bool resolve(const struct dereferencer *self, const char *path, size_t *at, unsigned *hops)
 {
     AUTO_FREE char *names = xstrdup(path);
     char *rest = NULL;
@@ -103,7 +103,8 @@ static bool resolve(const struct follower *self, const char *path, size_t *at, u
     return true;
 }
 
-static void set_member(struct follower *self, size_t at, const struct entry *entry, uint64_t offset)
+static void set_member(struct dereferencer *self, size_t at, const struct entry *entry,
+                       uint64_t offset)
 {
     struct entry named = *entry;
     named.path = self->entries.items[at]->path;
@@ -113,21 +114,22 @@ static void set_member(struct follower *self, size_t at, const struct entry *ent
     self->members.items[at].implied = false;
 }
 
-static void hold(struct follower *self, const struct entry *given, uint64_t offset)
+static void add_entry(struct dereferencer *self, const struct entry *given, uint64_t offset)
 {
     size_t at = TOP;
     size_t first = TOP;
     const bool linked = given->type == ENTRY_HARD_LINK;
     if (linked && (!resolve(self, given->target, &first, NULL) ||
                    self->entries.items[first]->type == ENTRY_DIR)) {
-        miss(self, given->path, "is a hard link to no earlier file");
+        report_missed(self, given->path, "is a hard link to no earlier file");
     } else if (!make_path(self, given->path, &at) ||
                (given->type != ENTRY_DIR && (at == TOP || self->members.items[at].first_child))) {
-        miss(self, given->path, "a name in its path is both a directory and something else");
+        report_missed(self, given->path,
+                      "a name in its path is both a directory and something else");
     } else if (linked) {
         struct entry *original = self->entries.items[first];
-        if (original->identity == 0)
-            original->identity = ++self->identities;
+        if (original->link_group == 0)
+            original->link_group = ++self->link_groups;
         set_member(self, at, original, self->members.items[first].offset);
     } else {
         set_member(self, at, given, offset);
@@ -135,14 +137,14 @@ static void hold(struct follower *self, const struct entry *given, uint64_t offs
 }
 
 /* Such a file is not kept: it is either left out, or ends the copy. */
-static bool is_too_large(const struct follower *self, const struct entry *file)
+static bool is_too_large(const struct dereferencer *self, const struct entry *file)
 {
-    return self->options->room && file->size > self->options->room;
+    return self->options->volume_size && file->size > self->options->volume_size;
 }
 
-static bool count_needed(struct follower *self, const struct entry *file, struct error *err)
+static bool count_needed(struct dereferencer *self, const struct entry *file, struct error *err)
 {
-    const uint64_t room = self->options->room;
+    const uint64_t room = self->options->volume_size;
     if (!room || !copy_takes_everything(self->options))
         return true;
     if (file->size > room - self->needed)
@@ -152,10 +154,10 @@ static bool count_needed(struct follower *self, const struct entry *file, struct
     return true;
 }
 
-static bool load(struct follower *self, struct source *inner, struct error *err)
+static bool load(struct dereferencer *self, struct source *inner, struct error *err)
 {
     const struct context *context = self->options->context;
-    TRY(self->options->hollow || spool_open(&self->spool, err));
+    TRY(self->options->skip_contents || spool_open(&self->spool, err));
     for (const struct entry *entry = NULL;;) {
         TRY(progress(context, 0, err) && inner->ops->next(inner, &entry, err));
         if (!entry)
@@ -164,7 +166,8 @@ static bool load(struct follower *self, struct source *inner, struct error *err)
             return fail(err, ERR_LIMIT, "%s: more than %d entries", self->name, MAX_ENTRIES);
         const uint64_t offset = self->spool.size;
         const size_t names_before = self->members.count;
-        if (entry->type == ENTRY_FILE && !self->options->hollow && !is_too_large(self, entry)) {
+        if (entry->type == ENTRY_FILE && !self->options->skip_contents &&
+            !is_too_large(self, entry)) {
             AUTO(reader_release) struct reader *data = NULL;
             if (!inner->ops->open(inner, &data, err)) {
                 TRY(err->code != ERR_INTERRUPTED);
@@ -176,13 +179,13 @@ static bool load(struct follower *self, struct source *inner, struct error *err)
             TRY(reader_to_file(context, data, entry->size, self->spool.file, "temporary file",
                                err));
         }
-        hold(self, entry, offset);
+        add_entry(self, entry, offset);
         if (entry->type == ENTRY_FILE && self->members.count > names_before)
             TRY(count_needed(self, entry, err));
     }
 }
 
-static bool may_enter(const struct follower *self, size_t dir)
+static bool may_enter(const struct dereferencer *self, size_t dir)
 {
     for (size_t i = 0; i < self->frames.count; i++)
         TRY(self->frames.items[i].dir != dir);
@@ -190,7 +193,7 @@ static bool may_enter(const struct follower *self, size_t dir)
 }
 
 /* Makes the member current under `self->path`. False if there is nothing to deliver for it. */
-static bool visit(struct follower *self, size_t at)
+static bool visit(struct dereferencer *self, size_t at)
 {
     const bool link = self->entries.items[at]->type == ENTRY_SYMLINK;
     const char *target = self->entries.items[at]->target;
@@ -198,14 +201,14 @@ static bool visit(struct follower *self, size_t at)
     if (link) {
         at = self->members.items[at].parent;
         if (!resolve(self, target, &at, &hops)) {
-            miss(self, self->path, "the link leads to nothing in the archive");
+            report_missed(self, self->path, "the link leads to nothing in the archive");
             return false;
         }
     }
     const struct member *member = &self->members.items[at];
     if (self->entries.items[at]->type == ENTRY_DIR) {
         if (!may_enter(self, at)) {
-            miss(self, self->path, "the directories form a loop, or are nested too deep");
+            report_missed(self, self->path, "the directories form a loop, or are nested too deep");
             return false;
         }
         VEC_PUSH(&self->frames, (struct frame){at, member->first_child, xstrdup(self->path)});
@@ -214,13 +217,13 @@ static bool visit(struct follower *self, size_t at)
     self->entry = *self->entries.items[at];
     self->entry.path = self->path;
     if (link)
-        self->entry.identity = 0;
+        self->entry.link_group = 0;
     return at != TOP || !member->implied;
 }
 
 static bool next(struct source *source, const struct entry **entry, struct error *err)
 {
-    struct follower *self = (struct follower *)source;
+    struct dereferencer *self = (struct dereferencer *)source;
     bool found = !self->started && visit(self, TOP);
     self->started = true;
     while (!found && self->frames.count > 0) {
@@ -241,7 +244,7 @@ static bool next(struct source *source, const struct entry **entry, struct error
 
 static bool open_contents(struct source *source, struct reader **data, struct error *err)
 {
-    const struct follower *self = (struct follower *)source;
+    const struct dereferencer *self = (struct dereferencer *)source;
     if (is_too_large(self, &self->entry)) {
         *data = reader_of_bytes("", 0); /* the sink runs out of room before it reads */
         return true;
@@ -255,9 +258,9 @@ static bool open_contents(struct source *source, struct reader **data, struct er
     return true;
 }
 
-static void close_follower(struct source *source)
+static void close_source(struct source *source)
 {
-    struct follower *self = (struct follower *)source;
+    struct dereferencer *self = (struct dereferencer *)source;
     entry_list_free(&self->entries);
     for (size_t i = 0; i < self->frames.count; i++)
         free(self->frames.items[i].path);
@@ -273,10 +276,10 @@ bool dereference_source(const struct copy_options *options, const char *name,
                         struct source **source, struct error *err)
 {
     static const struct source_ops ops = {
-        .next = next, .open = open_contents, .close = close_follower};
+        .next = next, .open = open_contents, .close = close_source};
     AUTO(source_release) struct source *inner = *source;
-    struct follower *self = xmalloc(sizeof *self);
-    *self = (struct follower){
+    struct dereferencer *self = xmalloc(sizeof *self);
+    *self = (struct dereferencer){
         {&ops, inner->folds_case, inner->time_step}, options, name, .path = xstrdup("")};
     entry_list_add(&self->entries, &(struct entry){"", ENTRY_DIR});
     VEC_PUSH(&self->members, (struct member){.implied = true});

@@ -4,12 +4,14 @@
 #include "core/archive/stream.h"
 #include "core/tree/ends.h"
 
-/* Reads one archive from start to end. Messages leave the names of the archive and the entry to the
- * caller. */
+/*
+ * Reads one archive from start to end. Messages leave the names of the archive and the entry to the
+ * caller.
+ */
 struct unpacker {
     /*
      * Fills in a zeroed entry, with its path and target as the archive spells them. The path stays
-     * NULL at the end, by when all that the archive says about its own soundness has been checked.
+     * NULL at the end, and by then the archive's own checksums and end marker have been checked.
      */
     bool (*next)(struct unpacker *unpacker, struct entry *entry, struct error *err);
     /* Exactly `length` bytes of the current file. */
@@ -17,16 +19,16 @@ struct unpacker {
     /* After all of them: checks them. */
     bool (*verify)(struct unpacker *unpacker, struct error *err);
     void (*close)(struct unpacker *unpacker);
-    bool checksummed; /* the current file cannot be vouched for without reading it */
+    bool checksummed; /* the current file has a checksum, so damage shows only if it is read */
 };
 
 struct archive_format {
     /*
-     * Reading. The first format that `claims` an archive reads it. The question is asked before
-     * any compression is taken off, and again after. An archive that none claims goes to the
-     * format that has `open` but no `claims`.
+     * Reading. The first format whose probe accepts an archive reads it. Probes run before any
+     * compression is taken off, and again after. An archive that none accepts goes to the format
+     * that has `open` but no probe.
      */
-    bool (*claims)(const struct stream *stream); /* after stream_peek */
+    bool (*probe)(const struct stream *stream); /* after stream_peek */
     /* Optional: whether this archive must be copied to a scratch file if it comes from a pipe. */
     bool (*needs_to_seek)(const struct stream *stream);
     /* Borrows the stream and the name. NULL for formats that we can only recognise. */

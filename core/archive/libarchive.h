@@ -1,4 +1,4 @@
-/* libarchive, loaded on first use, and the surroundings that make it the same everywhere. */
+/* libarchive, loaded on first use, and run in a locale that is the same on every host. */
 #pragma once
 
 #include "core/base/context.h"

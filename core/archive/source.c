@@ -51,10 +51,10 @@ static bool deliver(struct archive_source *self, void *buffer, size_t length, st
 }
 
 /* A trial run is there to find damage before anything is written, so it reads what has a CRC. */
-static bool leave_entry(struct archive_source *self, struct error *err)
+static bool verify_rest_of_file(struct archive_source *self, struct error *err)
 {
     const bool worth_reading = self->unpacker->checksummed || self->left == 0;
-    if (!self->unverified || !worth_reading || !(self->options->hollow || self->opened))
+    if (!self->unverified || !worth_reading || !(self->options->skip_contents || self->opened))
         return check_not_failed(self, err);
     AUTO_FREE uint8_t *buffer = xmalloc((size_t)LESSER(self->left, TRANSFER_SIZE));
     while (self->unverified) {
@@ -155,7 +155,7 @@ static bool next(struct source *source, const struct entry **entry, struct error
     struct archive_source *self = (struct archive_source *)source;
     *entry = NULL;
     for (bool wanted = false; !wanted;) {
-        TRY(leave_entry(self, err));
+        TRY(verify_rest_of_file(self, err));
         self->entry = (struct entry){0};
         self->unverified = self->opened = false;
         if (!self->unpacker->next(self->unpacker, &self->entry, err))
@@ -204,22 +204,22 @@ static void close_source(struct source *source)
     free(self);
 }
 
-/* NULL if no format claims it. */
-static const struct archive_format *find_claimant(const struct stream *stream)
+/* NULL if no probe accepts it. */
+static const struct archive_format *probe_formats(const struct stream *stream)
 {
     for (const struct archive_format *const *each = stream->context->registry->archives; *each;
          each++)
-        if ((*each)->claims && (*each)->claims(stream))
+        if ((*each)->probe && (*each)->probe(stream))
             return *each;
     return NULL;
 }
 
 static const struct archive_format *choose_format(const struct stream *stream)
 {
-    const struct archive_format *format = find_claimant(stream);
+    const struct archive_format *format = probe_formats(stream);
     for (const struct archive_format *const *each = stream->context->registry->archives;
          !format && *each; each++)
-        if ((*each)->open && !(*each)->claims)
+        if ((*each)->open && !(*each)->probe)
             format = *each;
     return format;
 }
@@ -237,15 +237,16 @@ static const char *name_unsupported(const struct stream *stream)
 /* Headers, and contents that do not compress, make an archive larger than what it holds. */
 static uint64_t largest_that_fits(const struct copy_options *options)
 {
-    return options->room && copy_takes_everything(options) ? 2 * options->room + 16 * MIB
-                                                           : UINT64_MAX;
+    return options->volume_size && copy_takes_everything(options)
+               ? 2 * options->volume_size + 16 * MIB
+               : UINT64_MAX;
 }
 
 static bool start(struct archive_source *self, struct os_file *file, struct error *err)
 {
     TRY(stream_open(self->options->context, file, &self->stream, err));
     TRY(stream_peek(self->stream, err));
-    if (!find_claimant(self->stream))
+    if (!probe_formats(self->stream))
         TRY(decompress_stream(&self->stream, err));
     if (self->stream->length == 0)
         return fail(err, ERR_UNSUPPORTED, "is empty, and so not an archive");

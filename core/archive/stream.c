@@ -227,8 +227,8 @@ int stream_feed(struct stream *stream, const struct libarchive *lib, struct arch
     return lib->read_open2(archive, stream, NULL, on_read, stream->seekable ? on_skip : NULL, NULL);
 }
 
-bool stream_blame(const struct stream *stream, const struct libarchive *lib,
-                  struct archive *archive, struct error *err)
+bool stream_explain_failure(const struct stream *stream, const struct libarchive *lib,
+                            struct archive *archive, struct error *err)
 {
     if (stream->failure.code != ERR_NONE)
         return fail(err, stream->failure.code, "%s", stream->failure.message);

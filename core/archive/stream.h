@@ -12,11 +12,13 @@ struct stream {
     const uint8_t *block; /* what has been fetched and not yet taken */
     size_t length;
     uint64_t position; /* of `block` */
-    uint64_t data_end; /* all that libarchive was fed from here on is zeros */
-    const uint8_t
-        *last_fed; /* the bytes just before `position`, as far as they are still at hand */
+
+    /* libarchive reads ahead, so these tell afterwards what followed the archive's end. */
+    uint64_t data_end;       /* all that libarchive was fed from here on is zeros */
+    const uint8_t *last_fed; /* the bytes just before `position` that are still in memory */
     size_t last_fed_length;
-    uint8_t *short_block; /* a copy, since a short one may be followed by a look at the end */
+    uint8_t *short_block; /* a copy of a short `last_fed`, to outlast the next read */
+
     enum surplus surplus; /* the worst that was found beside the archive, in any layer */
 
     /* Only a plain file can seek, and has the rest of these. */
@@ -44,8 +46,7 @@ bool stream_read(struct stream *stream, void *buffer, uint64_t length, uint64_t 
 bool stream_starts_with(const struct stream *stream, const char *magic);
 /* Reads to the end, where the checksums are, and adds what it meets to `sample`. */
 bool stream_drain(struct stream *stream, struct surplus_sample *sample, struct error *err);
-/* Reads to the end, and says what lies from `position` on. libarchive may have been fed beyond it.
- */
+/* Reads to the end, and says what lies from `position` on, even if that was read already. */
 bool stream_drain_from(struct stream *stream, uint64_t position, enum surplus *found,
                        struct error *err);
 void stream_note_surplus(struct stream *stream, enum surplus found);
@@ -57,7 +58,7 @@ void stream_seek(struct stream *stream, uint64_t position);
 /* Opens `archive` on the stream, and returns libarchive's status. */
 int stream_feed(struct stream *stream, const struct libarchive *lib, struct archive *archive);
 /* Says why a call on an archive that the stream feeds has failed. Always false. */
-bool stream_blame(const struct stream *stream, const struct libarchive *lib,
-                  struct archive *archive, struct error *err);
+bool stream_explain_failure(const struct stream *stream, const struct libarchive *lib,
+                            struct archive *archive, struct error *err);
 
 enum { STREAM_BLOCK = 128 * 1024 };

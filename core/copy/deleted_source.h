@@ -1,3 +1,4 @@
+/* The deleted files of a volume, as a source. */
 #pragma once
 
 #include "core/fs/deleted.h"

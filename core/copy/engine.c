@@ -77,7 +77,7 @@ static bool is_excluded(const struct copier *copier, const struct origin *origin
     return false;
 }
 
-/* Counts progress, heeds signals, and remembers whether a failure was the source's. */
+/* Counts progress, stops on a signal, and remembers whether a failure was the source's. */
 struct watched_reader {
     struct reader reader;
     struct reader *inner;
@@ -92,7 +92,7 @@ static bool read_watched(struct reader *reader, void *buffer, size_t length, str
     return !self->source_failed && progress(self->context, length, err);
 }
 
-static bool miss(const struct copier *copier, const struct error *err)
+static bool report_missed(const struct copier *copier, const struct error *err)
 {
     if (err->code == ERR_INTERRUPTED)
         return false;
@@ -104,15 +104,15 @@ static bool put_file(struct copier *copier, struct source *source, const struct 
                      bool *stored, struct error *err)
 {
     const struct copy_options *options = &copier->job->options;
-    AUTO(reader_release) struct reader *data = options->hollow ? reader_hollow() : NULL;
+    AUTO(reader_release) struct reader *data = options->skip_contents ? reader_hollow() : NULL;
     if (!data && !source->ops->open(source, &data, err))
-        return miss(copier, err);
+        return report_missed(copier, err);
     struct watched_reader watched = {
         {.read = read_watched, .hollow = data->hollow}, data, options->context};
     *stored = copier->sink->ops->put(copier->sink, source, entry, &watched.reader, err);
     if (*stored || !watched.source_failed || !copier->job->sink_survives)
         return *stored;
-    return miss(copier, err);
+    return report_missed(copier, err);
 }
 
 static bool put_entry(struct copier *copier, struct source *source, const struct entry *given,
@@ -124,15 +124,15 @@ static bool put_entry(struct copier *copier, struct source *source, const struct
     copier->layer_start = source->layer_start;
     struct entry entry = *given;
     uint64_t position = copier->first_paths.count;
-    const bool shared = entry.type == ENTRY_FILE && entry.identity != 0;
+    const bool shared = entry.type == ENTRY_FILE && entry.link_group != 0;
     if (shared)
-        map_get(&copier->first_names, entry.identity, &position);
+        map_get(&copier->first_names, entry.link_group, &position);
     if (position < copier->first_paths.count &&
         strcmp(copier->first_paths.items[position], entry.path) != 0) {
         entry.type = ENTRY_HARD_LINK;
         entry.target = copier->first_paths.items[position];
     }
-    entry.original &= entry.type == ENTRY_HARD_LINK;
+    entry.is_original_name &= entry.type == ENTRY_HARD_LINK;
 
     bool stored = entry.type != ENTRY_FILE;
     copier->sink->left_out = false;
@@ -145,7 +145,7 @@ static bool put_entry(struct copier *copier, struct source *source, const struct
         return fail(err, ERR_REFUSED, "%s%s: could not be copied", copier->job->destination,
                     entry.path);
     if (stored && shared && entry.type == ENTRY_FILE) {
-        map_put(&copier->first_names, entry.identity, copier->first_paths.count);
+        map_put(&copier->first_names, entry.link_group, copier->first_paths.count);
         VEC_PUSH(&copier->first_paths, xstrdup(entry.path));
     }
     if (stored && copier->job->options.verbose && *entry.path)
@@ -154,11 +154,11 @@ static bool put_entry(struct copier *copier, struct source *source, const struct
     return true;
 }
 
-static bool lies_in(const struct origin *origin, uint64_t medium)
+static bool lies_in(const struct origin *origin, uint64_t storage)
 {
     if (origin->kind == FROM_VOLUME)
-        return medium == volume_medium(origin->volume);
-    return origin->kind == FROM_HOST && medium == HOST_MEDIUM;
+        return storage == volume_storage(origin->volume);
+    return origin->kind == FROM_HOST && storage == HOST_STORAGE;
 }
 
 /* False for what the copy itself has put among its sources. */
@@ -166,10 +166,10 @@ static bool count_as_read(struct copier *copier, const struct origin *origin,
                           const struct entry *entry)
 {
     uint64_t visits = 0;
-    if (!origin || !copier->sink->unread || !lies_in(origin, copier->sink->medium))
+    if (!origin || !copier->sink->unread || !lies_in(origin, copier->sink->storage))
         return true;
     if (!map_get(&copier->unread, entry->object, &visits)) {
-        if (copier->job->options.dereference) /* or a link would vanish without a word */
+        if (copier->job->options.dereference) /* or a link would be left out silently */
             notify(copier->job->options.context, NOTICE_WARNING,
                    "%s%s: its source was made by this same copy; left out",
                    copier->job->destination, entry->path);
@@ -182,8 +182,8 @@ static bool count_as_read(struct copier *copier, const struct origin *origin,
     return true;
 }
 
-static bool drain(struct copier *copier, const struct origin *origin, struct source *source,
-                  struct error *err)
+static bool copy_entries(struct copier *copier, const struct origin *origin, struct source *source,
+                         struct error *err)
 {
     copier->sink->source = source;
     for (;;) {
@@ -220,28 +220,28 @@ static bool open_origin(const struct copy_options *options, const struct origin 
     return true;
 }
 
-/* With a `medium`, only the origins that lie in it. */
-static bool drain_origins(struct copier *copier, const origin_list *origins, uint64_t medium,
-                          struct error *err)
+/* With a `storage`, only the origins that lie in it. */
+static bool copy_origins(struct copier *copier, const origin_list *origins, uint64_t storage,
+                         struct error *err)
 {
     for (size_t i = 0, layer_start = 0; i < origins->count; i++) {
         const struct origin *origin = &origins->items[i];
         AUTO(source_release) struct source *source = NULL;
         if (origin->layer != origins->items[layer_start].layer)
             layer_start = i;
-        if (medium != 0 && !lies_in(origin, medium))
+        if (storage != 0 && !lies_in(origin, storage))
             continue;
         TRY(open_origin(&copier->job->options, origin, &source, err));
         source->position = (uint32_t)i;
         source->layer_start = (uint32_t)layer_start;
         if (origin->kind == FROM_ARCHIVE && source->time_step == 0)
             source->time_step = NANOS_PER_SECOND;
-        TRY(drain(copier, origin, source, err));
+        TRY(copy_entries(copier, origin, source, err));
     }
     return true;
 }
 
-struct census {
+struct visit_counter {
     struct sink sink;
     struct map *visits;
 };
@@ -249,23 +249,23 @@ struct census {
 static bool count_visit(struct sink *sink, const struct source *from, const struct entry *entry,
                         struct reader *data, struct error *err)
 {
-    struct map *all = ((struct census *)sink)->visits;
+    struct map *all = ((struct visit_counter *)sink)->visits;
     uint64_t visits = 0;
     map_get(all, entry->object, &visits);
     map_put(all, entry->object, visits + 1);
     return true;
 }
 
-/* A copy could overtake the sources that lie where it writes, so they are listed beforehand. */
-static bool list_unread(struct copier *copier, struct error *err)
+/* A copy could overwrite a source that lies where it writes, so those are listed beforehand. */
+static bool list_unread_sources(struct copier *copier, struct error *err)
 {
     static const struct sink_ops ops = {.put = count_visit};
     struct context muted;
     const struct copy_job trial = copy_trial(copier->job, &muted);
-    struct census census = {{&ops}, &copier->unread};
-    AUTO(copier_free) struct copier lister = {&trial, &census.sink};
-    TRY(drain_origins(&lister, &trial.origins, copier->sink->medium, err));
-    TRY(drain_origins(&lister, &trial.skipped, copier->sink->medium, err));
+    struct visit_counter visit_counter = {{&ops}, &copier->unread};
+    AUTO(copier_free) struct copier lister = {&trial, &visit_counter.sink};
+    TRY(copy_origins(&lister, &trial.origins, copier->sink->storage, err));
+    TRY(copy_origins(&lister, &trial.skipped, copier->sink->storage, err));
     if (copier->unread.count > 0)
         copier->sink->unread = &copier->unread;
     return true;
@@ -274,15 +274,15 @@ static bool list_unread(struct copier *copier, struct error *err)
 bool copy_run(const struct copy_job *job, struct sink *sink, struct error *err)
 {
     AUTO(copier_free) struct copier copier = {job, sink};
-    TRY(sink->medium == 0 || list_unread(&copier, err));
-    return drain_origins(&copier, &job->origins, 0, err) && sink->ops->finish(sink, err);
+    TRY(sink->storage == 0 || list_unread_sources(&copier, err));
+    return copy_origins(&copier, &job->origins, 0, err) && sink->ops->finish(sink, err);
 }
 
 bool copy_source(const struct copy_job *job, struct source *source, struct sink *sink,
                  struct error *err)
 {
     AUTO(copier_free) struct copier copier = {job, sink};
-    return drain(&copier, NULL, source, err) && sink->ops->finish(sink, err);
+    return copy_entries(&copier, NULL, source, err) && sink->ops->finish(sink, err);
 }
 
 bool copy_is_repeatable(const struct copy_job *job)
@@ -302,7 +302,7 @@ struct copy_job copy_trial(const struct copy_job *job, struct context *muted)
     struct copy_job trial = *job;
     *muted = context_muted(job->options.context);
     trial.options.context = muted;
-    trial.options.hollow = true;
+    trial.options.skip_contents = true;
     return trial;
 }
 

@@ -4,10 +4,10 @@
 #include "core/fs/volume.h"
 #include "core/tree/ends.h"
 
-/* Where entries come from, in a form that can be opened again for a trial run. */
+/* Describes a source, so that it can be opened once for each trial and once for the real run. */
 struct origin {
     enum { FROM_HOST, FROM_VOLUME, FROM_ARCHIVE, FROM_OPEN_FILE } kind;
-    const char *path;      /* on the host, exact in the volume, or else a name for messages */
+    const char *path;      /* on the host, exact in the volume, or only for messages */
     const char *as;        /* the path that its top gets; empty for a directory's contents */
     struct volume *volume; /* FROM_VOLUME */
     struct os_file *file;  /* of the archive, or of one file's contents */
@@ -15,8 +15,8 @@ struct origin {
     bool single_file;      /* and then `size` is known */
     uint64_t size;
     /*
-     * Origins of one layer must not land on one name. A later layer, such as a second --from,
-     * replaces an earlier one's files as a later command would, and says so.
+     * Two origins of one layer must not copy to the same name. A later layer, such as a second
+     * --from, replaces an earlier one's files as a later command would, and says so.
      */
     unsigned layer;
 };

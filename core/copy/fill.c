@@ -27,8 +27,8 @@ static bool is_small(const struct copy_job *job)
     return total < JOURNALLED_WHOLE;
 }
 
-static bool rehearse(const struct copy_job *job, const struct fill_target *target,
-                     struct error *err)
+static bool run_trial(const struct copy_job *job, const struct fill_target *target,
+                      struct error *err)
 {
     const struct fs *fs = target->volume->fs;
     struct context muted;
@@ -41,45 +41,45 @@ static bool rehearse(const struct copy_job *job, const struct fill_target *targe
     return copy_into(&trial, volume, target->path, err) && volume_flush(volume, err);
 }
 
-/* Where sources meet on one name, their contents decide, and so a second trial has them. */
-static bool rehearse_fully(const struct copy_job *job, const struct fill_target *target,
-                           struct error *err)
+/* If two sources want one name, their contents decide, so a second trial reads those files. */
+static bool run_trials(const struct copy_job *job, const struct fill_target *target,
+                       struct error *err)
 {
-    AUTO_FREE struct contested contested = {0};
-    struct copy_job noting = *job;
-    noting.options.contested = &contested;
-    TRY(rehearse(&noting, target, err));
-    contested.known = true;
-    return contested.paths.count == 0 || rehearse(&noting, target, err);
+    AUTO_FREE struct name_clashes clashes = {0};
+    struct copy_job with_clashes = *job;
+    with_clashes.options.clashes = &clashes;
+    TRY(run_trial(&with_clashes, target, err));
+    clashes.listed = true;
+    return clashes.paths.count == 0 || run_trial(&with_clashes, target, err);
 }
 
-static bool fill_dry(const struct copy_job *job, const struct fill_target *target,
-                     struct error *err)
+static bool fill_in_dry_run(const struct copy_job *job, const struct fill_target *target,
+                            struct error *err)
 {
-    AUTO_FREE struct contested contested = {0};
-    struct copy_job hollow = *job;
+    AUTO_FREE struct name_clashes clashes = {0};
+    struct copy_job dry = *job;
     struct error ignored; /* the run that is shown will meet it again */
-    hollow.options.hollow = true;
-    hollow.options.contested = &contested;
+    dry.options.skip_contents = true;
+    dry.options.clashes = &clashes;
     if (job->origins.count > 1 && copy_is_repeatable(job))
-        rehearse(&hollow, target, &ignored);
-    contested.known = contested.paths.count > 0;
-    return copy_into(&hollow, target->volume, target->path, err);
+        run_trial(&dry, target, &ignored);
+    clashes.listed = clashes.paths.count > 0;
+    return copy_into(&dry, target->volume, target->path, err);
 }
 
 bool fill_volume(const struct copy_job *given, const struct fill_target *target, struct error *err)
 {
     struct copy_job bounded = *given;
     const struct copy_job *job = &bounded;
-    bounded.options.room = target->volume->fs->dev->size;
+    bounded.options.volume_size = target->volume->fs->dev->size;
     if (job->options.context->dry_run)
-        return fill_dry(job, target, err);
+        return fill_in_dry_run(job, target, err);
     const bool direct = target->image && target->volume->fs->dev->size > JOURNALLED_WHOLE &&
                         !is_small(job) && image_write_free_space_directly(target->image);
     /* To follow an archive's links, all of it is unpacked first, even what is then left out. */
     const bool unbounded = job->options.dereference && !copy_takes_everything(&job->options);
     if ((direct || unbounded) && copy_is_repeatable(job))
-        TRY(rehearse_fully(job, target, err));
+        TRY(run_trials(job, target, err));
     copy_announce_size(job);
     return copy_into(job, target->volume, target->path, err);
 }

@@ -1,5 +1,4 @@
-/* Copying into a volume: the trial runs that come first, and the choice of how bytes are written.
- */
+/* Copying into a volume: the trials that come first, and the choice of how bytes are written. */
 #pragma once
 
 #include "core/copy/engine.h"
@@ -21,8 +20,7 @@ struct fill_target {
  */
 bool fill_volume(const struct copy_job *job, const struct fill_target *target, struct error *err);
 
-/* About the smallest size at which the job fits a new volume; the first of `preferred` that does.
- */
+/* The first `preferred` size at which the job fits a new volume, or else about the smallest. */
 bool fill_find_size(const struct copy_job *job, const struct format_plan *plan, const char *place,
                     const uint64_t *preferred, size_t preferred_count, uint64_t *size,
                     struct error *err);

@@ -1,5 +1,4 @@
-/* A copy's entries without their contents, kept so that trial runs need not read the source again.
- */
+/* A copy's entries without their contents, kept so that trials need not read the source again. */
 #pragma once
 
 #include "core/copy/engine.h"
@@ -8,7 +7,7 @@ struct manifest;
 
 /* Release the manifest after a failure too. */
 bool manifest_record(const struct copy_job *trial, struct manifest **manifest, struct error *err);
-/* For hollow copies only. */
+/* Only for a copy with `skip_contents`. */
 struct source *manifest_replay(const struct manifest *manifest);
 uint64_t manifest_bytes(const struct manifest *manifest);
 /* For AUTO(manifest_release). */

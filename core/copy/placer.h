@@ -19,7 +19,7 @@ struct placer {
     size_t depth; /* of the destination */
 
     VEC(struct placer_dir) dirs; /* from the destination down to the last path's parent */
-    struct map owners;           /* stored name -> the source that took it, packed */
+    struct map claims;           /* stored name -> which source took it */
     struct map fittings;         /* source's name -> position in `fitted_names` */
     struct map numbers;          /* a fitted name's first form -> the last number used for it */
     string_list fitted_names;
@@ -27,18 +27,19 @@ struct placer {
 
 /* Whose file has a name, as seen by the entry that wants it. */
 enum holder {
-    HELD_BY_NOBODY, /* it is older than the copy, or is the same entry of the same archive */
-    HELD_BY_RIVAL,  /* another origin of this layer */
+    HELD_BY_NOBODY,     /* it is older than the copy, or is the same entry of the same archive */
+    HELD_BY_SAME_LAYER, /* another origin of this layer */
     HELD_BY_EARLIER_LAYER,
 };
 
-struct place {
+/* The name in a directory that an entry is to get, and what has that name now. */
+struct name_slot {
     struct node dir;
     char name[NAME_SIZE];
     bool taken;
     struct node occupant;
     enum holder holder;
-    uint64_t earlier_owner; /* private */
+    uint64_t earlier_claim; /* private */
 };
 
 void placer_start(struct placer *placer, const struct copy_options *options, struct volume *volume,
@@ -47,11 +48,15 @@ void placer_free(struct placer *placer);
 
 /* Messages leave the path to the caller. `path` is not empty. */
 bool placer_reserve(struct placer *placer, const struct source *from, const char *path,
-                    bool directory, struct place *place, struct error *err);
-/* The entry for which the place was reserved is not stored after all. */
-void placer_withdraw(struct placer *placer, const struct place *place);
+                    bool directory, struct name_slot *slot, struct error *err);
+/* The entry for which the slot was reserved is not stored after all. */
+void placer_withdraw(struct placer *placer, const struct name_slot *slot);
 /* What an earlier path of the copy became. Changes nothing. */
-bool placer_find(struct placer *placer, const char *path, struct place *place, struct error *err);
-/* Whether what placer_find found lacks that path's contents: it was spared, or is another's. */
+bool placer_find(struct placer *placer, const char *path, struct name_slot *slot,
+                 struct error *err);
+/*
+ * Whether what placer_find found lacks that path's contents: it was not overwritten, or is
+ * another's.
+ */
 bool placer_found_other(const struct placer *placer, const struct source *from, const char *path,
-                        const struct place *place);
+                        const struct name_slot *slot);

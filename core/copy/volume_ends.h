@@ -4,15 +4,15 @@
 #include "core/fs/volume.h"
 #include "core/tree/ends.h"
 
-/* By its place, which a trial's mount of the same volume shares. */
-static inline uint64_t volume_medium(const struct volume *volume)
+/* Taken from the volume's name in messages, which a trial's mount of the same volume shares. */
+static inline uint64_t volume_storage(const struct volume *volume)
 {
     return hash_text(0, volume->place);
 }
 
-static inline uint64_t node_key(uint64_t medium, const struct node *node)
+static inline uint64_t node_key(uint64_t storage, const struct node *node)
 {
-    return object_key(medium, node->type, node->id);
+    return object_key(storage, node->type, node->id);
 }
 
 /* The file or tree at an exact path, whose top entry gets the path `as`. */

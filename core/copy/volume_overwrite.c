@@ -23,13 +23,13 @@ static bool open_for_real(struct volume_sink *self, struct arrival *arrival)
     return true;
 }
 
-void overwrite_open_contested(struct volume_sink *self, struct arrival *arrival)
+void overwrite_open_clashing(struct volume_sink *self, struct arrival *arrival)
 {
-    const struct contested *contested = self->options->contested;
+    const struct name_clashes *clashes = self->options->clashes;
     const struct entry *entry = arrival->entry;
-    /* A file with other names may be contested under one of those. */
-    if (contested && contested->known &&
-        (entry->identity != 0 || map_get(&contested->paths, hash_text(0, entry->path), NULL)))
+    /* A file with other names may clash under one of those. */
+    if (clashes && clashes->listed &&
+        (entry->link_group != 0 || map_get(&clashes->paths, hash_text(0, entry->path), NULL)))
         open_for_real(self, arrival);
 }
 
@@ -42,26 +42,26 @@ static bool open_node(struct volume_sink *self, const struct node *node, struct 
 }
 
 /*
- * A trial has not stored what it made, and reads little. It takes two files of one size for the
- * same, unless they are contested, or it is a dry run that compares with a file from before.
+ * A trial stores no contents and avoids reading them. So it assumes that two files of one size are
+ * the same, unless they are among the name clashes, or a dry run compares with an older file.
  */
 static bool can_compare(struct volume_sink *self, const struct arrival *arrival)
 {
-    struct contested *contested = self->options->contested;
-    if (!self->options->hollow)
+    struct name_clashes *clashes = self->options->clashes;
+    if (!self->options->skip_contents)
         return true;
-    if (arrival->place->holder != HELD_BY_RIVAL)
+    if (arrival->slot->holder != HELD_BY_SAME_LAYER)
         return self->options->context->dry_run;
-    TRY(contested);
-    if (!contested->known)
-        map_add(&contested->paths, hash_text(0, arrival->entry->path));
-    return contested->known;
+    TRY(clashes);
+    if (!clashes->listed)
+        map_add(&clashes->paths, hash_text(0, arrival->entry->path));
+    return clashes->listed;
 }
 
 static bool compare_file(struct volume_sink *self, struct arrival *arrival, struct error *err)
 {
     const struct context *context = self->options->context;
-    const struct node *old = &arrival->place->occupant;
+    const struct node *old = &arrival->slot->occupant;
     AUTO(reader_release) struct reader *data = NULL;
     arrival->same = old->type == NODE_FILE && old->size == arrival->entry->size;
     if (!arrival->same || !can_compare(self, arrival) || !open_for_real(self, arrival))
@@ -79,14 +79,14 @@ static bool compare_file(struct volume_sink *self, struct arrival *arrival, stru
 
 static bool compare_hard_link(struct volume_sink *self, struct arrival *arrival, struct error *err)
 {
-    const struct node *old = &arrival->place->occupant;
+    const struct node *old = &arrival->slot->occupant;
     AUTO(reader_release) struct reader *data = NULL;
-    struct place target;
+    struct name_slot target;
     arrival->same = true; /* without a target there is nothing to put in its place */
     if (!links_find_target(self, arrival, &target))
         return true;
     arrival->same = old->type == target.occupant.type && old->size == target.occupant.size;
-    if (!arrival->same || old->id == target.occupant.id || self->options->hollow)
+    if (!arrival->same || old->id == target.occupant.id || self->options->skip_contents)
         return true;
     TRY(open_node(self, &target.occupant, &arrival->opened, err));
     TRY(open_node(self, old, &data, err));
@@ -98,7 +98,7 @@ static bool compare_hard_link(struct volume_sink *self, struct arrival *arrival,
 
 static bool compare_symlink(struct volume_sink *self, struct arrival *arrival, struct error *err)
 {
-    const struct node *old = &arrival->place->occupant;
+    const struct node *old = &arrival->slot->occupant;
     AUTO_FREE char *stored = NULL;
     if (old->type != NODE_SYMLINK)
         return true;
@@ -122,52 +122,52 @@ static bool compare(struct volume_sink *self, struct arrival *arrival, struct er
     return compare_symlink(self, arrival, err);
 }
 
-void overwrite_note_filled(struct volume_sink *self, const struct node *file)
+void overwrite_note_up_to_date(struct volume_sink *self, const struct node *file)
 {
-    if (!file->linked || map_get(&self->filled, file->id, NULL))
+    if (!file->linked || map_get(&self->up_to_date, file->id, NULL))
         return;
-    map_put(&self->filled, file->id, self->dates.count);
-    VEC_PUSH(&self->dates, file->attrs.mtime);
+    map_put(&self->up_to_date, file->id, self->old_dates.count);
+    VEC_PUSH(&self->old_dates, file->attrs.mtime);
 }
 
 bool overwrite_check_read(const struct volume_sink *self, const struct node *node,
                           struct error *err)
 {
-    return !sink_must_spare(&self->sink, node_key(self->sink.medium, node)) ||
+    return !sink_is_unread_source(&self->sink, node_key(self->sink.storage, node)) ||
            fail(err, ERR_REFUSED,
                 "is a source of this copy, and would be overwritten before it is read");
 }
 
 static enum age age_of(const struct volume_sink *self, const struct arrival *arrival)
 {
-    const struct node *old = &arrival->place->occupant;
+    const struct node *old = &arrival->slot->occupant;
     uint64_t position = 0;
     if (self->options->overwrite == OVERWRITE_NEVER)
         return SOURCE_IS_OLDER;
     if (self->options->overwrite == OVERWRITE_ALWAYS || !(old->attrs.present & ATTR_MTIME))
         return SOURCE_IS_NEWER;
-    const bool filled = map_get(&self->filled, old->id, &position);
+    const bool up_to_date = map_get(&self->up_to_date, old->id, &position);
     const enum age age =
         update_weigh(arrival->from, arrival->entry,
-                     filled ? self->dates.items[position] : old->attrs.mtime, self->volume);
-    /* A directory, or a hard link to one, has no contents that could settle a tie. */
+                     up_to_date ? self->old_dates.items[position] : old->attrs.mtime, self->volume);
+    /* A directory, or a hard link to one, has no contents that could break a tie. */
     return old->type == NODE_DIR && age != SOURCE_IS_NEWER ? SOURCE_IS_OLDER : age;
 }
 
 static void leave(struct volume_sink *self, struct arrival *arrival, enum age age)
 {
     if (arrival->same) {
-        overwrite_note_filled(self, &arrival->place->occupant);
+        overwrite_note_up_to_date(self, &arrival->slot->occupant);
         return;
     }
     if (age == DATES_UNCLEAR)
         update_warn_unclear(self->options->context, self->placer.top, arrival->entry->path);
-    placer_withdraw(&self->placer, arrival->place);
+    placer_withdraw(&self->placer, arrival->slot);
 }
 
 /* Two sources for two names of one file: if they differ, the names cannot stay one file. */
-static bool decide_on_filled(struct volume_sink *self, struct arrival *arrival,
-                             enum overwriting *what, struct error *err)
+static bool decide_on_shared_file(struct volume_sink *self, struct arrival *arrival,
+                                  enum overwriting *what, struct error *err)
 {
     TRY(compare(self, arrival, err));
     *what = arrival->same ? HAS_IT_ALREADY : REPLACE_IT;
@@ -183,10 +183,10 @@ bool overwrite_decide(struct volume_sink *self, struct arrival *arrival, enum ov
                       struct error *err)
 {
     const struct entry *entry = arrival->entry;
-    const struct node *old = &arrival->place->occupant;
-    const enum holder holder = arrival->place->holder;
+    const struct node *old = &arrival->slot->occupant;
+    const enum holder holder = arrival->slot->holder;
     *what = HAS_IT_ALREADY;
-    if (holder == HELD_BY_RIVAL && self->options->overwrite != OVERWRITE_NEVER) {
+    if (holder == HELD_BY_SAME_LAYER && self->options->overwrite != OVERWRITE_NEVER) {
         TRY(compare(self, arrival, err));
         return arrival->same ||
                fail(err, ERR_EXISTS,
@@ -199,22 +199,22 @@ bool overwrite_decide(struct volume_sink *self, struct arrival *arrival, enum ov
         leave(self, arrival, age);
         return true;
     }
-    if (entry->object == node_key(self->sink.medium, old)) {
-        overwrite_note_filled(self, old);
+    if (entry->object == node_key(self->sink.storage, old)) {
+        overwrite_note_up_to_date(self, old);
         return true;
     }
     TRY(overwrite_check_read(self, old, err));
     if (holder == HELD_BY_NOBODY && old->type == NODE_FILE && old->size > 0 &&
         !source_may_replace(self->sink.source)) {
         *what = LEAVE_IT;
-        placer_withdraw(&self->placer, arrival->place);
+        placer_withdraw(&self->placer, arrival->slot);
         notify(self->options->context, NOTICE_MISSED,
                "%s%s: its source is damaged; not overwritten", self->placer.top, entry->path);
         return true;
     }
     if (entry->type == ENTRY_FILE && self->options->through_links && old->linked &&
-        map_get(&self->filled, old->id, NULL))
-        return decide_on_filled(self, arrival, what, err);
+        map_get(&self->up_to_date, old->id, NULL))
+        return decide_on_shared_file(self, arrival, what, err);
     if (holder == HELD_BY_EARLIER_LAYER)
         notify(self->options->context, NOTICE_INFO,
                "%s%s: replaces the file from an earlier source", self->placer.top, entry->path);

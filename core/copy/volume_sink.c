@@ -1,11 +1,14 @@
-/* Stores entries in a volume, and sums up what it had no place for. */
+/* Stores entries in a volume, and sums up what the volume could not keep. */
 #include "core/copy/volume_sink.h"
 
 #include "core/base/text.h"
 
 #include <inttypes.h>
 
-/* A host's directories often inherit set-GID, which is no news on a volume without modes. */
+/*
+ * A host's directories often inherit set-GID, which is not worth a warning on a volume without
+ * modes.
+ */
 static bool drops_special_mode(const struct limits *limits, const struct entry *entry)
 {
     const uint32_t special = entry->attrs.mode & (MODE_SET_USER | MODE_SET_GROUP | MODE_STICKY);
@@ -14,7 +17,7 @@ static bool drops_special_mode(const struct limits *limits, const struct entry *
     return special != 0 && entry->type != ENTRY_DIR;
 }
 
-struct attrs sink_attrs_for(struct volume_sink *self, const struct entry *entry)
+struct attrs volume_sink_attrs_for(struct volume_sink *self, const struct entry *entry)
 {
     const struct limits *limits = &self->volume->fs->limits;
     struct attrs attrs = entry->attrs;
@@ -36,19 +39,20 @@ struct attrs sink_attrs_for(struct volume_sink *self, const struct entry *entry)
     return attrs;
 }
 
-bool sink_vacate(struct volume_sink *self, const struct place *place, struct error *err)
+bool volume_sink_remove_occupant(struct volume_sink *self, const struct name_slot *slot,
+                                 struct error *err)
 {
-    if (!place->taken)
+    if (!slot->taken)
         return true;
-    if (place->occupant.type == NODE_DIR && !place->occupant.hard_link)
+    if (node_is_real_directory(&slot->occupant))
         return fail(err, ERR_WRONG_TYPE, "a directory is in the way");
-    const struct node *old = &place->occupant;
+    const struct node *old = &slot->occupant;
     if (!old->linked) { /* its id may be given out again */
-        map_remove(&self->stand_ins, old->id);
+        map_remove(&self->temporary_symlinks, old->id);
         map_remove(&self->renamed, old->id);
-        map_remove(&self->filled, old->id);
+        map_remove(&self->up_to_date, old->id);
     }
-    return volume_remove(self->volume, &place->dir, old, err);
+    return volume_remove(self->volume, &slot->dir, old, err);
 }
 
 static bool update_dir(struct volume_sink *self, const struct entry *entry, struct node *dir,
@@ -58,7 +62,7 @@ static bool update_dir(struct volume_sink *self, const struct entry *entry, stru
         return fail(err, ERR_WRONG_TYPE, "a file is in the way of this directory");
     if (self->options->overwrite == OVERWRITE_NEVER)
         return true;
-    struct attrs attrs = sink_attrs_for(self, entry);
+    struct attrs attrs = volume_sink_attrs_for(self, entry);
     /* A directory that is still to be read may be merged into, as long as only its dates change. */
     const unsigned changing =
         attrs_differences(&dir->attrs, &attrs) & attrs.present & dir->attrs.present;
@@ -68,18 +72,18 @@ static bool update_dir(struct volume_sink *self, const struct entry *entry, stru
     return volume_set_attrs(self->volume, dir, &attrs, err);
 }
 
-static bool put_dir(struct volume_sink *self, const struct entry *entry, struct place *place,
+static bool put_dir(struct volume_sink *self, const struct entry *entry, struct name_slot *slot,
                     struct error *err)
 {
-    if (place->taken && (place->occupant.hard_link || place->occupant.type == NODE_SYMLINK))
+    if (slot->taken && (slot->occupant.hard_link || slot->occupant.type == NODE_SYMLINK))
         return fail(err, ERR_WRONG_TYPE, "a link is in the way of this directory");
-    if (place->taken)
-        return update_dir(self, entry, &place->occupant, err);
-    struct node node = {.type = NODE_DIR, .attrs = sink_attrs_for(self, entry)};
-    return volume_create(self->volume, &place->dir, place->name, &node, NULL, err);
+    if (slot->taken)
+        return update_dir(self, entry, &slot->occupant, err);
+    struct node node = {.type = NODE_DIR, .attrs = volume_sink_attrs_for(self, entry)};
+    return volume_create(self->volume, &slot->dir, slot->name, &node, NULL, err);
 }
 
-/* A source that has no view on an attribute leaves it as the overwritten file had it. */
+/* An attribute that the source does not have stays as the overwritten file had it. */
 static bool inherit_attrs(struct volume_sink *self, const struct entry *entry, struct node *old,
                           acl_list *acl, struct attrs *attrs, struct error *err)
 {
@@ -98,39 +102,39 @@ static bool inherit_attrs(struct volume_sink *self, const struct entry *entry, s
 static bool put_file(struct volume_sink *self, struct arrival *arrival, struct error *err)
 {
     const struct entry *entry = arrival->entry;
-    struct place *place = arrival->place;
+    struct name_slot *slot = arrival->slot;
     struct node node = {
-        .type = NODE_FILE, .size = entry->size, .attrs = sink_attrs_for(self, entry)};
-    struct node *old = &place->occupant;
-    const bool over_file = place->taken && old->type == NODE_FILE;
-    overwrite_open_contested(self, arrival);
+        .type = NODE_FILE, .size = entry->size, .attrs = volume_sink_attrs_for(self, entry)};
+    struct node *old = &slot->occupant;
+    const bool over_file = slot->taken && old->type == NODE_FILE;
+    overwrite_open_clashing(self, arrival);
     if (over_file && old->linked && self->options->through_links && !arrival->breaks_link) {
         /* Under the old date, --update would take the new contents for stale. */
         if (!(node.attrs.present & ATTR_MTIME))
             node.attrs.mtime = self->options->context->now;
         node.attrs.present |= ATTR_MTIME;
-        overwrite_note_filled(self, old);
+        overwrite_note_up_to_date(self, old);
         TRY(volume_rewrite(self->volume, old, entry->size, arrival->data, err));
         return volume_set_attrs(self->volume, old, &node.attrs, err);
     }
     AUTO_FREE acl_list acl = {0};
     TRY(!over_file || inherit_attrs(self, entry, old, &acl, &node.attrs, err));
-    TRY(sink_vacate(self, place, err));
-    return volume_create(self->volume, &place->dir, place->name, &node, arrival->data, err);
+    TRY(volume_sink_remove_occupant(self, slot, err));
+    return volume_create(self->volume, &slot->dir, slot->name, &node, arrival->data, err);
 }
 
-static bool put_leaf(struct volume_sink *self, struct arrival *arrival, struct error *err)
+static bool put_file_or_link(struct volume_sink *self, struct arrival *arrival, struct error *err)
 {
     const struct entry *entry = arrival->entry;
     enum overwriting what = REPLACE_IT;
-    TRY(!arrival->place->taken || overwrite_decide(self, arrival, &what, err));
+    TRY(!arrival->slot->taken || overwrite_decide(self, arrival, &what, err));
     if (what == LEAVE_IT) {
         self->sink.left_out = true;
         return true;
     }
     if (what == HAS_IT_ALREADY) {
-        const struct attrs attrs = sink_attrs_for(self, entry);
-        return volume_set_attrs(self->volume, &arrival->place->occupant, &attrs, err);
+        const struct attrs attrs = volume_sink_attrs_for(self, entry);
+        return volume_set_attrs(self->volume, &arrival->slot->occupant, &attrs, err);
     }
     if (entry->type == ENTRY_FILE)
         return put_file(self, arrival, err);
@@ -142,16 +146,16 @@ static bool put_leaf(struct volume_sink *self, struct arrival *arrival, struct e
 static bool store(struct volume_sink *self, const struct source *from, const struct entry *entry,
                   struct reader *data, struct error *err)
 {
-    struct place place;
+    struct name_slot slot;
     if (!*entry->path && entry->type != ENTRY_DIR)
         return fail(err, ERR_WRONG_TYPE, "a directory is in the way");
     if (!*entry->path)
         return update_dir(self, entry, &self->placer.dirs.items[0].node, err);
-    TRY(placer_reserve(&self->placer, from, entry->path, entry->type == ENTRY_DIR, &place, err));
+    TRY(placer_reserve(&self->placer, from, entry->path, entry->type == ENTRY_DIR, &slot, err));
     if (entry->type == ENTRY_DIR)
-        return put_dir(self, entry, &place, err);
-    AUTO(arrival_free) struct arrival arrival = {from, entry, data, &place};
-    return put_leaf(self, &arrival, err);
+        return put_dir(self, entry, &slot, err);
+    AUTO(arrival_free) struct arrival arrival = {from, entry, data, &slot};
+    return put_file_or_link(self, &arrival, err);
 }
 
 static bool put_entry(struct sink *sink, const struct source *from, const struct entry *entry,
@@ -192,8 +196,8 @@ static void close_sink(struct sink *sink)
 {
     struct volume_sink *self = (struct volume_sink *)sink;
     links_free(self);
-    map_free(&self->filled);
-    free(self->dates.items);
+    map_free(&self->up_to_date);
+    free(self->old_dates.items);
     free(self->path);
     placer_free(&self->placer);
     free(self);
@@ -209,7 +213,7 @@ bool volume_sink_open(const struct copy_options *options, struct volume *volume,
         return fail(err, ERR_WRONG_TYPE, "%s%s: not a directory", volume->place, path);
     struct volume_sink *self = xmalloc(sizeof *self);
     *self = (struct volume_sink){
-        {&ops, .medium = volume_medium(volume)}, options, volume, xstrdup(path)};
+        {&ops, .storage = volume_storage(volume)}, options, volume, xstrdup(path)};
     placer_start(&self->placer, options, volume, &trail, path);
     *sink = &self->sink;
     return true;

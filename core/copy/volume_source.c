@@ -10,7 +10,7 @@ struct volume_source {
     struct volume *volume;
     /* The copy's context stands in for the volume's, so that a trial run says nothing. */
     const struct context *volume_context;
-    uint64_t medium;
+    uint64_t storage;
     const char *as;
     struct walk *walk;
     const struct walk_step *step;
@@ -46,16 +46,16 @@ static bool describe(struct volume_source *self, struct error *err)
     self->path = path_join(self->as, self->step->relative);
     TRY(volume_read_acl(self->volume, &node, &self->acl, err));
     self->entry = (struct entry){.path = self->path, .type = ENTRY_DIR, .attrs = node.attrs};
-    self->entry.object = node_key(self->medium, &node);
-    if (node.type == NODE_DIR && !node.hard_link)
+    self->entry.object = node_key(self->storage, &node);
+    if (node_is_real_directory(&node))
         return true;
     if (node.type != NODE_FILE)
         return describe_link(self, err);
     self->entry.type = ENTRY_FILE;
     self->entry.size = node.size;
     if (node.linked) {
-        self->entry.identity = self->entry.object;
-        self->entry.original = !node.hard_link;
+        self->entry.link_group = self->entry.object;
+        self->entry.is_original_name = !node.hard_link;
     }
     return true;
 }
@@ -78,16 +78,16 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
     return true;
 }
 
-/* Notes whether damage is named while the file is read. */
-struct weighed_reader {
+/* Notes whether damage is reported while the file is read. */
+struct damage_watcher {
     struct reader reader;
     struct reader *inner;
     struct volume_source *from;
 };
 
-static bool read_weighed(struct reader *reader, void *buffer, size_t length, struct error *err)
+static bool read_watching(struct reader *reader, void *buffer, size_t length, struct error *err)
 {
-    const struct weighed_reader *self = (struct weighed_reader *)reader;
+    const struct damage_watcher *self = (struct damage_watcher *)reader;
     struct volume_source *from = self->from;
     const size_t missed = copy_missed(from->options);
     TRY(reader_read(self->inner, buffer, length, err));
@@ -97,9 +97,9 @@ static bool read_weighed(struct reader *reader, void *buffer, size_t length, str
                 from->volume->place, from->step->path);
 }
 
-static void close_weighed(struct reader *reader)
+static void close_watcher(struct reader *reader)
 {
-    reader_close(((struct weighed_reader *)reader)->inner);
+    reader_close(((struct damage_watcher *)reader)->inner);
     free(reader);
 }
 
@@ -114,9 +114,10 @@ static bool open_contents(struct source *source, struct reader **data, struct er
         !volume_read(self->volume, &node, self->step->path, &inner, err))
         return fail_at(err, "%s%s", self->volume->place, self->step->path);
     source->damaged = copy_missed(self->options) != missed;
-    struct weighed_reader *weighed = xmalloc(sizeof *weighed);
-    *weighed = (struct weighed_reader){{.read = read_weighed, .close = close_weighed}, inner, self};
-    *data = &weighed->reader;
+    struct damage_watcher *watcher = xmalloc(sizeof *watcher);
+    *watcher =
+        (struct damage_watcher){{.read = read_watching, .close = close_watcher}, inner, self};
+    *data = &watcher->reader;
     return true;
 }
 
@@ -149,7 +150,7 @@ bool volume_source_open(const struct copy_options *options, struct volume *volum
         .options = options,
         .volume = volume,
         .volume_context = volume->context,
-        .medium = volume_medium(volume),
+        .storage = volume_storage(volume),
         .as = as,
         .walk = walk_open(volume, trail_node(&trail), path, options->dereference),
     };

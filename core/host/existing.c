@@ -5,13 +5,13 @@
 #include <string.h>
 
 /* NULL if it cannot be opened. */
-static struct reader *open_old(const struct job *job)
+static struct reader *open_old(const struct host_job *job)
 {
     struct os_file *file = os_open_in(job->parent, path_name(job->path), OS_READ | OS_NO_WAIT, 0);
     return file ? reader_of_file(file, job->path) : NULL;
 }
 
-static bool is_same_link(const struct job *job)
+static bool is_same_link(const struct host_job *job)
 {
     const size_t length = strlen(job->entry->target);
     AUTO_FREE char *target = xmalloc(length + 1);
@@ -20,8 +20,8 @@ static bool is_same_link(const struct job *job)
            found == length && memcmp(target, job->entry->target, length) == 0;
 }
 
-bool existing_compare(struct job *job, const struct os_status *old, struct comparison *comparison,
-                      bool *same)
+bool existing_compare(struct host_job *job, const struct os_status *old,
+                      struct comparison *comparison, bool *same)
 {
     const struct context *context = job->maker->context;
     *same = job->entry->type == ENTRY_SYMLINK && is_same_link(job);

@@ -34,8 +34,8 @@ void folders_close(struct folders *folders)
     free(folders->path);
 }
 
-/* Goes up until the held path is a part of the wanted one, and returns its length. */
-static size_t climb(struct folders *folders, const char *path, size_t length)
+/* Goes up until the open path is a prefix of the wanted one, and returns its length. */
+static size_t go_up(struct folders *folders, const char *path, size_t length)
 {
     size_t held = strlen(folders->path);
     while (held > 0 && !(held <= length && (held == length || path[held] == '/') &&
@@ -49,7 +49,7 @@ static size_t climb(struct folders *folders, const char *path, size_t length)
     return held;
 }
 
-static bool step_down(struct folders *folders, const char *name)
+static bool go_down(struct folders *folders, const char *name)
 {
     struct os_file *parent = VEC_LAST(&folders->chain);
     struct os_file *folder = parent ? os_open_in(parent, name, OPEN_FLAGS, 0) : NULL;
@@ -69,10 +69,10 @@ static bool step_down(struct folders *folders, const char *name)
 static bool folders_enter(struct folders *folders, const char *path, size_t length,
                           struct os_file **folder)
 {
-    for (size_t at = climb(folders, path, length); at < length;) {
+    for (size_t at = go_up(folders, path, length); at < length;) {
         at += path[at] == '/';
         AUTO_FREE char *name = xstrndup(path + at, strcspn(path + at, "/"));
-        TRY(step_down(folders, name));
+        TRY(go_down(folders, name));
         at += strlen(name);
     }
     *folder = VEC_LAST(&folders->chain);
@@ -112,10 +112,10 @@ bool folders_make(struct folders *folders, const char *path, uint32_t mode,
 }
 
 /*
- * Contents come before their directory, which may be about to shut us out. Failure is passed over:
+ * Contents come before their directory, whose new mode may deny us access. Failure is ignored:
  * it means that the directory is somebody else's, and that we only put files into it.
  */
-void folders_settle(struct folders *folders)
+void folders_apply_changes(struct folders *folders)
 {
     while (folders->changes.count > 0) {
         const struct folder_change change = folders->changes.items[--folders->changes.count];

@@ -24,4 +24,4 @@ bool folders_enter_parent(struct folders *folders, const char *path, struct os_f
 bool folders_make(struct folders *folders, const char *path, uint32_t mode,
                   const struct os_times *times, bool keep_times);
 /* Sets the times and modes that had to wait for the contents. */
-void folders_settle(struct folders *folders);
+void folders_apply_changes(struct folders *folders);

@@ -5,7 +5,7 @@
 
 static inline uint64_t host_object(const struct os_status *file)
 {
-    return object_key(HOST_MEDIUM, file->file_system, file->number);
+    return object_key(HOST_STORAGE, file->file_system, file->number);
 }
 
 /*

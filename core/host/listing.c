@@ -27,7 +27,7 @@ static void free_item(struct listed *item)
 {
     free(item->host_name);
     free(item->name);
-    free(item->description);
+    free(item->sidecar_attrs);
 }
 
 static void add_name(void *taker, const char *name, bool is_file)
@@ -36,8 +36,7 @@ static void add_name(void *taker, const char *name, bool is_file)
     VEC_PUSH(list, (struct listed){.host_name = xstrdup(name), .regular = is_file});
 }
 
-/* Drops the sidecars and names the rest. */
-static void settle(const struct copy_options *options, listing *list)
+static void drop_sidecars_and_decode_names(const struct copy_options *options, listing *list)
 {
     size_t kept = 0;
     bool renamed = false;
@@ -65,7 +64,7 @@ bool listing_read(const struct copy_options *options, struct os_file *directory,
     sort(list, compare_host_names);
     if (options->sidecars != SIDECARS_NONE)
         sidecars_apply(options->context, directory, list);
-    settle(options, list);
+    drop_sidecars_and_decode_names(options, list);
     return true;
 }
 
@@ -75,7 +74,7 @@ void listing_of_one(const struct copy_options *options, struct os_file *director
     VEC_PUSH(list, (struct listed){.host_name = xstrdup(host_name)});
     if (options->sidecars != SIDECARS_NONE)
         sidecars_look_up(options->context, directory, list);
-    settle(options, list);
+    drop_sidecars_and_decode_names(options, list);
 }
 
 void listing_free(listing *list)
@@ -100,11 +99,11 @@ struct os_file *listing_open_folder(const char *folder)
     return os_open(folder, OS_READ | OS_ONLY_FOLDER);
 }
 
-void description_apply(const struct description *description, struct attrs *attrs)
+void sidecar_attrs_apply(const struct sidecar_attrs *sidecar_attrs, struct attrs *attrs)
 {
-    attrs->present |= description->present;
-    attrs->protection = description->protection;
-    if (description->present & ATTR_MTIME)
-        attrs->mtime = description->mtime;
-    text_copy(attrs->comment, sizeof attrs->comment, description->comment);
+    attrs->present |= sidecar_attrs->present;
+    attrs->protection = sidecar_attrs->protection;
+    if (sidecar_attrs->present & ATTR_MTIME)
+        attrs->mtime = sidecar_attrs->mtime;
+    text_copy(attrs->comment, sizeof attrs->comment, sidecar_attrs->comment);
 }

@@ -3,8 +3,8 @@
 
 #include "core/tree/ends.h"
 
-/* What a sidecar holds, in less room than a struct attrs. */
-struct description {
+/* What a sidecar holds, in less memory than a struct attrs. */
+struct sidecar_attrs {
     unsigned present; /* enum attr */
     uint32_t protection;
     struct stamp mtime;
@@ -13,10 +13,10 @@ struct description {
 
 struct listed {
     char *host_name;
-    char *name;                      /* in the copy; NULL if that is the host name */
-    struct description *description; /* NULL without a sidecar */
-    bool regular;                    /* known to be a plain file without asking */
-    bool sidecar;
+    char *name;                          /* in the copy; NULL if that is the host name */
+    struct sidecar_attrs *sidecar_attrs; /* NULL without a sidecar */
+    bool regular;                        /* known to be a plain file without asking */
+    bool sidecar;                        /* it describes another item, and is not copied itself */
 };
 
 typedef VEC(struct listed) listing;
@@ -38,4 +38,4 @@ void listing_split(const char *path, char **folder, char **name);
 /* Opens a folder to look for sidecars in. If it is NULL, none will be found. */
 struct os_file *listing_open_folder(const char *folder);
 
-void description_apply(const struct description *description, struct attrs *attrs);
+void sidecar_attrs_apply(const struct sidecar_attrs *sidecar_attrs, struct attrs *attrs);

@@ -19,7 +19,7 @@ uint32_t make_mode(const struct entry *entry)
     return mode & MODE_OWNER_WRITE ? mode | MODE_GROUP_WRITE | MODE_OTHERS_WRITE : mode;
 }
 
-bool make_can_replace(const struct job *job, const struct os_status *old)
+bool make_can_replace(const struct host_job *job, const struct os_status *old)
 {
     return old->kind == OS_FILE && os_can_write_in(job->parent);
 }
@@ -33,7 +33,7 @@ static struct write_queue *queue_for(struct os_file *file, uint64_t size)
     return suits ? write_queue_new(file) : NULL;
 }
 
-static enum made send_contents(const struct job *job, struct os_file *file)
+static enum make_result send_contents(const struct host_job *job, struct os_file *file)
 {
     const uint64_t size = job->entry->size;
     AUTO(write_queue_release) struct write_queue *queue = queue_for(file, size);
@@ -44,10 +44,10 @@ static enum made send_contents(const struct job *job, struct os_file *file)
             return MAKE_FAILED;
         if (!(queue ? write_queue_put(queue, size - left, job->maker->buffer, step, false)
                     : os_write(file, job->maker->buffer, step)))
-            return MAKE_REFUSED;
+            return MAKE_HOST_ERROR;
         left -= step;
     }
-    return !queue || write_queue_drain(queue) ? MAKE_DONE : MAKE_REFUSED;
+    return !queue || write_queue_drain(queue) ? MAKE_DONE : MAKE_HOST_ERROR;
 }
 
 static void discard(struct os_file *parent, const char *name)
@@ -57,7 +57,7 @@ static void discard(struct os_file *parent, const char *name)
     errno = cause;
 }
 
-static struct os_file *create(struct job *job, const char *name)
+static struct os_file *create(struct host_job *job, const char *name)
 {
     struct os_status status;
     struct os_file *file = os_open_in(job->parent, name, OS_WRITE | OS_CREATE_NEW, job->mode);
@@ -66,21 +66,21 @@ static struct os_file *create(struct job *job, const char *name)
     return file;
 }
 
-static void set_times(const struct job *job, struct os_file *file)
+static void set_times(const struct host_job *job, struct os_file *file)
 {
     const struct os_times times = host_times(&job->entry->attrs);
     job->maker->dropped_times |= !os_set_times(file, &times);
 }
 
-static enum made make_file(struct job *job, const char *name)
+static enum make_result make_file(struct host_job *job, const char *name)
 {
     struct os_file *file = create(job, name);
     if (!file)
-        return MAKE_REFUSED;
-    enum made result = send_contents(job, file);
+        return MAKE_HOST_ERROR;
+    enum make_result result = send_contents(job, file);
     if (result == MAKE_DONE) {
         set_times(job, file);
-        result = os_close(file) ? MAKE_DONE : MAKE_REFUSED;
+        result = os_close(file) ? MAKE_DONE : MAKE_HOST_ERROR;
     } else {
         os_release(&file);
     }
@@ -89,11 +89,11 @@ static enum made make_file(struct job *job, const char *name)
     return result;
 }
 
-static enum made make_symlink(struct job *job, const char *name)
+static enum make_result make_symlink(struct host_job *job, const char *name)
 {
     struct os_status status;
     if (!os_make_symlink_in(job->parent, name, job->entry->target))
-        return MAKE_REFUSED;
+        return MAKE_HOST_ERROR;
     if (os_status_in(job->parent, name, false, &status))
         job->object = host_object(&status);
     const struct os_times times = host_times(&job->entry->attrs);
@@ -102,52 +102,52 @@ static enum made make_symlink(struct job *job, const char *name)
 }
 
 /* For a host file system that has no hard links. */
-static enum made make_duplicate(struct job *job, const char *name, struct os_file *folder,
-                                const char *original)
+static enum make_result make_duplicate(struct host_job *job, const char *name,
+                                       struct os_file *folder, const char *original)
 {
     struct os_status status;
     writer_wait(job->maker->writer);
     struct os_file *file = os_open_in(folder, original, OS_READ | OS_NO_FOLLOW | OS_NO_WAIT, 0);
     if (!file || !os_file_status(file, &status)) {
         os_release(&file);
-        return MAKE_REFUSED;
+        return MAKE_HOST_ERROR;
     }
     AUTO(reader_release) struct reader *data = reader_of_file(file, original);
     struct entry entry = *job->entry;
     entry.size = status.size;
-    struct job copy = *job;
+    struct host_job copy = *job;
     copy.entry = &entry;
     copy.data = data;
     job->maker->dropped_links = true;
-    const enum made made = make_file(&copy, name);
+    const enum make_result made = make_file(&copy, name);
     job->object = copy.object;
     return made;
 }
 
-static enum made make_hard_link(struct job *job, const char *name)
+static enum make_result make_hard_link(struct host_job *job, const char *name)
 {
     const char *target = job->linked;
     struct os_file *held = NULL;
     if (!folders_enter_parent(&job->maker->folders, target, &held))
-        return MAKE_REFUSED;
+        return MAKE_HOST_ERROR;
     AUTO(os_release) struct os_file *folder = os_duplicate(held);
     if (!folder || !folders_enter_parent(&job->maker->folders, job->path, &job->parent))
-        return MAKE_REFUSED;
+        return MAKE_HOST_ERROR;
     if (os_link_in(folder, path_name(target), job->parent, name))
         return MAKE_DONE;
     if (errno == EPERM || errno == ENOTSUP || errno == EMLINK || errno == EXDEV)
         return make_duplicate(job, name, folder, path_name(target));
-    return MAKE_REFUSED;
+    return MAKE_HOST_ERROR;
 }
 
-static enum made make(struct job *job, const char *name)
+static enum make_result make(struct host_job *job, const char *name)
 {
     if (job->entry->type == ENTRY_FILE)
         return make_file(job, name);
     return job->entry->type == ENTRY_SYMLINK ? make_symlink(job, name) : make_hard_link(job, name);
 }
 
-enum made make_new(struct job *job)
+enum make_result make_new(struct host_job *job)
 {
     const struct entry *entry = job->entry;
     const char *name = path_name(job->path);
@@ -156,7 +156,7 @@ enum made make_new(struct job *job)
         return make(job, name);
     struct os_file *file = create(job, name);
     if (!file)
-        return MAKE_REFUSED;
+        return MAKE_HOST_ERROR;
     if (!reader_read(job->data, room, (size_t)entry->size, job->err)) {
         os_release(&file);
         discard(job->parent, name);
@@ -167,33 +167,33 @@ enum made make_new(struct job *job)
     return MAKE_DONE;
 }
 
-enum made make_replacement(struct job *job, const struct os_status *old)
+enum make_result make_replacement(struct host_job *job, const struct os_status *old)
 {
-    /* A private file stays private when the source has no view on the matter. */
+    /* A private file stays private if the source gives no mode. */
     if (old->kind == OS_FILE && !(job->entry->attrs.present & ATTR_MODE) &&
         job->mode & MODE_OWNER_WRITE)
         job->mode = (old->mode & MODE_ACCESS_BITS) | MODE_OWNER_WRITE;
     char temporary[64];
-    enum made result = MAKE_REFUSED;
+    enum make_result result = MAKE_HOST_ERROR;
     errno = EEXIST;
-    for (int i = 0; i < TEMPORARY_TRIES && result == MAKE_REFUSED && errno == EEXIST; i++) {
+    for (int i = 0; i < TEMPORARY_TRIES && result == MAKE_HOST_ERROR && errno == EEXIST; i++) {
         snprintf(temporary, sizeof temporary, ".platter-%" PRIu64 "-%d", os_process_number(), i);
         result = make(job, temporary);
     }
     if (result != MAKE_DONE)
         return result;
     if (!os_rename_in(job->parent, temporary, path_name(job->path)))
-        result = MAKE_REFUSED;
+        result = MAKE_HOST_ERROR;
     /* Renaming one name of a file to another leaves both. */
     if (result != MAKE_DONE || job->entry->type == ENTRY_HARD_LINK)
         discard(job->parent, temporary);
     return result;
 }
 
-enum made make_through(const struct job *job, const struct os_status *old)
+enum make_result make_in_place(const struct host_job *job, const struct os_status *old)
 {
     AUTO(reader_release) struct reader *spooled = NULL;
-    struct job through = *job;
+    struct host_job through = *job;
     if (old->kind == OS_FILE) {
         if (!reader_spool(job->maker->context, job->data, job->entry->size, &spooled, job->err))
             return MAKE_FAILED;
@@ -201,7 +201,7 @@ enum made make_through(const struct job *job, const struct os_status *old)
     }
     AUTO(os_release)
     struct os_file *file = os_open_in(job->parent, path_name(job->path), OS_WRITE | OS_TRUNCATE, 0);
-    const enum made result = file ? send_contents(&through, file) : MAKE_REFUSED;
+    const enum make_result result = file ? send_contents(&through, file) : MAKE_HOST_ERROR;
     if (result == MAKE_DONE && old->kind == OS_FILE)
         set_times(job, file);
     return result;

@@ -15,7 +15,7 @@ struct maker {
 };
 
 /* One entry on its way to the host. */
-struct job {
+struct host_job {
     struct maker *maker;
     const struct entry *entry;
     struct reader *data;
@@ -31,14 +31,16 @@ struct job {
 /* The mode to create it with; the umask does the rest. */
 uint32_t make_mode(const struct entry *entry);
 /* Whether `old` is a plain file that make_replacement can swap for a new one. */
-bool make_can_replace(const struct job *job, const struct os_status *old);
+bool make_can_replace(const struct host_job *job, const struct os_status *old);
 
-/* errno explains MAKE_REFUSED, and the job's error MAKE_FAILED. Neither leaves anything behind. */
-enum made { MAKE_DONE, MAKE_REFUSED, MAKE_FAILED };
+/*
+ * errno explains MAKE_HOST_ERROR, and the job's error MAKE_FAILED. Neither leaves anything behind.
+ */
+enum make_result { MAKE_DONE, MAKE_HOST_ERROR, MAKE_FAILED };
 
 /* A name that is taken gives EEXIST, with the data unread. The writer may finish the work. */
-enum made make_new(struct job *job);
+enum make_result make_new(struct host_job *job);
 /* Replaces `old` once the new one is whole. */
-enum made make_replacement(struct job *job, const struct os_status *old);
+enum make_result make_replacement(struct host_job *job, const struct os_status *old);
 /* Writes into a device or FIFO, or through a link. A file is emptied once we hold all the data. */
-enum made make_through(const struct job *job, const struct os_status *old);
+enum make_result make_in_place(const struct host_job *job, const struct os_status *old);

@@ -1,12 +1,12 @@
 sources += files(
   'contents.c',
+  'copied.c',
   'existing.c',
   'file_source.c',
   'folders.c',
   'listing.c',
   'make.c',
   'operands.c',
-  'placed.c',
   'sidecars.c',
   'sink.c',
   'source.c',

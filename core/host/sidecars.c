@@ -6,8 +6,7 @@
 
 enum { LARGEST_UAEM = 4096, LARGEST_DATABASE = 64 * 1024 * 1024 };
 
-/* A record of the database. The long form adds the names in UTF-16, which we need for the host's.
- */
+/* A record of WinUAE's database. The long form adds both names in UTF-16; we use the host's. */
 enum {
     RECORD_VALID = 0,
     RECORD_PROTECTION = 1,
@@ -51,13 +50,13 @@ static struct listed *find(const listing *list, const char *host_name)
 static void describe(struct listed *item, const struct attrs *attrs)
 {
     const size_t comment_size = strlen(attrs->comment) + 1;
-    struct description *description = xmalloc(sizeof *description + comment_size);
-    description->present = attrs->present;
-    description->protection = attrs->protection;
-    description->mtime = attrs->mtime;
-    memcpy(description->comment, attrs->comment, comment_size);
-    free(item->description);
-    item->description = description;
+    struct sidecar_attrs *sidecar_attrs = xmalloc(sizeof *sidecar_attrs + comment_size);
+    sidecar_attrs->present = attrs->present;
+    sidecar_attrs->protection = attrs->protection;
+    sidecar_attrs->mtime = attrs->mtime;
+    memcpy(sidecar_attrs->comment, attrs->comment, comment_size);
+    free(item->sidecar_attrs);
+    item->sidecar_attrs = sidecar_attrs;
 }
 
 static bool read_uaem(const struct context *context, struct os_file *directory, const char *name,
@@ -102,7 +101,7 @@ static bool records_are_sound(const char *bytes, size_t length, size_t record_si
     return true;
 }
 
-/* Characters beyond the first plane come out as bytes that match no name. */
+/* Characters beyond U+FFFF come out as bytes that match no name. */
 static struct listed *find_wide(const listing *list, const uint8_t *field)
 {
     char name[3 * NAME_FIELD + 1];

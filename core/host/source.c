@@ -50,7 +50,7 @@ static void forget_entry(struct host_source *self)
 }
 
 /* Always false. */
-static bool miss(const struct host_source *self, const char *why)
+static bool report_missed(const struct host_source *self, const char *why)
 {
     notify(self->options->context, NOTICE_MISSED, "%s: %s", self->host_path, why);
     return false;
@@ -70,7 +70,7 @@ static struct os_file *open_item(const struct host_source *self, unsigned flags)
 /* A file that will be read is opened first, which saves looking its name up again. */
 static bool examine(struct host_source *self)
 {
-    if (self->item->regular && !self->options->hollow)
+    if (self->item->regular && !self->options->skip_contents)
         self->file = open_item(self, 0);
     if (self->file)
         return os_file_status(self->file, &self->status);
@@ -89,7 +89,7 @@ static bool take_file(struct host_source *self)
     }
     self->entry.type = ENTRY_FILE;
     self->entry.size = status->size;
-    self->entry.identity = status->name_count > 1 ? self->entry.object : 0;
+    self->entry.link_group = status->name_count > 1 ? self->entry.object : 0;
     if (!host_size_is_doubtful(status))
         return true;
     struct error why;
@@ -106,9 +106,9 @@ static bool take_directory(struct host_source *self)
 {
     for (size_t i = 1; i < self->levels.count; i++)
         if (os_same_file(&self->levels.items[i].status, &self->status))
-            return miss(self, "leads back to a directory that contains it; left out");
+            return report_missed(self, "leads back to a directory that contains it; left out");
     if (self->levels.count > MAX_DEPTH + 1)
-        return miss(self, "directories are nested too deeply; left out");
+        return report_missed(self, "directories are nested too deeply; left out");
     self->entry.type = ENTRY_DIR;
     if (os_has_default_acl(self->host_path))
         self->entry.attrs.present |= ATTR_DEFAULT_ACL;
@@ -122,9 +122,9 @@ static bool take_symlink(struct host_source *self)
     size_t length = 0;
     if (!os_read_symlink_in(VEC_LAST(&self->levels).folder, self->item->host_name, bytes,
                             sizeof bytes, &length))
-        return miss(self, strerror(errno));
+        return report_missed(self, strerror(errno));
     if (length > MAX_LINK_TARGET)
-        return miss(self, strerror(ENAMETOOLONG));
+        return report_missed(self, strerror(ENAMETOOLONG));
     bytes[length] = '\0';
     AUTO_FREE char *target = text_from_outside(bytes);
     text_copy(self->target, sizeof self->target, target);
@@ -137,7 +137,7 @@ static bool take_symlink(struct host_source *self)
 static bool take_item(struct host_source *self)
 {
     if (!examine(self))
-        return miss(self, strerror(errno));
+        return report_missed(self, strerror(errno));
     const struct os_status *status = &self->status;
     self->entry = (struct entry){
         .path = self->path,
@@ -151,15 +151,15 @@ static bool take_item(struct host_source *self)
         .has_real_mtime = true,
         .real_mtime = status->modified,
     };
-    if (self->item->description)
-        description_apply(self->item->description, &self->entry.attrs);
+    if (self->item->sidecar_attrs)
+        sidecar_attrs_apply(self->item->sidecar_attrs, &self->entry.attrs);
     if (status->kind == OS_FILE)
         return take_file(self);
     if (status->kind == OS_FOLDER)
         return take_directory(self);
     if (status->kind == OS_SYMLINK)
         return take_symlink(self);
-    return miss(self, "is a device, FIFO or socket; left out");
+    return report_missed(self, "is a device, FIFO or socket; left out");
 }
 
 static bool check_distinct(const struct level *level, struct error *err)
@@ -177,7 +177,7 @@ static bool descend(struct host_source *self, struct error *err)
 {
     struct level level = {.folder = open_item(self, OS_ONLY_FOLDER), .status = self->status};
     if (!level.folder || !listing_read(self->options, level.folder, &level.list)) {
-        miss(self, strerror(errno));
+        report_missed(self, strerror(errno));
         free_level(&level);
         return true;
     }

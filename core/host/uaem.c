@@ -147,7 +147,7 @@ bool uaem_parse(const struct context *context, const char *text, size_t length, 
     if (strncmp(text, byte_order_mark, strlen(byte_order_mark)) == 0)
         text += strlen(byte_order_mark);
     const size_t line_length = strcspn(text, "\r\n");
-    /* A file with more to say is somebody's data, and must be copied. */
+    /* A file with a second line is somebody's data, and must be copied. */
     if (text + line_length + strspn(text + line_length, "\r\n \t\x1A") != end)
         return false;
     AUTO_FREE char *line = xstrndup(text, line_length);

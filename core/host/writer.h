@@ -15,7 +15,7 @@ struct unwritten {
 };
 
 struct writer *writer_new(void);
-/* Waits for the files in hand. Accepts NULL. */
+/* Waits for the files that were submitted. Accepts NULL. */
 void writer_free(struct writer *writer);
 
 /* Room for the contents of one file, or NULL if the caller should write this one itself. */

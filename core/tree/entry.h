@@ -16,11 +16,13 @@ struct entry {
     uint64_t size; /* of a file */
     /* A symbolic link's target in POSIX form, or the path of a hard link's earlier entry. */
     const char *target;
-    /* Not 0 for a file that has other names: the engine makes the later ones hard links. */
-    uint64_t identity;
-    bool directory_link; /* a symbolic link that stands for a hard link to a directory */
-    bool original;       /* a hard link whose name, not the earlier one, is the file's own */
-    /* Attributes that every file has where this one comes from; dropping them needs no word. */
+    /* The same for all names of a file that has several; else 0. Later names become hard links. */
+    uint64_t link_group;
+    bool directory_link;   /* a symbolic link that stands for a hard link to a directory */
+    bool is_original_name; /* a hard link whose name, not the earlier one, is the file's own */
+    /*
+     * enum attr: those that every file of its source has, and that are dropped without a warning.
+     */
     unsigned incidental;
     struct attrs attrs;
     uint64_t object; /* from object_key; 0 where nothing can write to the source */
@@ -29,12 +31,12 @@ struct entry {
     struct stamp real_mtime;
 };
 
-/* Where objects live: on the host, or in a volume (see volume_medium). */
-enum { HOST_MEDIUM = 1 };
+/* A "storage" is a number for where files lie: the host, or one volume (see volume_storage). */
+enum { HOST_STORAGE = 1 };
 
 /* The same for all names of one file, link or directory, and never 0. */
-static inline uint64_t object_key(uint64_t medium, uint64_t group, uint64_t number)
+static inline uint64_t object_key(uint64_t storage, uint64_t group, uint64_t number)
 {
     const uint64_t parts[] = {group, number};
-    return hash_bytes(medium, parts, sizeof parts) | 1;
+    return hash_bytes(storage, parts, sizeof parts) | 1;
 }

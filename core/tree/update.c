@@ -1,6 +1,6 @@
 #include "core/tree/update.h"
 
-/* Whether the source's date is what rounding down could have left of a later one than `old`. */
+/* Whether the source's date may have been later than `old` before it was rounded down. */
 static bool may_be_rounded(const struct source *from, struct stamp date, struct stamp old)
 {
     const uint32_t step = GREATER(from->time_step, 1);
@@ -23,7 +23,7 @@ enum age update_weigh(const struct source *from, const struct entry *entry, stru
         return DATES_TIE;
     if (order > 0)
         return SOURCE_IS_NEWER;
-    /* No edit is later than a sidecar's date in the future. */
+    /* A sidecar dated the old file in the future, so no edit of the source could look newer. */
     if (gets_that_date && to && stamp_compare(old, to->context->now) > 0)
         return DATES_TIE;
     return may_be_rounded(from, real, old) ? DATES_UNCLEAR : SOURCE_IS_OLDER;

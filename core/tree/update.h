@@ -1,4 +1,4 @@
-/* What dates say under --update. */
+/* Decides for --update whether a source is newer than the file that it would replace. */
 #pragma once
 
 #include "core/fs/volume.h"

@@ -180,7 +180,7 @@ static bool read_old_header(struct parse *parse, struct lha_header *header, stru
     }
     parse->system = raw[system_at];
     TRY(read_extensions(parse, length - sizeof(uint16_t), err));
-    if (parse->raw.count - length > header->packed_size) /* which counts them in */
+    if (parse->raw.count - length > header->packed_size) /* that size includes the extensions */
         return damaged(err);
     header->packed_size -= (uint32_t)(parse->raw.count - length);
     return true;

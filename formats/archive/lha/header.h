@@ -1,6 +1,6 @@
 /*
- * The headers of LHA archives, levels 0 to 3. We read them ourselves, since liblhasa lowers names,
- * drops comments, resolves ".." and cannot tell a damaged header from the end.
+ * The headers of LHA archives, levels 0 to 3. We read them ourselves, since liblhasa puts names in
+ * lower case, drops comments, resolves ".." and cannot tell a damaged header from the end.
  */
 #pragma once
 

@@ -132,7 +132,7 @@ static bool open_unpacker(const struct copy_options *options, struct stream *str
     return true;
 }
 
-static bool claims(const struct stream *stream)
+static bool probe(const struct stream *stream)
 {
     /* A tar file starts with a name, which might be "my-lib-", but a name is padded with zeros. */
     enum { TAR_MAGIC_AT = 257 };
@@ -156,7 +156,7 @@ static bool begins_archive(const struct surplus_sample *sample)
 }
 
 const struct archive_format lha_archives = {
-    .claims = claims,
+    .probe = probe,
     .open = open_unpacker,
     .folds_case = true,
     .begins_archive = begins_archive,

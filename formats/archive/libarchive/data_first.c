@@ -4,7 +4,7 @@
 #include "core/base/map.h"
 #include "core/tree/entry_list.h"
 
-enum { END_OF_GROUP = 0 }; /* no name follows the first that was held */
+enum { END_OF_GROUP = 0 }; /* position 0 is never a later name of a file */
 
 struct data_first {
     struct unpacker unpacker;
@@ -14,7 +14,7 @@ struct data_first {
     struct map waiting;    /* the hash of a file's first name -> its index */
     struct map sizes;      /* the same -> its size, once its contents have come */
     bool ended;
-    size_t swept; /* after the end: the names before this are dealt with */
+    size_t next_leftover; /* after the end: the names before this are dealt with */
 
     bool releasing; /* the names from `link` on, as links to `target` */
     size_t link;
@@ -27,7 +27,7 @@ static void hold(struct data_first *self, const struct entry *entry, size_t next
     VEC_PUSH(&self->next_name, next);
 }
 
-static void release(struct data_first *self, size_t first, const char *target)
+static void start_releasing(struct data_first *self, size_t first, const char *target)
 {
     map_remove(&self->waiting, hash_text(0, self->held.items[first]->path));
     free(self->target);
@@ -50,28 +50,28 @@ static void next_released(struct data_first *self, struct entry *entry)
 /* A file whose data never came is an empty one. */
 static void next_empty(struct data_first *self, struct entry *entry)
 {
-    for (; self->swept < self->held.count && !entry->path; self->swept++) {
-        const char *path = self->held.items[self->swept]->path;
+    for (; self->next_leftover < self->held.count && !entry->path; self->next_leftover++) {
+        const char *path = self->held.items[self->next_leftover]->path;
         if (!map_get(&self->waiting, hash_text(0, path), NULL))
             continue;
-        release(self, self->swept, path);
+        start_releasing(self, self->next_leftover, path);
         next_released(self, entry);
         entry->type = ENTRY_FILE;
     }
 }
 
 /* Whether the entry can be passed on now. */
-static bool sort_out(struct data_first *self, struct entry *entry)
+static bool pass_or_hold(struct data_first *self, struct entry *entry)
 {
     uint64_t first = 0;
-    if (entry->type == ENTRY_FILE && entry->identity != 0 && entry->size == 0) {
+    if (entry->type == ENTRY_FILE && entry->link_group != 0 && entry->size == 0) {
         map_put(&self->waiting, hash_text(0, entry->path), self->held.count);
         hold(self, entry, END_OF_GROUP);
         return false;
     }
-    if (entry->type == ENTRY_FILE && entry->identity != 0)
+    if (entry->type == ENTRY_FILE && entry->link_group != 0)
         map_put(&self->sizes, hash_text(0, entry->path), entry->size);
-    entry->identity = 0;
+    entry->link_group = 0;
     if (entry->type != ENTRY_HARD_LINK)
         return true;
     if (!map_get(&self->waiting, hash_text(0, entry->target), &first)) {
@@ -91,7 +91,7 @@ static bool sort_out(struct data_first *self, struct entry *entry)
     }
     entry->type = ENTRY_FILE;
     map_put(&self->sizes, hash_text(0, entry->target), entry->size);
-    release(self, (size_t)first, entry->path);
+    start_releasing(self, (size_t)first, entry->path);
     return true;
 }
 
@@ -106,7 +106,7 @@ static bool next(struct unpacker *unpacker, struct entry *entry, struct error *e
     while (!self->ended) {
         TRY(self->inner->next(self->inner, entry, err));
         self->ended = !entry->path;
-        if (entry->path && sort_out(self, entry)) {
+        if (entry->path && pass_or_hold(self, entry)) {
             unpacker->checksummed = self->inner->checksummed;
             return true;
         }

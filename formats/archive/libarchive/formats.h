@@ -23,6 +23,6 @@ uint64_t libarchive_stated_size(const uint8_t *head, size_t length);
 /*
  * In cpio, a file's contents may come with its last name and not its first. This takes over an
  * unpacker, and delivers the name with the contents first. From `inner`, a file that has other
- * names has an `identity`, and a hard link that brings contents has a `size`.
+ * names has an `link_group`, and a hard link that brings contents has a `size`.
  */
 struct unpacker *libarchive_with_data_first(struct unpacker *inner);

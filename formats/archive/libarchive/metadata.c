@@ -74,7 +74,7 @@ static bool take_comment(struct value value, struct entry *entry)
 static bool take_link(struct value value, struct entry *entry)
 {
     entry->directory_link = entry->type == ENTRY_SYMLINK && strcmp(value.text, "hard") == 0;
-    entry->original = entry->type == ENTRY_HARD_LINK && strcmp(value.text, "original") == 0;
+    entry->is_original_name = entry->type == ENTRY_HARD_LINK && strcmp(value.text, "original") == 0;
     return true;
 }
 
@@ -238,7 +238,7 @@ static void write_amiga(const struct libarchive *lib, const struct entry *entry,
     }
     if (attrs->comment[0])
         add(lib, header, COMMENT, attrs->comment);
-    if (entry->directory_link || entry->original)
+    if (entry->directory_link || entry->is_original_name)
         add(lib, header, LINK, entry->directory_link ? "hard" : "original");
 }
 

@@ -50,7 +50,7 @@ struct archive_sink {
     uint8_t *buffer;
     uint64_t count;
 
-    struct map written; /* the hash of a path -> its place in `linked`, plus one; or 0 */
+    struct map written; /* the hash of a path -> its position in `linked`, plus one; or 0 */
     VEC(struct linked_file) linked;
     struct os_file *scratch;
     uint64_t scratch_size;
@@ -122,7 +122,7 @@ static bool keep_copy(struct archive_sink *self, size_t length, struct error *er
 }
 
 static bool write_entry(struct archive_sink *self, const struct entry *entry, struct reader *data,
-                        bool copied, struct error *err)
+                        bool keep_for_links, struct error *err)
 {
     TRY(write_header(self, entry, err));
     for (uint64_t left = entry->type == ENTRY_FILE ? entry->size : 0; left > 0;) {
@@ -131,7 +131,7 @@ static bool write_entry(struct archive_sink *self, const struct entry *entry, st
         if (!reader_read(data, self->buffer, step, &self->failure))
             return check(self, ARCHIVE_FATAL, err);
         TRY(check(self, self->lib->write_data(self->archive, self->buffer, step), err));
-        TRY(!copied || keep_copy(self, step, err));
+        TRY(!keep_for_links || keep_copy(self, step, err));
         left -= step;
     }
     return check(self, self->lib->write_finish_entry(self->archive), err);
@@ -163,7 +163,8 @@ static bool write_link_as_file(struct archive_sink *self, const struct entry *li
     return write_entry(self, &entry, &copy.reader, false, err);
 }
 
-static bool miss(const struct archive_sink *self, const struct entry *entry, const char *why)
+static bool report_missed(const struct archive_sink *self, const struct entry *entry,
+                          const char *why)
 {
     notify(self->options->context, NOTICE_MISSED, "%s: %s: %s", self->output.name, entry->path,
            why);
@@ -186,12 +187,12 @@ static bool put(struct sink *sink, const struct source *from, const struct entry
     if (!*entry->path) /* unpacking it would change the directory that the user is in */
         return true;
     if (path_has_dots(entry->path))
-        return miss(self, entry, "an archive has no room for the names . and ..");
-    uint64_t place = 0;
+        return report_missed(self, entry, "an archive has no room for the names . and ..");
+    uint64_t position = 0;
     const bool link = entry->type == ENTRY_HARD_LINK;
-    if (link && (!map_get(&self->written, hash_text(0, entry->target), &place) ||
-                 (!is_pax(self) && place == 0)))
-        return miss(self, entry, "is a hard link to a file that was not copied");
+    if (link && (!map_get(&self->written, hash_text(0, entry->target), &position) ||
+                 (!is_pax(self) && position == 0)))
+        return report_missed(self, entry, "is a hard link to a file that was not copied");
     if (!is_pax(self))
         note_losses(self, entry);
     if (self->options->context->dry_run) {
@@ -199,14 +200,15 @@ static bool put(struct sink *sink, const struct source *from, const struct entry
         return true;
     }
     if (link && !is_pax(self))
-        return write_link_as_file(self, entry, self->linked.items[place - 1], err);
+        return write_link_as_file(self, entry, self->linked.items[position - 1], err);
 
-    const bool copied = entry->type == ENTRY_FILE && entry->identity != 0 && !is_pax(self);
-    if (copied)
+    const bool keep_for_links =
+        entry->type == ENTRY_FILE && entry->link_group != 0 && !is_pax(self);
+    if (keep_for_links)
         VEC_PUSH(&self->linked, (struct linked_file){self->scratch_size, entry->size});
     if (entry->type == ENTRY_FILE)
-        map_put(&self->written, hash_text(0, entry->path), copied ? self->linked.count : 0);
-    return write_entry(self, entry, data, copied, err);
+        map_put(&self->written, hash_text(0, entry->path), keep_for_links ? self->linked.count : 0);
+    return write_entry(self, entry, data, keep_for_links, err);
 }
 
 static bool finish(struct sink *sink, struct error *err)

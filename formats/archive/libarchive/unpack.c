@@ -5,7 +5,7 @@
 #include "formats/archive/libarchive/zip_end.h"
 #include "formats/archive/libarchive/zip_notes.h"
 
-enum { TAR_BLOCK = 512, HEADERS_ONLY_READ = 2048, UNSEEN = 0 };
+enum { TAR_BLOCK = 512, HEADERS_ONLY_READ = 2048, FORMAT_UNKNOWN = 0 };
 
 struct library_unpacker {
     struct unpacker unpacker;
@@ -14,7 +14,7 @@ struct library_unpacker {
     struct stream *stream;
     struct libarchive *lib;
     struct archive *archive;
-    int format;           /* UNSEEN before the first entry */
+    int format;           /* FORMAT_UNKNOWN before the first entry */
     uint64_t stated_size; /* or 0 */
     struct zip_notes notes;
     acl_list acl;
@@ -26,9 +26,9 @@ struct library_unpacker {
     bool ended;
 };
 
-static bool blame(const struct library_unpacker *self, struct error *err)
+static bool explain_failure(const struct library_unpacker *self, struct error *err)
 {
-    return stream_blame(self->stream, self->lib, self->archive, err);
+    return stream_explain_failure(self->stream, self->lib, self->archive, err);
 }
 
 static bool not_an_archive(struct error *err)
@@ -54,7 +54,7 @@ static bool check_tar_end(struct library_unpacker *self, struct error *err)
     TRY(stream_drain_from(stream, used, &found, err));
     if (found == SURPLUS_NONE)
         return true;
-    if (self->format == UNSEEN)
+    if (self->format == FORMAT_UNKNOWN)
         return not_an_archive(err);
     if (marker == TAR_BLOCK)
         return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged: a header has been zeroed");
@@ -96,7 +96,7 @@ static bool check_end(struct library_unpacker *self, struct error *err)
     return true;
 }
 
-static void miss(const struct library_unpacker *self, const char *path, const char *why)
+static void report_missed(const struct library_unpacker *self, const char *path, const char *why)
 {
     notify(self->options->context, NOTICE_MISSED, "%s: %s: %s", self->name, path, why);
 }
@@ -130,17 +130,18 @@ static void take_header(struct library_unpacker *self, struct archive_entry *hea
     const char *path = lib->entry_pathname(header);
     struct entry taken = {.path = path ? path : ""};
     if (!set_type(lib, header, &taken)) {
-        miss(self, taken.path, "is a device, FIFO or socket; left out");
+        report_missed(self, taken.path, "is a device, FIFO or socket; left out");
         return;
     }
     if (taken.type == ENTRY_DIR && lib->entry_size(header) > 0 &&
         (self->format == ARCHIVE_FORMAT_ZIP || self->format == ARCHIVE_FORMAT_CPIO))
-        miss(self, taken.path, "is a directory with the contents of a file, which were left out");
+        report_missed(self, taken.path,
+                      "is a directory with the contents of a file, which were left out");
     struct error why;
     if (!libarchive_read_metadata(lib, header, &taken, &self->acl, &why) ||
         !libarchive_apply_zip_notes(&self->notes, taken.path, &taken.attrs, &why))
-        miss(self, taken.path, why.message);
-    taken.identity = self->format == ARCHIVE_FORMAT_CPIO && lib->entry_nlink(header) > 1;
+        report_missed(self, taken.path, why.message);
+    taken.link_group = self->format == ARCHIVE_FORMAT_CPIO && lib->entry_nlink(header) > 1;
     *entry = taken;
 }
 
@@ -151,11 +152,15 @@ static void note_format(struct library_unpacker *self)
         self->format == ARCHIVE_FORMAT_ZIP || self->format == ARCHIVE_FORMAT_7ZIP;
     if (self->format == ARCHIVE_FORMAT_ZIP)
         libarchive_read_zip_notes(self->stream, &self->notes);
-    if (self->options->hollow && !self->unpacker.checksummed && self->stream->seekable)
+    if (self->options->skip_contents && !self->unpacker.checksummed && self->stream->seekable)
         self->stream->read_size = HEADERS_ONLY_READ;
 }
 
-/* A name that is not UTF-8 draws a warning, and still arrives; other warnings mean damage. */
+/*
+ * A name that is not UTF-8 draws a warning, and still arrives; other warnings mean damage. Only the
+ * text tells them apart, since libarchive gives a zip with conflicting headers the same error
+ * number.
+ */
 static bool is_about_encoding(const struct library_unpacker *self, struct archive_entry *header)
 {
     return strstr(libarchive_message(self->lib, self->archive), "convert") &&
@@ -171,12 +176,12 @@ static bool next(struct unpacker *unpacker, struct entry *entry, struct error *e
         if (status == ARCHIVE_EOF)
             return check_end(self, err);
         if (status != ARCHIVE_OK && !(status == ARCHIVE_WARN && is_about_encoding(self, header)))
-            return blame(self, err);
+            return explain_failure(self, err);
         if (self->lib->entry_is_encrypted(header))
             return fail(err, ERR_UNSUPPORTED, "the archive is encrypted; unpack it first");
         if (self->lib->entry_size(header) < 0)
             return fail(err, ERR_DAMAGED_ARCHIVE, "the archive is damaged: a size is negative");
-        if (self->format == UNSEEN)
+        if (self->format == FORMAT_UNKNOWN)
             note_format(self);
         take_header(self, header, entry);
     }
@@ -195,7 +200,7 @@ static bool fetch(struct library_unpacker *self, struct error *err)
             self->lib->read_data_block(self->archive, &block, &self->length, &offset);
         self->ended = status == ARCHIVE_EOF;
         if (status != ARCHIVE_OK && !self->ended)
-            return blame(self, err);
+            return explain_failure(self, err);
         self->block = block;
         self->offset = (uint64_t)offset;
         if (self->length > 0 && (offset < 0 || self->offset < self->position))
@@ -272,7 +277,7 @@ bool libarchive_open_unpacker(const struct copy_options *options, struct stream 
         return true;
     }
     if (stream->failure.code != ERR_NONE)
-        blame(self, err);
+        explain_failure(self, err);
     else
         not_an_archive(err);
     close_unpacker(&self->unpacker);

@@ -19,7 +19,7 @@ enum {
     LONGEST_TAIL = ZIP64_LENGTH + END_LENGTH + UINT16_MAX,
 };
 
-/* An archive counts offsets from its own start, which gives that away. */
+/* A zip counts offsets from its own start, so the difference is where it starts in the file. */
 static uint64_t start_of(uint64_t found_at, uint64_t stated_offset)
 {
     return found_at - LESSER(stated_offset, found_at);

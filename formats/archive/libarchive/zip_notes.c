@@ -16,7 +16,7 @@ enum {
     SYSTEM_AMIGA = 1,
     DOS_READ_ONLY = 1,
     MAGIC_LENGTH = 4,
-    LARGEST_DIRECTORY = 16 * 1024 * 1024, /* more than 65,535 entries need zip64: no Amiga's work */
+    LARGEST_DIRECTORY = 16 * 1024 * 1024, /* no Amiga writes zip64, so 65,535 entries at most */
 };
 
 static uint64_t key_of(const char *name, size_t length)

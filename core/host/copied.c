@@ -1,4 +1,4 @@
-#include "core/host/placed.h"
+#include "core/host/copied.h"
 
 #include "core/base/text.h"
 #include "core/host/host.h"
@@ -31,33 +31,33 @@ static uint64_t folded_key(const char *path)
     return caseless_hash(folded, &ascii);
 }
 
-void placed_add(struct placed *placed, const char *path, uint64_t object)
+void copied_add(struct copied_names *copied, const char *path, uint64_t object)
 {
     const uint64_t key = folded_key(path);
-    if (map_get(&placed->paths, key, NULL))
-        map_add(&placed->variants, hash_text(0, path));
+    if (map_get(&copied->paths, key, NULL))
+        map_add(&copied->variants, hash_text(0, path));
     else
-        map_put(&placed->paths, key, hash_text(0, path));
+        map_put(&copied->paths, key, hash_text(0, path));
     if (object != 0)
-        VEC_PUSH(&placed->new_objects, object);
+        VEC_PUSH(&copied->new_objects, object);
 }
 
-static bool is_first(const struct placed *placed, const char *path)
+static bool is_first(const struct copied_names *copied, const char *path)
 {
     uint64_t first = 0;
-    return map_get(&placed->paths, folded_key(path), &first) && first == hash_text(0, path);
+    return map_get(&copied->paths, folded_key(path), &first) && first == hash_text(0, path);
 }
 
-void placed_remove(struct placed *placed, const char *path)
+void copied_remove(struct copied_names *copied, const char *path)
 {
-    if (is_first(placed, path))
-        map_remove(&placed->paths, folded_key(path));
-    map_remove(&placed->variants, hash_text(0, path));
+    if (is_first(copied, path))
+        map_remove(&copied->paths, folded_key(path));
+    map_remove(&copied->variants, hash_text(0, path));
 }
 
-bool placed_has(const struct placed *placed, const char *path)
+bool copied_has(const struct copied_names *copied, const char *path)
 {
-    return is_first(placed, path) || map_get(&placed->variants, hash_text(0, path), NULL);
+    return is_first(copied, path) || map_get(&copied->variants, hash_text(0, path), NULL);
 }
 
 /* True as well if it cannot tell. */
@@ -78,21 +78,21 @@ static bool ignores_case(struct os_file *directory)
 
 /*
  * The inode number tells, whatever the host's rules are. But FUSE drivers may give each spelling a
- * number of its own, so names that differ only in case are weighed too.
+ * number of its own, so names that differ only in case are compared too.
  */
-bool placed_has_alias(struct placed *placed, struct os_file *parent, const char *path,
+bool copied_has_alias(struct copied_names *copied, struct os_file *parent, const char *path,
                       const struct os_status *file)
 {
-    while (placed->new_objects.count > 0)
-        map_add(&placed->objects, placed->new_objects.items[--placed->new_objects.count]);
-    return map_get(&placed->objects, host_object(file), NULL) ||
-           (map_get(&placed->paths, folded_key(path), NULL) && ignores_case(parent));
+    while (copied->new_objects.count > 0)
+        map_add(&copied->objects, copied->new_objects.items[--copied->new_objects.count]);
+    return map_get(&copied->objects, host_object(file), NULL) ||
+           (map_get(&copied->paths, folded_key(path), NULL) && ignores_case(parent));
 }
 
-void placed_free(struct placed *placed)
+void copied_free(struct copied_names *copied)
 {
-    map_free(&placed->paths);
-    map_free(&placed->variants);
-    map_free(&placed->objects);
-    free(placed->new_objects.items);
+    map_free(&copied->paths);
+    map_free(&copied->variants);
+    map_free(&copied->objects);
+    free(copied->new_objects.items);
 }
