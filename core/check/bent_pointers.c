@@ -1,6 +1,7 @@
 /*
- * A pointer that is bent leaves its true blocks leaked, and names as many that are marked free or
- * are another's. Two faults of the bitmap would hardly match so well.
+ * A bent pointer is one that leads to other blocks than its file's. It leaves the true blocks
+ * leaked, and names just as many that are marked free or have another owner. Two separate faults of
+ * the bitmap would hardly match so well.
  */
 #include "core/base/bytes.h"
 #include "core/check/blocks.h"
@@ -11,25 +12,26 @@
 
 #include <inttypes.h>
 
-/* With more leaks than this, the bitmap is the likelier culprit. */
+/* With more leaked runs than this, it is more likely that the bitmap is wrong. */
 enum { MOST_LEAKS = 8 };
 
 /* The evidence that a leak is where a piece of a file belongs. */
 enum { SAME_LENGTH = 1, ONE_BIT_APART = 2, BESIDE_NEIGHBOUR = 4 };
 
-struct suspect {
+/* The extent that best explains one leaked run. */
+struct best_match {
     struct bent_pointer best;
     unsigned score;
     bool tied;
 };
 
-struct inquiry {
+struct leak_matching {
     const struct claims *claims;
-    struct suspect suspects[MOST_LEAKS];
+    struct best_match matches[MOST_LEAKS];
     size_t leaks;
 };
 
-static bool all_disputed(const struct claims *claims, uint64_t first, uint64_t count)
+static bool all_free_or_shared(const struct claims *claims, uint64_t first, uint64_t count)
 {
     for (uint64_t bit = first - claims->first; count > 0; bit++, count--)
         if (!bitset_has(&claims->marked_free, bit) && !bitset_has(&claims->shared, bit))
@@ -43,20 +45,24 @@ static bool lies_between(const extent_list *pieces, size_t index, uint64_t block
            block < pieces->items[index + 1].first;
 }
 
-/* The score, or 0, for the leak being the part of piece `index` that its pointer misses. */
-static unsigned weigh_piece(const struct inquiry *self, const extent_list *pieces, size_t index,
-                            struct extent leak, uint64_t *true_first)
+/*
+ * Scores the guess that the leaked run is the true place of the file's extent `index`. 0 rules it
+ * out.
+ */
+static unsigned score_extent(const struct leak_matching *self, const extent_list *pieces,
+                             size_t index, struct extent leak, uint64_t *true_first)
 {
     const struct extent piece = pieces->items[index];
     const uint64_t piece_end = piece.first + piece.count;
     const uint64_t leak_end = leak.first + leak.count;
-    /* A run that has slid by less than its length still covers some of its own blocks. */
-    const bool slid_up = leak.count < piece.count && leak_end == piece.first;
-    const bool slid_down = leak.count < piece.count && leak.first == piece_end;
-    if ((leak.count != piece.count && !slid_up && !slid_down) ||
-        !all_disputed(self->claims, slid_up ? piece_end - leak.count : piece.first, leak.count))
+    /* An extent that has moved by less than its length still covers some of its own blocks. */
+    const bool moved_up = leak.count < piece.count && leak_end == piece.first;
+    const bool moved_down = leak.count < piece.count && leak.first == piece_end;
+    if ((leak.count != piece.count && !moved_up && !moved_down) ||
+        !all_free_or_shared(self->claims, moved_up ? piece_end - leak.count : piece.first,
+                            leak.count))
         return 0;
-    *true_first = slid_down ? piece.first + leak.count : leak.first;
+    *true_first = moved_down ? piece.first + leak.count : leak.first;
 
     const struct extent *before = index > 0 ? &pieces->items[index - 1] : NULL;
     const bool beside =
@@ -64,7 +70,10 @@ static unsigned weigh_piece(const struct inquiry *self, const extent_list *piece
         (index + 1 < pieces->count && pieces->items[index + 1].first == *true_first + piece.count);
     const unsigned score = SAME_LENGTH + (beside ? BESIDE_NEIGHBOUR : 0U) +
                            (one_bit_apart(*true_first, piece.first) ? ONE_BIT_APART : 0U);
-    /* Writers allocate upwards, so the length alone does not move a piece out of that order. */
+    /*
+     * Writers allocate upwards, so an equal length is not enough to move an extent out of that
+     * order.
+     */
     const bool leaves_order =
         lies_between(pieces, index, piece.first) && !lies_between(pieces, index, *true_first);
     return score > SAME_LENGTH || (self->leaks == 1 && !leaves_order) ? score : 0;
@@ -84,17 +93,18 @@ static bool map_blocks(struct volume *volume, const struct node *file, extent_li
     return true;
 }
 
-static void weigh_file(struct inquiry *self, struct volume *volume, const struct walk_step *step)
+static void score_file(struct leak_matching *self, struct volume *volume,
+                       const struct walk_step *step)
 {
     AUTO_FREE extent_list pieces = {0};
     if (step->node.type != NODE_FILE || step->node.hard_link ||
         !map_blocks(volume, &step->node, &pieces))
         return;
-    for (struct suspect *each = self->suspects; each < self->suspects + self->leaks; each++) {
+    for (struct best_match *each = self->matches; each < self->matches + self->leaks; each++) {
         for (size_t i = 0; i < pieces.count; i++) {
             uint64_t true_first = 0;
             const struct extent leak = each->best.leak;
-            const unsigned score = weigh_piece(self, &pieces, i, leak, &true_first);
+            const unsigned score = score_extent(self, &pieces, i, leak, &true_first);
             each->tied = score == each->score || (each->tied && score < each->score);
             if (score <= each->score)
                 continue;
@@ -106,34 +116,35 @@ static void weigh_file(struct inquiry *self, struct volume *volume, const struct
     }
 }
 
-static void inquiry_free(struct inquiry *self)
+static void leak_matching_free(struct leak_matching *self)
 {
     for (size_t i = 0; i < self->leaks; i++)
-        free(self->suspects[i].best.path);
+        free(self->matches[i].best.path);
 }
 
-static bool has_rival(const struct inquiry *self, const struct suspect *suspect)
+static bool has_rival(const struct leak_matching *self, const struct best_match *best_match)
 {
-    for (const struct suspect *other = self->suspects; other < self->suspects + self->leaks;
+    for (const struct best_match *other = self->matches; other < self->matches + self->leaks;
          other++)
-        if (other != suspect && other->score >= suspect->score &&
-            other->best.stated.first == suspect->best.stated.first)
+        if (other != best_match && other->score >= best_match->score &&
+            other->best.stated.first == best_match->best.stated.first)
             return true;
-    return suspect->tied;
+    return best_match->tied;
 }
 
-static bool report_suspect(struct check *check, const struct bent_pointer *bent, struct error *err)
+static bool report_bent_pointer(struct check *check, const struct bent_pointer *bent,
+                                struct error *err)
 {
-    AUTO_FREE extent_list held = {0};
-    TRY(blocks_not_blank(check->volume, bent->leak, &held, err));
-    if (held.count == 0)
+    AUTO_FREE extent_list not_blank = {0};
+    TRY(blocks_not_blank(check->volume, bent->leak, &not_blank, err));
+    if (not_blank.count == 0)
         return true;
     const char *unit = bitmap_layout(check->volume->fs->bitmap)->unit;
     AUTO_FREE char *message =
         xasprintf("points to %s %" PRIu64 ", but by the bitmap its contents are at %" PRIu64, unit,
                   bent->stated.first, bent->true_first);
-    check->straighten = check_record(check, &core_problems[CORE_BENT_POINTER], bent->stated.first,
-                                     bent->path, true, message);
+    check->repair_bent_pointers = check_record(check, &core_problems[CORE_BENT_POINTER],
+                                               bent->stated.first, bent->path, true, message);
     VEC_PUSH(&check->bent_pointers, *bent);
     VEC_LAST(&check->bent_pointers).path = xstrdup(bent->path);
     return true;
@@ -142,14 +153,14 @@ static bool report_suspect(struct check *check, const struct bent_pointer *bent,
 bool check_find_bent_pointers(struct check *check, const struct claims *claims, struct error *err)
 {
     struct volume *volume = check->volume;
-    AUTO(inquiry_free) struct inquiry self = {claims};
-    /* Blocks with headers say whose they are, and the driver has asked them. */
+    AUTO(leak_matching_free) struct leak_matching self = {claims};
+    /* Data blocks that have headers name their owner, and the driver has checked that already. */
     if (volume->fs->data_header > 0 || !check_open_root(check, err))
         return true;
     for (struct extent bits = {0}; blocks_next_run(&claims->leaked, claims->count, &bits);) {
         if (self.leaks == MOST_LEAKS)
             return true;
-        self.suspects[self.leaks++].best.leak =
+        self.matches[self.leaks++].best.leak =
             (struct extent){claims->first + bits.first, bits.count};
     }
     AUTO(walk_release) struct walk *walk = walk_open(volume, &volume->root, "", false);
@@ -157,16 +168,16 @@ bool check_find_bent_pointers(struct check *check, const struct claims *claims, 
         TRY(walk_next(walk, &step, err));
         if (!step)
             break;
-        weigh_file(&self, volume, step);
+        score_file(&self, volume, step);
     }
     for (size_t i = 0; i < self.leaks; i++)
-        if (self.suspects[i].score > 0 && !has_rival(&self, &self.suspects[i]))
-            TRY(report_suspect(check, &self.suspects[i].best, err));
+        if (self.matches[i].score > 0 && !has_rival(&self, &self.matches[i]))
+            TRY(report_bent_pointer(check, &self.matches[i].best, err));
     return true;
 }
 
-/* Puts right all of one file's pointers, unless `position` is not the first of them. */
-static bool straighten_file(struct check *check, size_t position, struct error *err)
+/* Repairs all the pointers of one file, if `position` is the first of them. */
+static bool repair_file(struct check *check, size_t position, struct error *err)
 {
     struct volume *volume = check->volume;
     const char *path = check->bent_pointers.items[position].path;
@@ -191,15 +202,15 @@ static bool straighten_file(struct check *check, size_t position, struct error *
     return check_store_again(volume, path, data, err) || fail_at(err, "%s", path);
 }
 
-bool check_straighten_pointers(struct check *check, struct error *err)
+bool check_repair_bent_pointers(struct check *check, struct error *err)
 {
-    if (!check->straighten)
+    if (!check->repair_bent_pointers)
         return true;
     struct bitmap *bitmap = check->volume->fs->bitmap;
     bool done = true;
     bitmap_pin(bitmap, &check_content_claims(check)->shared);
     for (size_t i = 0; done && i < check->bent_pointers.count; i++)
-        done = straighten_file(check, i, err);
+        done = repair_file(check, i, err);
     bitmap_pin(bitmap, NULL);
     return done;
 }

@@ -7,7 +7,7 @@
 
 #include <inttypes.h>
 
-struct tally {
+struct block_count {
     uint64_t count, first_bit;
 };
 
@@ -16,20 +16,20 @@ struct comparison {
     struct claims *claims;
     const struct problem *leak;
     bool holds_contents; /* the bitmap is that of the blocks where files lie */
-    struct tally marked_free, leaked, free;
+    struct block_count marked_free, leaked, free;
     VEC(uint64_t) wrong_pages;
 };
 
-static void add_to_tally(struct tally *tally, uint64_t word_index, uint32_t bits)
+static void count_blocks(struct block_count *blocks, uint64_t word_index, uint32_t bits)
 {
     if (bits == 0)
         return;
-    if (tally->count == 0)
-        tally->first_bit = word_index * WORD_BITS + (uint64_t)__builtin_ctz(bits);
-    tally->count += bits == UINT32_MAX ? WORD_BITS : (uint64_t)__builtin_popcount(bits);
+    if (blocks->count == 0)
+        blocks->first_bit = word_index * WORD_BITS + (uint64_t)__builtin_ctz(bits);
+    blocks->count += bits == UINT32_MAX ? WORD_BITS : (uint64_t)__builtin_popcount(bits);
 }
 
-/* A pointer that strayed into another file has left its own blocks without an owner. */
+/* A pointer that leads into another file has left its own blocks without an owner. */
 static bool has_cross_links(const struct claims *claims)
 {
     return bitset_any(&claims->shared, 0, claims->count);
@@ -38,14 +38,14 @@ static bool has_cross_links(const struct claims *claims)
 /* Blocks with no owner may be reserved on purpose, or the remains of something unrepaired. */
 static bool leaks_must_stay(const struct comparison *self)
 {
-    return !problem_is_error(self->leak) || self->check->cuts_left > 0 ||
+    return !problem_is_error(self->leak) || self->check->cutting_errors_left > 0 ||
            (self->check->policy != REPAIR_ALL && has_cross_links(self->claims));
 }
 
 static bool leaks_need_rescue(const struct comparison *self)
 {
     return self->holds_contents && problem_is_error(self->leak) && !self->check->quick &&
-           self->check->ledger->leaks_explained;
+           self->check->history->blocks_may_be_cut_off;
 }
 
 /* An unreadable page is rebuilt from the claims; or as all used, where those may miss something. */
@@ -62,7 +62,7 @@ static bool rebuild_page(struct comparison *self, uint64_t page, uint32_t *words
     }
     if (!check_record(self->check, &core_problems[CORE_BITMAP_PAGE], NO_BLOCK, NULL, true, why)) {
         for (uint64_t i = 0; i < claims_words_in_page(claims); i++)
-            add_to_tally(&self->free, base + i, words[i] & claims_real_bits(claims, base + i));
+            count_blocks(&self->free, base + i, words[i] & claims_real_bits(claims, base + i));
         return false;
     }
     bitmap_replace_page(claims->bitmap, page, words);
@@ -83,7 +83,7 @@ static bool compare_page(struct comparison *self, uint64_t page, uint32_t *words
     const uint64_t first_bit = page * word_count * WORD_BITS;
     if (bytes[0] == UINT8_MAX && memcmp(bytes, bytes + 1, word_count * sizeof *words - 1) == 0 &&
         !bitset_any(&claims->owned, first_bit,
-                    word_count * WORD_BITS)) { /* most of a large volume */
+                    word_count * WORD_BITS)) { /* all free, as most of a large volume is */
         self->free.count += LESSER(word_count * WORD_BITS, claims->count - first_bit);
         return true;
     }
@@ -92,11 +92,11 @@ static bool compare_page(struct comparison *self, uint64_t page, uint32_t *words
         const uint32_t owned = bitset_word(&claims->owned, index);
         const uint32_t marked_free = words[i] & owned;
         const uint32_t leaked = ~words[i] & ~owned & real;
-        add_to_tally(&self->free, index, words[i] & real);
+        count_blocks(&self->free, index, words[i] & real);
         if ((marked_free | leaked) == 0)
             continue;
-        add_to_tally(&self->marked_free, index, marked_free);
-        add_to_tally(&self->leaked, index, leaked);
+        count_blocks(&self->marked_free, index, marked_free);
+        count_blocks(&self->leaked, index, leaked);
         bitset_put_word(&claims->marked_free, index, marked_free);
         bitset_put_word(&claims->leaked, index, leaked);
     }
@@ -105,17 +105,17 @@ static bool compare_page(struct comparison *self, uint64_t page, uint32_t *words
     return true;
 }
 
-static bool report_tally(struct comparison *self, const struct problem *problem,
-                         const struct tally *tally, bool repairable, const char *what)
+static bool report_blocks(struct comparison *self, const struct problem *problem,
+                          const struct block_count *blocks, bool repairable, const char *what)
 {
-    if (tally->count == 0)
+    if (blocks->count == 0)
         return false;
     const char *unit = bitmap_layout(self->claims->bitmap)->unit;
-    const uint64_t block = self->claims->first + tally->first_bit;
-    AUTO_FREE char *message = tally->count == 1
+    const uint64_t block = self->claims->first + blocks->first_bit;
+    AUTO_FREE char *message = blocks->count == 1
                                   ? xasprintf("%s %" PRIu64 " is %s", unit, block, what)
                                   : xasprintf("%" PRIu64 " %ss, from %" PRIu64 " on, are %s",
-                                              tally->count, unit, block, what);
+                                              blocks->count, unit, block, what);
     return check_record(self->check, problem, block, NULL, repairable, message);
 }
 
@@ -125,13 +125,13 @@ bool check_blocks_not_blank(struct check *check, struct extent run, extent_list 
     return blocks_not_blank(check->volume, run, found, err);
 }
 
-void check_block_is_spent(struct check *check, uint64_t block)
+void check_mark_expendable(struct check *check, uint64_t block)
 {
     if (!bitset_has(&check->stored_images, block))
-        bitset_assign(&check->ledger->expendable, block, 1, true);
+        bitset_assign(&check->history->expendable, block, 1, true);
 }
 
-/* Takes blocks out of those that this pass frees at once. */
+/* Keeps this pass from freeing the blocks. */
 static void keep_marked(struct comparison *self, struct extent blocks)
 {
     bitset_assign(&self->claims->leaked, blocks.first - self->claims->first, blocks.count, false);
@@ -142,7 +142,7 @@ static bool choose_for_rescue(struct comparison *self, struct error *err)
 {
     struct check *check = self->check;
     const struct claims *claims = self->claims;
-    const struct bitset *expendable = &check->ledger->expendable;
+    const struct bitset *expendable = &check->history->expendable;
     for (struct extent bits = {0}; blocks_next_run(&claims->leaked, claims->count, &bits);) {
         const uint64_t end = claims->first + bits.first + bits.count;
         for (uint64_t at = claims->first + bits.first;
@@ -180,31 +180,34 @@ static bool compare_and_repair(struct comparison *self, struct error *err)
     struct check *check = self->check;
     struct claims *claims = self->claims;
     const uint64_t word_count = claims_words_in_page(claims);
-    const bool tree_sound = check->cuts_found == 0;
+    const bool tree_sound = check->cutting_errors == 0;
     AUTO_FREE uint32_t *words = xcalloc((size_t)word_count, sizeof *words);
-    check->ledger->leaks_explained |= has_cross_links(claims);
+    check->history->blocks_may_be_cut_off |= has_cross_links(claims);
     for (uint64_t page = 0; page * word_count * WORD_BITS < claims->count; page++)
         TRY(compare_page(self, page, words, err));
 
-    /* Where the bitmap is flagged invalid, it is no evidence of where a pointer should lead. */
-    const bool evidence = self->holds_contents && !check->volume->fs->unvalidated;
-    check->ledger->leaks_explained |= evidence && self->marked_free.count > 0;
+    /* A bitmap that is flagged invalid cannot show where a pointer should lead. */
+    const bool bitmap_trusted = self->holds_contents && !check->volume->fs->unvalidated;
+    check->history->blocks_may_be_cut_off |= bitmap_trusted && self->marked_free.count > 0;
     const bool disputed = self->marked_free.count > 0 || has_cross_links(claims);
-    /* Bent pointers leak as much as they wrongly name; far less, and the bitmap is at fault. */
+    /*
+     * Bent pointers leak as many blocks as they wrongly name. With far fewer, the bitmap is wrong.
+     */
     const bool balanced = self->marked_free.count <= 2 * self->leaked.count;
-    if (evidence && tree_sound && disputed && balanced && self->leaked.count > 0 &&
+    if (bitmap_trusted && tree_sound && disputed && balanced && self->leaked.count > 0 &&
         leaks_need_rescue(self))
         TRY(check_find_bent_pointers(check, claims, err));
-    const bool stays_bent = check->bent_pointers.count > 0 && !check->straighten;
+    const bool pointers_stay_bent = check->bent_pointers.count > 0 && !check->repair_bent_pointers;
 
-    const bool mark = report_tally(self, &core_problems[CORE_USED_BUT_FREE], &self->marked_free,
-                                   !(self->holds_contents && stays_bent), "in use but marked free");
-    const struct tally leaked = self->leaked;
+    const bool mark =
+        report_blocks(self, &core_problems[CORE_USED_BUT_FREE], &self->marked_free,
+                      !(self->holds_contents && pointers_stay_bent), "in use but marked free");
+    const struct block_count leaked = self->leaked;
     for (size_t i = 0; self->holds_contents && i < check->bent_pointers.count; i++)
         keep_marked(self, check->bent_pointers.items[i].leak);
     TRY(leaks_must_stay(self) || !leaks_need_rescue(self) || choose_for_rescue(self, err));
     const bool rescues = self->holds_contents && check->to_rescue.count > 0;
-    const bool release = report_tally(
+    const bool release = report_blocks(
         self, self->leak, &leaked, !leaks_must_stay(self),
         rescues ? "marked used but owned by nothing; the repair keeps the contents in lost+found"
                 : "marked used but owned by nothing");
@@ -248,8 +251,8 @@ bool check_make_room(struct check *check, uint64_t *room, struct error *err)
 }
 
 /*
- * Without room, REPAIR_SAFE cannot go on: were the blocks left as they are and the other damage
- * repaired, the next run would see no reason to keep them.
+ * Without room, REPAIR_SAFE must fail. If it left the blocks leaked and repaired the other damage,
+ * the next run would see no reason to save them.
  */
 bool check_rescue_leaks(struct check *check, struct error *err)
 {
@@ -257,7 +260,7 @@ bool check_rescue_leaks(struct check *check, struct error *err)
     for (size_t i = 0; i < check->to_rescue.count; i++) {
         const struct extent blocks = check->to_rescue.items[i];
         TRY(rescue_blocks(&rescue, blocks, err));
-        bitset_assign(&check->ledger->expendable, blocks.first, blocks.count, true);
+        bitset_assign(&check->history->expendable, blocks.first, blocks.count, true);
     }
     if (rescue.blocks_lost == 0)
         return true;
@@ -267,6 +270,6 @@ bool check_rescue_leaks(struct check *check, struct error *err)
                   bitmap_layout(check->volume->fs->bitmap)->unit);
     if (check->policy != REPAIR_ALL)
         return fail(err, ERR_NO_SPACE, "%s", message);
-    check_result_add(check->ledger->result, CORE_DATA_LOST, NULL, message);
+    check_result_add(check->history->result, CORE_DATA_LOST, NULL, message);
     return true;
 }

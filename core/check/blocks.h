@@ -1,4 +1,4 @@
-/* Sums on the blocks of a bitmap, which several repairs need. */
+/* Arithmetic on the blocks of a bitmap, which several repairs need. */
 #pragma once
 
 #include "core/fs/volume.h"
@@ -12,11 +12,11 @@ bool blocks_next_run(const struct bitset *set, uint64_t end, struct extent *run)
 /* Adds the members of `bits` that are below `count` to `set`, each raised by `first`. */
 void blocks_add_all(struct bitset *set, const struct bitset *bits, uint64_t first, uint64_t count);
 
-/* The free blocks that contents can be put in. */
+/* Counts the free blocks that file contents can be put in. */
 bool blocks_count_room(struct bitmap *bitmap, uint64_t *room, struct error *err);
 /*
- * Appends those of a run's blocks that hold something: all but the blank ones at its ends and in
- * long stretches. Short ones stay, so that what follows them keeps its place.
+ * Appends the blocks of a run that hold something. Blank blocks are left out at its ends and in
+ * long stretches. Short stretches stay, so that what follows them keeps its place.
  */
 bool blocks_not_blank(struct volume *volume, struct extent run, extent_list *found,
                       struct error *err);

@@ -21,35 +21,38 @@ static bool policy_allows(enum repair_policy policy, const struct problem *probl
 bool check_record(struct check *check, const struct problem *problem, uint64_t block,
                   const char *path, bool repairable, const char *message)
 {
-    /* The nth finding of a kind at a place is the same one as the nth of an earlier pass. */
+    /* The nth finding of a kind at one place is the same finding as the nth in an earlier pass. */
     const uint64_t place = hash_text(hash_text(block, problem->id), path ? path : "/");
     uint64_t earlier = 0;
     map_get(&check->reported, place, &earlier);
     map_put(&check->reported, place, earlier + 1);
     const uint64_t key = hash_bytes(place, &earlier, sizeof earlier);
 
-    struct ledger *ledger = check->ledger;
-    const bool held_back = ledger->held_back && map_get(ledger->held_back, key, NULL);
+    struct check_history *history = check->history;
+    const bool held_back = history->held_back && map_get(history->held_back, key, NULL);
     const bool repair = repairable && !held_back && policy_allows(check->policy, problem);
     const bool may_cut = problem_is_error(problem) && !problem->cuts_nothing_off;
     check->repairs += repair;
     check->errors += problem_is_error(problem);
     check->errors_left += problem_is_error(problem) && !repair;
-    check->cuts_found += may_cut;
-    check->cuts_left += may_cut && !repair;
-    ledger->leaks_explained |= may_cut;
+    check->cutting_errors += may_cut;
+    check->cutting_errors_left += may_cut && !repair;
+    history->blocks_may_be_cut_off |= may_cut;
 
-    uint64_t position = ledger->result->findings.count;
-    if (!map_get(&ledger->positions, key, &position)) {
-        map_put(&ledger->positions, key, position);
-        VEC_PUSH(&ledger->result->findings,
+    uint64_t position = history->result->findings.count;
+    if (!map_get(&history->positions, key, &position)) {
+        map_put(&history->positions, key, position);
+        VEC_PUSH(&history->result->findings,
                  (struct finding){problem, block, path ? xstrdup(path) : NULL, xstrdup(message),
                                   .held_back = held_back, .key = key});
     }
-    struct finding *finding = &ledger->result->findings.items[position];
+    struct finding *finding = &history->result->findings.items[position];
     finding->repaired = repair;
-    /* Why it stays, or how it was repaired, can be known only once all repairs are allowed. */
-    if (check->policy == REPAIR_ALL && map_add(&ledger->restated, key)) {
+    /*
+     * The message says why the damage stays, or how it was repaired. That is known only once all
+     * repairs are allowed.
+     */
+    if (check->policy == REPAIR_ALL && map_add(&history->final_messages, key)) {
         free(finding->message);
         finding->message = xstrdup(message);
     }
@@ -95,14 +98,14 @@ bool check_found_errors(const struct check *check)
     return check->errors > 0;
 }
 
-bool check_found_cuts(const struct check *check)
+bool check_found_cutting_damage(const struct check *check)
 {
-    return check->cuts_found > 0;
+    return check->cutting_errors > 0;
 }
 
-bool check_keeps_leaks(const struct check *check)
+bool check_ever_found_cutting_damage(const struct check *check)
 {
-    return check->ledger->leaks_explained;
+    return check->history->blocks_may_be_cut_off;
 }
 
 size_t check_repairs_made(const struct check *check)

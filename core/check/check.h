@@ -1,10 +1,13 @@
 /*
  * The checker as a driver sees it. The driver's `check` makes one pass: it walks its structures,
- * claims their blocks, and reports what is wrong; where check_report says so, it repairs in place.
- * It ends with check_bitmap. Repairs that allocate come after that, in `mend` and `adopt`. Core
- * then flushes, mounts afresh and repeats until a pass repairs nothing, so a repair may leave its
- * consequences to the next pass. `check` fails only when it cannot go on, never for damage.
- * Core may refuse any one repair, whatever it allowed before, as it judges them by their effect.
+ * claims their blocks and reports what is wrong, and where check_report says so, it repairs in
+ * place. It ends with check_bitmap. Repairs that allocate come after that, in `mend` and `adopt`.
+ * Core then flushes, mounts afresh and repeats until a pass repairs nothing, so a repair may leave
+ * its consequences to the next pass. `check` fails only when it cannot go on, never for damage.
+ * Core judges repairs by their effect, and so may refuse one that it allowed in an earlier pass.
+ *
+ * A block is "leaked" if the bitmap marks it used and nothing claims it. Damage "cuts blocks off"
+ * if it leaves blocks leaked that still hold part of a file or directory.
  */
 #pragma once
 
@@ -16,24 +19,26 @@
 /* Records a finding about the current path. True means: repair it now. */
 bool check_report(struct check *check, const struct problem *problem, uint64_t block,
                   const char *format, ...) PRINTF_LIKE(4, 5);
-/* Whether this pass has found an error so far: the cue to search for what was cut off. */
+/* Whether this pass has found an error so far. */
 bool check_found_errors(const struct check *check);
-/* Whether one of those may have cut blocks off. */
-bool check_found_cuts(const struct check *check);
-/* Whether this pass or an earlier one has found such an error, so that no leak is simply freed. */
-bool check_keeps_leaks(const struct check *check);
+/* Whether one of those errors may have cut blocks off. */
+bool check_found_cutting_damage(const struct check *check);
+/*
+ * The same for this pass and all earlier ones. Leaked blocks are then saved before they are freed.
+ */
+bool check_ever_found_cutting_damage(const struct check *check);
 /* How often check_report has said "repair it" in this pass. */
 size_t check_repairs_made(const struct check *check);
-/* True in the check before a write, which skips file contents and wants no search. */
+/* True in the check before a write, which skips file contents and all searches. */
 bool check_is_quick(const struct check *check);
 
 /*
- * A search that reads the whole volume again waits for a reason. Ask before the first finding.
- * Where it is put off, this pass repairs nothing; if the pass finds something to repair, or the
- * driver calls check_ask_for_search, core begins again with the search.
+ * Whether to run the driver's search that reads the whole volume again. Ask before the first
+ * finding. The first pass gets false, and repairs nothing. If it finds something to repair, or the
+ * driver calls check_ask_for_search, core begins again and the answer is true.
  */
 bool check_search_is_due(struct check *check);
-/* For what is valid as it stands, but looks like a flipped bit. */
+/* Call it for a value that is valid as it stands, but looks like a flipped bit. */
 void check_ask_for_search(struct check *check);
 
 /*
@@ -68,8 +73,8 @@ void check_orphan(struct check *check, const struct node *node);
 struct claims *check_claims(struct check *check, struct bitmap *bitmap);
 
 /*
- * Blocks outside the bitmap are ignored, so check ranges first. A structure's claim returns false,
- * and takes nothing, if another structure has one of the blocks: that is how loops end. Where
+ * Blocks outside the bitmap are ignored, so check ranges first. claim_structure returns false, and
+ * takes nothing, if another structure has one of the blocks, which ends the walk of a loop. Where
  * contents overlap anything, core finds the files, reports them and gives them their own copies.
  */
 bool claim_structure(struct claims *claims, uint64_t first, uint64_t count);
@@ -87,14 +92,16 @@ bool claims_next_leaked(struct claims *claims, uint64_t *block);
 bool check_blocks_not_blank(struct check *check, struct extent run, extent_list *found,
                             struct error *err);
 
-/* A leaked block that holds only a table which the check has read: it is freed without a copy. */
-void check_block_is_spent(struct check *check, uint64_t block);
+/*
+ * Lets a leaked block be freed without a copy, since it holds only a table that the check has read.
+ */
+void check_mark_expendable(struct check *check, uint64_t block);
 
 /*
  * Compares the claims with the bitmap, and reports and repairs the differences. `leak` is the
- * problem for used blocks with no owner, or NULL for the usual one. They may be what other damage
- * cut off: so they stay while that is unrepaired, and once it is, they go to lost+found.
- * `free_count` is the bitmap's own afterwards.
+ * problem to report for leaked blocks, or NULL for the usual one. Other damage may have cut those
+ * blocks off, so they stay while it is unrepaired, and afterwards go to lost+found. `free_count`
+ * gets the number of blocks that the bitmap then marks free.
  */
 bool check_bitmap(struct check *check, struct claims *claims, const struct problem *leak,
                   uint64_t *free_count, struct error *err);

@@ -9,6 +9,7 @@
 #include "core/check/corrected_view.h"
 #include "core/check/one_bit.h"
 
+/* What a field means, and the problem to report if it is wrong. */
 struct field_type {
     const struct problem *problem;
     const char *name; /* for messages: "the start of an extent" */
@@ -36,8 +37,13 @@ struct corrections {
 /* Puts the view in the place of `fs->dev`, until corrections_end. */
 void corrections_start(struct corrections *self, struct fs *fs);
 void corrections_end(struct corrections *self);
-/* False if there are too many for one pass: so much damage is no matter of single fields. */
+/*
+ * False if there are too many for one pass. So much damage does not come from single wrong fields.
+ */
 bool corrections_add(struct corrections *self, struct field field, uint32_t value);
-/* Reports those of one owner, which is the current path, and writes those that may be. */
+/*
+ * Reports the corrections of one owner, which must be the current path, and writes those that the
+ * check allows.
+ */
 bool corrections_report(struct corrections *self, struct check *check, uint64_t owner,
                         struct error *err);

@@ -75,8 +75,8 @@ static bool report_sharers(struct check *check, const struct claims *claims, str
             xasprintf("shares %s %" PRIu64 " with something else; its contents may be wrong%s",
                       unit, shared.first, cramped ? ", and the volume has no room for a copy" : "");
         /* Putting a bent pointer right may end the sharing. */
-        if (check_record(check, problem, shared.first, step->path, fits && !check->straighten,
-                         message))
+        if (check_record(check, problem, shared.first, step->path,
+                         fits && !check->repair_bent_pointers, message))
             VEC_PUSH(to_copy, xstrdup(step->path));
     }
     if (check->errors == errors_before) {
@@ -104,7 +104,7 @@ bool check_cross_links(struct check *check, struct error *err)
         bitmap_pin(claims->bitmap, NULL);
         TRY(copied);
         if (to_copy.count > 0)
-            blocks_add_all(&check->ledger->expendable, &claims->shared, claims->first,
+            blocks_add_all(&check->history->expendable, &claims->shared, claims->first,
                            claims->count);
     }
     return true;

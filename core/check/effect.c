@@ -11,7 +11,7 @@
 
 struct entry {
     char *path;
-    uint8_t node[offsetof(struct node, name)]; /* all that reading it takes */
+    uint8_t node[offsetof(struct node, name)]; /* the fields that are needed to read it */
 };
 
 /* The volume after the repair. The maps lead to positions in `entries`. */
@@ -32,7 +32,7 @@ static void inventory_free(struct inventory *self)
     volume_unmount(self->volume);
 }
 
-/* Damage that keeps a reader out leaves nothing within reach, which is no failure. */
+/* A volume that is too damaged to mount leaves `*volume` NULL, and is no failure. */
 static bool mount_to_read(const struct driver *driver, struct mount_request request,
                           struct dev *dev, struct volume **volume, struct error *err)
 {
@@ -126,7 +126,7 @@ static bool compare_bytes(const struct original *old, struct reader *then, struc
         if (!reader_read(now, is, kept, &unreadable))
             size = kept = 0;
         at += length;
-        if (place.first == EXTENT_HOLE) /* its zeros were never the file's own */
+        if (place.first == EXTENT_HOLE) /* a hole's zeros were never the file's contents */
             continue;
         const uint64_t changed = count_differences(was, is, kept);
         loss->bytes_changed += changed;
@@ -139,14 +139,15 @@ static bool compare_bytes(const struct original *old, struct reader *then, struc
     return true;
 }
 
-/* Fills in what `heir`, which may be NULL, lacks of the old contents. */
+/* Records what the entry after the repair, which may be NULL, lacks of the old contents. */
 static bool compare_contents(const struct original *old, const struct inventory *after,
-                             const struct entry *heir, struct entry_loss *loss, struct error *err)
+                             const struct entry *successor, struct entry_loss *loss,
+                             struct error *err)
 {
     struct node node = {0};
-    if (heir)
-        memcpy(&node, heir->node, sizeof heir->node);
-    if (heir && node.type != NODE_DIR && lies_untouched(old, after, &node))
+    if (successor)
+        memcpy(&node, successor->node, sizeof successor->node);
+    if (successor && node.type != NODE_DIR && lies_untouched(old, after, &node))
         return true;
     AUTO(reader_release) struct reader *then = NULL;
     AUTO(reader_release) struct reader *now = NULL;
@@ -156,7 +157,7 @@ static bool compare_contents(const struct original *old, const struct inventory 
         loss->bytes_cut = old->node->size - LESSER(node.size, old->node->size);
         return true;
     }
-    if (!heir || !volume_read(after->volume, &node, "", &now, &unreadable))
+    if (!successor || !volume_read(after->volume, &node, "", &now, &unreadable))
         node.size = 0;
     return compare_bytes(old, then, now, node.size, loss, err);
 }
@@ -186,8 +187,8 @@ static bool find_contents(struct volume *before, const struct node *node,
     return done;
 }
 
-static bool weigh_entry(struct volume *before, const struct walk_step *step,
-                        const struct inventory *after, loss_list *losses, struct error *err)
+static bool compare_entry(struct volume *before, const struct walk_step *step,
+                          const struct inventory *after, loss_list *losses, struct error *err)
 {
     const struct node *node = &step->node;
     const struct entry *named =
@@ -221,7 +222,7 @@ bool effect_on_volume(const struct driver *driver, const struct mount_request *r
         TRY(walk_next(walk, &step, err));
         if (!step)
             return true;
-        TRY(weigh_entry(before, step, &after, losses, err));
+        TRY(compare_entry(before, step, &after, losses, err));
     }
 }
 

@@ -21,8 +21,10 @@ typedef VEC(struct entry_loss) loss_list;
  */
 bool effect_on_volume(const struct driver *driver, const struct mount_request *request,
                       struct dev *overlay, loss_list *losses, struct error *err);
-/* A file that could not be read has only its name to lose. */
+/*
+ * Whether a reader has lost anything. A file that could not be read before can lose only its name.
+ */
 bool loss_was_within_reach(const struct entry_loss *loss);
-/* For the user; the caller frees it. */
+/* A message for the user; the caller frees it. */
 char *loss_describe(const struct entry_loss *loss);
 void loss_list_free(loss_list *losses);

@@ -1,4 +1,4 @@
-/* Who holds which block, and the links that have gone astray. */
+/* The rounds of the search: which blocks have an owner, and which links are wrong. */
 #include "core/check/flip_search.h"
 
 #include "core/base/bytes.h"
@@ -6,15 +6,15 @@
 /* Each round can only find what the one before has brought within reach. */
 enum { MOST_ROUNDS = 4, MOST_PROPOSALS = 1024, MOST_WIDE_SEARCHES = 4 };
 
-struct proposal {
+struct link_proposal {
     const struct stored_link *link;
     uint32_t target;
     int rank;
 };
 
-typedef VEC(struct proposal) proposal_list;
+typedef VEC(struct link_proposal) link_proposal_list;
 
-uint64_t flip_search_total(const struct flip_search *search)
+uint64_t flip_search_block_count(const struct flip_search *search)
 {
     return bitmap_layout(search->corrections->view.fs->bitmap)->count;
 }
@@ -22,7 +22,7 @@ uint64_t flip_search_total(const struct flip_search *search)
 bool flip_search_in_range(const struct flip_search *search, uint64_t first, uint64_t count)
 {
     return first >= search->lowest && count > 0 &&
-           range_fits(first, count, flip_search_total(search));
+           range_fits(first, count, flip_search_block_count(search));
 }
 
 bool flip_search_all_in(const struct flip_search *search, const struct bitset *set, uint64_t first,
@@ -32,10 +32,10 @@ bool flip_search_all_in(const struct flip_search *search, const struct bitset *s
            bitset_find(set, first, first + count, false) == first + count;
 }
 
-bool flip_search_hold(struct flip_search *search, uint64_t first, uint64_t count)
+bool flip_search_claim(struct flip_search *search, uint64_t first, uint64_t count)
 {
-    const bool vacant = !bitset_any(&search->held, first, count);
-    bitset_add_noting_repeats(&search->held, first, count, &search->shared);
+    const bool vacant = !bitset_any(&search->claimed, first, count);
+    bitset_add_noting_repeats(&search->claimed, first, count, &search->shared);
     search->structure_marked_free |= !flip_search_all_in(search, &search->used, first, count);
     return vacant;
 }
@@ -52,13 +52,16 @@ void flip_search_add_extent(struct flip_search *search, struct stored_extent ext
     VEC_LAST(&search->files).extent_count++;
 }
 
-/* After the walk, so that an extent which covers a structure does not keep the walk out of it. */
-static void hold_extents(struct flip_search *search)
+/*
+ * This comes after the walk, so that an extent which covers a structure does not keep the walk out
+ * of it.
+ */
+static void claim_extents(struct flip_search *search)
 {
     for (size_t i = 0; i < search->extents.count; i++) {
         const struct stored_extent *each = &search->extents.items[i];
         if (flip_search_in_range(search, each->first, each->count))
-            bitset_add_noting_repeats(&search->held, each->first, each->count, &search->shared);
+            bitset_add_noting_repeats(&search->claimed, each->first, each->count, &search->shared);
     }
 }
 
@@ -68,7 +71,8 @@ static bool load_used(struct flip_search *search, struct error *err)
     const size_t page_size = bitmap_layout(bitmap)->page_size;
     const size_t page_words = page_size / sizeof(uint32_t);
     AUTO_FREE uint32_t *words = xmalloc(page_size);
-    for (uint64_t page = 0; page * page_words * WORD_BITS < flip_search_total(search); page++) {
+    for (uint64_t page = 0; page * page_words * WORD_BITS < flip_search_block_count(search);
+         page++) {
         TRY(bitmap_read_page(bitmap, page, words, err));
         if (words[0] == UINT32_MAX && memcmp(words, words + 1, page_size - sizeof *words) == 0)
             continue;
@@ -81,12 +85,12 @@ static bool load_used(struct flip_search *search, struct error *err)
 
 static void find_leaks(struct flip_search *search)
 {
-    const uint64_t total = flip_search_total(search);
+    const uint64_t total = flip_search_block_count(search);
     for (uint64_t at = search->lowest;
          (at = bitset_find(&search->used, at, total, true)) < total;) {
         const uint64_t end = bitset_find(&search->used, at, total, false);
-        while ((at = bitset_find(&search->held, at, end, false)) < end) {
-            const uint64_t stop = bitset_find(&search->held, at, end, true);
+        while ((at = bitset_find(&search->claimed, at, end, false)) < end) {
+            const uint64_t stop = bitset_find(&search->claimed, at, end, true);
             bitset_assign(&search->leaked, at, stop - at, true);
             at = stop;
         }
@@ -99,19 +103,22 @@ static bool in_order(const struct stored_link *link, uint32_t target)
 }
 
 static void propose(struct flip_search *search, const struct stored_link *link, uint32_t target,
-                    proposal_list *proposals)
+                    link_proposal_list *proposals)
 {
     if (proposals->count < MOST_PROPOSALS && search->accepts(search, link, target))
-        VEC_PUSH(
-            proposals,
-            (struct proposal){link, target, in_order(link, target) - in_order(link, link->target)});
+        VEC_PUSH(proposals,
+                 (struct link_proposal){link, target,
+                                        in_order(link, target) - in_order(link, link->target)});
 }
 
-/* Two links that agree cannot both be the wrong one, and one block has room for only one link. */
-static bool outranks_rivals(const proposal_list *proposals, const struct proposal *own)
+/*
+ * Only one of two links to the same block can be wrong, and only one link can be moved to any
+ * block.
+ */
+static bool outranks_rivals(const link_proposal_list *proposals, const struct link_proposal *own)
 {
     for (size_t i = 0; i < proposals->count; i++) {
-        const struct proposal *other = &proposals->items[i];
+        const struct link_proposal *other = &proposals->items[i];
         const bool rival = other->link->target == own->link->target ||
                            (own->target != 0 && other->target == own->target);
         if (other != own && rival && other->rank >= own->rank)
@@ -121,9 +128,9 @@ static bool outranks_rivals(const proposal_list *proposals, const struct proposa
 }
 
 static void propose_any_leak(struct flip_search *search, const struct stored_link *link,
-                             proposal_list *proposals)
+                             link_proposal_list *proposals)
 {
-    const uint64_t total = flip_search_total(search);
+    const uint64_t total = flip_search_block_count(search);
     for (uint64_t at = 0; (at = bitset_find(&search->leaked, at, total, true)) < total; at++)
         propose(search, link, (uint32_t)at, proposals);
 }
@@ -131,11 +138,11 @@ static void propose_any_leak(struct flip_search *search, const struct stored_lin
 /* True if any was corrected. */
 static bool correct_links(struct flip_search *search)
 {
-    AUTO_FREE proposal_list proposals = {0};
-    const bool any_leaked = bitset_any(&search->leaked, 0, flip_search_total(search));
+    AUTO_FREE link_proposal_list proposals = {0};
+    const bool any_leaked = bitset_any(&search->leaked, 0, flip_search_block_count(search));
     size_t wide_searches = 0;
-    if (any_leaked && search->study_leaks)
-        search->study_leaks(search);
+    if (any_leaked && search->examine_leaks)
+        search->examine_leaks(search);
     for (size_t i = 0; i < search->links.count; i++) {
         const struct stored_link *link = &search->links.items[i];
         const size_t before = proposals.count;
@@ -158,7 +165,7 @@ static bool correct_links(struct flip_search *search)
 
 static void forget_walk(struct flip_search *search)
 {
-    bitset_free(&search->held);
+    bitset_free(&search->claimed);
     bitset_free(&search->shared);
     bitset_free(&search->leaked);
     search->structure_marked_free = false;
@@ -171,7 +178,7 @@ static bool run_rounds(struct flip_search *search, struct error *err)
     for (unsigned round = 0; round < MOST_ROUNDS; round++) {
         forget_walk(search);
         TRY(search->walk(search, err));
-        hold_extents(search);
+        claim_extents(search);
         find_leaks(search);
         if (!correct_links(search)) {
             flip_search_correct_extents(search);

@@ -1,8 +1,8 @@
 /*
- * The search for flipped bits in a format that has no checksums. There the bitmap is the witness:
- * a pointer that has gone astray leaves its true target marked used, with no owner. Before the
- * check proper, the driver walks the volume in silence and lists its pointers; the search turns
- * those that have exactly one fitting value into corrections.
+ * The search for flipped bits in a format that has no checksums. It takes its evidence from the
+ * bitmap: a wrong pointer leaves its true target marked used, with no owner. Before the check
+ * itself, the driver walks the volume and lists its pointers, without reporting anything. Where
+ * exactly one other value fits a pointer, the search makes a correction of it.
  */
 #pragma once
 
@@ -28,9 +28,9 @@ struct stored_file {
     uint64_t owner;
     const struct field_type *first_type, *count_type;
     bool fixed_counts;
-    bool incomplete; /* part of its table is out of reach, so its total is no evidence */
+    bool incomplete; /* part of its table is out of reach, so its total proves nothing */
 
-    /* Each has no type where the format lacks it. */
+    /* A field that the format lacks has a NULL type. */
     struct field total_field; /* the number of blocks */
     struct field end_field;   /* the number of bytes in the last block */
     uint32_t total, end;
@@ -46,14 +46,14 @@ struct flip_search {
     /* Lists the whole volume. It is called again after a link has been corrected. */
     bool (*walk)(struct flip_search *search, struct error *err);
     /* Optional: called between the walk and `accepts`, if any block is leaked. */
-    void (*study_leaks)(struct flip_search *search);
+    void (*examine_leaks)(struct flip_search *search);
     /* Whether the link should lead to this leaked block; or with 0, be blank. */
     bool (*accepts)(struct flip_search *search, const struct stored_link *link, uint32_t target);
     /* Optional: whether a leaked block is a file's or a directory's own, and so no contents. */
     bool (*is_header)(struct flip_search *search, uint64_t block);
 
-    /* The rest is the search's own, for the driver to read. */
-    struct bitset used, held, shared, leaked;
+    /* The search sets the rest, and the driver may read it. */
+    struct bitset used, claimed, shared, leaked;
     bool structure_marked_free;
     VEC(struct stored_link) links;
     VEC(struct stored_file) files;
@@ -65,22 +65,25 @@ struct flip_search {
 /* Frees what the search holds, also on failure. */
 bool flip_search_run(struct flip_search *search, struct error *err);
 
-/* For `walk`. False if something holds one of the blocks already: that is how loops end. */
-bool flip_search_hold(struct flip_search *search, uint64_t first, uint64_t count);
+/*
+ * For `walk`: claims a structure's blocks. False if one is claimed already, which ends the walk of
+ * a loop.
+ */
+bool flip_search_claim(struct flip_search *search, uint64_t first, uint64_t count);
 void flip_search_add_file(struct flip_search *search, struct stored_file file);
-/* To the file that was added last. */
+/* Adds it to the file that was added last. */
 void flip_search_add_extent(struct flip_search *search, struct stored_extent extent);
 
 /* Whether the blocks lie in the volume, and are all in the set. */
 bool flip_search_all_in(const struct flip_search *search, const struct bitset *set, uint64_t first,
                         uint64_t count);
 
-/* Between the search's own files. */
-uint64_t flip_search_total(const struct flip_search *search);
+/* The rest is only for the search's own source files. */
+uint64_t flip_search_block_count(const struct flip_search *search);
 bool flip_search_in_range(const struct flip_search *search, uint64_t first, uint64_t count);
 void flip_search_correct_extents(struct flip_search *search);
-/* `all_well` says that every block in use has one owner, and no other block has any. */
-void flip_search_correct_ends(struct flip_search *search, bool all_well);
+/* `consistent` says that every block in use has one owner, and that no other block has any. */
+void flip_search_correct_ends(struct flip_search *search, bool consistent);
 
 /* How well a block suits as the last of a file: writers fill the rest of that with zeros. */
 enum end_fit { END_UNFIT, END_POSSIBLE, END_EXACT };

@@ -44,7 +44,10 @@ enum end_fit flip_search_end_fit(const struct flip_search *search, const struct 
                                            : END_UNFIT;
 }
 
-/* The one value, a bit away, that fits best and at least as well as `least`. */
+/*
+ * Finds the value, one bit from the stated one, that fits best and at least as well as `least`.
+ * False if there is none, or a tie.
+ */
 static bool find_end(const struct last_block *last, enum end_fit least, uint32_t *end)
 {
     size_t ties = 0;
@@ -71,7 +74,9 @@ static bool read_stated_last(const struct flip_search *search, struct last_block
            read_last(search, (uint64_t)extent->first + extent->count - 1, last);
 }
 
-/* A single set bit past the end is itself the one that has flipped. */
+/*
+ * Whether data follows the stated end. A single set bit there is taken for the flipped bit itself.
+ */
 static bool holds_more(const struct last_block *last)
 {
     int bits = 0;
@@ -84,7 +89,7 @@ static bool holds_more(const struct last_block *last)
  * What follows the end in a block of contents may be any writer's garbage, so there only an
  * impossible count is corrected. The rest of a header has to be zeros.
  */
-void flip_search_correct_ends(struct flip_search *search, bool all_well)
+void flip_search_correct_ends(struct flip_search *search, bool consistent)
 {
     struct last_block unfit = {0};
     size_t unfit_count = 0;
@@ -102,6 +107,6 @@ void flip_search_correct_ends(struct flip_search *search, bool all_well)
             unfit_count++;
         }
     }
-    if (all_well && unfit_count == 1 && holds_more(&unfit) && find_end(&unfit, END_EXACT, &end))
+    if (consistent && unfit_count == 1 && holds_more(&unfit) && find_end(&unfit, END_EXACT, &end))
         corrections_add(search->corrections, unfit.file->end_field, end);
 }

@@ -16,27 +16,27 @@ const char *lost_found_name(const struct volume *volume)
 }
 
 /* With `existing`, a directory of that name will do. */
-static bool find_name(struct volume *volume, uint64_t dir, const char *wish, struct node *existing,
-                      char name[NAME_SIZE], struct error *err)
+static bool find_name(struct volume *volume, uint64_t dir, const char *wanted,
+                      struct node *existing, char name[NAME_SIZE], struct error *err)
 {
     const struct limits *limits = &volume->fs->limits;
     uint32_t number = 0;
-    if (!name_prepare(limits, wish, name, err))
-        name_fit(limits, wish, ++number, name);
+    if (!name_prepare(limits, wanted, name, err))
+        name_fit(limits, wanted, ++number, name);
     for (struct node found; volume_lookup(volume, dir, name, &found, err);) {
         if (existing && found.type == NODE_DIR) {
             *existing = found;
             return true;
         }
-        name_fit(limits, wish, ++number, name);
+        name_fit(limits, wanted, ++number, name);
     }
     return err->code == ERR_NOT_FOUND;
 }
 
-bool lost_found_free_name(struct volume *volume, uint64_t dir, const char *wish,
+bool lost_found_free_name(struct volume *volume, uint64_t dir, const char *wanted,
                           char name[NAME_SIZE], struct error *err)
 {
-    return find_name(volume, dir, wish, NULL, name, err);
+    return find_name(volume, dir, wanted, NULL, name, err);
 }
 
 bool lost_found_open(struct volume *volume, struct node *dir, struct error *err)
@@ -85,11 +85,11 @@ static bool rescue_piece(struct rescue *self, struct extent blocks, struct error
     AUTO(reader_release) struct reader *copy = NULL;
     TRY(reader_spool(self->to->context, data, bytes.count, &copy, err));
 
-    AUTO_FREE char *wish = xasprintf("%" PRIu64 ".blk", blocks.first);
+    AUTO_FREE char *wanted = xasprintf("%" PRIu64 ".blk", blocks.first);
     char name[NAME_SIZE];
     struct node file = {.type = NODE_FILE, .size = bytes.count};
     TRY(lost_found_open(self->to, &self->dir, err));
-    TRY(lost_found_free_name(self->to, self->dir.id, wish, name, err));
+    TRY(lost_found_free_name(self->to, self->dir.id, wanted, name, err));
     return volume_create(self->to, &self->dir, name, &file, copy, err);
 }
 

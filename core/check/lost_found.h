@@ -9,11 +9,13 @@ enum { BLOCKS_FOR_AN_ENTRY = 4 };
 const char *lost_found_name(const struct volume *volume);
 /* Finds or makes it, unless `dir`, which starts as {0}, holds it already. */
 bool lost_found_open(struct volume *volume, struct node *dir, struct error *err);
-/* The wish, if the volume takes it and no entry of `dir` has it; or else a name made from it. */
-bool lost_found_free_name(struct volume *volume, uint64_t dir, const char *wish,
+/*
+ * Gives `wanted`, if the volume can hold that name and `dir` lacks it; or else a name made from it.
+ */
+bool lost_found_free_name(struct volume *volume, uint64_t dir, const char *wanted,
                           char name[NAME_SIZE], struct error *err);
 
-/* Keeps runs of blocks as files. Start with the two volumes, which may be the same. */
+/* Saves runs of blocks as files. Set `from` and `to`, which may be the same volume. */
 struct rescue {
     struct volume *from, *to;
     bool release;         /* the blocks are marked used in `to`, and are freed on the way */

@@ -9,10 +9,13 @@ void check_orphan(struct check *check, const struct node *node)
 {
     if (check->policy == REPAIR_NONE)
         return;
-    /* Decided now, since two orphans that name each other would later both look housed. */
-    const bool has_home = map_get(&check->dir_positions, node->parent, NULL) &&
-                          !(node->type == NODE_DIR && node->parent == node->id);
-    VEC_PUSH(&check->orphans, (struct orphan){*node, has_home});
+    /*
+     * This is decided now: later, two orphans that name each other would both seem to have a
+     * parent.
+     */
+    const bool parent_known = map_get(&check->dir_positions, node->parent, NULL) &&
+                              !(node->type == NODE_DIR && node->parent == node->id);
+    VEC_PUSH(&check->orphans, (struct orphan){*node, parent_known});
 }
 
 bool check_adopt_orphans(struct check *check, struct error *err)
@@ -23,13 +26,13 @@ bool check_adopt_orphans(struct check *check, struct error *err)
     for (size_t i = 0; i < check->orphans.count; i++) {
         struct node *node = &check->orphans.items[i].node;
         TRY(check_make_room(check, &room, err));
-        if (!check->orphans.items[i].has_home) {
+        if (!check->orphans.items[i].parent_known) {
             TRY(lost_found_open(volume, &lost, err));
             node->parent = lost.id;
         }
-        AUTO_FREE char *wish =
+        AUTO_FREE char *wanted =
             node->name[0] ? xstrdup(node->name) : xasprintf("%" PRIu64, node->id);
-        TRY(lost_found_free_name(volume, node->parent, wish, node->name, err));
+        TRY(lost_found_free_name(volume, node->parent, wanted, node->name, err));
         TRY(volume->fs->driver->adopt(volume->fs, node, err));
         name_index_add(&volume->index, volume->fs, node);
     }

@@ -14,7 +14,7 @@ bool check_open_root(struct check *check, struct error *err)
     return check->root_known;
 }
 
-static bool follow_up(struct check *check, struct error *err)
+static bool finish_pass(struct check *check, struct error *err)
 {
     struct volume *volume = check->volume;
     struct fs *fs = volume->fs;
@@ -22,7 +22,7 @@ static bool follow_up(struct check *check, struct error *err)
     check_at_volume(check);
     volume->changed = true; /* the driver's `prepare` is for ordinary writes */
     if (check->repairs > 0 && claims)
-        blocks_add_all(&check->ledger->expendable, &claims->structures, claims->first,
+        blocks_add_all(&check->history->expendable, &claims->structures, claims->first,
                        claims->count);
     if (check->repairs > 0 && fs->driver->mend)
         TRY(fs->driver->mend(fs, check, err));
@@ -32,26 +32,26 @@ static bool follow_up(struct check *check, struct error *err)
     TRY(check_bad_sector_filler(check, err));
     TRY(check_adopt_orphans(check, err));
     TRY(check_cross_links(check, err));
-    TRY(check_straighten_pointers(check, err));
+    TRY(check_repair_bent_pointers(check, err));
     TRY(check_rescue_leaks(check, err));
     return check->repairs == 0 || volume_flush(volume, err);
 }
 
-static bool one_pass(const struct subject *subject, struct check *check, struct error *err)
+static bool one_pass(const struct check_target *target, struct check *check, struct error *err)
 {
-    if (subject->structure_pass)
-        return subject->structure_pass(subject->request.context, subject->request.dev, check, err);
-    TRY(volume_mount(subject->driver, &subject->request, "", &check->volume, err));
-    TRY(subject->driver->check(check->volume->fs, check, err));
-    return follow_up(check, err);
+    if (target->structure_pass)
+        return target->structure_pass(target->request.context, target->request.dev, check, err);
+    TRY(volume_mount(target->driver, &target->request, "", &check->volume, err));
+    TRY(target->driver->check(check->volume->fs, check, err));
+    return finish_pass(check, err);
 }
 
 bool check_search_is_due(struct check *check)
 {
-    check->search_put_off = !check->quick && !check->ledger->search_is_due;
-    if (check->search_put_off)
+    check->search_postponed = !check->quick && !check->history->search_is_due;
+    if (check->search_postponed)
         check->policy = REPAIR_NONE;
-    return !check->quick && !check->search_put_off;
+    return !check->quick && !check->search_postponed;
 }
 
 void check_ask_for_search(struct check *check)
@@ -67,58 +67,64 @@ static bool has_only_notes(const struct check_result *result)
     return true;
 }
 
-static bool run_pass(const struct subject *subject, enum repair_policy policy,
-                     struct ledger *ledger, size_t *repairs, struct error *err)
+static bool run_pass(const struct check_target *target, enum repair_policy policy,
+                     struct check_history *history, size_t *repairs, struct error *err)
 {
-    /* What this pass does not meet again is gone, whichever repair did it. */
-    struct check_result *result = ledger->result;
+    /* A finding counts as repaired unless this pass meets it again, whichever repair removed it. */
+    struct check_result *result = history->result;
     for (size_t i = 0; i < result->findings.count; i++)
         result->findings.items[i].repaired =
             result->findings.items[i].problem->kind != PROBLEM_NOTE;
 
     AUTO(check_free)
     struct check check = {
-        .ledger = ledger, .policy = policy, .quick = subject->quick, .current_dir = NO_DIR};
-    const bool done = progress(subject->request.context, 0, err) && one_pass(subject, &check, err);
+        .history = history, .policy = policy, .quick = target->quick, .current_dir = NO_DIR};
+    const bool done = progress(target->request.context, 0, err) && one_pass(target, &check, err);
     *repairs = check.repairs;
     result->errors_remain = check.errors_left > 0;
-    if (!check.search_put_off ||
+    if (!check.search_postponed ||
         (done && check.errors == 0 && has_only_notes(result) && !check.search_wanted))
         return done;
-    /* That was the first pass, and repaired nothing. The search may explain its findings away. */
+    /*
+     * That was the first pass, and it repaired nothing. The search may show that its findings have
+     * another cause, so they are dropped.
+     */
     check_result_free(result);
-    ledger_free(ledger);
-    *ledger = (struct ledger){result, .held_back = ledger->held_back, .search_is_due = true};
-    return run_pass(subject, policy, ledger, repairs, err);
+    history_free(history);
+    *history =
+        (struct check_history){result, .held_back = history->held_back, .search_is_due = true};
+    return run_pass(target, policy, history, repairs, err);
 }
 
-void ledger_free(struct ledger *ledger)
+void history_free(struct check_history *history)
 {
-    map_free(&ledger->positions);
-    map_free(&ledger->restated);
-    bitset_free(&ledger->expendable);
+    map_free(&history->positions);
+    map_free(&history->final_messages);
+    bitset_free(&history->expendable);
 }
 
-bool check_inspect(const struct subject *subject, struct check_result *result, struct error *err)
+bool check_inspect(const struct check_target *target, struct check_result *result,
+                   struct error *err)
 {
-    AUTO(ledger_free) struct ledger ledger = {result};
+    AUTO(history_free) struct check_history history = {result};
     size_t repairs = 0;
-    return run_pass(subject, REPAIR_NONE, &ledger, &repairs, err);
+    return run_pass(target, REPAIR_NONE, &history, &repairs, err);
 }
 
-bool check_until_stable(const struct subject *subject, enum repair_policy policy,
-                        struct ledger *ledger, struct error *err)
+bool check_until_stable(const struct check_target *target, enum repair_policy policy,
+                        struct check_history *history, struct error *err)
 {
     for (size_t pass = 0, repairs = 1; repairs > 0; pass++) {
         if (pass == MAX_PASSES)
             return fail(err, ERR_DAMAGED, "each pass finds more to repair");
-        TRY(run_pass(subject, policy, ledger, &repairs, err));
+        TRY(run_pass(target, policy, history, &repairs, err));
     }
     return true;
 }
 
-/* Rebuilding a flagged bitmap may mend what belongs to no file, and nothing else. */
-const struct finding *check_bar_to_writing(const struct check_result *result, bool rebuilding)
+/* The rebuilding of a bitmap that is flagged invalid may repair only what belongs to no file. */
+const struct finding *finding_that_forbids_writing(const struct check_result *result,
+                                                   bool rebuilding)
 {
     for (size_t i = 0; i < result->findings.count; i++) {
         const struct finding *finding = &result->findings.items[i];

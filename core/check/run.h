@@ -12,7 +12,7 @@ struct finding {
     char *message;
     bool repaired;
     bool held_back; /* on this volume, its repair would lose a name or a byte */
-    uint64_t key;   /* what tells it from the others, in every pass */
+    uint64_t key;   /* identifies it, and is the same in every pass */
 };
 
 struct check_result {
@@ -33,8 +33,10 @@ bool check_volume(const struct driver *driver, const struct mount_request *reque
 /* One pass over a structure that holds no files, such as a partition table. */
 typedef bool structure_pass(const struct context *context, struct dev *dev, struct check *check,
                             struct error *err);
-/* As check_volume. With no files to compare, the kind of each problem says whether its repair is
- * safe. */
+/*
+ * As check_volume. With no files to compare, the kind of each problem says whether its repair is
+ * safe.
+ */
 bool check_structure(const struct context *context, structure_pass *pass, struct dev *dev,
                      enum repair_policy policy, struct check_result *result, struct error *err);
 /* After a check that found errors: tries REPAIR_SAFE in memory, and marks what it holds back. */

@@ -25,7 +25,7 @@ struct known_dir {
 
 struct orphan {
     struct node node;
-    bool has_home;
+    bool parent_known;
 };
 
 /* A run of a file's blocks that lies elsewhere than its pointer says. */
@@ -36,20 +36,20 @@ struct bent_pointer {
     uint64_t true_first;
 };
 
-/* What lasts over all passes. */
-struct ledger {
+/* What one pass hands on to the next. */
+struct check_history {
     struct check_result *result;
     struct map positions;        /* a finding's key -> its position in the result */
     const struct map *held_back; /* keys of the findings to leave unrepaired; may be NULL */
-    struct map restated;         /* keys of the findings whose message is that of REPAIR_ALL */
+    struct map final_messages;   /* keys of the findings whose message is that of REPAIR_ALL */
     bool search_is_due;          /* a pass without the driver's search found a reason */
-    bool leaks_explained;        /* some pass met damage that may have cut blocks off */
+    bool blocks_may_be_cut_off;  /* some pass met damage that may have cut blocks off */
     /* Blocks that need no rescue when they lose their owner: structures, and what was copied. */
     struct bitset expendable;
 };
 
-/* A file system, or else a partition table. */
-struct subject {
+/* What is checked: a file system, or else a structure such as a partition table. */
+struct check_target {
     const struct driver *driver;
     structure_pass *structure_pass;
     struct mount_request request;
@@ -58,16 +58,17 @@ struct subject {
 
 /* One pass. */
 struct check {
-    struct ledger *ledger;
+    struct check_history *history;
     struct volume *volume; /* NULL for a partition table */
     enum repair_policy policy;
     bool quick;
     bool root_known; /* the volume can be walked */
-    bool search_put_off, search_wanted;
+    bool search_postponed, search_wanted;
 
     struct map reported; /* how many findings of each kind this pass has had at each place */
     size_t errors, errors_left, repairs;
-    size_t cuts_found, cuts_left; /* the errors among those that may have cut blocks off */
+    size_t cutting_errors,
+        cutting_errors_left; /* the errors among those that may have cut blocks off */
 
     VEC(struct known_dir) dirs;
     struct map dir_positions;
@@ -80,9 +81,9 @@ struct check {
     struct bitset stored_images; /* leaked blocks that hold another volume */
     VEC(struct claims *) claims;
     VEC(struct bent_pointer) bent_pointers;
-    bool straighten;         /* those are to be repaired */
-    extent_list to_rescue;   /* leaked blocks that are bound for lost+found */
-    uint64_t leaks_given_up; /* taken from those, to make room for orphans */
+    bool repair_bent_pointers; /* the check allows their repair */
+    extent_list to_rescue;     /* leaked blocks that are bound for lost+found */
+    uint64_t leaks_given_up;   /* blocks freed from that list, to make room for orphans */
 };
 
 /* check_report with the path given, and with `repairable` false to hold a repair back. */
@@ -97,15 +98,17 @@ void check_result_add(struct check_result *result, enum core_problem problem, co
                       const char *message);
 
 /* passes.c. One pass that repairs nothing; and passes until one finds nothing more to repair. */
-bool check_inspect(const struct subject *subject, struct check_result *result, struct error *err);
-bool check_until_stable(const struct subject *subject, enum repair_policy policy,
-                        struct ledger *ledger, struct error *err);
-void ledger_free(struct ledger *ledger);
+bool check_inspect(const struct check_target *target, struct check_result *result,
+                   struct error *err);
+bool check_until_stable(const struct check_target *target, enum repair_policy policy,
+                        struct check_history *history, struct error *err);
+void history_free(struct check_history *history);
 /* The first finding that makes a write unsafe; or NULL. */
-const struct finding *check_bar_to_writing(const struct check_result *result, bool rebuilding);
+const struct finding *finding_that_forbids_writing(const struct check_result *result,
+                                                   bool rebuilding);
 
 /* repair.c */
-bool check_repair(const struct subject *subject, enum repair_policy policy,
+bool check_repair(const struct check_target *target, enum repair_policy policy,
                   struct check_result *result, struct error *err);
 
 /* claims.c. The claims on the blocks that hold contents; NULL if the driver made none. */
@@ -121,7 +124,7 @@ bool check_open_root(struct check *check, struct error *err);
 bool check_adopt_orphans(struct check *check, struct error *err);
 bool check_cross_links(struct check *check, struct error *err);
 bool check_find_bent_pointers(struct check *check, const struct claims *claims, struct error *err);
-bool check_straighten_pointers(struct check *check, struct error *err);
+bool check_repair_bent_pointers(struct check *check, struct error *err);
 /* Under REPAIR_ALL, frees leaked blocks until one entry fits. `room` starts as 0, and counts. */
 bool check_make_room(struct check *check, uint64_t *room, struct error *err);
 bool check_rescue_leaks(struct check *check, struct error *err);

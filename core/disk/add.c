@@ -32,9 +32,9 @@ bool addition_check_vacant(const struct addition *add, struct error *err)
            fail_hint(err, "--no-format brings a partition back, and --force overwrites it");
 }
 
-/* Fills in what the volume says of itself, where the user has not spoken. */
-static bool survey(const struct addition *add, const struct driver *driver,
-                   struct partition_changes *found, struct error *err)
+/* Takes the type from the volume, unless the user gave one, and the block size too. */
+static bool read_volume_settings(const struct addition *add, const struct driver *driver,
+                                 struct partition_changes *found, struct error *err)
 {
     const struct context muted = context_muted(add->context);
     const struct mount_request request = {&muted, add->dev, add->geometry, MOUNT_READ};
@@ -51,8 +51,8 @@ static bool survey(const struct addition *add, const struct driver *driver,
 }
 
 /* A wrong size leaves a volume unreadable, or worse, readable but about to be damaged. */
-static void warn_of_misfit(const struct addition *add, const struct driver *driver,
-                           enum confidence confidence)
+static void warn_of_wrong_size(const struct addition *add, const struct driver *driver,
+                               enum confidence confidence)
 {
     const struct mount_request request = {add->context, add->dev, add->geometry, MOUNT_CHECK};
     struct error err;
@@ -73,13 +73,13 @@ bool addition_finish(struct addition *add, struct error *err)
     const bool restore = add->request.restore;
     TRY(volume_probe(add->context, add->dev, &add->geometry, &driver, &confidence, err));
     if (driver && !add->placed.remembered) {
-        if (survey(add, driver, &found, err))
+        if (read_volume_settings(add, driver, &found, err))
             TRY(partition_set(&add->entry, &found, err));
         else if (!restore || err->code == ERR_IO)
             return false;
     }
     if (driver && restore)
-        warn_of_misfit(add, driver, confidence);
+        warn_of_wrong_size(add, driver, confidence);
 
     const bool untyped = !found.contents && !found.values[SETTING_TYPE];
     const struct table_driver *nested = NULL;
@@ -90,9 +90,12 @@ bool addition_finish(struct addition *add, struct error *err)
     return true;
 }
 
-/* An entry that is only written may name the very range of the other table's partition. */
-static bool enter(const struct disk *disk, const struct disk_table *table, struct addition *add,
-                  struct error *err)
+/*
+ * A partition that is restored, and so not formatted, may have the same range as one in the other
+ * table.
+ */
+static bool write_entry(const struct disk *disk, const struct disk_table *table,
+                        struct addition *add, struct error *err)
 {
     struct partition_request request = add->request;
     AUTO_FREE extent_list taken = {0};
@@ -112,7 +115,7 @@ bool addition_begin(const struct disk *disk, const struct disk_table *table,
     const struct context *context = disk->context;
     *add = (struct addition){context, *request};
     TRY(check_request(table->driver, request, err));
-    TRY(enter(disk, table, add, err));
+    TRY(write_entry(disk, table, add, err));
     add->entry = (struct table_entry){table, add->placed.index};
     TRY(table_entry_reload(&add->entry, err));
 

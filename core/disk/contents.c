@@ -35,7 +35,7 @@ const char *disk_recognise_remains(const struct context *context, struct dev *de
         return sure;
     const struct driver *driver = NULL;
     enum confidence confidence = MATCH_NONE;
-    struct error tie; /* which leaves one of the two in `driver` */
+    struct error tie; /* a tie still leaves one of the two in `driver` */
     volume_probe(context, dev, geometry, &driver, &confidence, &tie);
     return driver ? driver->name : table_name(context, dev, MATCH_WEAK);
 }
@@ -57,7 +57,9 @@ static size_t mark_size(const struct partition *partition)
     return partition->geometry.dos_type ? TYPE_MARK_SIZE : 0;
 }
 
-/* A volume that the disk was divided over began where the disk or one of its partitions does. */
+/*
+ * A volume from before the disk was partitioned began at the start of the disk or of a partition.
+ */
 static bool partition_holds_data(const struct disk *disk, const struct disk_volume *volume,
                                  bool *holds, struct error *err)
 {
@@ -100,7 +102,7 @@ static bool refuse_data(struct error *err)
     return fail(err, ERR_REFUSED, "holds data that platter does not recognise");
 }
 
-/* Nothing that a probe knows, and only zeros in the first MiB. */
+/* Refuses unless no probe recognises the area, and its first MiB holds only zeros. */
 static bool check_start(const struct context *context, struct dev *disk,
                         const struct partition *area, struct error *err)
 {

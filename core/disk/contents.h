@@ -16,7 +16,7 @@ bool disk_check_blank(const struct context *context, struct dev *disk, const str
 /* The same for a partition that has just been entered in the table on `disk`. */
 bool disk_check_vacant(const struct context *context, struct dev *disk,
                        const struct partition *added, struct error *err);
-/* Whether a range of a device holds anything but zeros or a formatter's filler. By samples. */
+/* Whether a device holds anything but zeros or a formatter's filler. A large one is sampled. */
 bool disk_holds_data(const struct context *context, struct dev *dev, bool *holds,
                      struct error *err);
 

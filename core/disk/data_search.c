@@ -8,7 +8,7 @@
 enum { SPREAD_SAMPLE = 64 * 1024, MOST_FORMER_STARTS = 16 };
 
 /* A volume from before the disk was divided. */
-struct former {
+struct former_volume {
     uint64_t start;
     struct dev *slice, *dev;
     struct volume *volume; /* NULL if there was none */
@@ -18,26 +18,26 @@ struct searcher {
     const struct data_search *search;
     struct context muted;
     uint8_t *buffer;
-    VEC(struct former) formers;
+    VEC(struct former_volume) former_volumes;
     bool found;
 };
 
 static void searcher_free(struct searcher *self)
 {
-    for (size_t i = 0; i < self->formers.count; i++) {
-        volume_unmount(self->formers.items[i].volume);
-        dev_close(self->formers.items[i].dev);
-        dev_close(self->formers.items[i].slice);
+    for (size_t i = 0; i < self->former_volumes.count; i++) {
+        volume_unmount(self->former_volumes.items[i].volume);
+        dev_close(self->former_volumes.items[i].dev);
+        dev_close(self->former_volumes.items[i].slice);
     }
-    free(self->formers.items);
+    free(self->former_volumes.items);
     free(self->buffer);
 }
 
 /* What is at its start now belongs to the new layout, and is hidden from the probes. */
-static struct former open_former(const struct searcher *self, uint64_t start)
+static struct former_volume open_former(const struct searcher *self, uint64_t start)
 {
     struct dev *disk = self->search->disk;
-    struct former former = {start, dev_slice(disk, start, disk->size - start)};
+    struct former_volume former = {start, dev_slice(disk, start, disk->size - start)};
     former.dev = overlay_open(former.slice);
     const struct mount_request request = {&self->muted, former.dev, {0}, MOUNT_READ};
     const struct driver *driver = NULL;
@@ -50,7 +50,7 @@ static struct former open_former(const struct searcher *self, uint64_t start)
     return former;
 }
 
-static bool former_uses(const struct former *former, uint64_t offset)
+static bool former_uses(const struct former_volume *former, uint64_t offset)
 {
     struct bitmap *bitmap = former->volume ? former->volume->fs->bitmap : NULL;
     if (!bitmap)
@@ -67,9 +67,9 @@ static bool is_left_over(struct searcher *self, uint64_t offset)
 {
     const offset_list *starts = self->search->former_starts;
     for (size_t i = 0; starts && i < LESSER(starts->count, MOST_FORMER_STARTS); i++) {
-        if (i == self->formers.count)
-            VEC_PUSH(&self->formers, open_former(self, starts->items[i]));
-        if (former_uses(&self->formers.items[i], offset))
+        if (i == self->former_volumes.count)
+            VEC_PUSH(&self->former_volumes, open_former(self, starts->items[i]));
+        if (former_uses(&self->former_volumes.items[i], offset))
             return true;
     }
     return false;

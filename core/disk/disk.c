@@ -57,10 +57,10 @@ static char *find_hazard(const struct disk_table *table, const partition_list *p
         if (i != index && extents_overlap(partition_extent(own), partition_extent(other)))
             return xasprintf("the partition overlaps %s", other->name[0] ? other->name : "another");
     }
-    const struct meeting meeting = table_space_meet(beside, own);
-    if (meeting.clashes || own->encloses_table)
+    const struct table_relation relation = table_space_relation(beside, own);
+    if (relation.clashes || own->encloses_table)
         return xasprintf("the partition overlaps %s the %s",
-                         meeting.with ? "one that is listed in" : "the space of", beside->name);
+                         relation.with ? "one that is listed in" : "the space of", beside->name);
     if (!range_fits(own->offset, own->size, table->dev->size))
         return xstrdup("the partition reaches past the end of its disk");
     return NULL;
@@ -69,7 +69,10 @@ static char *find_hazard(const struct disk_table *table, const partition_list *p
 static bool scan_area(struct disk *disk, struct dev *image, const struct area *area,
                       struct error *err);
 
-/* Takes over the device. Which bit has flipped may show only in the volumes, so a check says. */
+/*
+ * Takes over `found->dev`. A damaged table is repaired in memory by a full check, since only its
+ * volumes may show which bit has flipped.
+ */
 static bool open_table(const struct context *context, const struct area *area,
                        struct found_table *found, struct disk_table *table,
                        struct table_space *space, struct error *err)
@@ -101,7 +104,7 @@ static bool scan_table(struct disk *disk, struct dev *image, size_t position, un
     for (size_t i = 0; i < own->partitions.count; i++) {
         const struct partition *listed = &own->partitions.items[i];
         if (table.secondary &&
-            (listed->encloses_table || table_space_meet(beside, listed).same_range))
+            (listed->encloses_table || table_space_relation(beside, listed).same_range))
             continue;
         AUTO_FREE char *hazard = find_hazard(&table, &own->partitions, i, beside);
         struct area area = {*listed, depth + 1, position, i, hazard, table.secondary};

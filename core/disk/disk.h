@@ -8,7 +8,7 @@ struct disk_table {
     const struct table_driver *driver;
     uint64_t offset;
     struct dev *dev;
-    struct dev *readable; /* to list it from: `dev`, with the repairs that lose nothing */
+    struct dev *readable; /* for listing: `dev`, with the repairs that lose nothing */
     bool nested;          /* in a partition of another */
     bool secondary;       /* it is, or lies in, the second of two tables side by side */
     char *damage;         /* why its list may be incomplete; or NULL */
@@ -45,10 +45,10 @@ bool disk_scan(const struct context *context, struct dev *image, struct disk *di
 bool disk_scan_at(const struct context *context, struct dev *image, uint64_t offset,
                   struct disk *disk, struct error *err);
 void disk_free(struct disk *disk);
-/* Of the volume, table or vacancy that begins there; or NULL. */
+/* The hazard of the volume, table or vacancy that begins there; or NULL. */
 const char *disk_hazard_at(const struct disk *disk, uint64_t offset);
 
-/* Empty where there is none, or it cannot be read. */
+/* The label is empty if the volume has none, or cannot be read. */
 void disk_label_of(const struct disk *disk, const struct disk_volume *volume,
                    char label[LABEL_SIZE]);
 /*
@@ -69,6 +69,7 @@ struct mount_request disk_mount_request(const struct disk *disk, const struct di
 bool disk_mount(const struct disk *disk, const struct disk_volume *volume,
                 enum mount_purpose purpose, const char *place, struct volume **mounted,
                 struct error *err);
+/* What is remembered of the checks that earlier commands made. */
 struct earlier_checks {
     /* Whether the volume was sound when a command last left it, and cannot have changed since. */
     bool (*cover)(const struct earlier_checks *earlier, const struct disk_volume *volume,

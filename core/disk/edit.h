@@ -49,7 +49,7 @@ struct addition {
 bool addition_begin(const struct disk *disk, const struct disk_table *table,
                     const struct partition_request *request, struct addition *add,
                     struct error *err);
-/* That refusal, which addition_begin leaves out under `force`. */
+/* The refusal of a place that holds data, which addition_begin leaves out under `force`. */
 bool addition_check_vacant(const struct addition *add, struct error *err);
 /* Makes the entry's type and block size those of what is in the partition now. */
 bool addition_finish(struct addition *add, struct error *err);
@@ -60,7 +60,7 @@ bool table_check_settings(const struct table_driver *driver,
                           const struct partition_changes *changes, struct error *err);
 /* Brings `entry` up to date. */
 bool table_entry_reload(struct table_entry *entry, struct error *err);
-/* Likewise, after the change. */
+/* Changes the entry in its table, and brings `entry` up to date. */
 bool partition_set(struct table_entry *entry, const struct partition_changes *changes,
                    struct error *err);
 /*

@@ -27,7 +27,7 @@ static bool all_fit(const struct dev *dev, const partition_list *partitions)
     return partitions->count > 0;
 }
 
-static partition_list list_loosely(const struct table_driver *driver, struct dev *dev)
+static partition_list list_despite_damage(const struct table_driver *driver, struct dev *dev)
 {
     partition_list partitions = {0};
     struct error damage;
@@ -48,23 +48,26 @@ static struct dev *open_in_its_sectors(const struct context *context,
     if (!driver->counts_in_device_sectors)
         return own;
     const bool is_usual = sector_size_of(own) == SECTOR_SIZE;
-    AUTO_FREE partition_list listed = list_loosely(driver, own);
+    AUTO_FREE partition_list listed = list_despite_damage(driver, own);
     /* Read in small sectors, a table made for large ones begins at an eighth of a MiB. */
     if (listed.count == 0 || (is_usual && listed.items[0].offset % MIB == 0) ||
         lists_a_volume(context, own, &listed))
         return own;
     struct dev *other = dev_slice(image, range.first, range.count);
     other->sector_size = is_usual ? LARGE_SECTOR_SIZE : SECTOR_SIZE;
-    AUTO_FREE partition_list relisted = list_loosely(driver, other);
+    AUTO_FREE partition_list relisted = list_despite_damage(driver, other);
     const bool is_better = lists_a_volume(context, other, &relisted) ||
                            (!all_fit(own, &listed) && all_fit(other, &relisted));
     dev_close(is_better ? own : other);
     return is_better ? other : own;
 }
 
-/* The remains of a table are stale, unless they lead to a volume that the first leaves alone. */
-static bool stands_beside(const struct context *context, const struct table_pair *pair,
-                          enum confidence confidence)
+/*
+ * Whether the second table is in use too. Mere remains of one are stale, unless they lead to a
+ * volume that the first table leaves alone.
+ */
+static bool second_is_in_use(const struct context *context, const struct table_pair *pair,
+                             enum confidence confidence)
 {
     AUTO(table_space_free) struct table_space first = {0};
     AUTO(table_space_free) struct table_space second = {0};
@@ -76,8 +79,9 @@ static bool stands_beside(const struct context *context, const struct table_pair
     if (confidence > MATCH_WEAK)
         return !table_space_is_superseded(context, pair->second.dev, &second, &first);
     for (size_t i = 0; i < second.partitions.count; i++) {
-        const struct meeting meeting = table_space_meet(&first, &second.partitions.items[i]);
-        if (meeting.clashes || meeting.same_range)
+        const struct table_relation relation =
+            table_space_relation(&first, &second.partitions.items[i]);
+        if (relation.clashes || relation.same_range)
             return false;
     }
     return lists_a_volume(context, pair->second.dev, &second.partitions);
@@ -121,7 +125,7 @@ bool tables_find(const struct context *context, struct dev *image, struct extent
         return fail(err, ERR_UNSUPPORTED, "cannot tell whether this is %s or %s",
                     pair->first.driver->name,
                     bare == best ? driver->name : pair->second.driver->name);
-    else if (pair->second.driver && !stands_beside(context, pair, next))
+    else if (pair->second.driver && !second_is_in_use(context, pair, next))
         drop(&pair->second);
     return true;
 }

@@ -55,7 +55,10 @@ void layout_gaps(struct extent area, extent_list *used, const extent_list *taken
     }
 }
 
-/* All that a partition could take of a room; empty if the start asked for lies elsewhere. */
+/*
+ * The most that a partition could take of a room. It is empty if the start asked for lies
+ * elsewhere.
+ */
 static struct extent usable(const struct room *room, uint64_t unit, uint64_t asked)
 {
     const uint64_t start = asked ? asked : room->start;

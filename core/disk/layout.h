@@ -92,7 +92,7 @@ struct layout {
     const struct problem *table_lost; /* where a partition can hold a table */
 };
 
-/* How well what lies there bears an entry out. */
+/* How well the contents of a partition confirm its entry. */
 enum layout_fit { FIT_NONE, FIT_WEAK_MATCH, FIT_SURE_MATCH, FIT_EXACT };
 
 enum layout_fit layout_fit(const struct context *context, struct dev *dev,

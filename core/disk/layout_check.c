@@ -111,14 +111,14 @@ static bool check_partition(const struct layout *layout, size_t index, struct ch
     struct partition shortened = *partition;
     shortened.size = size;
     /* Only a volume that is flawless within it shows which of two entries is the wrong one. */
-    const bool mendable =
+    const bool repairable =
         size > 0 && layout_fit(layout->context, layout->dev, &shortened) == FIT_EXACT;
-    const bool mend = check_report(
-        check, &layout->driver->problems[mendable ? LAYOUT_TOO_LONG : obstacle.problem],
+    const bool repair = check_report(
+        check, &layout->driver->problems[repairable ? LAYOUT_TOO_LONG : obstacle.problem],
         first_sector(partition), "%s %s %s by %s", title_of(partition).text,
         obstacle.problem == LAYOUT_OVERLAP ? "overlaps" : "reaches past", obstacle.title.text,
         SIZE_TEXT(partition->size - room));
-    return !mend || layout->shorten(layout->owner, index, size, err);
+    return !repair || layout->shorten(layout->owner, index, size, err);
 }
 
 void layout_mark_covering(partition_list *partitions, const extent_list *structures)
@@ -147,7 +147,7 @@ static void check_beside(const struct layout *layout, const struct table_space *
 {
     const struct problem *problem = &layout->driver->problems[LAYOUT_OVERLAP];
     const struct extent range = partition_extent(own);
-    if (!table_space_meet(other, own).clashes)
+    if (!table_space_relation(other, own).clashes)
         return;
     if (layout_is_taken(&other->blocks, range))
         check_report(check, problem, first_sector(own), "%s overlaps the blocks of the %s",

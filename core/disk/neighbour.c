@@ -67,25 +67,26 @@ void table_spaces_mark_enclosing(const struct context *context, struct dev *dev,
     mark_enclosing(context, dev, b, a);
 }
 
-struct meeting table_space_meet(const struct table_space *other, const struct partition *partition)
+struct table_relation table_space_relation(const struct table_space *other,
+                                           const struct partition *partition)
 {
     const struct extent range = partition_extent(partition);
-    struct meeting meeting = {0};
+    struct table_relation relation = {0};
     if (partition->encloses_table)
-        return meeting;
+        return relation;
     for (size_t i = 0; i < other->partitions.count; i++) {
         const struct partition *each = &other->partitions.items[i];
         if (extents_equal(range, partition_extent(each))) {
-            meeting.same_range = true;
-        } else if (!meeting.clashes && !each->encloses_table &&
+            relation.same_range = true;
+        } else if (!relation.clashes && !each->encloses_table &&
                    extents_overlap(range, partition_extent(each))) {
-            meeting.clashes = true;
-            meeting.with = each;
+            relation.clashes = true;
+            relation.with = each;
         }
     }
     for (size_t i = 0; i < other->blocks.count; i++)
-        meeting.clashes |= extents_overlap(range, other->blocks.items[i]);
-    return meeting;
+        relation.clashes |= extents_overlap(range, other->blocks.items[i]);
+    return relation;
 }
 
 /* Whether nothing begins where a partition does, other than what the other table put there. */
@@ -103,7 +104,7 @@ static bool has_nothing_at_start(const struct context *context, struct dev *dev,
     AUTO(dev_release) struct dev *slice = dev_slice(dev, partition->offset, partition->size);
     const struct partition first_byte = {.offset = partition->offset, .size = 1};
     return !disk_recognise(context, slice, &partition->geometry) &&
-           (table_space_meet(other, &first_byte).clashes || !layout_holds_data(dev, lead));
+           (table_space_relation(other, &first_byte).clashes || !layout_holds_data(dev, lead));
 }
 
 bool table_space_is_superseded(const struct context *context, struct dev *dev,
@@ -112,7 +113,7 @@ bool table_space_is_superseded(const struct context *context, struct dev *dev,
     if (space->partitions.count != 1 || space->damaged || other->damaged)
         return false;
     const struct partition *only = space->partitions.items;
-    const struct meeting meeting = table_space_meet(other, only);
+    const struct table_relation relation = table_space_relation(other, only);
     return only->size > dev->size - dev->size / 8 && !only->hides_table && !only->holds_table &&
-           meeting.with && has_nothing_at_start(context, dev, only, other);
+           relation.with && has_nothing_at_start(context, dev, only, other);
 }

@@ -23,18 +23,20 @@ void table_space_free(struct table_space *space);
 void table_spaces_mark_enclosing(const struct context *context, struct dev *dev,
                                  struct table_space *a, struct table_space *b);
 
-/* After that marking, what a partition has to do with the other table. */
-struct meeting {
+/* How a partition relates to the other table. It is valid only after that marking. */
+struct table_relation {
     bool same_range; /* both tables list it, so that two kinds of machine can use it */
     bool clashes;
     const struct partition *with; /* if it clashes; NULL for the table's own blocks */
 };
 
-struct meeting table_space_meet(const struct table_space *other, const struct partition *partition);
+struct table_relation table_space_relation(const struct table_space *other,
+                                           const struct partition *partition);
 
 /*
- * A card is sold with one entry for nearly all of it, which other machines' tools leave in place.
- * Whether `space` is no more than that, with the other table's partitions where its volume was.
+ * A memory card is sold with one entry for nearly all of it, which other machines' tools leave in
+ * place. Whether `space` is only such an entry, with the other table's partitions where its volume
+ * was.
  */
 bool table_space_is_superseded(const struct context *context, struct dev *dev,
                                const struct table_space *space, const struct table_space *other);

@@ -20,7 +20,7 @@ struct partition {
     bool hides_table;    /* it stands in for a table that we do not read */
     bool encloses_table; /* it only reserves the space of the other table on the disk */
     const char *warning; /* why a real machine could not use it; or NULL */
-    const char *note;    /* why some could not; or NULL */
+    const char *note;    /* why some machines could not use it; or NULL */
 };
 
 typedef VEC(struct partition) partition_list;
@@ -61,7 +61,7 @@ struct partition_request {
 struct placement {
     size_t index;
     bool remembered;  /* the table still had the removed entry, with all its fields */
-    bool covers_data; /* of a partition that was removed */
+    bool covers_data; /* it lies on the data of a partition that was removed */
 };
 
 /* Code for a file system, which the machine loads from the table. */

@@ -19,7 +19,10 @@ enum attr {
     ATTR_SPECIAL_MODE = 1 << 10, /* set-ID and sticky bits */
 };
 
-/* The low byte is hsparwed. A set bit among rwed denies. */
+/*
+ * The Amiga's protection bits. The low byte is hsparwed, and a set bit among rwed denies that
+ * right.
+ */
 enum protection {
     PROTECT_NO_DELETE = 1 << 0,
     PROTECT_NO_EXECUTE = 1 << 1,
@@ -69,7 +72,7 @@ void attrs_merge(struct attrs *attrs, const struct attrs *changes);
 void attrs_keep(struct attrs *attrs, unsigned kept);
 /* The fields whose values differ, present or not. */
 unsigned attrs_differences(const struct attrs *a, const struct attrs *b);
-/* The present fields whose loss deserves a word: those that differ from a plain file's. */
+/* The present fields whose loss is worth a warning: those that differ from a plain file's. */
 unsigned attrs_notable(const struct attrs *attrs, bool directory);
 /* The mode if there is one; else the default, less the write bits of a write-protected file. */
 uint32_t attrs_host_mode(const struct attrs *attrs, bool directory);
@@ -82,6 +85,7 @@ struct protection_text {
 
 /* "-s--rwed" */
 struct protection_text protection_text(uint32_t protection);
-/* "-s--rwed" or "rwed" sets the low byte, "+s" and "-wd" change it, and "0x..." sets all 32 bits.
+/*
+ * "-s--rwed" or "rwed" sets the low byte, "+s" and "-wd" change it, and "0x..." sets all 32 bits.
  */
 bool protection_parse(const char *text, uint32_t *protection, struct error *err);

@@ -14,13 +14,13 @@ struct bitmap {
 
     struct bitset loaded, dirty; /* pages */
     struct bitset available;
-    struct bitset held;     /* free, but released by this command and not yet on offer */
-    struct bitset released; /* ever, by this command: their old bytes must survive a roll-back */
+    struct bitset held_back; /* free, but taken only when nothing else is left */
+    struct bitset released;  /* by this command, so their old bytes must survive a roll-back */
     const struct bitset *pinned;
-    struct full_parts full; /* holds only for pages that are not loaded */
+    struct full_parts full; /* valid only for pages that are not loaded */
 
-    uint64_t rover;
-    uint64_t no_run_of; /* a length that was searched for in vain, to spare a second search */
+    uint64_t search_start;
+    uint64_t shortest_missing_run; /* no free run is this long, as a search has shown */
     int64_t change;
 };
 
@@ -41,8 +41,8 @@ struct bitmap *bitmap_open(struct dev *dev, const struct bitmap_layout *layout)
     bitmap->dev = dev;
     bitmap->page_bits = (uint64_t)layout->page_size * 8;
     bitmap->avoided = bits_of(bitmap, layout->avoided);
-    bitmap->rover = bits_of(bitmap, (struct extent){layout->start, 0}).first;
-    bitmap->no_run_of = UINT64_MAX;
+    bitmap->search_start = bits_of(bitmap, (struct extent){layout->start, 0}).first;
+    bitmap->shortest_missing_run = UINT64_MAX;
     return bitmap;
 }
 
@@ -53,7 +53,7 @@ void bitmap_close(struct bitmap *bitmap)
     bitset_free(&bitmap->loaded);
     bitset_free(&bitmap->dirty);
     bitset_free(&bitmap->available);
-    bitset_free(&bitmap->held);
+    bitset_free(&bitmap->held_back);
     bitset_free(&bitmap->released);
     free(bitmap);
 }
@@ -104,7 +104,8 @@ static void page_in_memory(const struct bitmap *bitmap, uint64_t page, uint32_t 
 {
     const uint64_t base = page * words_in_page(bitmap);
     for (size_t i = 0; i < words_in_page(bitmap); i++)
-        words[i] = bitset_word(&bitmap->available, base + i) | bitset_word(&bitmap->held, base + i);
+        words[i] =
+            bitset_word(&bitmap->available, base + i) | bitset_word(&bitmap->held_back, base + i);
 }
 
 bool bitmap_read_page(struct bitmap *bitmap, uint64_t page, uint32_t *words, struct error *err)
@@ -143,9 +144,9 @@ static void keep_page(struct bitmap *bitmap, uint64_t page, const uint32_t *word
 void bitmap_replace_page(struct bitmap *bitmap, uint64_t page, const uint32_t *words)
 {
     keep_page(bitmap, page, words);
-    bitset_assign(&bitmap->held, page * bitmap->page_bits, bitmap->page_bits, false);
+    bitset_assign(&bitmap->held_back, page * bitmap->page_bits, bitmap->page_bits, false);
     bitset_assign(&bitmap->dirty, page, 1, true);
-    bitmap->no_run_of = UINT64_MAX;
+    bitmap->shortest_missing_run = UINT64_MAX;
 }
 
 void bitmap_pin(struct bitmap *bitmap, const struct bitset *pinned)
@@ -195,7 +196,7 @@ static bool is_loaded_and_full(const struct bitmap *bitmap, uint64_t page)
     const uint64_t end = LESSER(first + bitmap->page_bits, bitmap->layout.count);
     return bitset_has(&bitmap->loaded, page) &&
            bitset_find(&bitmap->available, first, end, true) == end &&
-           bitset_find(&bitmap->held, first, end, true) == end;
+           bitset_find(&bitmap->held_back, first, end, true) == end;
 }
 
 struct full_parts bitmap_full_parts(const struct bitmap *bitmap)
@@ -256,7 +257,10 @@ static bool seek(struct bitmap *bitmap, uint64_t *at, uint64_t end, bool availab
     return true;
 }
 
-/* The next run on general offer that begins before `end`, cut to `most`; empty if there is none. */
+/*
+ * The next available run outside the avoided range that begins before `end`, cut to `most`. It is
+ * empty if there is none.
+ */
 static bool next_run(struct bitmap *bitmap, uint64_t at, uint64_t end, uint64_t most,
                      struct extent *run, struct error *err)
 {
@@ -269,21 +273,24 @@ static bool next_run(struct bitmap *bitmap, uint64_t at, uint64_t end, uint64_t 
     *run = (struct extent){at, 0};
     if (at == end)
         return true;
-    const uint64_t wall =
+    const uint64_t limit =
         avoided.count && at < avoided.first ? avoided.first : bitmap->layout.count;
-    TRY(seek(bitmap, &at, at + LESSER(most, wall - at), false, err));
+    TRY(seek(bitmap, &at, at + LESSER(most, limit - at), false, err));
     run->count = at - run->first;
     return true;
 }
 
-/* Finds, from the rover on and round, `count` bits in one run, or in pieces unless `whole`. */
+/*
+ * Finds `count` bits in one run, or unless `whole`, in pieces. It begins at `search_start` and
+ * wraps around.
+ */
 static bool search(struct bitmap *bitmap, uint64_t count, bool whole, extent_list *found,
                    struct error *err)
 {
-    const uint64_t starts[] = {bitmap->rover, 0};
-    const uint64_t ends[] = {bitmap->layout.count, bitmap->rover};
+    const uint64_t starts[] = {bitmap->search_start, 0};
+    const uint64_t ends[] = {bitmap->layout.count, bitmap->search_start};
     found->count = 0;
-    if (whole && count >= bitmap->no_run_of)
+    if (whole && count >= bitmap->shortest_missing_run)
         return true;
     for (size_t lap = 0; lap < COUNT_OF(starts); lap++) {
         for (uint64_t at = starts[lap]; count > 0 && at < ends[lap];) {
@@ -299,20 +306,20 @@ static bool search(struct bitmap *bitmap, uint64_t count, bool whole, extent_lis
         }
     }
     if (whole && count > 0)
-        bitmap->no_run_of = count;
+        bitmap->shortest_missing_run = count;
     return true;
 }
 
-/* Puts held bits on offer. False if there were none. */
+/* Makes the bits that were held back available. False if there were none. */
 static bool reclaim(struct bitmap *bitmap, struct extent bits)
 {
     const uint64_t end = bits.first + bits.count;
     bool any = false;
-    for (uint64_t at = bits.first; (at = bitset_find(&bitmap->held, at, end, true)) < end;) {
-        const uint64_t count = bitset_find(&bitmap->held, at, end, false) - at;
-        bitset_assign(&bitmap->held, at, count, false);
+    for (uint64_t at = bits.first; (at = bitset_find(&bitmap->held_back, at, end, true)) < end;) {
+        const uint64_t count = bitset_find(&bitmap->held_back, at, end, false) - at;
+        bitset_assign(&bitmap->held_back, at, count, false);
         bitset_assign(&bitmap->available, at, count, true);
-        bitmap->no_run_of = UINT64_MAX;
+        bitmap->shortest_missing_run = UINT64_MAX;
         any = true;
     }
     return any;
@@ -361,7 +368,7 @@ static bool take(struct bitmap *bitmap, uint64_t count, bool whole, extent_list 
         const struct extent bits = found.items[i];
         TRY(occupy(bitmap, bits, err));
         extents_add(taken, bitmap->layout.first + bits.first, bits.count);
-        bitmap->rover = bits.first + bits.count;
+        bitmap->search_start = bits.first + bits.count;
     }
     return true;
 }
@@ -395,9 +402,9 @@ bool bitmap_take_within(struct bitmap *bitmap, struct extent range, uint64_t *bl
     return fail(err, ERR_NO_SPACE, "no space: no %s is free", bitmap->layout.unit);
 }
 
-static void hold(struct bitmap *bitmap, uint64_t first, uint64_t count)
+static void hold_back(struct bitmap *bitmap, uint64_t first, uint64_t count)
 {
-    bitset_assign(&bitmap->held, first, count, true);
+    bitset_assign(&bitmap->held_back, first, count, true);
     bitset_assign(&bitmap->released, first, count, true);
     bitmap->change += (int64_t)count;
 }
@@ -413,13 +420,13 @@ bool bitmap_release(struct bitmap *bitmap, uint64_t first, uint64_t count, struc
     TRY(load_for_change(bitmap, bits, err));
     const uint64_t end = bits.first + count;
     const uint64_t free_at = LESSER(bitset_find(&bitmap->available, bits.first, end, true),
-                                    bitset_find(&bitmap->held, bits.first, end, true));
+                                    bitset_find(&bitmap->held_back, bits.first, end, true));
     if (free_at < end)
         return fail(err, ERR_DAMAGED, "%s %" PRIu64 " is in use but marked free",
                     bitmap->layout.unit, bitmap->layout.first + free_at);
     for (uint64_t at = bits.first; (at = bitset_find(pinned, at, end, false)) < end;) {
         const uint64_t stop = bitset_find(pinned, at, end, true);
-        hold(bitmap, at, stop - at);
+        hold_back(bitmap, at, stop - at);
         at = stop;
     }
     return true;
@@ -434,7 +441,7 @@ bool bitmap_spare(struct bitmap *bitmap, struct extent blocks, struct error *err
         const uint64_t first = at;
         TRY(seek(bitmap, &at, end, false, err));
         bitset_assign(&bitmap->available, first, at - first, false);
-        bitset_assign(&bitmap->held, first, at - first, true);
+        bitset_assign(&bitmap->held_back, first, at - first, true);
     }
     return true;
 }
@@ -449,10 +456,10 @@ bool bitmap_mark(struct bitmap *bitmap, uint64_t first, uint64_t count, bool use
         return true;
     TRY(load_for_change(bitmap, bits, err));
     bitset_assign(&bitmap->available, bits.first, bits.count, false);
-    bitset_assign(&bitmap->held, bits.first, bits.count, false);
+    bitset_assign(&bitmap->held_back, bits.first, bits.count, false);
     bitmap->change -= (int64_t)free_before;
     if (!used)
-        hold(bitmap, bits.first, bits.count);
+        hold_back(bitmap, bits.first, bits.count);
     return true;
 }
 
@@ -476,10 +483,10 @@ bool bitmap_count_free(struct bitmap *bitmap, uint64_t first, uint64_t count, ui
     const struct extent bits = bits_of(bitmap, (struct extent){first, count});
     const uint64_t end = bits.first + bits.count;
     *free_count = 0;
-    if (bits.count <= WORD_BITS) { /* such questions come by the thousand: keep the page */
+    if (bits.count <= WORD_BITS) { /* there are thousands of such calls, so the page stays loaded */
         for (uint64_t at = bits.first; at < end; at++) {
             TRY(load_page(bitmap, at / bitmap->page_bits, err));
-            *free_count += bitset_has(&bitmap->available, at) || bitset_has(&bitmap->held, at);
+            *free_count += bitset_has(&bitmap->available, at) || bitset_has(&bitmap->held_back, at);
         }
         return true;
     }

@@ -44,8 +44,8 @@ bool bitmap_flush(struct bitmap *bitmap, struct error *err);
 const struct bitmap_layout *bitmap_layout(const struct bitmap *bitmap);
 
 /*
- * The takers fail with ERR_NO_SPACE, and then have taken nothing. Successive calls give successive
- * blocks where they can. Their contents are arbitrary.
+ * The functions that take blocks fail with ERR_NO_SPACE, and have then taken nothing. Successive
+ * calls give successive blocks where they can. Their contents are arbitrary.
  */
 /* Appends `count` blocks to `taken`: one run if there is one, and otherwise the pieces in order. */
 bool bitmap_take(struct bitmap *bitmap, uint64_t count, extent_list *taken, struct error *err);
@@ -75,13 +75,13 @@ struct full_parts {
     uint8_t bits[32];
 };
 
-/* Those that this command has read to be full, or was told of and has left alone. */
+/* The parts that this command has found full, or was told are full and has not loaded. */
 struct full_parts bitmap_full_parts(const struct bitmap *bitmap);
 void bitmap_skip_full_parts(struct bitmap *bitmap, const struct full_parts *full);
 
 /* For the checker. In `words`, a set bit is free and the lowest block is the lowest bit. */
 bool bitmap_read_page(struct bitmap *bitmap, uint64_t page, uint32_t *words, struct error *err);
-/* Does not count as a change. */
+/* bitmap_collect_change does not count this. */
 void bitmap_replace_page(struct bitmap *bitmap, uint64_t page, const uint32_t *words);
 /* Until called with NULL, releasing leaves these bits, counted from the first, in use. */
 void bitmap_pin(struct bitmap *bitmap, const struct bitset *pinned);

@@ -15,7 +15,7 @@ static char *safe_name(const struct node *node)
     return name;
 }
 
-/* Climbs through deleted directories until it meets a live one, or loses the way. */
+/* Climbs through deleted directories until it meets a live one, or one whose parent is unknown. */
 static char *former_path(struct volume *volume, const deleted_list *all, const struct map *dirs,
                          const struct deleted_file *file)
 {

@@ -42,7 +42,8 @@ static inline bool node_is_real_directory(const struct node *node)
     return node->type == NODE_DIR && !node->hard_link;
 }
 
-/* What a path goes through to reach another place: a symbolic link, or a hard link to a directory.
+/*
+ * What a path goes through to reach another place: a symbolic link, or a hard link to a directory.
  */
 static inline bool node_leads_elsewhere(const struct node *node)
 {
@@ -72,7 +73,7 @@ struct mount_request {
     struct dev *dev;
     struct geometry geometry;
     enum mount_purpose purpose;
-    bool force; /* fsck --force: rebuild even where the evidence is thin */
+    bool force; /* fsck --force: rebuild even where the evidence is weak */
 };
 
 /* A mounted file system: the first member of the driver's own structure. */
@@ -90,7 +91,10 @@ struct fs {
     uint32_t data_header; /* bytes at the start of each data block that are not contents */
     bool unvalidated;     /* the bitmap is flagged invalid: core repairs it before any change */
 
-    /* Where `remove` makes a hard link the original, it sets that one's parent, name and entry. */
+    /*
+     * If `remove` makes a hard link the new original, it sets that link's parent, name and entry
+     * here.
+     */
     struct node heir;
 };
 
@@ -169,11 +173,13 @@ struct driver {
     uint32_t size_step;              /* mkfs rounds the size of a new image down to this */
     const char *lost_and_found;      /* NULL for "lost+found" */
 
-    /* Pure. A device that cannot be read is no match. */
+    /* It only reads, and keeps no state. A device that cannot be read is no match. */
     enum confidence (*probe)(struct dev *dev, const struct geometry *geometry);
     /* Optional: a costly search for a weak match, skipped once a driver has a better one. */
     bool (*finds_remains)(struct dev *dev, const struct geometry *geometry);
-    /* Optional, and pure: appends the bytes that a volume on the device lists as bad, if any. */
+    /*
+     * Optional, and only reads: appends the bytes that a volume on the device lists as bad, if any.
+     */
     void (*find_bad_blocks)(struct dev *dev, extent_list *bytes);
     /* The device holds old bytes, not zeros. One that is too small is ERR_NO_SPACE. */
     bool (*format)(struct dev *dev, const struct format_request *request, struct error *err);
@@ -223,7 +229,8 @@ struct driver {
                     struct error *err);
     /* A directory is empty, unless it is `linked`: an object lives on under its other names. */
     bool (*remove)(struct fs *fs, const struct node *node, struct error *err);
-    /* Updates `node`. A directory keeps its id. The new name may differ from the old only in case.
+    /*
+     * Updates `node`. A directory keeps its id. The new name may differ from the old only in case.
      */
     bool (*move)(struct fs *fs, struct node *node, uint64_t dir, const char *name,
                  struct error *err);
@@ -238,7 +245,8 @@ struct driver {
     bool (*set_name_max)(struct fs *fs, uint32_t length, struct error *err);
     /* Optional: records bad blocks, and moves what lay on them. */
     bool (*add_bad_blocks)(struct fs *fs, const char *list_path, bool *any_new, struct error *err);
-    /* After changes: writes what is held in memory, the bitmap included. More changes may follow.
+    /*
+     * After changes: writes what is held in memory, the bitmap included. More changes may follow.
      */
     bool (*flush)(struct fs *fs, struct error *err);
 

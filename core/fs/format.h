@@ -20,7 +20,7 @@ const struct fs_type *format_type_with_id(const struct context *context, uint32_
 bool format_plan_options(struct format_plan *plan, const char *text, struct error *err);
 void format_plan_free(struct format_plan *plan);
 
-/* Every format and table that we know is recognised by something in so many bytes at its start. */
+/* Every format and table that we know has its signature within this many bytes of its start. */
 enum { SIGNATURE_AREA = 16 * 1024 };
 
 /* Formats, and makes sure that no trace of an earlier format can be mistaken for the new one. */

@@ -1,4 +1,4 @@
-/* What a volume can hold, as data. Core holds every name and attribute against it. */
+/* What a volume can hold, as data. Core checks every name and attribute against it. */
 #pragma once
 
 #include "core/base/stamp.h"
@@ -27,7 +27,7 @@ struct limits {
     uint32_t name_max;      /* with `extension_max`, of the part before the dot */
     uint32_t extension_max; /* 3 for 8.3 names; 0 where a dot is a character like any other */
     const char *forbidden;  /* besides '/'; may be NULL */
-    const char *name_hint;  /* the way out when a name is too long; may be NULL */
+    const char *name_hint;  /* advice for a name that is too long; may be NULL */
     uint32_t label_max;
     uint32_t comment_max;
 

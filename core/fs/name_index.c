@@ -103,7 +103,8 @@ static bool find(struct name_index *index, struct fs *fs, uint64_t dir, const ch
     return scan_for(NULL, fs, dir, name, node, err);
 }
 
-/* A new name is looked for several times before it is made, and each search may read every entry.
+/*
+ * A new name is looked for several times before it is made, and each search may read every entry.
  */
 bool name_index_find(struct name_index *index, struct fs *fs, uint64_t dir, const char *name,
                      struct node *node, struct error *err)

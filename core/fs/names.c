@@ -61,7 +61,7 @@ static bool in_charset(enum charset charset, uint32_t code_point)
     return charset == CHARSET_UTF8 || code_point <= LAST_LATIN1;
 }
 
-/* A wider character set holds decomposed accents as they are, so they stay so there. */
+/* Accents are composed for a volume with a small character set. UTF-8 holds them as they come. */
 static char *normalised(const struct limits *limits, const char *text)
 {
     AUTO_FREE char *valid = text_from_outside(text);
@@ -203,7 +203,7 @@ bool label_prepare(const struct limits *limits, const char *label, char stored[L
     TRY(text_prepare(limits, "label", label, limits->label_max, stored, LABEL_SIZE, err));
     if (limits->link_syntax != LINKS_AMIGA)
         return true;
-    /* There a label begins a path, and so obeys the rules for names. */
+    /* On an Amiga a label begins a path, and so obeys the rules for names. */
     if (!*stored)
         return fail(err, ERR_NAME, "the label is empty");
     return check_forbidden(limits, "label", stored, err);

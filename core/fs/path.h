@@ -6,7 +6,7 @@
 
 #include "core/fs/volume.h"
 
-/* The nodes from the root to where a path leads. AUTO_FREE serves. */
+/* The nodes from the root to where a path leads. AUTO_FREE frees it. */
 struct trail {
     VEC(struct node) nodes;
 };

@@ -60,17 +60,17 @@ static bool match_one(const char **pattern, const char **text)
 static bool match_exactly(const char *pattern, const char *text)
 {
     const char *after_star = NULL;
-    const char *star_ate_to = NULL;
+    const char *star_matched_to = NULL;
     while (*text) {
         if (*pattern == '*') {
             after_star = ++pattern;
-            star_ate_to = text;
+            star_matched_to = text;
         } else if (!*pattern || !match_one(&pattern, &text)) {
             if (!after_star)
                 return false;
-            take_character(&star_ate_to);
+            take_character(&star_matched_to);
             pattern = after_star;
-            text = star_ate_to;
+            text = star_matched_to;
         }
     }
     return pattern[strspn(pattern, "*")] == '\0';

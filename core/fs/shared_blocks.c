@@ -46,7 +46,7 @@ static bool pass_over_damage(struct listing *listing, bool lost, struct error *e
     return true;
 }
 
-/* Damage in what the command does not read is no concern of it. */
+/* The command is not told of damage in files that it does not read. */
 static void survey_volume(struct volume *volume)
 {
     struct fs *fs = volume->fs;

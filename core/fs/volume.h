@@ -1,6 +1,6 @@
 /*
- * A mounted volume: the driver's operations behind the checks that all formats share. Messages
- * leave the place to the caller, who knows the path.
+ * A mounted volume: the driver's operations, behind the checks that all formats share. Messages do
+ * not name the path; the caller adds it.
  */
 #pragma once
 

@@ -8,7 +8,7 @@
 
 #include <inttypes.h>
 
-struct contents {
+struct file_reader {
     struct reader reader;
     struct volume *volume;
     extent_list bytes;
@@ -24,7 +24,7 @@ struct contents {
     bool warned;
 };
 
-static bool read_run(struct contents *self, struct extent run, uint8_t *out, struct error *err)
+static bool read_run(struct file_reader *self, struct extent run, uint8_t *out, struct error *err)
 {
     if (run.count == 0)
         return fail(err, ERR_DAMAGED, "the contents end early");
@@ -45,7 +45,7 @@ static bool read_run(struct contents *self, struct extent run, uint8_t *out, str
 
 static bool read_plain(struct reader *reader, void *buffer, size_t length, struct error *err)
 {
-    struct contents *self = (struct contents *)reader;
+    struct file_reader *self = (struct file_reader *)reader;
     for (uint8_t *out = buffer; length > 0;) {
         const struct extent run = extents_next(&self->cursor, length);
         TRY(read_run(self, run, out, err));
@@ -55,7 +55,7 @@ static bool read_plain(struct reader *reader, void *buffer, size_t length, struc
     return true;
 }
 
-static bool next_batch(struct contents *self, struct error *err)
+static bool next_batch(struct file_reader *self, struct error *err)
 {
     struct fs *fs = self->volume->fs;
     if (!self->batch) {
@@ -81,9 +81,10 @@ static bool next_batch(struct contents *self, struct error *err)
     return true;
 }
 
-static bool read_framed(struct reader *reader, void *buffer, size_t length, struct error *err)
+static bool read_without_headers(struct reader *reader, void *buffer, size_t length,
+                                 struct error *err)
 {
-    struct contents *self = (struct contents *)reader;
+    struct file_reader *self = (struct file_reader *)reader;
     const struct fs *fs = self->volume->fs;
     for (uint8_t *out = buffer; length > 0;) {
         if (self->batch_used == self->batch_length)
@@ -99,9 +100,9 @@ static bool read_framed(struct reader *reader, void *buffer, size_t length, stru
     return true;
 }
 
-static void close_contents(struct reader *reader)
+static void close_reader(struct reader *reader)
 {
-    struct contents *self = (struct contents *)reader;
+    struct file_reader *self = (struct file_reader *)reader;
     free(self->bytes.items);
     free(self->file);
     free(self->path);
@@ -109,10 +110,10 @@ static void close_contents(struct reader *reader)
     free(self);
 }
 
-static struct contents *open_contents(struct volume *volume, const char *path)
+static struct file_reader *open_reader(struct volume *volume, const char *path)
 {
-    struct contents *self = xcalloc(1, sizeof *self);
-    self->reader = (struct reader){.read = read_plain, .close = close_contents};
+    struct file_reader *self = xcalloc(1, sizeof *self);
+    self->reader = (struct reader){.read = read_plain, .close = close_reader};
     self->volume = volume;
     self->path = xstrdup(path);
     self->cursor.list = &self->bytes;
@@ -121,7 +122,7 @@ static struct contents *open_contents(struct volume *volume, const char *path)
 
 struct reader *volume_read_extents(struct volume *volume, const extent_list *bytes)
 {
-    struct contents *self = open_contents(volume, "");
+    struct file_reader *self = open_reader(volume, "");
     for (size_t i = 0; i < bytes->count; i++)
         extents_add(&self->bytes, bytes->items[i].first, bytes->items[i].count);
     return &self->reader;
@@ -162,7 +163,8 @@ bool volume_map(struct volume *volume, const struct node *file, extent_list *byt
 }
 
 /* Why the contents may not be the file's own; or NULL. The caller frees it. */
-static char *find_doubt(struct volume *volume, const struct node *file, const extent_list *bytes)
+static char *reason_for_doubt(struct volume *volume, const struct node *file,
+                              const extent_list *bytes)
 {
     const struct fs *fs = volume->fs;
     const uint64_t missing = extents_hole_total(bytes);
@@ -185,17 +187,17 @@ bool volume_read(struct volume *volume, const struct node *file, const char *pat
     struct fs *fs = volume->fs;
     if (file->type == NODE_DIR)
         return fail(err, ERR_WRONG_TYPE, "is a directory");
-    struct contents *self = open_contents(volume, path);
+    struct file_reader *self = open_reader(volume, path);
     if (data_header_of(fs, file) > 0) {
-        self->reader.read = read_framed;
+        self->reader.read = read_without_headers;
         self->file = xmemdup(file, sizeof *file);
     }
     if (!volume_map(volume, file, &self->bytes, err) ||
         !check_present(volume, &self->bytes, bytes_on_disk(fs, file), err)) {
-        close_contents(&self->reader);
+        close_reader(&self->reader);
         return false;
     }
-    AUTO_FREE char *doubt = find_doubt(volume, file, &self->bytes);
+    AUTO_FREE char *doubt = reason_for_doubt(volume, file, &self->bytes);
     if (doubt)
         notify(volume->context, NOTICE_MISSED, "%s%s: %s; see 'platter fsck'", volume->place, path,
                doubt);

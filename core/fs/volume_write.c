@@ -233,7 +233,9 @@ static bool refuse_damage(struct listing *listing, bool lost, struct error *err)
     return false;
 }
 
-/* An entry is leaving its place, and a directory takes the paths below it along. */
+/*
+ * Forgets the path of an entry that is leaving its place. A directory's contents outdate all paths.
+ */
 static void forget_original(struct volume *volume, const struct node *node, bool has_contents)
 {
     if (node->hard_link)

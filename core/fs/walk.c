@@ -149,7 +149,7 @@ bool walk_next(struct walk *walk, const struct walk_step **step, struct error *e
 
 static void find_originals(struct volume *volume)
 {
-    /* Damage elsewhere in the volume is no concern of the command that asks. */
+    /* The command that asks is not told of damage elsewhere in the volume. */
     const struct context *context = volume->context;
     const struct context muted = context_muted(context);
     volume->context = &muted;

@@ -50,7 +50,7 @@ const struct problem fsfs_lossless_problems[] = {
     [FILE_SIZE] = {"file-size", PROBLEM_SAFE, "one field that gives a file's size is wrong"},
 };
 
-static void memory_list_free(memory_list *list)
+static void saved_record_list_free(saved_record_list *list)
 {
     for (size_t i = 0; i < list->count; i++)
         free(list->items[i].name);
@@ -62,10 +62,10 @@ static void checker_free(struct checker *checker)
     corrections_end(&checker->corrections);
     fsfs_bad_list_free(&checker->bad);
     map_free(&checker->folders_read);
-    map_free(&checker->rightful);
+    map_free(&checker->record_keys);
     map_free(&checker->loose_record_of);
-    memory_list_free(&checker->lost_folders);
-    memory_list_free(&checker->loose_records);
+    saved_record_list_free(&checker->lost_folders);
+    saved_record_list_free(&checker->loose_records);
 }
 
 static bool find_root(struct checker *checker, uint8_t *head)
@@ -99,13 +99,13 @@ static bool check_root(struct checker *checker, bool *walkable, struct error *er
     const uint32_t root = self->volume.root;
     TRY(fsfs_read(self, root, head, err));
     if (!has_tag(head, FOLDER_TAG)) {
-        checker->search.tree_cut = true;
+        checker->search.tree_damaged = true;
         if (!REPORT(checker, BAD_ROOT, root, "block %" PRIu32 " is not the root folder's", root))
             return true;
         TRY(fsfs_write_empty_folder(self, root, root, "", err) && fsfs_read(self, root, head, err));
     } else if (!fsfs_head_is_root(head, root) &&
                REPORT(checker, WRONG_CONTAINER, root, "the root has a name or a container")) {
-        fsfs_head_put_place(head, root, "", 0);
+        fsfs_head_put_name_and_container(head, root, "", 0);
         TRY(fsfs_write(self, root, head, err));
     }
     *walkable = true;
@@ -137,12 +137,13 @@ static bool check_fixed_blocks(struct checker *checker, bool *usable, struct err
             TRY(fsfs_bad_list_write(self, &checker->bad, err));
     }
     claim_structure(checker->claims, volume->bitmap, volume->bitmap_length);
-    fsfs_check_place(checker, (struct extent){volume->bitmap, volume->bitmap_length}, true);
+    fsfs_check_bad_blocks_and_band(checker, (struct extent){volume->bitmap, volume->bitmap_length},
+                                   true);
     claim_contents(checker->claims, 0, checker->bad.end);
     return true;
 }
 
-/* Those that something lies on have been reported, and are no cross-link. */
+/* A bad block that is in use has been reported already, and must not count as a cross-link too. */
 static void claim_bad_blocks(struct checker *checker)
 {
     const uint64_t total = checker->self->volume.total;
@@ -158,7 +159,7 @@ static bool check_free_space(struct checker *checker, struct error *err)
     uint64_t after = 0;
     const bool errors_before = check_found_errors(checker->check);
     TRY(check_bitmap(checker->check, checker->claims, NULL, &after, err));
-    /* After other repairs the count is bound to be off, and is set without a word. */
+    /* After other repairs the count is bound to be wrong, and is set without a finding. */
     if (before != after && !errors_before)
         REPORT(checker, FREE_COUNT, VOLUME_BLOCK,
                "%" PRIu64 " blocks are free, where the volume block counts %" PRIu64, after,
@@ -184,7 +185,7 @@ bool fsfs_check(struct fs *fs, struct check *check, struct error *err)
         return true;
     TRY(fsfs_check_queued(&checker, err));
     claim_bad_blocks(&checker);
-    TRY(fsfs_check_strays(&checker, err));
+    TRY(fsfs_find_orphans(&checker, err));
     return check_free_space(&checker, err);
 }
 
@@ -193,11 +194,11 @@ bool fsfs_mend(struct fs *fs, struct check *check, struct error *err)
     struct fsfs *self = fsfs_of(fs);
     for (size_t i = 0; i < self->headless.count; i++) {
         struct headless_file *file = &self->headless.items[i];
-        TRY(fsfs_wrap_blocks(self, &file->node, &file->blocks, err));
+        TRY(fsfs_make_file_for(self, &file->node, &file->blocks, err));
         check_orphan(check, &file->node);
     }
-    for (size_t i = 0; i < self->unmended.count; i++)
-        TRY(fsfs_mend_table(self, check, &self->unmended.items[i], err));
+    for (size_t i = 0; i < self->pending_tables.count; i++)
+        TRY(fsfs_write_pending_table(self, check, &self->pending_tables.items[i], err));
 
     /* Moving needs a sound tree, so it waits for a pass that has found nothing else. */
     AUTO(fsfs_bad_list_free) struct bad_list bad = {0};

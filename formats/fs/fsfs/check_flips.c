@@ -1,4 +1,7 @@
-/* The silent walk over the bad-block list, and over what files and folders have in common. */
+/*
+ * Listing the pointers of the bad-block list, and of the head that files and folders have in
+ * common.
+ */
 #include "formats/fs/fsfs/flips.h"
 
 static const struct field_type list_tag = {LOSSLESS(BAD_BLOCK_LIST), "the bad-block list's tag", 4};
@@ -9,8 +12,8 @@ static const struct field_type root_tag = {LOSSLESS(BAD_FOLDER), "the root's tag
 static const struct field_type acl_count = {LOSSLESS(BAD_ACL), "the count of ACL entries", 2};
 static const struct field_type acl_block = {LOSSLESS(BAD_ACL), "the ACL's block", 4};
 
-void fsfs_correct(struct walker *walker, const struct field_type *type, uint64_t owner,
-                  uint64_t block, uint8_t *bytes, size_t at, uint32_t value)
+void fsfs_correct_field(struct walker *walker, const struct field_type *type, uint64_t owner,
+                        uint64_t block, uint8_t *bytes, size_t at, uint32_t value)
 {
     const struct field field = {type, owner, block * BLOCK_BYTES + at};
     uint8_t little[sizeof value];
@@ -70,17 +73,17 @@ static bool walk_bad_list(struct walker *walker, struct error *err)
     uint8_t bytes[BLOCK_BYTES];
     TRY(fsfs_read(walker->self, BAD_LIST_BLOCK, bytes, err));
     if (has_tag(bytes, BAD_LIST_TAG) && is_true_count(walker, get_le32(bytes + LIST_COUNT), marked))
-        fsfs_correct(walker, &list_count, BAD_LIST_BLOCK, BAD_LIST_BLOCK, bytes, LIST_COUNT,
-                     marked);
+        fsfs_correct_field(walker, &list_count, BAD_LIST_BLOCK, BAD_LIST_BLOCK, bytes, LIST_COUNT,
+                           marked);
     const uint32_t count = get_le32(bytes + LIST_COUNT);
-    if (tag_is_near(bytes, BAD_LIST_TAG) || (count > 0 && count == marked))
-        fsfs_correct(walker, &list_tag, BAD_LIST_BLOCK, BAD_LIST_BLOCK, bytes, 0,
-                     get_le32((const uint8_t *)BAD_LIST_TAG));
+    if (tag_is_one_bit_off(bytes, BAD_LIST_TAG) || (count > 0 && count == marked))
+        fsfs_correct_field(walker, &list_tag, BAD_LIST_BLOCK, BAD_LIST_BLOCK, bytes, 0,
+                           get_le32((const uint8_t *)BAD_LIST_TAG));
     if (!has_tag(bytes, BAD_LIST_TAG) || count >= walker->self->volume.total)
         return true;
     const uint64_t end = divide_up(list_offset(count), BLOCK_BYTES);
     if (end > search->lowest)
-        flip_search_hold(search, search->lowest, end - search->lowest);
+        flip_search_claim(search, search->lowest, end - search->lowest);
     flip_search_add_file(search,
                          (struct stored_file){BAD_LIST_BLOCK, &list_entry, .fixed_counts = true});
     for (uint32_t i = 0; i < count; i++) {
@@ -93,7 +96,10 @@ static bool walk_bad_list(struct walker *walker, struct error *err)
     return true;
 }
 
-/* Entries are followed by zeros, and a pointer to a run of them would be the only word. */
+/*
+ * The entries in a head are followed by zeros, which shows their count. A head whose ACL lies in
+ * other blocks holds only the pointer to them.
+ */
 static void walk_acl(struct walker *walker, uint32_t block, uint8_t *head)
 {
     enum { ENTRIES_IN_A_MODE = 3 };
@@ -110,7 +116,7 @@ static void walk_acl(struct walker *walker, uint32_t block, uint8_t *head)
         put_le16(trial + HEAD_ACL_COUNT, (uint16_t)present);
         if ((invalid || (stated < present && present == ENTRIES_IN_A_MODE)) &&
             fsfs_acl_read(walker->self, trial, &acl, &ignored))
-            fsfs_correct(walker, &acl_count, block, block, head, HEAD_ACL_COUNT, present);
+            fsfs_correct_field(walker, &acl_count, block, block, head, HEAD_ACL_COUNT, present);
     }
     const struct extent run = fsfs_acl_run(head);
     if (run.count == 0)
@@ -129,10 +135,11 @@ static bool walk(struct flip_search *search, struct error *err)
     const uint32_t root = self->volume.root;
     uint8_t head[BLOCK_BYTES];
     TRY(walk_bad_list(walker, err) && fsfs_read(self, root, head, err));
-    flip_search_hold(search, self->volume.bitmap, self->volume.bitmap_length);
+    flip_search_claim(search, self->volume.bitmap, self->volume.bitmap_length);
     if (head[HEAD_NAME_LENGTH] == 0 && get_le32(head + HEAD_CONTAINER) == root)
-        fsfs_correct(walker, &root_tag, root, root, head, 0, get_le32((const uint8_t *)FOLDER_TAG));
-    if (has_tag(head, FOLDER_TAG) && flip_search_hold(search, root, 1))
+        fsfs_correct_field(walker, &root_tag, root, root, head, 0,
+                           get_le32((const uint8_t *)FOLDER_TAG));
+    if (has_tag(head, FOLDER_TAG) && flip_search_claim(search, root, 1))
         VEC_PUSH(&walker->pending, root);
     while (walker->pending.count > 0) {
         const uint32_t block = walker->pending.items[--walker->pending.count];

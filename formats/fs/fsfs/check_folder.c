@@ -5,14 +5,14 @@
 #include <inttypes.h>
 
 /* What a record's check asks to be done to its page. */
-struct verdict {
+struct page_change {
     bool drop, rewrite;
 };
 
-void fsfs_remember(memory_list *list, const struct node *node)
+void fsfs_save_record(saved_record_list *list, const struct node *node)
 {
-    VEC_PUSH(list, (struct memory){(uint32_t)node->id, (uint32_t)node->parent, node->type,
-                                   node->attrs.mtime, xstrdup(node->name)});
+    VEC_PUSH(list, (struct saved_record){(uint32_t)node->id, (uint32_t)node->parent, node->type,
+                                         node->attrs.mtime, xstrdup(node->name)});
 }
 
 static uint64_t record_key(uint32_t folder, uint32_t block, const void *name, size_t length)
@@ -30,10 +30,10 @@ static bool listed_by_container(struct checker *checker, uint32_t block, const u
         struct error ignored;
         for (struct page page; chain.next && fsfs_chain_read(&chain, &page, &ignored);)
             for (const struct record *each = page.records; each < page.records + page.count; each++)
-                map_add(&checker->rightful,
+                map_add(&checker->record_keys,
                         record_key(folder, each->block, each->name, each->name_length));
     }
-    return map_get(&checker->rightful,
+    return map_get(&checker->record_keys,
                    record_key(folder, block, head + HEAD_NAME, head[HEAD_NAME_LENGTH]), NULL);
 }
 
@@ -65,8 +65,8 @@ static bool report_other_name(struct checker *checker, const struct node *node, 
     return REPORT(checker, RECOVERY_NAME, node->id, "its block holds a different name, '%s'", name);
 }
 
-static bool check_way_back(struct checker *checker, const struct node *node, uint8_t *head,
-                           struct error *err)
+static bool check_container_and_name(struct checker *checker, const struct node *node,
+                                     uint8_t *head, struct error *err)
 {
     const uint32_t container = get_le32(head + HEAD_CONTAINER);
     bool repair = false;
@@ -77,7 +77,7 @@ static bool check_way_back(struct checker *checker, const struct node *node, uin
         repair = report_other_name(checker, node, head);
     if (!repair)
         return true;
-    fsfs_head_put_place(head, node->parent, node->name, strlen(node->name));
+    fsfs_head_put_name_and_container(head, node->parent, node->name, strlen(node->name));
     return fsfs_write(checker->self, node->id, head, err);
 }
 
@@ -99,12 +99,12 @@ static bool check_name(struct checker *checker, struct node *node)
 static bool drop_record(struct checker *checker, enum fsfs_problem problem, const struct node *node,
                         const char *why)
 {
-    checker->search.tree_cut = true;
+    checker->search.tree_damaged = true;
     return REPORT(checker, problem, node->id, "%s", why);
 }
 
 static bool check_entry(struct checker *checker, const struct page *page, struct record *record,
-                        struct verdict *verdict, struct error *err)
+                        struct page_change *change, struct error *err)
 {
     struct node node = {0};
     uint8_t head[BLOCK_BYTES];
@@ -115,10 +115,10 @@ static bool check_entry(struct checker *checker, const struct page *page, struct
         const bool folder = node.type == NODE_DIR;
         error_append(err,
                      folder ? "its owner and ACL are lost" : "its size and attributes are lost");
-        verdict->drop =
+        change->drop =
             drop_record(checker, folder ? BAD_FOLDER : BAD_FILE_BLOCK, &node, err->message);
-        if (folder && verdict->drop)
-            fsfs_remember(&checker->lost_folders, &node);
+        if (folder && change->drop)
+            fsfs_save_record(&checker->lost_folders, &node);
         if (node.type == NODE_FILE)
             VEC_PUSH(&checker->self->headless, (struct headless_file){node});
         return true;
@@ -127,20 +127,22 @@ static bool check_entry(struct checker *checker, const struct page *page, struct
     const bool agrees = named && get_le32(head + HEAD_CONTAINER) == page->folder;
     if (!named && (page->garbled || !utf8_valid(node.name))) {
         check_at_entry(checker->check, NULL);
-        verdict->drop = drop_record(checker, BAD_RECORD, &node, "the name in a record is garbled");
+        change->drop = drop_record(checker, BAD_RECORD, &node, "the name in a record is garbled");
         return true;
     }
     if (claimed_by_structure(checker->claims, node.id) ||
         (!agrees && listed_by_container(checker, record->block, head))) {
-        verdict->drop =
+        change->drop =
             drop_record(checker, LISTED_TWICE, &node, "names a block that is another entry's");
         return true;
     }
-    /* Before the block is written for any other reason, which would store them unannounced. */
+    /*
+     * This comes first, since any other write of the block would store the corrections unreported.
+     */
     TRY(corrections_report(&checker->corrections, checker->check, node.id, err));
-    verdict->rewrite |= check_record_fields(checker, record, &node, head);
-    TRY(check_way_back(checker, &node, head, err));
-    verdict->drop = check_name(checker, &node);
+    change->rewrite |= check_record_fields(checker, record, &node, head);
+    TRY(check_container_and_name(checker, &node, head, err));
+    change->drop = check_name(checker, &node);
     return fsfs_check_object(checker, &node, head, err);
 }
 
@@ -153,13 +155,13 @@ static bool check_link(struct checker *checker, struct page *page, bool *broken,
         return true;
     if (fsfs_page_read(checker->self, page->folder, page->next, &next, err)) {
         if (claim_structure(checker->claims, page->next, 1)) {
-            fsfs_check_place(checker, (struct extent){page->next, 1}, true);
+            fsfs_check_bad_blocks_and_band(checker, (struct extent){page->next, 1}, true);
             return true;
         }
         error_set(err, ERR_DAMAGED, "the folder's chain loops at block %" PRIu32, page->next);
     }
     TRY(err->code == ERR_DAMAGED);
-    *broken = checker->search.tree_cut = true;
+    *broken = checker->search.tree_damaged = true;
     if (REPORT(checker, FOLDER_CHAIN, page->block, "%s", err->message)) {
         page->next = 0;
         *rewrite = true;
@@ -167,60 +169,60 @@ static bool check_link(struct checker *checker, struct page *page, bool *broken,
     return true;
 }
 
-struct tally {
+struct entry_counts {
     uint32_t stated, met, kept;
     bool broken;   /* the chain goes no further */
-    bool damaged;  /* so that a wrong count is no news */
+    bool damaged;  /* which explains a wrong count */
     bool repaired; /* so that the count must be set */
 };
 
-static bool check_page(struct checker *checker, struct page *page, struct tally *tally,
+static bool check_page(struct checker *checker, struct page *page, struct entry_counts *counts,
                        struct error *err)
 {
-    struct verdict verdict = {0};
+    struct page_change change = {0};
     check_at_entry(checker->check, NULL);
-    TRY(check_link(checker, page, &tally->broken, &verdict.rewrite, err));
+    TRY(check_link(checker, page, &counts->broken, &change.rewrite, err));
     if (page->garbled) {
-        checker->search.tree_cut = true;
-        verdict.rewrite |= REPORT(checker, BAD_RECORD, page->block,
-                                  "some records in block %" PRIu32 " are garbled", page->block);
+        checker->search.tree_damaged = true;
+        change.rewrite |= REPORT(checker, BAD_RECORD, page->block,
+                                 "some records in block %" PRIu32 " are garbled", page->block);
     }
-    const bool may_write = verdict.rewrite || !page->garbled;
-    tally->damaged |= page->garbled || tally->broken;
-    tally->repaired |= verdict.rewrite;
+    const bool may_write = change.rewrite || !page->garbled;
+    counts->damaged |= page->garbled || counts->broken;
+    counts->repaired |= change.rewrite;
     size_t kept = 0;
     for (size_t i = 0; i < page->count; i++) {
-        verdict.drop = false;
-        TRY(check_entry(checker, page, &page->records[i], &verdict, err));
+        change.drop = false;
+        TRY(check_entry(checker, page, &page->records[i], &change, err));
         page->records[kept] = page->records[i];
-        kept += !verdict.drop;
+        kept += !change.drop;
     }
-    tally->met += (uint32_t)page->count;
-    tally->kept += (uint32_t)kept;
-    tally->repaired |= kept < page->count;
-    verdict.rewrite |= kept < page->count;
+    counts->met += (uint32_t)page->count;
+    counts->kept += (uint32_t)kept;
+    counts->repaired |= kept < page->count;
+    change.rewrite |= kept < page->count;
     page->count = kept;
-    return !verdict.rewrite || !may_write || fsfs_page_write(checker->self, page, err);
+    return !change.rewrite || !may_write || fsfs_page_write(checker->self, page, err);
 }
 
 static bool check_folder(struct checker *checker, uint32_t folder, struct error *err)
 {
-    struct tally tally = {0};
+    struct entry_counts counts = {0};
     struct page page = {.next = folder};
-    while (page.next && !tally.broken) {
+    while (page.next && !counts.broken) {
         TRY(fsfs_page_read(checker->self, folder, page.next, &page, err));
         if (page.block == folder)
-            tally.stated = get_le32(page.bytes + HEAD_COUNT);
-        TRY(check_page(checker, &page, &tally, err));
+            counts.stated = get_le32(page.bytes + HEAD_COUNT);
+        TRY(check_page(checker, &page, &counts, err));
     }
     check_at_entry(checker->check, NULL);
-    if (!tally.damaged && tally.met != tally.stated) {
-        checker->search.tree_cut |= tally.met < tally.stated;
-        tally.repaired |=
+    if (!counts.damaged && counts.met != counts.stated) {
+        checker->search.tree_damaged |= counts.met < counts.stated;
+        counts.repaired |=
             REPORT(checker, ENTRY_COUNT, folder, "counts %" PRIu32 " entries, but has %" PRIu32,
-                   tally.stated, tally.met);
+                   counts.stated, counts.met);
     }
-    return !tally.repaired || fsfs_put_entry_count(checker->self, folder, tally.kept, err);
+    return !counts.repaired || fsfs_put_entry_count(checker->self, folder, counts.kept, err);
 }
 
 bool fsfs_check_queued(struct checker *checker, struct error *err)

@@ -4,7 +4,7 @@
 
 #include <inttypes.h>
 
-void fsfs_check_place(struct checker *checker, struct extent run, bool may_use_band)
+void fsfs_check_bad_blocks_and_band(struct checker *checker, struct extent run, bool may_use_band)
 {
     const struct volume_block *volume = &checker->self->volume;
     const uint64_t end = run.first + run.count;
@@ -30,7 +30,7 @@ static bool check_acl(struct checker *checker, uint64_t block, uint8_t *head, bo
         if (acl.count < MOST_ACL_INSIDE && get_le32(head + HEAD_ACL + acl.count * ACL_ENTRY_SIZE))
             check_ask_for_search(checker->check);
         if (run.count == 0 || claim_structure(checker->claims, run.first, run.count)) {
-            fsfs_check_place(checker, run, false);
+            fsfs_check_bad_blocks_and_band(checker, run, false);
             return true;
         }
         error_set(err, ERR_DAMAGED, "the ACL's block %" PRIu64 " is used twice", run.first);
@@ -63,7 +63,10 @@ static bool could_end(const struct fsfs *self, const extent_list *data, uint64_t
            all_zero(bytes + last, BLOCK_BYTES - last);
 }
 
-/* Decides how many of the table's blocks are the file's, and mends `head` to suit if it may. */
+/*
+ * Decides how many of the table's blocks are the file's, and changes `head` and `data` to suit.
+ * True if that is to be written.
+ */
 static bool check_size(struct checker *checker, uint64_t block, uint8_t *head, extent_list *data,
                        const char *damage)
 {
@@ -142,14 +145,14 @@ static bool could_be_inside(const uint8_t *head, const struct file_table *table)
            get_le16(head + HEAD_LAST_BYTES) <= MOST_INSIDE;
 }
 
-bool fsfs_mend_table(struct fsfs *self, struct check *check, struct unmended_file *file,
-                     struct error *err)
+bool fsfs_write_pending_table(struct fsfs *self, struct check *check, struct pending_table *file,
+                              struct error *err)
 {
     uint8_t head[BLOCK_BYTES];
     check_at_dir(check, file->folder);
     check_at_entry(check, file->name);
-    TRY(contents_fill_holes(&self->fs, check, &fsfs_problems[BROKEN_TABLE], file->block,
-                            &file->table.data, err));
+    TRY(damaged_file_fill_holes(&self->fs, check, &fsfs_problems[BROKEN_TABLE], file->block,
+                                &file->table.data, err));
     TRY(fsfs_read(self, file->block, head, err));
     put_le16(head + HEAD_LAST_BYTES, file->last_bytes);
     return fsfs_table_write(self, head, &file->table, err) &&
@@ -173,17 +176,19 @@ static bool check_file(struct checker *checker, const struct node *node, uint8_t
                fsfs_write(self, block, head, err);
     }
     for (size_t i = 0; i < table.fa_blocks.count; i++)
-        fsfs_check_place(checker, (struct extent){table.fa_blocks.items[i], 1}, false);
+        fsfs_check_bad_blocks_and_band(checker, (struct extent){table.fa_blocks.items[i], 1},
+                                       false);
     const bool cut = check_size(checker, block, head, &table.data, whole ? NULL : err->message);
     for (size_t i = 0; i < table.data.count; i++) {
         if (table.data.items[i].first == EXTENT_HOLE)
             continue;
         claim_contents(checker->claims, table.data.items[i].first, table.data.items[i].count);
-        fsfs_check_place(checker, table.data.items[i], false);
+        fsfs_check_bad_blocks_and_band(checker, table.data.items[i], false);
     }
     if (cut) {
-        VEC_PUSH(&self->unmended, (struct unmended_file){node->parent, block, xstrdup(node->name),
-                                                         get_le16(head + HEAD_LAST_BYTES), table});
+        VEC_PUSH(&self->pending_tables,
+                 (struct pending_table){node->parent, block, xstrdup(node->name),
+                                        get_le16(head + HEAD_LAST_BYTES), table});
         table = (struct file_table){0};
         return true;
     }
@@ -199,7 +204,7 @@ bool fsfs_check_object(struct checker *checker, const struct node *node, uint8_t
     bool repair = false;
     TRY(corrections_report(&checker->corrections, checker->check, node->id, err));
     claim_structure(checker->claims, node->id, 1);
-    fsfs_check_place(checker, (struct extent){node->id, 1}, node->type == NODE_DIR);
+    fsfs_check_bad_blocks_and_band(checker, (struct extent){node->id, 1}, node->type == NODE_DIR);
     TRY(check_acl(checker, node->id, head, &repair, err));
     TRY(!repair || fsfs_write(checker->self, node->id, head, err));
     if (node->type != NODE_DIR)

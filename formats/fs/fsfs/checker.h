@@ -3,7 +3,7 @@
 
 #include "core/check/common_checks.h"
 #include "core/check/corrections.h"
-#include "core/check/strays.h"
+#include "core/check/orphan_search.h"
 #include "formats/fs/fsfs/internal.h"
 
 enum fsfs_problem {
@@ -33,21 +33,21 @@ enum fsfs_problem {
     NAME_LOST,
 };
 
-/* The same problems, for where the evidence gives the true value, so that nothing is lost. */
+/* The same problems, for cases where the true value is known, so that the repair loses nothing. */
 extern const struct problem fsfs_lossless_problems[];
 
 /* What a record said of a block, kept after the record has left the tree. */
-struct memory {
+struct saved_record {
     uint32_t block, folder;
     enum node_type type;
     struct stamp mtime;
     char *name;
 };
 
-typedef VEC(struct memory) memory_list;
+typedef VEC(struct saved_record) saved_record_list;
 
 struct checker {
-    struct stray_search search; /* first, for its callbacks */
+    struct orphan_search search; /* first, for its callbacks */
     struct fsfs *self;
     struct check *check;
     struct claims *claims;
@@ -55,9 +55,9 @@ struct checker {
     struct bad_list bad;
     bool band_noted;
 
-    struct map folders_read, rightful; /* for listed_by_container */
-    memory_list lost_folders;          /* their records are there, but their blocks are not */
-    memory_list loose_records;         /* from support blocks that are in no chain */
+    struct map folders_read, record_keys; /* for listed_by_container */
+    saved_record_list lost_folders;       /* their records are there, but their blocks are not */
+    saved_record_list loose_records;      /* from support blocks that are in no chain */
     struct map loose_record_of;
 };
 
@@ -67,20 +67,20 @@ struct checker {
 /* Fills `corrections`. */
 bool fsfs_find_flips(struct checker *checker, struct error *err);
 
-/* check_strays.c */
+/* check_find_orphans.c */
 /* Brings back what is in use but in no folder, with the names and dates that can be found. */
-bool fsfs_check_strays(struct checker *checker, struct error *err);
+bool fsfs_find_orphans(struct checker *checker, struct error *err);
 
 /* check_head.c */
 /* Reports blocks that the current path should not be on. */
-void fsfs_check_place(struct checker *checker, struct extent run, bool may_use_band);
+void fsfs_check_bad_blocks_and_band(struct checker *checker, struct extent run, bool may_use_band);
 /* Claims a file or folder block and all that is its alone, and queues a folder. */
 bool fsfs_check_object(struct checker *checker, const struct node *node, uint8_t *head,
                        struct error *err);
-bool fsfs_mend_table(struct fsfs *self, struct check *check, struct unmended_file *file,
-                     struct error *err);
+bool fsfs_write_pending_table(struct fsfs *self, struct check *check, struct pending_table *file,
+                              struct error *err);
 
 /* check_folder.c */
 /* Checks the folders that are queued, and those below them. */
 bool fsfs_check_queued(struct checker *checker, struct error *err);
-void fsfs_remember(memory_list *list, const struct node *node);
+void fsfs_save_record(saved_record_list *list, const struct node *node);

@@ -11,7 +11,7 @@ struct folder_move {
 
 struct mover {
     struct fsfs *self;
-    struct bitset doomed; /* nothing is written to these */
+    struct bitset to_vacate; /* nothing is written to these */
     VEC(struct folder_move) folders;
     struct map met;
 };
@@ -19,23 +19,24 @@ struct mover {
 static void mover_free(struct mover *mover)
 {
     bitmap_pin(mover->self->fs.bitmap, NULL);
-    bitset_free(&mover->doomed);
+    bitset_free(&mover->to_vacate);
     for (size_t i = 0; i < mover->folders.count; i++)
         free(mover->folders.items[i].path);
     free(mover->folders.items);
     map_free(&mover->met);
 }
 
-static bool is_doomed(const struct mover *mover, struct extent run)
+static bool must_vacate(const struct mover *mover, struct extent run)
 {
-    return bitset_any(&mover->doomed, run.first, run.count);
+    return bitset_any(&mover->to_vacate, run.first, run.count);
 }
 
-/* Gives the block that is to stand in for this one, which may be the same. */
-static bool stand_in(struct mover *mover, uint32_t *block, bool of_folder, struct error *err)
+/* Replaces `*block` with a new one, if it must be vacated. */
+static bool replace_if_vacated(struct mover *mover, uint32_t *block, bool of_folder,
+                               struct error *err)
 {
     uint64_t taken = 0;
-    if (!bitset_has(&mover->doomed, *block))
+    if (!bitset_has(&mover->to_vacate, *block))
         return true;
     if (of_folder)
         return fsfs_take_folder_block(mover->self, block, err);
@@ -55,7 +56,7 @@ static bool move_data_block(struct mover *mover, uint32_t block, const char *pat
                extents_total(data) * BLOCK_BYTES);
         memset(bytes, 0, sizeof bytes);
     }
-    TRY(stand_in(mover, &block, false, err));
+    TRY(replace_if_vacated(mover, &block, false, err));
     extents_add(data, block, 1);
     return fsfs_write(mover->self, block, bytes, err);
 }
@@ -67,11 +68,11 @@ static bool move_contents(struct mover *mover, uint8_t *head, const char *path, 
     TRY(fsfs_table_read(mover->self, head, NULL, &old, err));
     bool changed = false;
     for (size_t i = 0; i < old.fa_blocks.count; i++)
-        changed |= bitset_has(&mover->doomed, old.fa_blocks.items[i]);
+        changed |= bitset_has(&mover->to_vacate, old.fa_blocks.items[i]);
     for (size_t i = 0; i < old.data.count; i++) {
         const uint64_t end = old.data.items[i].first + old.data.items[i].count;
         for (uint64_t at = old.data.items[i].first, bad = 0; at < end; at = bad + 1) {
-            bad = bitset_find(&mover->doomed, at, end, true);
+            bad = bitset_find(&mover->to_vacate, at, end, true);
             extents_add(&moved.data, at, bad - at);
             changed |= bad < end;
             TRY(bad == end || move_data_block(mover, (uint32_t)bad, path, &moved.data, err));
@@ -85,8 +86,9 @@ static bool move_head(struct mover *mover, uint8_t *head, uint32_t container, st
 {
     AUTO_FREE acl_list acl = {0};
     put_le32(head + HEAD_CONTAINER, container);
-    return !is_doomed(mover, fsfs_acl_run(head)) || (fsfs_acl_read(mover->self, head, &acl, err) &&
-                                                     fsfs_acl_write(mover->self, head, &acl, err));
+    return !must_vacate(mover, fsfs_acl_run(head)) ||
+           (fsfs_acl_read(mover->self, head, &acl, err) &&
+            fsfs_acl_write(mover->self, head, &acl, err));
 }
 
 static bool move_file(struct mover *mover, uint32_t *block, uint32_t container, const char *path,
@@ -97,7 +99,7 @@ static bool move_file(struct mover *mover, uint32_t *block, uint32_t container, 
     const uint32_t from = *block;
     TRY(fsfs_head_read(mover->self, from, head, err));
     memcpy(before, head, sizeof before);
-    TRY(stand_in(mover, block, false, err));
+    TRY(replace_if_vacated(mover, block, false, err));
     TRY(move_head(mover, head, container, err));
     TRY(get_le32(head + HEAD_COUNT) == 0 || move_contents(mover, head, path, err));
     return (*block == from && memcmp(head, before, sizeof head) == 0) ||
@@ -115,7 +117,7 @@ static bool move_entry(struct mover *mover, struct record *record, const struct 
         return fail(err, ERR_DAMAGED, "%s: is listed in a second place", path);
     if (record->kind != RECORD_FOLDER)
         return move_file(mover, &record->block, folder->to, path, err) || fail_at(err, "%s", path);
-    TRY(stand_in(mover, &record->block, true, err));
+    TRY(replace_if_vacated(mover, &record->block, true, err));
     VEC_PUSH(&mover->folders, (struct folder_move){from, record->block, folder->to, xstrdup(path)});
     return true;
 }
@@ -131,14 +133,14 @@ static bool move_folder(struct mover *mover, struct folder_move folder, struct e
         bool changed = folder.to != folder.from || target != page.block;
         if (page.block == folder.from) {
             changed |= get_le32(page.bytes + HEAD_CONTAINER) != folder.container ||
-                       is_doomed(mover, fsfs_acl_run(page.bytes));
+                       must_vacate(mover, fsfs_acl_run(page.bytes));
             TRY(move_head(mover, page.bytes, folder.container, err));
         }
         for (size_t i = 0; i < page.count; i++) {
-            changed |= bitset_has(&mover->doomed, page.records[i].block);
+            changed |= bitset_has(&mover->to_vacate, page.records[i].block);
             TRY(move_entry(mover, &page.records[i], &folder, err));
         }
-        TRY(!page.next || stand_in(mover, &page.next, true, err));
+        TRY(!page.next || replace_if_vacated(mover, &page.next, true, err));
         page.folder = folder.to;
         page.block = target;
         if (changed || page.next != chain.next)
@@ -186,19 +188,19 @@ bool fsfs_evacuate(struct fsfs *self, const struct bad_list *list, struct error 
 {
     struct volume_block *volume = &self->volume;
     AUTO(mover_free) struct mover mover = {self};
-    bitset_assign(&mover.doomed, 0, list->end, true);
+    bitset_assign(&mover.to_vacate, 0, list->end, true);
     for (uint64_t at = 0;
          (at = bitset_find(&list->blocks, at, volume->total, true)) < volume->total;)
-        bitset_assign(&mover.doomed, at++, 1, true);
+        bitset_assign(&mover.to_vacate, at++, 1, true);
     TRY(fsfs_bad_list_mark(self, list, err));
-    bitmap_pin(self->fs.bitmap, &mover.doomed);
+    bitmap_pin(self->fs.bitmap, &mover.to_vacate);
 
     /* The one long run is found before single blocks are taken out of it. */
     uint64_t new_bitmap = 0;
-    if (is_doomed(&mover, (struct extent){volume->bitmap, volume->bitmap_length}))
+    if (must_vacate(&mover, (struct extent){volume->bitmap, volume->bitmap_length}))
         TRY(bitmap_take_run(self->fs.bitmap, volume->bitmap_length, &new_bitmap, err));
     const uint32_t root = volume->root;
-    TRY(stand_in(&mover, &volume->root, true, err));
+    TRY(replace_if_vacated(&mover, &volume->root, true, err));
     map_add(&mover.met, root);
     VEC_PUSH(&mover.folders, (struct folder_move){root, volume->root, volume->root, xstrdup("")});
     for (size_t i = 0; i < mover.folders.count; i++)

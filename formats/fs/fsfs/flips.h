@@ -1,4 +1,4 @@
-/* What the parts of the silent walk share, which lists every pointer for the search for flips. */
+/* What the parts of the walk share that lists every pointer for the search for flipped bits. */
 #pragma once
 
 #include "core/check/flip_search.h"
@@ -18,15 +18,15 @@ static inline bool fsfs_read_in_range(const struct fsfs *self, uint64_t block, u
     return fsfs_in_range(self, block, 1) && fsfs_read(self, block, bytes, &ignored);
 }
 
-static inline bool tag_is_near(const uint8_t *block, const char *tag)
+static inline bool tag_is_one_bit_off(const uint8_t *block, const char *tag)
 {
     return one_bit_apart(get_le32(block), get_le32((const uint8_t *)tag));
 }
 
 /* check_flips.c */
 /* Corrects a field of `block`, and of `bytes`, which hold that block. */
-void fsfs_correct(struct walker *walker, const struct field_type *type, uint64_t owner,
-                  uint64_t block, uint8_t *bytes, size_t at, uint32_t value);
+void fsfs_correct_field(struct walker *walker, const struct field_type *type, uint64_t owner,
+                        uint64_t block, uint8_t *bytes, size_t at, uint32_t value);
 
 /* flips_folder.c */
 void fsfs_walk_folder(struct walker *walker, uint32_t folder, uint8_t *head);

@@ -1,4 +1,4 @@
-/* The silent walk over a file's table. */
+/* Listing the pointers of a file's table, for the search for flipped bits. */
 #include "formats/fs/fsfs/flips.h"
 
 static const struct field_type fa_pointer = {LOSSLESS(BROKEN_TABLE), "a pointer to an FA block", 4};
@@ -63,8 +63,8 @@ static void correct_type(const struct table_block *table)
         table->block != table->file ||
         count_entries(table->bytes, likely) == get_le16(table->bytes + FILE_USED_ENTRIES);
     if (stated != likely && counted && reads_as(table, likely))
-        fsfs_correct(table->walker, &table_type, table->file, table->block, table->bytes,
-                     table->type_at, likely);
+        fsfs_correct_field(table->walker, &table_type, table->file, table->block, table->bytes,
+                           table->type_at, likely);
 }
 
 static void walk_table(const struct table_block *table, link_stack *pending)
@@ -99,12 +99,13 @@ static void walk_fa_blocks(struct walker *walker, uint32_t file, link_stack *pen
         struct stored_link link = pending->items[--pending->count];
         const bool in_use = bitset_has(&walker->search.used, link.target) &&
                             fsfs_read_in_range(walker->self, link.target, bytes);
-        if (in_use && tag_is_near(bytes, FA_TAG) && get_le32(bytes + FA_TABLE_TYPE) <= TYPE_EXTENTS)
-            fsfs_correct(walker, &fa_tag, file, link.target, bytes, 0,
-                         get_le32((const uint8_t *)FA_TAG));
+        if (in_use && tag_is_one_bit_off(bytes, FA_TAG) &&
+            get_le32(bytes + FA_TABLE_TYPE) <= TYPE_EXTENTS)
+            fsfs_correct_field(walker, &fa_tag, file, link.target, bytes, 0,
+                               get_le32((const uint8_t *)FA_TAG));
         link.bad = !in_use || !has_tag(bytes, FA_TAG);
         VEC_PUSH(&walker->search.links, link);
-        if (!link.bad && flip_search_hold(&walker->search, link.target, 1))
+        if (!link.bad && flip_search_claim(&walker->search, link.target, 1))
             walk_table(&(struct table_block){walker, file, link.target, bytes, FA_TABLE_TYPE},
                        pending);
         else
@@ -119,12 +120,12 @@ void fsfs_walk_file(struct walker *walker, uint32_t file, uint8_t *head)
     const uint32_t summary = get_le32(head + FILE_USED_ENTRIES);
     const uint32_t type = get_le32(head + FILE_TABLE_TYPE);
     const bool has_table = type <= TYPE_EXTENTS && reads_as(&table, type);
-    /* A table that has been zeroed is no file's contents. */
+    /* Zeros inside the block are taken for a zeroed table, and not for a small file's contents. */
     const uint16_t size = get_le16(head + HEAD_LAST_BYTES);
     const bool holds_file = size == 0 ? get_le32(head + HEAD_CONTAINER) != 0
                                       : size <= MOST_INSIDE && !all_zero(head + FILE_INSIDE, size);
     if (summary == 0 && !has_table && holds_file && has_one_bit(get_le32(head + HEAD_COUNT)))
-        fsfs_correct(walker, &block_count, file, file, head, HEAD_COUNT, 0);
+        fsfs_correct_field(walker, &block_count, file, file, head, HEAD_COUNT, 0);
     struct stored_file stored = {file,
                                  &extent_first,
                                  &extent_count,

@@ -1,4 +1,7 @@
-/* The silent walk over a folder. A record and the block that it names vouch for each other. */
+/*
+ * Listing the pointers of a folder, for the search for flipped bits. A record is confirmed if the
+ * block that it names has the same name and folder.
+ */
 #include "core/base/text.h"
 #include "formats/fs/fsfs/flips.h"
 
@@ -41,7 +44,7 @@ static bool read_child(const struct walker *walker, uint32_t folder, uint32_t bl
            get_le32(head + HEAD_CONTAINER) == folder;
 }
 
-static bool is_vouched_for(const struct raw_page *page, size_t at, uint8_t *head)
+static bool is_confirmed(const struct raw_page *page, size_t at, uint8_t *head)
 {
     const uint8_t *record = page->bytes + at;
     return at + SMALLEST_RECORD <= BLOCK_BYTES &&
@@ -53,7 +56,7 @@ static bool is_vouched_for(const struct raw_page *page, size_t at, uint8_t *head
 static bool ends_record(const struct raw_page *page, size_t at)
 {
     uint8_t head[BLOCK_BYTES];
-    return all_zero(page->bytes + at, BLOCK_BYTES - at) || is_vouched_for(page, at, head);
+    return all_zero(page->bytes + at, BLOCK_BYTES - at) || is_confirmed(page, at, head);
 }
 
 static bool is_plain_name(const uint8_t *name, size_t length)
@@ -65,7 +68,10 @@ static bool is_plain_name(const uint8_t *name, size_t length)
     return utf8_valid(text);
 }
 
-/* Where the two copies of a name differ by one bit, and only the block's is a likely name. */
+/*
+ * Corrects a record's name if it is one bit from the block's copy, and only that copy is a likely
+ * name.
+ */
 static void correct_name(const struct raw_page *page, size_t at, const uint8_t *head)
 {
     const uint8_t *name = page->bytes + at + RECORD_NAME;
@@ -80,11 +86,11 @@ static void correct_name(const struct raw_page *page, size_t at, const uint8_t *
         place = name[i] != other[i] ? i : place;
     }
     if (bits == 1 && !is_plain_name(name, length) && is_plain_name(other, length))
-        fsfs_correct(page->walker, &name_byte, page->folder, page->block, page->bytes,
-                     at + RECORD_NAME + place, other[place]);
+        fsfs_correct_field(page->walker, &name_byte, page->folder, page->block, page->bytes,
+                           at + RECORD_NAME + place, other[place]);
 }
 
-/* By the block's copy of the name, if the record does not make sense with its own. */
+/* Corrects a record that makes no sense, by the block's copy of the name. */
 static void correct_record(const struct raw_page *page, size_t at)
 {
     const uint8_t *record = page->bytes + at;
@@ -101,12 +107,14 @@ static void correct_record(const struct raw_page *page, size_t at)
              fsfs_head_has_name(head, (const char *)record + RECORD_NAME, length) &&
              ends_record(page, at + record_size(length)) &&
              !(name_fits(record, room, stated) && ends_record(page, at + record_size(stated))))
-        fsfs_correct(page->walker, &name_length, page->folder, page->block, page->bytes,
-                     at + RECORD_NAME_LENGTH, (uint32_t)length);
+        fsfs_correct_field(page->walker, &name_length, page->folder, page->block, page->bytes,
+                           at + RECORD_NAME_LENGTH, (uint32_t)length);
 }
 
-/* The two tags are one bit apart, so where the record says otherwise, the rest of the block
- * decides. */
+/*
+ * The tags of files and folders are one bit apart, so where tag and record disagree, the rest of
+ * the block decides.
+ */
 static bool looks_like_folder(const uint8_t *head)
 {
     return get_le16(head + HEAD_LAST_BYTES) == 0 &&
@@ -119,8 +127,8 @@ static void correct_tag(struct walker *walker, uint32_t block, uint8_t *head, ui
     const bool folder = kind == RECORD_FOLDER;
     const bool likely = folder ? looks_like_folder(head) : get_le16(head + HEAD_LAST_BYTES) != 0;
     if (kind <= RECORD_SYMLINK && (!tagged || likely))
-        fsfs_correct(walker, folder ? &folder_tag : &file_tag, block, block, head, 0,
-                     get_le32((const uint8_t *)(folder ? FOLDER_TAG : FILE_TAG)));
+        fsfs_correct_field(walker, folder ? &folder_tag : &file_tag, block, block, head, 0,
+                           get_le32((const uint8_t *)(folder ? FOLDER_TAG : FILE_TAG)));
 }
 
 static void visit_record(const struct raw_page *page, size_t at)
@@ -129,7 +137,7 @@ static void visit_record(const struct raw_page *page, size_t at)
     const uint32_t block = get_le32(page->bytes + at);
     uint8_t head[BLOCK_BYTES];
     struct error ignored;
-    if (is_vouched_for(page, at, head)) {
+    if (is_confirmed(page, at, head)) {
         correct_tag(walker, block, head, page->bytes[at + RECORD_KIND]);
     } else {
         const struct field field = {&record_block, page->folder,
@@ -137,11 +145,14 @@ static void visit_record(const struct raw_page *page, size_t at)
         VEC_PUSH(&walker->search.links, (struct stored_link){field, block, .bad = true});
     }
     if (fsfs_head_read(walker->self, block, head, &ignored) &&
-        flip_search_hold(&walker->search, block, 1))
+        flip_search_claim(&walker->search, block, 1))
         VEC_PUSH(&walker->pending, block);
 }
 
-/* The length of the records is wrong if all are vouched for, up to zeros that begin a bit away. */
+/*
+ * The stated length of the records is wrong if they are all confirmed, zeros follow them, and their
+ * true length is one bit from it.
+ */
 static void correct_lengths(const struct raw_page *page, size_t fields)
 {
     const size_t start = fields + PAGE_RECORDS;
@@ -150,16 +161,16 @@ static void correct_lengths(const struct raw_page *page, size_t fields)
     size_t at = start;
     for (; at + SMALLEST_RECORD <= BLOCK_BYTES;
          at += record_size(page->bytes[at + RECORD_NAME_LENGTH])) {
-        if (is_vouched_for(page, at, head))
+        if (is_confirmed(page, at, head))
             continue;
         if (at < start + stated)
             correct_record(page, at);
-        if (!is_vouched_for(page, at, head))
+        if (!is_confirmed(page, at, head))
             break;
     }
     if (one_bit_apart(at - start, stated) && all_zero(page->bytes + at, BLOCK_BYTES - at))
-        fsfs_correct(page->walker, &used_bytes, page->folder, page->block, page->bytes,
-                     fields + PAGE_USED, (uint32_t)(at - start));
+        fsfs_correct_field(page->walker, &used_bytes, page->folder, page->block, page->bytes,
+                           fields + PAGE_USED, (uint32_t)(at - start));
 }
 
 static void walk_records(const struct raw_page *raw)
@@ -186,15 +197,15 @@ static bool follow_next(struct raw_page *page, size_t fields)
     page->block = next;
     const bool in_use = bitset_has(&walker->search.used, next) &&
                         fsfs_read_in_range(walker->self, next, page->bytes);
-    if (in_use && next != page->folder && is_vouched_for(page, SUPPORT_NEXT + PAGE_RECORDS, head)) {
-        fsfs_correct(walker, &support_tag, page->folder, next, page->bytes, 0,
-                     get_le32((const uint8_t *)SUPPORT_TAG));
-        fsfs_correct(walker, &support_owner, page->folder, next, page->bytes, SUPPORT_OWNER,
-                     page->folder);
+    if (in_use && next != page->folder && is_confirmed(page, SUPPORT_NEXT + PAGE_RECORDS, head)) {
+        fsfs_correct_field(walker, &support_tag, page->folder, next, page->bytes, 0,
+                           get_le32((const uint8_t *)SUPPORT_TAG));
+        fsfs_correct_field(walker, &support_owner, page->folder, next, page->bytes, SUPPORT_OWNER,
+                           page->folder);
     }
     if (in_use && has_tag(page->bytes, SUPPORT_TAG) &&
         get_le32(page->bytes + SUPPORT_OWNER) == page->folder &&
-        flip_search_hold(&walker->search, next, 1))
+        flip_search_claim(&walker->search, next, 1))
         return true;
     VEC_PUSH(&walker->search.links, (struct stored_link){field, next, .bad = true});
     return false;
@@ -243,6 +254,6 @@ bool fsfs_folder_accepts(struct walker *walker, const struct stored_link *link, 
         !fsfs_read_in_range(self, link->field.offset / BLOCK_BYTES, page.bytes))
         return false;
     put_le32(page.bytes + at, target);
-    return is_vouched_for(&(struct raw_page){walker, folder, 0, page.bytes}, at, head) &&
+    return is_confirmed(&(struct raw_page){walker, folder, 0, page.bytes}, at, head) &&
            (has_tag(head, FILE_TAG) || has_tag(head, FOLDER_TAG));
 }

@@ -18,7 +18,10 @@ static size_t record_size(const struct record *record)
     return (size_t)round_up(RECORD_NAME + (size_t)record->name_length, RECORD_ALIGNMENT);
 }
 
-/* One odd field can be mended, but after garbage only a flawless record is believed. */
+/*
+ * One odd field can be repaired. But after garbage, which `strict` says, only a flawless record is
+ * accepted.
+ */
 static bool parse_record(const struct fsfs *self, const uint8_t *at, size_t left, bool strict,
                          struct record *record)
 {

@@ -16,7 +16,8 @@ bool fsfs_head_read(const struct fsfs *self, uint64_t block, uint8_t *head, stru
            fail(err, ERR_DAMAGED, "block %" PRIu64 " is not a file or folder block", block);
 }
 
-void fsfs_head_put_place(uint8_t *head, uint64_t container, const char *name, size_t length)
+void fsfs_head_put_name_and_container(uint8_t *head, uint64_t container, const char *name,
+                                      size_t length)
 {
     head[HEAD_NAME_LENGTH] = (uint8_t)length;
     memset(head + HEAD_NAME, 0, RECOVERY_NAME_LENGTH);

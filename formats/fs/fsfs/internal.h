@@ -1,12 +1,14 @@
 /*
- * What the parts of the FSFS driver share. A node's id is its block; its entry is that number with
- * the block of its record above it, for a record never leaves its block.
+ * What the parts of the FSFS driver share. A node's id is its block. Its entry has that number in
+ * the low half, and in the high half the block that holds its record, which the record never
+ * leaves. The band is the range of blocks that is set aside for folders. An FA block continues a
+ * file's table, and a support block continues a folder's records.
  */
 #pragma once
 
 #include "core/base/bytes.h"
 #include "core/base/map.h"
-#include "core/check/contents.h"
+#include "core/check/damaged_files.h"
 
 enum {
     BLOCK_BYTES = 1024,
@@ -60,7 +62,7 @@ struct file_table {
 };
 
 /* A table to write once the bitmap is right. */
-struct unmended_file {
+struct pending_table {
     uint64_t folder, block;
     char *name;
     uint16_t last_bytes;
@@ -76,14 +78,14 @@ struct volume_block {
 struct fsfs {
     struct fs fs;
     struct volume_block volume;
-    const char *wrong_setting; /* the name of a field that is otherwise on disk; or NULL */
-    bool volume_rebuilt;       /* the block on disk is unusable */
-    uint64_t band_rover;       /* the band is full below this */
-    size_t on_bad_blocks;      /* findings of this pass that `mend` is to repair */
-    VEC(struct unmended_file) unmended;
+    const char *wrong_setting;  /* the name of a field that is wrong on disk; or NULL */
+    bool volume_rebuilt;        /* the block on disk is unusable */
+    uint64_t band_search_start; /* the band is full below this */
+    size_t on_bad_blocks;       /* findings of this pass that `mend` is to repair */
+    VEC(struct pending_table) pending_tables;
     headless_list headless;
 
-    /* What keeps a change to a large folder from searching its chain. */
+    /* These spare a change to a large folder the search of its chain. */
     struct map open_page;           /* folder -> the first of its blocks that may have room */
     struct map previous;            /* support block -> the block that points to it */
     uint32_t gap_folder, gap_block; /* where the last record was removed */
@@ -124,7 +126,7 @@ static inline bool fsfs_write(struct fsfs *self, uint64_t block, const uint8_t *
 /* volume_block.c */
 /* 0 if this is no volume block. */
 uint32_t fsfs_stated_total(const uint8_t *bytes);
-/* The sizes that go with a device; the places are left to the caller. */
+/* The sizes for a volume that fills the device. The caller sets the block numbers. */
 struct volume_block fsfs_sized_for(const struct dev *dev);
 bool fsfs_places_agree(const struct fsfs *self);
 enum confidence fsfs_probe(struct dev *dev, const struct geometry *geometry);
@@ -138,7 +140,7 @@ bool fsfs_marks_used(const struct fsfs *self, uint64_t bitmap, uint64_t block);
 bool fsfs_looks_like_bitmap(const struct fsfs *self, uint64_t block);
 bool fsfs_is_root(const struct fsfs *self, uint64_t block);
 /* Corrects single fields of `volume`. False if it still leads to no bitmap, or is impossible. */
-bool fsfs_weigh_settings(struct fsfs *self);
+bool fsfs_correct_settings(struct fsfs *self);
 
 /* volume.c */
 /* Drops the old one, unflushed. */
@@ -151,10 +153,13 @@ bool fsfs_release_block(struct fsfs *self, uint32_t block, struct error *err);
 /* head.c */
 /* Fails unless the block is a file's or a folder's. */
 bool fsfs_head_read(const struct fsfs *self, uint64_t block, uint8_t *head, struct error *err);
-void fsfs_head_put_place(uint8_t *head, uint64_t container, const char *name, size_t length);
+void fsfs_head_put_name_and_container(uint8_t *head, uint64_t container, const char *name,
+                                      size_t length);
 bool fsfs_head_has_name(const uint8_t *head, const char *name, size_t length);
 bool fsfs_head_is_root(const uint8_t *head, uint64_t block);
-/* Sets all but the date. Even on failure, with the defaults for what the ACL would have said. */
+/*
+ * Sets all attributes but the date. If the ACL cannot be read, it fails, and sets the default mode.
+ */
 bool fsfs_head_attrs(const struct fsfs *self, const uint8_t *head, struct attrs *attrs,
                      struct error *err);
 bool fsfs_head_put_attrs(struct fsfs *self, uint8_t *head, const struct attrs *attrs,
@@ -173,7 +178,8 @@ bool fsfs_acl_write(struct fsfs *self, uint8_t *head, const acl_list *acl, struc
  */
 bool fsfs_table_read(const struct fsfs *self, const uint8_t *head, struct claims *claims,
                      struct file_table *table, struct error *err);
-/* Uses up `fa_blocks` before it takes new ones. Sets the count of blocks, but not the last bytes.
+/*
+ * Uses up `fa_blocks` before it takes new ones. Sets the count of blocks, but not the last bytes.
  */
 bool fsfs_table_write(struct fsfs *self, uint8_t *head, struct file_table *table,
                       struct error *err);
@@ -185,7 +191,7 @@ void fsfs_table_free(struct file_table *table);
 /* folder.c */
 enum record_kind { RECORD_FILE, RECORD_FOLDER, RECORD_SYMLINK };
 enum { FOLDER_NEXT = 0x90, SUPPORT_NEXT = 0x08 };
-/* From either of those. */
+/* These count from FOLDER_NEXT or SUPPORT_NEXT. */
 enum { PAGE_USED = 4, PAGE_RECORDS = 8 };
 enum {
     RECORD_SECONDS = 4,
@@ -226,7 +232,7 @@ void fsfs_chain_free(struct chain *chain);
 bool fsfs_page_read(const struct fsfs *self, uint32_t folder, uint32_t block, struct page *page,
                     struct error *err);
 bool fsfs_page_write(struct fsfs *self, struct page *page, struct error *err);
-/* Sets all that a record knows. */
+/* Sets the fields of `node` that a record holds. */
 void fsfs_record_decode(const struct page *page, const struct record *record, struct node *node);
 /* Reads the page that holds a node's record. */
 bool fsfs_record_find(const struct fsfs *self, uint64_t dir, uint64_t entry, struct page *page,
@@ -248,8 +254,8 @@ bool fsfs_move(struct fs *fs, struct node *node, uint64_t dir, const char *name,
 bool fsfs_set_attrs(struct fs *fs, struct node *node, unsigned changed, struct error *err);
 bool fsfs_adopt(struct fs *fs, struct node *node, struct error *err);
 /* Writes a file block, in no folder yet, for blocks that are marked used already. Sets the id. */
-bool fsfs_wrap_blocks(struct fsfs *self, struct node *node, const extent_list *blocks,
-                      struct error *err);
+bool fsfs_make_file_for(struct fsfs *self, struct node *node, const extent_list *blocks,
+                        struct error *err);
 /* Writes a folder with no entries, and no attributes. */
 bool fsfs_write_empty_folder(struct fsfs *self, uint32_t block, uint64_t container,
                              const char *name, struct error *err);

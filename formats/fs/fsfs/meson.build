@@ -4,7 +4,7 @@ sources += files(
   'check_flips.c',
   'check_folder.c',
   'check_head.c',
-  'check_strays.c',
+  'check_orphans.c',
   'evacuate.c',
   'flips_file.c',
   'flips_folder.c',

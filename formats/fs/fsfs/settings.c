@@ -1,8 +1,8 @@
-/* Weighing each field of the volume block against the others, and against what they point to. */
+/* Checking each field of the volume block against the others, and against what they point to. */
 #include "core/check/one_bit.h"
 #include "formats/fs/fsfs/internal.h"
 
-/* A count of free blocks that is this close to a bitmap's still vouches for it. */
+/* A count of free blocks that is this close to a bitmap's still confirms that bitmap. */
 enum { FEW_BLOCKS = 64 };
 enum { SHORT_BITMAP = 128 };
 
@@ -71,7 +71,7 @@ static struct marks count_marks(const struct fsfs *self, uint64_t bitmap)
  * A volume need not fill its device, and an image may be truncated. But the free blocks and the
  * marked ones add up to the true size, and the lengths of the band and the bitmap follow from it.
  */
-static void weigh_total(struct fsfs *self)
+static void correct_total(struct fsfs *self)
 {
     struct volume_block *volume = &self->volume;
     const struct volume_block device = fsfs_sized_for(self->fs.dev);
@@ -80,7 +80,7 @@ static void weigh_total(struct fsfs *self)
     const bool band_agrees = volume->band_length == band_length_for(volume->total);
     const bool made_for_device =
         volume->band_length == device.band_length && volume->bitmap_length == device.bitmap_length;
-    /* A reader is spared counting a long bitmap, where nothing speaks against the size. */
+    /* A reader does not count a long bitmap unless there is a reason to doubt the size. */
     if (band_agrees && self->fs.purpose == MOUNT_READ && volume->bitmap_length > SHORT_BITMAP &&
         !one_bit_apart(volume->total, device.total))
         return;
@@ -100,7 +100,7 @@ static void weigh_total(struct fsfs *self)
 }
 
 /* A bitmap may be longer than it has to be, but then the rest is its own, and holds nothing. */
-static void weigh_bitmap_length(struct fsfs *self)
+static void correct_bitmap_length(struct fsfs *self)
 {
     struct volume_block *volume = &self->volume;
     const uint64_t needed = divide_up(volume->total, BITS_IN_BLOCK);
@@ -117,7 +117,10 @@ static void weigh_bitmap_length(struct fsfs *self)
         correct(self, &volume->bitmap_length, needed, "length of the bitmap");
 }
 
-/* A root keeps its place while it has lost only one of the three things that it is known by. */
+/*
+ * A root has a tag, an empty name, and itself as its container. It is still accepted if one of the
+ * three is wrong.
+ */
 static bool resembles_root(const struct fsfs *self, uint64_t block)
 {
     struct error ignored;
@@ -128,8 +131,11 @@ static bool resembles_root(const struct fsfs *self, uint64_t block)
            (has_tag(head, FOLDER_TAG) && all_zero(head + HEAD_NAME_LENGTH, 2));
 }
 
-/* A root that has been moved off a bad block, or formatted over, leaves its likeness behind. */
-static void weigh_root(struct fsfs *self)
+/*
+ * A root that was moved off a bad block, or formatted over, leaves an old copy, which must be
+ * passed over.
+ */
+static void correct_root(struct fsfs *self)
 {
     struct volume_block *volume = &self->volume;
     AUTO(fsfs_bad_list_free) struct bad_list bad = {0};
@@ -156,7 +162,7 @@ static uint64_t distance_from_count(const struct fsfs *self, uint64_t bitmap)
 }
 
 /* Any block of ones looks like a bitmap, so another is believed only if it has the exact count. */
-static bool weigh_bitmap(struct fsfs *self)
+static bool correct_bitmap_pointer(struct fsfs *self)
 {
     struct volume_block *volume = &self->volume;
     const uint32_t before_band = volume->band - volume->bitmap_length;
@@ -179,7 +185,7 @@ static bool weigh_bitmap(struct fsfs *self)
 }
 
 /* The band is only a preference, so nothing but mkfs's own layout can show that it has moved. */
-static void weigh_band(struct fsfs *self)
+static void correct_band(struct fsfs *self)
 {
     struct volume_block *volume = &self->volume;
     const uint32_t length = (uint32_t)band_length_for(volume->total);
@@ -194,12 +200,12 @@ static void weigh_band(struct fsfs *self)
         correct(self, &volume->band_length, length, "length of the band");
 }
 
-bool fsfs_weigh_settings(struct fsfs *self)
+bool fsfs_correct_settings(struct fsfs *self)
 {
-    weigh_total(self);
-    weigh_bitmap_length(self);
-    const bool bitmap_found = weigh_bitmap(self);
-    weigh_root(self);
-    weigh_band(self);
+    correct_total(self);
+    correct_bitmap_length(self);
+    const bool bitmap_found = correct_bitmap_pointer(self);
+    correct_root(self);
+    correct_band(self);
     return bitmap_found && fsfs_places_agree(self);
 }

@@ -27,7 +27,10 @@ static size_t capacity(size_t type_at, uint32_t type)
     return (BLOCK_BYTES - type_at - TYPE_SIZE) / entry_size(type);
 }
 
-/* A count of 0 is unknown. True if this is the first damage, which is the one to describe. */
+/*
+ * A count of 0 means that the length is unknown. True if this is the first damage, which is the one
+ * to describe.
+ */
 static bool add_hole(struct reading *reading, uint64_t count)
 {
     const bool first = !reading->damaged;
@@ -99,20 +102,20 @@ static bool read_fa_blocks(struct reading *reading, struct claims *claims, struc
 /* Each hole gets the length that it states, and the first that states none gets what is left. */
 static void size_holes(extent_list *data, uint64_t missing)
 {
-    struct extent *elastic = NULL;
+    struct extent *takes_rest = NULL;
     bool length_unknown = false;
     for (struct extent *each = data->items; each < data->items + data->count; each++) {
         if (each->first != EXTENT_HOLE)
             continue;
-        if (!elastic || (!length_unknown && each->count == 0)) {
-            elastic = each;
+        if (!takes_rest || (!length_unknown && each->count == 0)) {
+            takes_rest = each;
             length_unknown = each->count == 0;
         }
         each->count = LESSER(each->count, missing);
         missing -= each->count;
     }
-    if (elastic)
-        elastic->count += missing;
+    if (takes_rest)
+        takes_rest->count += missing;
     const size_t count = data->count;
     data->count = 0;
     for (size_t i = 0; i < count; i++)

@@ -128,14 +128,14 @@ bool fsfs_create(struct fs *fs, struct node *node, struct reader *data, struct e
         TRY(store_contents(self, head, node->size, data, err));
     }
     put_tag(head, node->type == NODE_DIR ? FOLDER_TAG : FILE_TAG);
-    fsfs_head_put_place(head, node->parent, node->name, strlen(node->name));
+    fsfs_head_put_name_and_container(head, node->parent, node->name, strlen(node->name));
     TRY(fsfs_head_put_attrs(self, head, &node->attrs, err));
     TRY(fsfs_write(self, node->id, head, err));
     return fsfs_record_add(self, node, err);
 }
 
-bool fsfs_wrap_blocks(struct fsfs *self, struct node *node, const extent_list *blocks,
-                      struct error *err)
+bool fsfs_make_file_for(struct fsfs *self, struct node *node, const extent_list *blocks,
+                        struct error *err)
 {
     AUTO(fsfs_table_free) struct file_table table = {0};
     uint8_t head[BLOCK_BYTES] = {0};
@@ -152,7 +152,7 @@ bool fsfs_write_empty_folder(struct fsfs *self, uint32_t block, uint64_t contain
 {
     uint8_t head[BLOCK_BYTES] = {0};
     put_tag(head, FOLDER_TAG);
-    fsfs_head_put_place(head, container, name, strlen(name));
+    fsfs_head_put_name_and_container(head, container, name, strlen(name));
     return fsfs_write(self, block, head, err);
 }
 
@@ -194,7 +194,7 @@ bool fsfs_adopt(struct fs *fs, struct node *node, struct error *err)
 {
     uint8_t head[BLOCK_BYTES];
     TRY(fsfs_head_read(fsfs_of(fs), node->id, head, err));
-    fsfs_head_put_place(head, node->parent, node->name, strlen(node->name));
+    fsfs_head_put_name_and_container(head, node->parent, node->name, strlen(node->name));
     TRY(fsfs_write(fsfs_of(fs), node->id, head, err));
     return fsfs_record_add(fsfs_of(fs), node, err);
 }

@@ -44,20 +44,20 @@ void fsfs_open_bitmap(struct fsfs *self)
     };
     bitmap_close(self->fs.bitmap);
     self->fs.bitmap = bitmap_open(self->fs.dev, &layout);
-    self->band_rover = 0;
+    self->band_search_start = 0;
 }
 
 bool fsfs_take_folder_block(struct fsfs *self, uint32_t *block, struct error *err)
 {
     const uint64_t end = (uint64_t)self->volume.band + self->volume.band_length;
-    const uint64_t from = GREATER(self->band_rover, self->volume.band);
+    const uint64_t from = GREATER(self->band_search_start, self->volume.band);
     uint64_t taken = 0;
     const bool in_band =
         from < end &&
         bitmap_take_within(self->fs.bitmap, (struct extent){from, end - from}, &taken, err);
     TRY(in_band || from >= end || err->code == ERR_NO_SPACE);
     TRY(in_band || bitmap_take_run(self->fs.bitmap, 1, &taken, err));
-    self->band_rover = in_band ? taken + 1 : end;
+    self->band_search_start = in_band ? taken + 1 : end;
     *block = (uint32_t)taken;
     return true;
 }
@@ -65,7 +65,7 @@ bool fsfs_take_folder_block(struct fsfs *self, uint32_t *block, struct error *er
 bool fsfs_release_block(struct fsfs *self, uint32_t block, struct error *err)
 {
     if (block >= self->volume.band)
-        self->band_rover = LESSER(self->band_rover, block);
+        self->band_search_start = LESSER(self->band_search_start, block);
     if (block == self->gap_block)
         self->gap_folder = 0;
     map_remove(&self->open_page, block);
@@ -135,11 +135,11 @@ static bool mount(struct fs *fs, const struct mount_request *request, struct err
 static void unmount(struct fs *fs)
 {
     struct fsfs *self = fsfs_of(fs);
-    for (size_t i = 0; i < self->unmended.count; i++) {
-        fsfs_table_free(&self->unmended.items[i].table);
-        free(self->unmended.items[i].name);
+    for (size_t i = 0; i < self->pending_tables.count; i++) {
+        fsfs_table_free(&self->pending_tables.items[i].table);
+        free(self->pending_tables.items[i].name);
     }
-    free(self->unmended.items);
+    free(self->pending_tables.items);
     headless_list_free(&self->headless);
     map_free(&self->open_page);
     map_free(&self->previous);

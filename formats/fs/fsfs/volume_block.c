@@ -18,7 +18,7 @@ enum {
     VOLUME_LABEL = 0x2D,
 
     LAYOUT_VERSION = 1,
-    /* A version below this may be a real one; one above it and a bit away from ours is damage. */
+    /* A version below this may be a real one. A higher one that is one bit from ours is damage. */
     LEAST_UNLIKELY_VERSION = 16,
 };
 
@@ -100,7 +100,9 @@ static bool rebuild_volume(struct fsfs *self, const struct bad_list *bad, struct
                 "the FSFS volume block is damaged, and the root or the bitmap cannot be found");
 }
 
-/* Whether the pointers lead to a root and a bitmap, so that the block needs no tag to be believed.
+/*
+ * Whether the pointers lead to a root and a bitmap. The block is then accepted even without its
+ * tag.
  */
 static bool leads_to_structures(const struct fsfs *self)
 {
@@ -152,21 +154,21 @@ bool fsfs_read_settings(struct fsfs *self, bool force, struct error *err)
     TRY(fsfs_read(self, VOLUME_BLOCK, bytes, err));
     const uint32_t version = get_le32(bytes + VOLUME_VERSION);
     self->volume = decode_volume(bytes);
-    bool believed = has_tag(bytes, VOLUME_TAG);
-    if (believed && version != LAYOUT_VERSION) {
+    bool accepted = has_tag(bytes, VOLUME_TAG);
+    if (accepted && version != LAYOUT_VERSION) {
         if (!one_bit_apart(version, LAYOUT_VERSION) ||
             (version < LEAST_UNLIKELY_VERSION && !force) || !leads_to_structures(self))
             return fail(err, ERR_UNSUPPORTED,
                         "FSFS layout version %" PRIu32 " is not supported, only version %d",
                         version, LAYOUT_VERSION);
         self->wrong_setting = "version";
-    } else if (!believed && leads_to_structures(self)) {
+    } else if (!accepted && leads_to_structures(self)) {
         self->wrong_setting = "tag";
-        believed = true;
+        accepted = true;
     }
     /* Repairing by a bitmap that is not one would overwrite whatever is really there. */
-    if (!believed || !fsfs_weigh_settings(self))
-        TRY(search_for_places(self, believed, err));
+    if (!accepted || !fsfs_correct_settings(self))
+        TRY(search_for_places(self, accepted, err));
     if (!self->wrong_setting && !self->volume_rebuilt)
         return true;
     if (self->fs.purpose == MOUNT_WRITE)

@@ -2,8 +2,8 @@
 #include "core/base/text.h"
 #include "formats/fs/mcfs/internal.h"
 
-bool broken_find(const struct fs *fs, uint64_t offset, uint64_t length, struct broken_run *run,
-                 struct error *err)
+bool mcfs_find_broken_bytes(const struct fs *fs, uint64_t offset, uint64_t length,
+                            struct broken_run *run, struct error *err)
 {
     run->length = 0;
     if (!losses_are_possible(fs->context))
@@ -28,12 +28,12 @@ bool broken_find(const struct fs *fs, uint64_t offset, uint64_t length, struct b
     return true;
 }
 
-bool blank_clusters(const struct fs *fs, uint64_t first, uint64_t count, struct error *err)
+bool mcfs_blank_clusters(const struct fs *fs, uint64_t first, uint64_t count, struct error *err)
 {
     static const uint8_t zeros[CLUSTER_SIZE];
     for (uint64_t cluster = first; cluster < first + count; cluster++) {
         struct broken_run broken;
-        TRY(broken_find(fs, cluster_place(cluster), CLUSTER_SIZE, &broken, err));
+        TRY(mcfs_find_broken_bytes(fs, cluster_place(cluster), CLUSTER_SIZE, &broken, err));
         TRY(broken.length > 0 ? dev_write(fs->dev, cluster_place(cluster), zeros, CLUSTER_SIZE, err)
                               : dev_zero(fs->dev, cluster_place(cluster), CLUSTER_SIZE, err));
     }

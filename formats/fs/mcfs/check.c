@@ -30,15 +30,15 @@ const struct problem mcfs_problems[] = {
     {NULL},
 };
 
-/* Ids that are listed elsewhere. The first two wait for a repair that only -y can make. */
+/* Other forms of ids that are listed elsewhere. The first two wait for a repair that needs -y. */
 static const struct problem other_problems[] = {
     [CHAIN_UNENDED] = {"chain-unended", PROBLEM_LOSSY, "a whole chain lacks its end mark"},
     [CHAIN_TOO_LONG] = {"chain-too-long", PROBLEM_LOSSY, "a chain goes on past its owner's end"},
     [TABLE_IN_FILE] = {"cross-link", PROBLEM_LOSSY, "a file shares blocks with something else"},
 };
 
-bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_problem problem,
-                    uint64_t cluster, const char *format, ...)
+bool mcfs_report(struct checker *self, const struct owner *owner, enum mcfs_problem problem,
+                 uint64_t cluster, const char *format, ...)
 {
     AUTO_FREE char *message = NULL;
     FORMAT_ARGUMENTS(message, format);
@@ -48,9 +48,9 @@ bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_p
         check_at_dir(self->check, owner->dir);
     else if (self->walked)
         check_at_volume(self->check);
-    if (owner && owner->place && entry_read(self->mcfs, owner->place, &entry, &ignored)) {
+    if (owner && owner->place && mcfs_entry_read(self->mcfs, owner->place, &entry, &ignored)) {
         struct node node;
-        entry_to_node(&entry, owner->dir, owner->place, &node);
+        mcfs_entry_to_node(&entry, owner->dir, owner->place, &node);
         check_at_entry(self->check, node.name);
     }
     const bool waits =
@@ -62,37 +62,37 @@ bool checker_report(struct checker *self, const struct owner *owner, enum mcfs_p
     return repair;
 }
 
-bool checker_may_write(const struct checker *self, uint64_t place)
+bool mcfs_may_repair_entry(const struct checker *self, uint64_t place)
 {
     const uint64_t cluster = place / CLUSTER_SIZE;
     return !bitset_has(&self->shared, cluster) || bitset_has(&self->true_tables, cluster);
 }
 
-bool checker_write_entry(struct checker *self, uint64_t place, const struct entry *entry,
-                         struct error *err)
+bool mcfs_repair_entry(struct checker *self, uint64_t place, const struct entry *entry,
+                       struct error *err)
 {
-    return !checker_may_write(self, place) || entry_write(self->mcfs, place, entry, err);
+    return !mcfs_may_repair_entry(self, place) || mcfs_entry_write(self->mcfs, place, entry, err);
 }
 
-bool checker_set_link(struct checker *self, uint32_t cluster, uint32_t link, struct error *err)
+bool mcfs_repair_link(struct checker *self, uint32_t cluster, uint32_t link, struct error *err)
 {
     uint32_t old = 0;
-    TRY(fat_read(self->mcfs, cluster, 1, &old, err));
+    TRY(mcfs_fat_read(self->mcfs, cluster, 1, &old, err));
     self->shared_link_changed |= old != link && bitset_has(&self->shared, cluster);
-    return fat_set(self->mcfs, cluster, link, err);
+    return mcfs_fat_set(self->mcfs, cluster, link, err);
 }
 
-bool checker_end_chain(struct checker *self, const struct owner *owner, struct error *err)
+bool mcfs_end_chain(struct checker *self, const struct owner *owner, struct error *err)
 {
     if (owner->count > 0)
-        TRY(checker_set_link(self, owner->last, LINK_END, err));
+        TRY(mcfs_repair_link(self, owner->last, LINK_END, err));
     if (!owner->place)
         return true;
     struct entry entry;
-    TRY(entry_read(self->mcfs, owner->place, &entry, err));
-    entry_set_contents(&entry, owner->count > 0 ? owner->first : 0,
-                       LESSER(entry_length(&entry), cluster_place(owner->count)));
-    return checker_write_entry(self, owner->place, &entry, err);
+    TRY(mcfs_entry_read(self->mcfs, owner->place, &entry, err));
+    mcfs_entry_set_contents(&entry, owner->count > 0 ? owner->first : 0,
+                            LESSER(mcfs_entry_length(&entry), cluster_place(owner->count)));
+    return mcfs_repair_entry(self, owner->place, &entry, err);
 }
 
 static bool check_region(struct checker *self, struct error *err)
@@ -100,29 +100,29 @@ static bool check_region(struct checker *self, struct error *err)
     struct mcfs *mcfs = self->mcfs;
     struct dev *dev = mcfs->fs.dev;
     if (cluster_place(mcfs->clusters) > dev->size)
-        checker_report(self, NULL, TRUNCATED, NO_BLOCK, "the volume of %s ends after %s",
-                       SIZE_TEXT(cluster_place(mcfs->clusters)), SIZE_TEXT(dev->size));
+        mcfs_report(self, NULL, TRUNCATED, NO_BLOCK, "the volume of %s ends after %s",
+                    SIZE_TEXT(cluster_place(mcfs->clusters)), SIZE_TEXT(dev->size));
     if (mcfs->region[REGION_HEIGHT] > MAX_HEIGHT) {
         mcfs->region[REGION_HEIGHT] &= MAX_HEIGHT;
         mcfs->region_lost = true;
     }
     if (mcfs->region_lost &&
-        checker_report(self, NULL, BAD_REGION, 0,
-                       "the format region is damaged; the volume has %" PRIu32 " clusters",
-                       mcfs->clusters))
+        mcfs_report(self, NULL, BAD_REGION, 0,
+                    "the format region is damaged; the volume has %" PRIu32 " clusters",
+                    mcfs->clusters))
         TRY(dev_write(dev, 0, mcfs->region, REGION_SIZE, err));
 
     bool repair = false;
     for (uint32_t cluster = 0, link = 0; cluster < mcfs->root_cluster; cluster++) {
-        TRY(fat_read(mcfs, cluster, 1, &link, err));
+        TRY(mcfs_fat_read(mcfs, cluster, 1, &link, err));
         if (link == cluster + 1)
             continue;
-        repair = repair || checker_report(
-                               self, NULL, BAD_SYSTEM_CHAIN, cluster,
-                               "cluster %" PRIu32 " of the FAT does not lead to the next", cluster);
+        repair = repair ||
+                 mcfs_report(self, NULL, BAD_SYSTEM_CHAIN, cluster,
+                             "cluster %" PRIu32 " of the FAT does not lead to the next", cluster);
         if (!repair)
             break;
-        TRY(fat_set(mcfs, cluster, cluster + 1, err));
+        TRY(mcfs_fat_set(mcfs, cluster, cluster + 1, err));
     }
     return true;
 }
@@ -130,8 +130,8 @@ static bool check_region(struct checker *self, struct error *err)
 /* A table may keep clusters beyond its end mark, as long as nothing else has them. */
 static bool claim_spare_clusters(struct checker *self, struct owner *dir, struct error *err)
 {
-    AUTO(table_close) struct table table = {0};
-    TRY(table_open(self->mcfs, dir->dir, &table, err));
+    AUTO(mcfs_table_close) struct table table = {0};
+    TRY(mcfs_table_open(self->mcfs, dir->dir, &table, err));
     for (; dir->count < table.clusters.count; dir->count++) {
         const uint32_t cluster = table.clusters.items[dir->count];
         if (bitset_has(&self->owned, cluster)) {
@@ -144,7 +144,7 @@ static bool claim_spare_clusters(struct checker *self, struct owner *dir, struct
     return true;
 }
 
-/* What a cut leaves without an owner is for the next pass to save. */
+/* Ending a chain may leave clusters without an owner. The next pass saves them. */
 static bool check_chain_ends(struct checker *self, const owner_list *owners, bool *cut,
                              struct error *err)
 {
@@ -153,19 +153,22 @@ static bool check_chain_ends(struct checker *self, const owner_list *owners, boo
         if (owner->end == CHAIN_ENDS || (owner->place && owner->count < owner->needed))
             continue;
         const bool unended = owner->end == CHAIN_BREAKS;
-        if (!checker_report(self, owner, unended ? CHAIN_UNENDED : CHAIN_TOO_LONG,
-                            owner->count > 0 ? owner->last : NO_BLOCK,
-                            "its chain %s after %" PRIu32 " cluster%s",
-                            unended ? "has no end mark" : "goes on past its end", owner->count,
-                            plural(owner->count)))
+        if (!mcfs_report(self, owner, unended ? CHAIN_UNENDED : CHAIN_TOO_LONG,
+                         owner->count > 0 ? owner->last : NO_BLOCK,
+                         "its chain %s after %" PRIu32 " cluster%s",
+                         unended ? "has no end mark" : "goes on past its end", owner->count,
+                         plural(owner->count)))
             continue;
-        TRY(checker_end_chain(self, owner, err));
+        TRY(mcfs_end_chain(self, owner, err));
         *cut = true;
     }
     return true;
 }
 
-/* Core names the files on these clusters and copies them. It may take no cluster that is owned. */
+/*
+ * Leaves shared clusters to core, which reports their files and copies them. All owned clusters are
+ * marked, so that the copies cannot take one.
+ */
 static bool hand_over_shared(struct checker *self, struct error *err)
 {
     struct mcfs *mcfs = self->mcfs;
@@ -182,15 +185,18 @@ static bool hand_over_shared(struct checker *self, struct error *err)
 static bool apply_patches(struct checker *self, struct error *err)
 {
     for (size_t i = 0; i < self->patches.count; i++)
-        TRY(checker_write_entry(self, self->patches.items[i].place, &self->patches.items[i].entry,
-                                err));
+        TRY(mcfs_repair_entry(self, self->patches.items[i].place, &self->patches.items[i].entry,
+                              err));
     return true;
 }
 
 static bool run_stages(struct checker *self, struct error *err)
 {
-    TRY(check_tables(self, err) && check_flaws(self, err));
-    /* What else seems wrong may be their doing, and mending it would build over them. */
+    TRY(mcfs_check_tables(self, err) && mcfs_check_broken_blocks(self, err));
+    /*
+     * Broken blocks may be the cause of whatever else seems wrong, and a repair would write over
+     * them.
+     */
     if (self->structure_broken)
         return apply_patches(self, err);
     TRY(check_region(self, err));
@@ -199,14 +205,14 @@ static bool run_stages(struct checker *self, struct error *err)
 
     bool changed = false;
     if (!check_is_quick(self->check))
-        TRY(survey_lost_chains(self, err) && mend_flipped_bits(self, &changed, err));
+        TRY(mcfs_find_lost_chains(self, err) && mcfs_repair_flipped_bits(self, &changed, err));
     if (changed)
         return true;
-    TRY(apply_patches(self, err) && salvage_tables(self, &changed, err));
-    TRY(changed || replace_false_tables(self, &changed, err));
+    TRY(apply_patches(self, err) && mcfs_salvage_tables(self, &changed, err));
+    TRY(changed || mcfs_replace_false_tables(self, &changed, err));
     if (changed)
         return true;
-    TRY(salvage_files(self, err));
+    TRY(mcfs_salvage_files(self, err));
     /* The end of one chain may be the middle of another, until each has its own copy. */
     if (bitset_any(&self->shared, 0, self->mcfs->clusters))
         return self->shared_link_changed || hand_over_shared(self, err);
@@ -215,7 +221,7 @@ static bool run_stages(struct checker *self, struct error *err)
     /* What seems lost may belong to something that was left unrepaired. */
     if (changed || self->short_files.count > 0 || self->errors_left)
         return true;
-    return save_lost_chains(self, err);
+    return mcfs_save_lost_chains(self, err);
 }
 
 bool mcfs_check(struct fs *fs, struct check *check, struct error *err)
@@ -228,12 +234,12 @@ bool mcfs_check(struct fs *fs, struct check *check, struct error *err)
     free(self.files.items);
     free(self.dirs.items);
     free(self.dir_entries.items);
-    free(self.tableless.items);
+    free(self.dirs_without_table.items);
     free(self.patches.items);
     free(self.short_files.items);
     free(self.short_dirs.items);
     free(self.lost.items);
-    free(self.strays.items);
+    free(self.impossible_links.items);
     map_free(&self.lost_at);
     return done;
 }

@@ -19,18 +19,18 @@ static bool claim_table_cluster(struct checker *self, uint32_t cluster)
     return true;
 }
 
-static bool mend_fields(struct checker *self, uint64_t cluster, struct entry *entry)
+static bool repair_fields(struct checker *self, uint64_t cluster, struct entry *entry)
 {
-    const bool sized = entry_is_dir(entry) && entry_length(entry) != 0;
+    const bool sized = mcfs_entry_is_dir(entry) && mcfs_entry_length(entry) != 0;
     uint8_t *flags = &entry->bytes[ENTRY_FLAGS];
     if ((!sized && *flags <= FLAG_DIRECTORY) ||
-        !checker_report(self, NULL, BAD_FIELD, cluster,
-                        "has the flags 0x%02x and a size of %" PRIu64, *flags, entry_length(entry)))
+        !mcfs_report(self, NULL, BAD_FIELD, cluster, "has the flags 0x%02x and a size of %" PRIu64,
+                     *flags, mcfs_entry_length(entry)))
         return false;
     *flags &= FLAG_DIRECTORY;
-    entry_settle_type(self->mcfs, entry);
-    if (entry_is_dir(entry))
-        entry_set_contents(entry, entry_first(entry), 0);
+    mcfs_entry_correct_type(self->mcfs, entry);
+    if (mcfs_entry_is_dir(entry))
+        mcfs_entry_set_contents(entry, mcfs_entry_first(entry), 0);
     return true;
 }
 
@@ -38,34 +38,34 @@ static void check_entry(struct walk *walk, uint64_t dir, struct patch *slot)
 {
     struct checker *self = walk->checker;
     const uint64_t cluster = slot->place / CLUSTER_SIZE;
-    const uint32_t first = entry_first(&slot->entry);
+    const uint32_t first = mcfs_entry_first(&slot->entry);
     struct node node;
-    entry_to_node(&slot->entry, dir, slot->place, &node);
+    mcfs_entry_to_node(&slot->entry, dir, slot->place, &node);
     check_at_entry(self->check, node.name);
-    if (entry_is_convincing(self->mcfs, &slot->entry))
+    if (mcfs_entry_is_convincing(self->mcfs, &slot->entry))
         bitset_assign(&self->true_tables, cluster, 1, true);
-    if (mend_fields(self, cluster, &slot->entry))
+    if (repair_fields(self, cluster, &slot->entry))
         VEC_PUSH(&walk->checker->patches, *slot);
 
-    entry_settle_type(self->mcfs, &slot->entry);
-    if (entry_is_dir(&slot->entry))
+    mcfs_entry_correct_type(self->mcfs, &slot->entry);
+    if (mcfs_entry_is_dir(&slot->entry))
         VEC_PUSH(&self->dir_entries, (struct owner){dir, slot->place, first});
-    if (!entry_is_dir(&slot->entry)) {
-        VEC_PUSH(&self->files,
-                 (struct owner){dir, slot->place, first,
-                                .needed = divide_up(entry_length(&slot->entry), CLUSTER_SIZE)});
-    } else if (table_is_noise(self->mcfs, first)) {
-        VEC_PUSH(&self->tableless, (struct owner){dir, slot->place, first});
+    if (!mcfs_entry_is_dir(&slot->entry)) {
+        VEC_PUSH(&self->files, (struct owner){dir, slot->place, first,
+                                              .needed = divide_up(mcfs_entry_length(&slot->entry),
+                                                                  CLUSTER_SIZE)});
+    } else if (mcfs_table_is_garbage(self->mcfs, first)) {
+        VEC_PUSH(&self->dirs_without_table, (struct owner){dir, slot->place, first});
     } else if (is_data_cluster(self->mcfs, first) && claim_table_cluster(self, first)) {
         check_queue_dir(self->check, first, node.name);
     } else {
-        if (checker_report(
-                self, NULL, BAD_DIRECTORY, cluster, "begins at cluster %" PRIu32 ", which %s",
-                first, first < self->mcfs->clusters ? "another directory has" : "does not exist"))
+        if (mcfs_report(self, NULL, BAD_DIRECTORY, cluster,
+                        "begins at cluster %" PRIu32 ", which %s", first,
+                        first < self->mcfs->clusters ? "another directory has" : "does not exist"))
             VEC_PUSH(&walk->checker->patches, (struct patch){slot->place});
         return;
     }
-    if (!entry_name_is_sound(&slot->entry) || check_name_repeats(self->check, node.name))
+    if (!mcfs_entry_name_is_sound(&slot->entry) || check_name_repeats(self->check, node.name))
         VEC_PUSH(&walk->misnamed, *slot);
 }
 
@@ -75,19 +75,19 @@ static void rename_entries(struct walk *walk)
     uint32_t number = 0;
     for (size_t i = 0; i < walk->misnamed.count; i++) {
         struct patch *slot = &walk->misnamed.items[i];
-        const bool sound = entry_name_is_sound(&slot->entry);
+        const bool sound = mcfs_entry_name_is_sound(&slot->entry);
         struct node node;
         char name[NAME_SIZE];
-        entry_to_node(&slot->entry, 0, 0, &node);
+        mcfs_entry_to_node(&slot->entry, 0, 0, &node);
         /* The name under which readers show it stays, if it can. */
         text_copy(name, sizeof name, node.name);
         while (strlen(name) >= ENTRY_NAME_SIZE || check_name_repeats(self->check, name))
             name_fit(&self->mcfs->fs.limits, node.name, ++number, name);
         check_at_entry(self->check, node.name);
-        entry_set_name(&slot->entry, name);
-        if (checker_report(self, NULL, sound ? DUPLICATE_NAME : BAD_NAME,
-                           slot->place / CLUSTER_SIZE, "its name is %s; the repair calls it '%s'",
-                           sound ? "taken" : "impossible", name))
+        mcfs_entry_set_name(&slot->entry, name);
+        if (mcfs_report(self, NULL, sound ? DUPLICATE_NAME : BAD_NAME, slot->place / CLUSTER_SIZE,
+                        "its name is %s; the repair calls it '%s'", sound ? "taken" : "impossible",
+                        name))
             VEC_PUSH(&walk->checker->patches, *slot);
     }
     walk->misnamed.count = 0;
@@ -97,7 +97,7 @@ static void rename_entries(struct walk *walk)
 static bool reach_slot(struct checker *self, const struct table *table, uint64_t slot,
                        struct owner *dir)
 {
-    if (slot == table_slots(table))
+    if (slot == mcfs_table_slots(table))
         return false;
     if (table->start + (slot + 1) * ENTRY_SIZE <= cluster_place(dir->count))
         return true;
@@ -111,27 +111,30 @@ static bool reach_slot(struct checker *self, const struct table *table, uint64_t
     return true;
 }
 
-static void check_noise(struct walk *walk, const struct patch *slot)
+static void report_garbage(struct walk *walk, const struct patch *slot)
 {
     check_at_entry(walk->checker->check, NULL);
-    if (checker_report(walk->checker, NULL, BAD_ENTRY, slot->place / CLUSTER_SIZE,
-                       "the entry at byte %" PRIu64 " is unreadable", slot->place))
+    if (mcfs_report(walk->checker, NULL, BAD_ENTRY, slot->place / CLUSTER_SIZE,
+                    "the entry at byte %" PRIu64 " is unreadable", slot->place))
         VEC_PUSH(&walk->checker->patches, (struct patch){slot->place});
 }
 
-/* True if it was the end. With entries after it, it is taken for an empty slot. */
-static bool check_bent_end(struct checker *self, const struct table *table, uint64_t slot)
+/*
+ * Handles a damaged end mark, and returns true if it is the end. With entries after it, it is taken
+ * for an empty slot.
+ */
+static bool check_damaged_end(struct checker *self, const struct table *table, uint64_t slot)
 {
-    const uint64_t place = table_place(table, slot);
+    const uint64_t place = mcfs_table_place(table, slot);
     bool last = true;
     struct entry later;
     struct error ignored;
-    while (last && ++slot < table_slots(table) &&
-           entry_read(self->mcfs, table_place(table, slot), &later, &ignored))
+    while (last && ++slot < mcfs_table_slots(table) &&
+           mcfs_entry_read(self->mcfs, mcfs_table_place(table, slot), &later, &ignored))
         last = later.bytes[0] == SLOT_EMPTY;
     check_at_entry(self->check, NULL);
-    if (checker_report(self, NULL, FLIPPED_BIT, place / CLUSTER_SIZE,
-                       "the mark in the slot at byte %" PRIu64 " is damaged", place))
+    if (mcfs_report(self, NULL, FLIPPED_BIT, place / CLUSTER_SIZE,
+                    "the mark in the slot at byte %" PRIu64 " is damaged", place))
         VEC_PUSH(&self->patches, (struct patch){place, {{last ? SLOT_END : SLOT_EMPTY}}});
     return last;
 }
@@ -139,16 +142,16 @@ static bool check_bent_end(struct checker *self, const struct table *table, uint
 static bool check_table(struct walk *walk, uint64_t id, struct error *err)
 {
     struct checker *self = walk->checker;
-    AUTO(table_close) struct table table = {0};
-    TRY(table_open(self->mcfs, id, &table, err));
+    AUTO(mcfs_table_close) struct table table = {0};
+    TRY(mcfs_table_open(self->mcfs, id, &table, err));
     const uint32_t first = table.clusters.items[0];
     struct owner dir = {id, 0, first, first, 1, .end = table.chain_end};
     bool marked = false;
     for (; reach_slot(self, &table, dir.needed, &dir); dir.needed++) {
-        struct patch slot = {table_place(&table, dir.needed)};
-        if (!entry_read(self->mcfs, slot.place, &slot.entry, err)) {
+        struct patch slot = {mcfs_table_place(&table, dir.needed)};
+        if (!mcfs_entry_read(self->mcfs, slot.place, &slot.entry, err)) {
             TRY(err->code == ERR_DAMAGED);
-            checker_report(self, &dir, TRUNCATED, dir.last, "its entries lie past the image's end");
+            mcfs_report(self, &dir, TRUNCATED, dir.last, "its entries lie past the image's end");
             return true;
         }
         marked = slot.entry.bytes[0] == SLOT_END;
@@ -156,10 +159,10 @@ static bool check_table(struct walk *walk, uint64_t id, struct error *err)
             break;
         if (slot.entry.bytes[0] == SLOT_EMPTY)
             continue;
-        if (entry_is_bent_end(&slot.entry))
-            marked = check_bent_end(self, &table, dir.needed);
-        else if (entry_is_noise(self->mcfs, &slot.entry))
-            check_noise(walk, &slot);
+        if (mcfs_entry_is_damaged_end(&slot.entry))
+            marked = check_damaged_end(self, &table, dir.needed);
+        else if (mcfs_entry_is_garbage(self->mcfs, &slot.entry))
+            report_garbage(walk, &slot);
         else
             check_entry(walk, id, &slot);
         if (marked)
@@ -185,7 +188,7 @@ static bool claim_file(struct checker *self, struct owner *file, struct error *e
 {
     AUTO_FREE struct chain chain = {.end = file->first == 0 ? CHAIN_ENDS : CHAIN_GOES_ON};
     if (file->needed > 0 && is_data_cluster(self->mcfs, file->first))
-        TRY(fat_follow(self->mcfs, file->first, file->needed, &chain, err));
+        TRY(mcfs_fat_follow(self->mcfs, file->first, file->needed, &chain, err));
     file->last = chain.last;
     file->count = chain.count;
     file->end = chain.end;
@@ -196,7 +199,7 @@ static bool claim_file(struct checker *self, struct owner *file, struct error *e
         present &= cluster_place(run.first + run.count) <= self->mcfs->fs.dev->size;
     }
     if (!present)
-        checker_report(self, file, TRUNCATED, file->last, "its contents lie past the image's end");
+        mcfs_report(self, file, TRUNCATED, file->last, "its contents lie past the image's end");
     if (file->count < file->needed)
         VEC_PUSH(&self->short_files, *file);
     return true;
@@ -216,7 +219,7 @@ static bool walk_and_claim(struct walk *walk, struct error *err)
     return true;
 }
 
-bool check_tables(struct checker *self, struct error *err)
+bool mcfs_check_tables(struct checker *self, struct error *err)
 {
     struct walk walk = {self};
     const bool done = walk_and_claim(&walk, err);

@@ -7,7 +7,7 @@
 static void unmount(struct fs *fs)
 {
     struct mcfs *self = mcfs_of(fs);
-    tables_close(self);
+    mcfs_tables_close(self);
     free(self->tables.items);
     free(self->abandoned.items);
     bitset_free(&self->table_clusters);
@@ -22,53 +22,54 @@ static bool get_root(struct fs *fs, struct node *root, struct error *err)
 static bool list_entry(struct mcfs *self, uint64_t dir, uint64_t place, const struct entry *entry,
                        struct listing *listing, struct error *err)
 {
-    if (entry_is_noise(self, entry) || (entry_is_dir(entry) && entry_first(entry) == ROOT_ID)) {
+    if (mcfs_entry_is_garbage(self, entry) ||
+        (mcfs_entry_is_dir(entry) && mcfs_entry_first(entry) == ROOT_ID)) {
         error_set(err, ERR_DAMAGED, "cluster %" PRIu64 " holds an unreadable entry",
                   place / CLUSTER_SIZE);
         return listing->damage(listing, true, err);
     }
     struct node node = {0};
-    entry_to_node(entry, dir, place, &node);
-    if (!entry_name_is_sound(entry)) {
+    mcfs_entry_to_node(entry, dir, place, &node);
+    if (!mcfs_entry_name_is_sound(entry)) {
         error_set(err, ERR_DAMAGED, "an entry with an impossible name is shown as '%s'", node.name);
         TRY(listing->damage(listing, false, err));
     }
     return listing->entry(listing, &node, err);
 }
 
-/* Passes on the first flaw only: a missing chunk has one in every slot. */
-static bool report_flaw(struct mcfs *self, uint64_t place, bool *flawed, struct listing *listing,
-                        struct error *err)
+/* Only the first broken slot is reported, since a missing chunk breaks every slot. */
+static bool report_broken_slot(struct mcfs *self, uint64_t place, bool *broken_reported,
+                               struct listing *listing, struct error *err)
 {
-    struct broken_run flaw;
-    TRY(entry_find_flaw(self, place, &flaw, err));
-    *flawed = flaw.length > 0;
-    if (!*flawed)
+    struct broken_run broken;
+    TRY(mcfs_entry_find_broken(self, place, &broken, err));
+    *broken_reported = broken.length > 0;
+    if (!*broken_reported)
         return true;
-    error_set(err, ERR_DAMAGED, "in the directory, %s", flaw.text);
+    error_set(err, ERR_DAMAGED, "in the directory, %s", broken.text);
     return listing->damage(listing, true, err);
 }
 
 static bool list(struct fs *fs, uint64_t dir, struct listing *listing, struct error *err)
 {
     struct mcfs *self = mcfs_of(fs);
-    AUTO(table_close) struct table table = {0};
-    TRY(table_open(self, dir, &table, err));
-    if (table_is_noise(self, dir)) {
+    AUTO(mcfs_table_close) struct table table = {0};
+    TRY(mcfs_table_open(self, dir, &table, err));
+    if (mcfs_table_is_garbage(self, dir)) {
         error_set(err, ERR_DAMAGED, "cluster %" PRIu64 " holds no directory's table", dir);
         return listing->damage(listing, true, err);
     }
-    bool flawed = false;
-    for (uint64_t slot = 0; slot < table_slots(&table); slot++) {
-        const uint64_t place = table_place(&table, slot);
+    bool broken_reported = false;
+    for (uint64_t slot = 0; slot < mcfs_table_slots(&table); slot++) {
+        const uint64_t place = mcfs_table_place(&table, slot);
         struct entry entry;
-        TRY(entry_read(self, place, &entry, err));
-        TRY(flawed || report_flaw(self, place, &flawed, listing, err));
+        TRY(mcfs_entry_read(self, place, &entry, err));
+        TRY(broken_reported || report_broken_slot(self, place, &broken_reported, listing, err));
         if (entry.bytes[0] == SLOT_END)
             return true;
-        if (entry.bytes[0] == SLOT_EMPTY || entry_is_bent_end(&entry))
+        if (entry.bytes[0] == SLOT_EMPTY || mcfs_entry_is_damaged_end(&entry))
             continue;
-        entry_settle_type(self, &entry);
+        mcfs_entry_correct_type(self, &entry);
         TRY(list_entry(self, dir, place, &entry, listing, err));
     }
     if (table.chain_end == CHAIN_ENDS)
@@ -81,9 +82,9 @@ static bool list(struct fs *fs, uint64_t dir, struct listing *listing, struct er
 static bool get(struct fs *fs, uint64_t dir, uint64_t place, struct node *node, struct error *err)
 {
     struct entry entry;
-    TRY(entry_read(mcfs_of(fs), place, &entry, err));
-    entry_settle_type(mcfs_of(fs), &entry);
-    entry_to_node(&entry, dir, place, node);
+    TRY(mcfs_entry_read(mcfs_of(fs), place, &entry, err));
+    mcfs_entry_correct_type(mcfs_of(fs), &entry);
+    mcfs_entry_to_node(&entry, dir, place, node);
     return true;
 }
 
@@ -92,14 +93,14 @@ static bool follow_node(struct mcfs *self, const struct node *node, struct chain
                         struct error *err)
 {
     struct entry entry;
-    TRY(entry_read(self, node->entry, &entry, err));
-    const uint32_t first = entry_first(&entry);
+    TRY(mcfs_entry_read(self, node->entry, &entry, err));
+    const uint32_t first = mcfs_entry_first(&entry);
     const uint64_t most = node->type == NODE_DIR ? UINT64_MAX : divide_up(node->size, CLUSTER_SIZE);
     if (most == 0)
         return true;
     if (!is_data_cluster(self, first))
         return fail(err, ERR_DAMAGED, "it begins at the impossible cluster %" PRIu32, first);
-    TRY(fat_follow(self, first, most, chain, err));
+    TRY(mcfs_fat_follow(self, first, most, chain, err));
     if (node->type == NODE_DIR || chain->count == most)
         return true;
     return fail(err, ERR_DAMAGED, "its chain %s at cluster %" PRIu32 ", before the file's end",
@@ -110,11 +111,11 @@ static bool map(struct fs *fs, const struct node *node, extent_list *bytes, stru
 {
     AUTO_FREE struct chain chain = {0};
     const bool whole = follow_node(mcfs_of(fs), node, &chain, err);
-    struct broken_run flaw;
-    TRY(fat_find_flaw(mcfs_of(fs), &chain, &flaw, err));
-    if (flaw.length > 0)
+    struct broken_run broken;
+    TRY(mcfs_fat_find_broken(mcfs_of(fs), &chain, &broken, err));
+    if (broken.length > 0)
         notify(fs->context, NOTICE_MISSED, "%s: in its chain, %s; read as 0, see 'platter fsck'",
-               node->name, flaw.text);
+               node->name, broken.text);
     for (size_t i = 0; i < chain.clusters.count; i++) {
         const struct extent run = chain.clusters.items[i];
         extents_add(bytes, cluster_place(run.first), cluster_place(run.count));
@@ -129,12 +130,12 @@ static bool map(struct fs *fs, const struct node *node, extent_list *bytes, stru
 static bool enter(struct mcfs *self, struct node *node, uint32_t first, struct error *err)
 {
     struct entry entry = {{0}};
-    entry_set_name(&entry, node->name);
-    entry_set_times(&entry, &node->attrs);
-    entry_set_contents(&entry, first, node->type == NODE_DIR ? 0 : node->size);
+    mcfs_entry_set_name(&entry, node->name);
+    mcfs_entry_set_times(&entry, &node->attrs);
+    mcfs_entry_set_contents(&entry, first, node->type == NODE_DIR ? 0 : node->size);
     entry.bytes[ENTRY_FLAGS] = node->type == NODE_DIR ? FLAG_DIRECTORY : 0;
-    TRY(table_insert(self, node->parent, &entry, &node->entry, err));
-    entry_to_node(&entry, node->parent, node->entry, node);
+    TRY(mcfs_table_insert(self, node->parent, &entry, &node->entry, err));
+    mcfs_entry_to_node(&entry, node->parent, node->entry, node);
     return true;
 }
 
@@ -143,12 +144,12 @@ static bool create(struct fs *fs, struct node *node, struct reader *data, struct
     struct mcfs *self = mcfs_of(fs);
     uint32_t first = 0;
     if (node->type == NODE_DIR) {
-        TRY(table_create(self, &first, err));
+        TRY(mcfs_table_create(self, &first, err));
     } else if (node->size > 0) {
         AUTO_FREE extent_list clusters = {0};
         TRY(bitmap_take(fs->bitmap, divide_up(node->size, CLUSTER_SIZE), &clusters, err));
         TRY(extents_fill(fs->dev, CLUSTER_SIZE, &clusters, data, node->size, err));
-        TRY(fat_link(self, &clusters, err));
+        TRY(mcfs_fat_link(self, &clusters, err));
         first = (uint32_t)clusters.items[0].first;
     }
     return enter(self, node, first, err);
@@ -168,9 +169,9 @@ static bool remove_node(struct fs *fs, const struct node *node, struct error *er
     if (chain.end != CHAIN_ENDS && fs->purpose != MOUNT_CHECK)
         return fail(err, ERR_DAMAGED, "its chain does not end at cluster %" PRIu32, chain.last);
     if (node->type == NODE_DIR)
-        table_forget(self, node->id);
-    return fat_release(self, &chain.clusters, err) &&
-           table_erase(self, node->parent, node->entry, err);
+        mcfs_table_forget(self, node->id);
+    return mcfs_fat_release(self, &chain.clusters, err) &&
+           mcfs_table_erase(self, node->parent, node->entry, err);
 }
 
 static bool move(struct fs *fs, struct node *node, uint64_t dir, const char *name,
@@ -178,26 +179,26 @@ static bool move(struct fs *fs, struct node *node, uint64_t dir, const char *nam
 {
     struct mcfs *self = mcfs_of(fs);
     struct entry entry;
-    TRY(entry_read(self, node->entry, &entry, err));
-    entry_set_name(&entry, name);
-    TRY(table_erase(self, node->parent, node->entry, err));
-    TRY(table_insert(self, dir, &entry, &node->entry, err));
-    entry_to_node(&entry, dir, node->entry, node);
+    TRY(mcfs_entry_read(self, node->entry, &entry, err));
+    mcfs_entry_set_name(&entry, name);
+    TRY(mcfs_table_erase(self, node->parent, node->entry, err));
+    TRY(mcfs_table_insert(self, dir, &entry, &node->entry, err));
+    mcfs_entry_to_node(&entry, dir, node->entry, node);
     return true;
 }
 
 static bool set_attrs(struct fs *fs, struct node *node, unsigned changed, struct error *err)
 {
     struct entry entry;
-    TRY(entry_read(mcfs_of(fs), node->entry, &entry, err));
-    entry_set_times(&entry, &node->attrs);
-    return entry_write(mcfs_of(fs), node->entry, &entry, err);
+    TRY(mcfs_entry_read(mcfs_of(fs), node->entry, &entry, err));
+    mcfs_entry_set_times(&entry, &node->attrs);
+    return mcfs_entry_write(mcfs_of(fs), node->entry, &entry, err);
 }
 
 static bool flush(struct fs *fs, struct error *err)
 {
-    return fs->purpose == MOUNT_CHECK ? fat_free_abandoned(mcfs_of(fs), err)
-                                      : tables_trim(mcfs_of(fs), err);
+    return fs->purpose == MOUNT_CHECK ? mcfs_fat_free_abandoned(mcfs_of(fs), err)
+                                      : mcfs_tables_trim(mcfs_of(fs), err);
 }
 
 static const struct fs_type types[] = {

@@ -3,7 +3,8 @@
 
 enum { WINDOW_LINKS = 128, PAGE_LINKS = 1024 };
 
-bool fat_read(struct mcfs *self, uint64_t first, size_t count, uint32_t *links, struct error *err)
+bool mcfs_fat_read(struct mcfs *self, uint64_t first, size_t count, uint32_t *links,
+                   struct error *err)
 {
     TRY(dev_read(self->fs.dev, link_place(first), links, count * LINK_SIZE, err));
     for (size_t i = 0; i < count; i++)
@@ -11,7 +12,7 @@ bool fat_read(struct mcfs *self, uint64_t first, size_t count, uint32_t *links, 
     return true;
 }
 
-bool fat_set(struct mcfs *self, uint64_t cluster, uint32_t link, struct error *err)
+bool mcfs_fat_set(struct mcfs *self, uint64_t cluster, uint32_t link, struct error *err)
 {
     uint8_t bytes[LINK_SIZE];
     put_be32(bytes, link);
@@ -24,12 +25,12 @@ static bool load_page(void *owner, uint64_t page, uint8_t *bits, struct error *e
     const uint64_t first = page * PAGE_LINKS;
     const size_t count = (size_t)LESSER(self->clusters - first, PAGE_LINKS);
     uint32_t links[PAGE_LINKS];
-    struct broken_run flaw = {0};
-    TRY(fat_read(self, first, count, links, err));
+    struct broken_run broken = {0};
+    TRY(mcfs_fat_read(self, first, count, links, err));
     if (self->fs.purpose == MOUNT_WRITE)
-        TRY(broken_find(&self->fs, link_place(first), count * LINK_SIZE, &flaw, err));
-    if (flaw.length > 0)
-        return fail(err, ERR_DAMAGED, "in the FAT, %s", flaw.text);
+        TRY(mcfs_find_broken_bytes(&self->fs, link_place(first), count * LINK_SIZE, &broken, err));
+    if (broken.length > 0)
+        return fail(err, ERR_DAMAGED, "in the FAT, %s", broken.text);
     memset(bits, 0, PAGE_LINKS / 8);
     for (size_t i = 0; i < count; i++)
         if (links[i] == LINK_FREE && first + i > self->root_cluster)
@@ -37,7 +38,7 @@ static bool load_page(void *owner, uint64_t page, uint8_t *bits, struct error *e
     return true;
 }
 
-struct bitmap *fat_open_bitmap(struct mcfs *self)
+struct bitmap *mcfs_fat_open_bitmap(struct mcfs *self)
 {
     const struct bitmap_layout layout = {.unit = "cluster",
                                          .count = self->clusters,
@@ -50,8 +51,8 @@ struct bitmap *fat_open_bitmap(struct mcfs *self)
     return bitmap_open(self->fs.dev, &layout);
 }
 
-bool fat_follow(struct mcfs *self, uint32_t first, uint64_t most, struct chain *chain,
-                struct error *err)
+bool mcfs_fat_follow(struct mcfs *self, uint32_t first, uint64_t most, struct chain *chain,
+                     struct error *err)
 {
     AUTO(bitset_free) struct bitset seen = {0};
     uint32_t window[WINDOW_LINKS];
@@ -62,7 +63,7 @@ bool fat_follow(struct mcfs *self, uint32_t first, uint64_t most, struct chain *
         if (cluster - held.first >= held.count) {
             const uint64_t wanted = chain->count == 0 ? 1 : WINDOW_LINKS;
             held = (struct extent){cluster, LESSER(wanted, self->clusters - cluster)};
-            TRY(fat_read(self, held.first, (size_t)held.count, window, err));
+            TRY(mcfs_fat_read(self, held.first, (size_t)held.count, window, err));
         }
         extents_add(&chain->clusters, cluster, 1);
         chain->count++;
@@ -79,18 +80,19 @@ bool fat_follow(struct mcfs *self, uint32_t first, uint64_t most, struct chain *
     return true;
 }
 
-bool fat_find_flaw(struct mcfs *self, const struct chain *chain, struct broken_run *flaw,
-                   struct error *err)
+bool mcfs_fat_find_broken(struct mcfs *self, const struct chain *chain, struct broken_run *broken,
+                          struct error *err)
 {
-    flaw->length = 0;
-    for (size_t i = 0; i < chain->clusters.count && flaw->length == 0; i++) {
+    broken->length = 0;
+    for (size_t i = 0; i < chain->clusters.count && broken->length == 0; i++) {
         const struct extent run = chain->clusters.items[i];
-        TRY(broken_find(&self->fs, link_place(run.first), run.count * LINK_SIZE, flaw, err));
+        TRY(mcfs_find_broken_bytes(&self->fs, link_place(run.first), run.count * LINK_SIZE, broken,
+                                   err));
     }
     return true;
 }
 
-bool fat_link(struct mcfs *self, const extent_list *clusters, struct error *err)
+bool mcfs_fat_link(struct mcfs *self, const extent_list *clusters, struct error *err)
 {
     struct extent_cursor cursor = {.list = clusters};
     for (struct extent run = extents_next(&cursor, PAGE_LINKS); run.count > 0;) {
@@ -112,7 +114,7 @@ static bool unlink_unless_shared(struct mcfs *self, uint64_t cluster, struct err
     uint64_t freed = 0;
     TRY(bitmap_count_free(self->fs.bitmap, cluster, 1, &freed, err));
     if (freed > 0)
-        return fat_set(self, cluster, LINK_FREE, err);
+        return mcfs_fat_set(self, cluster, LINK_FREE, err);
     if (!bitset_has(&self->table_clusters, cluster))
         extents_add(&self->abandoned, cluster, 1);
     return true;
@@ -123,7 +125,7 @@ static bool unlink_run(struct mcfs *self, struct extent run, struct error *err)
     return dev_zero(self->fs.dev, link_place(run.first), run.count * LINK_SIZE, err);
 }
 
-bool fat_release(struct mcfs *self, const extent_list *clusters, struct error *err)
+bool mcfs_fat_release(struct mcfs *self, const extent_list *clusters, struct error *err)
 {
     for (size_t i = 0; i < clusters->count; i++) {
         const struct extent run = clusters->items[i];
@@ -136,7 +138,7 @@ bool fat_release(struct mcfs *self, const extent_list *clusters, struct error *e
     return true;
 }
 
-bool fat_free_abandoned(struct mcfs *self, struct error *err)
+bool mcfs_fat_free_abandoned(struct mcfs *self, struct error *err)
 {
     while (self->abandoned.count > 0)
         TRY(unlink_run(self, self->abandoned.items[--self->abandoned.count], err));

@@ -17,11 +17,14 @@ struct flip {
 
 typedef VEC(struct flip) flip_list;
 
-/* How many zeros a file of this size would end with, if it ended in this cluster. */
-static uint64_t misfit(struct checker *self, uint32_t last, uint64_t size)
+/*
+ * How many zeros a file of this size would end with, if it ended in this cluster. UINT64_MAX if the
+ * cluster holds more than the size allows.
+ */
+static uint64_t zeros_at_end(struct checker *self, uint32_t last, uint64_t size)
 {
     const uint64_t wanted = (size - 1) % CLUSTER_SIZE + 1;
-    const uint64_t filled = cluster_filled_length(self->mcfs, last);
+    const uint64_t filled = mcfs_cluster_filled_length(self->mcfs, last);
     return filled <= wanted ? wanted - filled : UINT64_MAX;
 }
 
@@ -43,12 +46,12 @@ static bool try_pointer(struct checker *self, struct flip flip, uint64_t missing
     for (unsigned bit = 0; bit < POINTER_BITS; bit++) {
         AUTO_FREE struct chain rest = {0};
         flip.value = pointer ^ UINT64_C(1) << bit;
-        if (!lost_chain_at(self, flip.value))
+        if (!mcfs_lost_chain_at(self, flip.value))
             continue;
-        TRY(fat_follow(self->mcfs, (uint32_t)flip.value, missing, &rest, err));
+        TRY(mcfs_fat_follow(self->mcfs, (uint32_t)flip.value, missing, &rest, err));
         if (rest.count == missing && rest.end == CHAIN_ENDS &&
-            misfit(self, rest.last, size) <
-                (file->count == file->needed ? misfit(self, file->last, size) : UINT64_MAX))
+            zeros_at_end(self, rest.last, size) <
+                (file->count == file->needed ? zeros_at_end(self, file->last, size) : UINT64_MAX))
             VEC_PUSH(flips, flip);
     }
     return true;
@@ -65,7 +68,7 @@ static bool try_pointers(struct checker *self, const struct owner *file, const s
         uint32_t link = 0;
         if (bitset_has(&self->shared, cluster)) /* from here on the links are another's too */
             break;
-        TRY(fat_read(self->mcfs, cluster, 1, &link, err));
+        TRY(mcfs_fat_read(self->mcfs, cluster, 1, &link, err));
         TRY(try_pointer(self, (struct flip){*file, IN_LINK, cluster, link}, file->needed - known,
                         size, flips, err));
     }
@@ -82,7 +85,7 @@ static void try_sizes(struct checker *self, const struct owner *file, const stru
         const uint64_t other = size ^ UINT64_C(1) << bit;
         if (divide_up(other, CLUSTER_SIZE) != chain->count)
             continue;
-        const uint64_t zeros = other > 0 ? misfit(self, chain->last, other) : 0;
+        const uint64_t zeros = other > 0 ? zeros_at_end(self, chain->last, other) : 0;
         best.value = zeros < least ? other : best.value;
         least = LESSER(least, zeros);
     }
@@ -95,10 +98,10 @@ static bool may_go_on(struct checker *self, const struct owner *file, const stru
                       uint64_t size, struct error *err)
 {
     uint32_t next = file->first;
-    TRY(file->count == 0 || fat_read(self->mcfs, file->last, 1, &next, err));
-    const struct lost_chain *tail = lost_chain_at(self, next);
+    TRY(file->count == 0 || mcfs_fat_read(self->mcfs, file->last, 1, &next, err));
+    const struct lost_chain *tail = mcfs_lost_chain_at(self, next);
     return tail && file->count + tail->count == chain->count &&
-           (size % CLUSTER_SIZE == 0 || misfit(self, file->last, size) == UINT64_MAX);
+           (size % CLUSTER_SIZE == 0 || zeros_at_end(self, file->last, size) == UINT64_MAX);
 }
 
 static bool is_whole(const struct owner *file)
@@ -112,16 +115,16 @@ static bool examine_file(struct checker *self, const struct owner *file, flip_li
     const bool whole = is_whole(file);
     AUTO_FREE struct chain chain = {.end = file->first == 0 ? CHAIN_ENDS : CHAIN_BREAKS};
     struct entry entry;
-    TRY(entry_read(self->mcfs, file->place, &entry, err));
+    TRY(mcfs_entry_read(self->mcfs, file->place, &entry, err));
     if (is_data_cluster(self->mcfs, file->first))
-        TRY(fat_follow(self->mcfs, file->first, UINT64_MAX, &chain, err));
-    const uint64_t size = entry_length(&entry);
+        TRY(mcfs_fat_follow(self->mcfs, file->first, UINT64_MAX, &chain, err));
+    const uint64_t size = mcfs_entry_length(&entry);
     const bool shared = is_shared(self, &chain);
     const size_t before = flips->count;
     if (size > 0 && (!whole || shared))
         TRY(try_pointers(self, file, &chain, size, flips, err));
-    if (size == 0 && lost_chain_at(self, file->first) &&
-        table_is_likely(self, file->first, 0, NULL))
+    if (size == 0 && mcfs_lost_chain_at(self, file->first) &&
+        mcfs_table_is_likely(self, file->first, 0, NULL))
         VEC_PUSH(flips, (struct flip){*file, IN_FLAGS, .value = FLAG_DIRECTORY});
     if (flips->count > before || whole || shared || chain.end != CHAIN_ENDS)
         return true;
@@ -137,8 +140,8 @@ static bool has_own_table(struct checker *self, const struct owner *dir, bool *h
 {
     uint32_t link = LINK_FREE;
     if (is_data_cluster(self->mcfs, dir->first) && dir->first != dir->dir)
-        TRY(fat_read(self->mcfs, dir->first, 1, &link, err));
-    *has = link != LINK_FREE && cluster_holds_table(self->mcfs, dir->first);
+        TRY(mcfs_fat_read(self->mcfs, dir->first, 1, &link, err));
+    *has = link != LINK_FREE && mcfs_cluster_holds_table(self->mcfs, dir->first);
     return true;
 }
 
@@ -150,12 +153,12 @@ static bool examine_dir(struct checker *self, const struct owner *dir, flip_list
         VEC_PUSH(flips, (struct flip){*dir, IN_FLAGS, .value = 0});
     for (unsigned bit = 0; bit < POINTER_BITS && self->lost.count > 0; bit++) {
         const uint32_t other = dir->first ^ UINT32_C(1) << bit;
-        struct glance glance = {0};
+        struct table_summary summary = {0};
         bool has_table = false;
-        if (!lost_chain_at(self, other) || !table_is_likely(self, other, 0, &glance))
+        if (!mcfs_lost_chain_at(self, other) || !mcfs_table_is_likely(self, other, 0, &summary))
             continue;
-        const bool is_above = bitset_has(&glance.children, dir->first);
-        bitset_free(&glance.children);
+        const bool is_above = bitset_has(&summary.children, dir->first);
+        bitset_free(&summary.children);
         TRY(has_own_table(self, dir, &has_table, err));
         if (!has_table || is_above)
             VEC_PUSH(flips, (struct flip){*dir, IN_FIRST, .value = other});
@@ -167,15 +170,15 @@ static bool put_back(struct checker *self, const struct flip *flip, struct error
 {
     struct entry entry;
     if (flip->field == IN_LINK)
-        return fat_set(self->mcfs, flip->cluster, (uint32_t)flip->value, err);
-    TRY(entry_read(self->mcfs, flip->owner.place, &entry, err));
+        return mcfs_fat_set(self->mcfs, flip->cluster, (uint32_t)flip->value, err);
+    TRY(mcfs_entry_read(self->mcfs, flip->owner.place, &entry, err));
     if (flip->field == IN_FLAGS)
         entry.bytes[ENTRY_FLAGS] = (uint8_t)flip->value;
     else if (flip->field == IN_SIZE)
-        entry_set_contents(&entry, entry_first(&entry), flip->value);
+        mcfs_entry_set_contents(&entry, mcfs_entry_first(&entry), flip->value);
     else
-        entry_set_contents(&entry, (uint32_t)flip->value, entry_length(&entry));
-    return entry_write(self->mcfs, flip->owner.place, &entry, err);
+        mcfs_entry_set_contents(&entry, (uint32_t)flip->value, mcfs_entry_length(&entry));
+    return mcfs_entry_write(self->mcfs, flip->owner.place, &entry, err);
 }
 
 static bool report(struct checker *self, const struct flip *flip)
@@ -184,10 +187,10 @@ static bool report(struct checker *self, const struct flip *flip)
                                          [IN_LINK] = "a link of its chain",
                                          [IN_SIZE] = "its size",
                                          [IN_FLAGS] = "its flags"};
-    return checker_report(self, &flip->owner, FLIPPED_BIT,
-                          flip->field == IN_LINK ? flip->cluster : flip->owner.place / CLUSTER_SIZE,
-                          "one bit is wrong in %s, which should be %" PRIu64, fields[flip->field],
-                          flip->value);
+    return mcfs_report(self, &flip->owner, FLIPPED_BIT,
+                       flip->field == IN_LINK ? flip->cluster : flip->owner.place / CLUSTER_SIZE,
+                       "one bit is wrong in %s, which should be %" PRIu64, fields[flip->field],
+                       flip->value);
 }
 
 static bool is_pointer(const struct flip *flip)
@@ -206,7 +209,7 @@ static bool is_contested(const struct map *uses, uint64_t key)
     return map_get(uses, key, &again) && again;
 }
 
-bool mend_flipped_bits(struct checker *self, bool *mended, struct error *err)
+bool mcfs_repair_flipped_bits(struct checker *self, bool *repaired, struct error *err)
 {
     AUTO_FREE flip_list flips = {0};
     AUTO_FREE struct map entries = {0};
@@ -224,16 +227,19 @@ bool mend_flipped_bits(struct checker *self, bool *mended, struct error *err)
         if (is_pointer(&flips.items[i]))
             note_use(&targets, flips.items[i].value);
     }
-    /* Only where there is one explanation, and the entry is not really some file's contents. */
+    /*
+     * A bit is put back only if there is no other explanation, and the entry is not really a file's
+     * contents.
+     */
     for (size_t i = 0; i < flips.count; i++) {
         const struct flip *flip = &flips.items[i];
         if (is_contested(&entries, flip->owner.place) ||
-            !checker_may_write(self, flip->owner.place) ||
+            !mcfs_may_repair_entry(self, flip->owner.place) ||
             (is_pointer(flip) && is_contested(&targets, flip->value)))
             continue;
         const bool repair = report(self, flip);
         TRY(!repair || put_back(self, flip, err));
-        *mended |= repair;
+        *repaired |= repair;
         self->ends_must_wait |= !repair;
     }
     return true;

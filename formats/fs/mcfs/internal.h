@@ -1,4 +1,8 @@
-/* The on-disk layout, and what the parts of the driver share. */
+/*
+ * The on-disk layout, and what the parts of the driver share. A "link" is a cluster's word in the
+ * FAT, a "table" holds a directory's entries, and a "place" is an offset in bytes. "Broken" bytes
+ * are those that the container has lost: in a Minecraft world, blocks that are no longer wool.
+ */
 #pragma once
 
 #include "core/base/bytes.h"
@@ -50,7 +54,7 @@ enum chain_end {
 };
 
 struct chain {
-    extent_list clusters; /* first, so that AUTO_FREE serves */
+    extent_list clusters; /* first, so that AUTO_FREE frees it */
     uint32_t count, last;
     uint32_t link; /* of the last cluster */
     enum chain_end end;
@@ -66,7 +70,7 @@ struct table {
     /* Only for a table that is being changed. */
     uint64_t end; /* the slot with the end mark, or the number of slots */
     VEC(uint64_t) vacant;
-    bool thinned;
+    bool had_removals;
 };
 
 struct mcfs {
@@ -113,8 +117,11 @@ bool mcfs_mount(struct fs *fs, const struct mount_request *request, struct error
 bool mcfs_describe(struct fs *fs, struct fs_info *info, struct error *err);
 
 /* size.c */
-/* The number of clusters that puts the root where it is, by choice `stated`; 0 if none is seen. */
-uint64_t size_from_structure(struct dev *dev, uint64_t stated);
+/*
+ * The number of clusters that puts the root where it is found; `stated` if that fits. 0 if no root
+ * is found.
+ */
+uint64_t mcfs_size_from_structure(struct dev *dev, uint64_t stated);
 
 /* broken.c */
 struct broken_run {
@@ -122,82 +129,88 @@ struct broken_run {
     char text[LOSS_TEXT_SIZE];
 };
 
-/* The first in a range. Writing to a sector ends those in it. */
-bool broken_find(const struct fs *fs, uint64_t offset, uint64_t length, struct broken_run *run,
-                 struct error *err);
+/* Finds the first broken bytes in a range. Writing to a sector makes all its bytes whole again. */
+bool mcfs_find_broken_bytes(const struct fs *fs, uint64_t offset, uint64_t length,
+                            struct broken_run *run, struct error *err);
 /* Like dev_zero, but what only reads as zeros because it is broken or unbuilt is written too. */
-bool blank_clusters(const struct fs *fs, uint64_t first, uint64_t count, struct error *err);
+bool mcfs_blank_clusters(const struct fs *fs, uint64_t first, uint64_t count, struct error *err);
 
 /* fat.c */
-struct bitmap *fat_open_bitmap(struct mcfs *self);
-bool fat_read(struct mcfs *self, uint64_t first, size_t count, uint32_t *links, struct error *err);
-bool fat_set(struct mcfs *self, uint64_t cluster, uint32_t link, struct error *err);
-/* Follows at most `most` clusters, and at least `first`, which must be in range. */
-bool fat_follow(struct mcfs *self, uint32_t first, uint64_t most, struct chain *chain,
-                struct error *err);
-/* Among the chain's links. */
-bool fat_find_flaw(struct mcfs *self, const struct chain *chain, struct broken_run *flaw,
+struct bitmap *mcfs_fat_open_bitmap(struct mcfs *self);
+bool mcfs_fat_read(struct mcfs *self, uint64_t first, size_t count, uint32_t *links,
                    struct error *err);
+bool mcfs_fat_set(struct mcfs *self, uint64_t cluster, uint32_t link, struct error *err);
+/* Follows at most `most` clusters, and at least `first`, which must be in range. */
+bool mcfs_fat_follow(struct mcfs *self, uint32_t first, uint64_t most, struct chain *chain,
+                     struct error *err);
+/* Finds the first broken bytes among the chain's links. */
+bool mcfs_fat_find_broken(struct mcfs *self, const struct chain *chain, struct broken_run *broken,
+                          struct error *err);
 /* Makes one chain of the clusters. */
-bool fat_link(struct mcfs *self, const extent_list *clusters, struct error *err);
-bool fat_release(struct mcfs *self, const extent_list *clusters, struct error *err);
+bool mcfs_fat_link(struct mcfs *self, const extent_list *clusters, struct error *err);
+bool mcfs_fat_release(struct mcfs *self, const extent_list *clusters, struct error *err);
 /* Frees what a repair's removals have left, now that no file needs its links. */
-bool fat_free_abandoned(struct mcfs *self, struct error *err);
+bool mcfs_fat_free_abandoned(struct mcfs *self, struct error *err);
 
 /* entry.c */
 struct entry {
     uint8_t bytes[ENTRY_SIZE];
 };
 
-bool entry_read(struct mcfs *self, uint64_t place, struct entry *entry, struct error *err);
-bool entry_write(struct mcfs *self, uint64_t place, const struct entry *entry, struct error *err);
-bool entry_find_flaw(struct mcfs *self, uint64_t place, struct broken_run *flaw, struct error *err);
+bool mcfs_entry_read(struct mcfs *self, uint64_t place, struct entry *entry, struct error *err);
+bool mcfs_entry_write(struct mcfs *self, uint64_t place, const struct entry *entry,
+                      struct error *err);
+bool mcfs_entry_find_broken(struct mcfs *self, uint64_t place, struct broken_run *broken,
+                            struct error *err);
 /* Blanks a slot but for its first byte, which is SLOT_EMPTY or SLOT_END. */
-bool entry_blank(struct mcfs *self, uint64_t place, uint8_t mark, struct error *err);
+bool mcfs_entry_blank(struct mcfs *self, uint64_t place, uint8_t mark, struct error *err);
 
-uint32_t entry_first(const struct entry *entry);
-uint64_t entry_length(const struct entry *entry);
-bool entry_is_dir(const struct entry *entry);
-bool entry_name_is_sound(const struct entry *entry);
-bool entry_is_sound(const struct mcfs *self, const struct entry *entry);
-/* Sound, and with enough in it that other bytes would hardly pass. */
-bool entry_is_convincing(const struct mcfs *self, const struct entry *entry);
-/* Too much is wrong for it to have been an entry. */
-bool entry_is_noise(const struct mcfs *self, const struct entry *entry);
+uint32_t mcfs_entry_first(const struct entry *entry);
+uint64_t mcfs_entry_length(const struct entry *entry);
+bool mcfs_entry_is_dir(const struct entry *entry);
+bool mcfs_entry_name_is_sound(const struct entry *entry);
+bool mcfs_entry_is_sound(const struct mcfs *self, const struct entry *entry);
+/* Whether it is sound, and holds enough that other bytes would hardly pass for it. */
+bool mcfs_entry_is_convincing(const struct mcfs *self, const struct entry *entry);
+/* Whether too much is wrong for it to have been an entry. */
+bool mcfs_entry_is_garbage(const struct mcfs *self, const struct entry *entry);
 
-/* An end mark but for one bit. */
-bool entry_is_bent_end(const struct entry *entry);
+/* Whether it is an end mark with one bit flipped. */
+bool mcfs_entry_is_damaged_end(const struct entry *entry);
 /* A directory with a size is taken for a file whose flag has flipped, unless it has a table. */
-void entry_settle_type(struct mcfs *self, struct entry *entry);
+void mcfs_entry_correct_type(struct mcfs *self, struct entry *entry);
 
 /* A name that is not sound is made usable. */
-void entry_to_node(const struct entry *entry, uint64_t dir, uint64_t place, struct node *node);
-void entry_set_name(struct entry *entry, const char *name);
-void entry_set_times(struct entry *entry, const struct attrs *attrs);
-void entry_set_contents(struct entry *entry, uint32_t first, uint64_t length);
+void mcfs_entry_to_node(const struct entry *entry, uint64_t dir, uint64_t place, struct node *node);
+void mcfs_entry_set_name(struct entry *entry, const char *name);
+void mcfs_entry_set_times(struct entry *entry, const struct attrs *attrs);
+void mcfs_entry_set_contents(struct entry *entry, uint32_t first, uint64_t length);
 
 /* table.c */
-bool table_open(struct mcfs *self, uint64_t dir, struct table *table, struct error *err);
-void table_close(struct table *table);
-uint64_t table_slots(const struct table *table);
-uint64_t table_place(const struct table *table, uint64_t slot);
-/* Whether a directory begins in what can only be some file's contents: noise, and no entry. */
-bool table_is_noise(struct mcfs *self, uint64_t dir);
+bool mcfs_table_open(struct mcfs *self, uint64_t dir, struct table *table, struct error *err);
+void mcfs_table_close(struct table *table);
+uint64_t mcfs_table_slots(const struct table *table);
+uint64_t mcfs_table_place(const struct table *table, uint64_t slot);
+/*
+ * Whether a directory begins with garbage and no entry, so that its cluster can only be file
+ * contents.
+ */
+bool mcfs_table_is_garbage(struct mcfs *self, uint64_t dir);
 /* Takes a cluster and makes it an empty table. */
-bool table_create(struct mcfs *self, uint32_t *cluster, struct error *err);
-bool table_insert(struct mcfs *self, uint64_t dir, const struct entry *entry, uint64_t *place,
-                  struct error *err);
-bool table_erase(struct mcfs *self, uint64_t dir, uint64_t place, struct error *err);
-/* For a directory that is removed. */
-void table_forget(struct mcfs *self, uint64_t dir);
+bool mcfs_table_create(struct mcfs *self, uint32_t *cluster, struct error *err);
+bool mcfs_table_insert(struct mcfs *self, uint64_t dir, const struct entry *entry, uint64_t *place,
+                       struct error *err);
+bool mcfs_table_erase(struct mcfs *self, uint64_t dir, uint64_t place, struct error *err);
+/* Drops what is remembered of a directory that is removed. */
+void mcfs_table_forget(struct mcfs *self, uint64_t dir);
 /* Gives back the clusters that removals have emptied at the ends of tables. */
-bool tables_trim(struct mcfs *self, struct error *err);
-void tables_close(struct mcfs *self);
+bool mcfs_tables_trim(struct mcfs *self, struct error *err);
+void mcfs_tables_close(struct mcfs *self);
 
 /* lost.c: what a cluster's own bytes say about it. */
-bool cluster_holds_table(struct mcfs *self, uint32_t cluster);
-/* Up to its last byte that is not 0. One that cannot be read counts as full. */
-size_t cluster_filled_length(struct mcfs *self, uint64_t cluster);
+bool mcfs_cluster_holds_table(struct mcfs *self, uint32_t cluster);
+/* The length up to its last byte that is not 0. A cluster that cannot be read counts as full. */
+size_t mcfs_cluster_filled_length(struct mcfs *self, uint64_t cluster);
 
 /* check.c */
 extern const struct problem mcfs_problems[];

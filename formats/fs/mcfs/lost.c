@@ -12,7 +12,7 @@ static bool scan_fat(struct checker *self, struct bitset *lost, struct bitset *l
     AUTO_FREE uint32_t *links = xmalloc(BATCH * sizeof *links);
     for (uint64_t first = 0; first < mcfs->clusters; first += BATCH) {
         const size_t count = (size_t)LESSER(BATCH, mcfs->clusters - first);
-        TRY(progress(mcfs->fs.context, 0, err) && fat_read(mcfs, first, count, links, err));
+        TRY(progress(mcfs->fs.context, 0, err) && mcfs_fat_read(mcfs, first, count, links, err));
         for (size_t i = 0; i < count; i++) {
             if (links[i] == LINK_FREE || bitset_has(&self->owned, first + i))
                 continue;
@@ -22,7 +22,7 @@ static bool scan_fat(struct checker *self, struct bitset *lost, struct bitset *l
             if (leads_on || links[i] == LINK_END)
                 bitset_assign(lost, first + i, 1, true);
             else
-                extents_add(&self->strays, first + i, 1);
+                extents_add(&self->impossible_links, first + i, 1);
         }
     }
     return true;
@@ -37,12 +37,12 @@ static bool gather_chain(struct checker *self, struct bitset *lost, struct bitse
     for (; bitset_has(lost, at); chain.count++) {
         bitset_assign(lost, at, 1, false);
         chain.last = at;
-        TRY(fat_read(self->mcfs, at, 1, &at, err));
+        TRY(mcfs_fat_read(self->mcfs, at, 1, &at, err));
     }
     uint32_t link = LINK_END;
     if (is_data_cluster(self->mcfs, at) && !bitset_has(&self->owned, at) &&
         !bitset_has(unended, at))
-        TRY(fat_read(self->mcfs, at, 1, &link, err));
+        TRY(mcfs_fat_read(self->mcfs, at, 1, &link, err));
     if (link == LINK_FREE) {
         bitset_assign(unended, at, 1, true);
         chain.last = at;
@@ -53,7 +53,7 @@ static bool gather_chain(struct checker *self, struct bitset *lost, struct bitse
     return true;
 }
 
-bool survey_lost_chains(struct checker *self, struct error *err)
+bool mcfs_find_lost_chains(struct checker *self, struct error *err)
 {
     AUTO(bitset_free) struct bitset lost = {0};
     AUTO(bitset_free) struct bitset led_to = {0};
@@ -68,7 +68,7 @@ bool survey_lost_chains(struct checker *self, struct error *err)
     return true;
 }
 
-const struct lost_chain *lost_chain_at(const struct checker *self, uint64_t cluster)
+const struct lost_chain *mcfs_lost_chain_at(const struct checker *self, uint64_t cluster)
 {
     uint64_t position = 0;
     if (!map_get(&self->lost_at, cluster, &position) || bitset_has(&self->owned, cluster))
@@ -76,58 +76,59 @@ const struct lost_chain *lost_chain_at(const struct checker *self, uint64_t clus
     return &self->lost.items[position];
 }
 
-static bool judge_table(struct checker *self, const uint8_t *bytes, size_t phase,
-                        struct glance *glance, cluster_list *children)
+static bool bytes_look_like_table(struct checker *self, const uint8_t *bytes, size_t first_slot,
+                                  struct table_summary *summary, cluster_list *children)
 {
     /* A short text followed by zeros reads as an empty file, so a few of those prove nothing. */
     enum { MANY_EMPTY_FILES = 8 };
     size_t doubts = 0;
-    size_t at = phase;
+    size_t at = first_slot;
     for (; at + ENTRY_SIZE <= CLUSTER_SIZE && bytes[at] != SLOT_END; at += ENTRY_SIZE) {
         struct entry entry;
         memcpy(entry.bytes, bytes + at, ENTRY_SIZE);
         if (entry.bytes[0] == SLOT_EMPTY)
             continue;
-        const uint32_t first = entry_first(&entry);
-        const bool sound =
-            entry_is_sound(self->mcfs, &entry) && (first == 0 || !bitset_has(&self->owned, first));
+        const uint32_t first = mcfs_entry_first(&entry);
+        const bool sound = mcfs_entry_is_sound(self->mcfs, &entry) &&
+                           (first == 0 || !bitset_has(&self->owned, first));
         doubts += !sound;
-        glance->entries += sound;
-        if (first != 0 && entry_is_sound(self->mcfs, &entry))
+        summary->entries += sound;
+        if (first != 0 && mcfs_entry_is_sound(self->mcfs, &entry))
             VEC_PUSH(children, first);
     }
-    glance->marked = at + ENTRY_SIZE <= CLUSTER_SIZE;
-    if (glance->entries == 0)
-        return doubts == 0 && glance->marked && all_zero(bytes + at + 1, ENTRY_SIZE - 1);
-    return glance->entries > doubts &&
-           (glance->marked || children->count > 0 || glance->entries > MANY_EMPTY_FILES);
+    summary->marked = at + ENTRY_SIZE <= CLUSTER_SIZE;
+    if (summary->entries == 0)
+        return doubts == 0 && summary->marked && all_zero(bytes + at + 1, ENTRY_SIZE - 1);
+    return summary->entries > doubts &&
+           (summary->marked || children->count > 0 || summary->entries > MANY_EMPTY_FILES);
 }
 
-bool table_is_likely(struct checker *self, uint32_t cluster, size_t phase, struct glance *glance)
+bool mcfs_table_is_likely(struct checker *self, uint32_t cluster, size_t first_slot,
+                          struct table_summary *summary)
 {
     AUTO_FREE uint8_t *bytes = xmalloc(CLUSTER_SIZE);
     AUTO_FREE cluster_list children = {0};
     struct error ignored;
-    struct glance own = {0};
+    struct table_summary own = {0};
     if (!is_data_cluster(self->mcfs, cluster) ||
         !dev_read(self->mcfs->fs.dev, cluster_place(cluster), bytes, CLUSTER_SIZE, &ignored) ||
-        !judge_table(self, bytes, phase, &own, &children))
+        !bytes_look_like_table(self, bytes, first_slot, &own, &children))
         return false;
-    if (!glance)
+    if (!summary)
         return true;
-    glance->entries = own.entries;
-    glance->marked = own.marked;
+    summary->entries = own.entries;
+    summary->marked = own.marked;
     for (size_t i = 0; i < children.count; i++)
-        bitset_assign(&glance->children, children.items[i], 1, true);
+        bitset_assign(&summary->children, children.items[i], 1, true);
     return true;
 }
 
-bool cluster_holds_table(struct mcfs *self, uint32_t cluster)
+bool mcfs_cluster_holds_table(struct mcfs *self, uint32_t cluster)
 {
-    return table_is_likely(&(struct checker){self}, cluster, 0, NULL);
+    return mcfs_table_is_likely(&(struct checker){self}, cluster, 0, NULL);
 }
 
-size_t cluster_filled_length(struct mcfs *self, uint64_t cluster)
+size_t mcfs_cluster_filled_length(struct mcfs *self, uint64_t cluster)
 {
     AUTO_FREE uint8_t *bytes = xmalloc(CLUSTER_SIZE);
     struct error ignored;
@@ -138,30 +139,30 @@ size_t cluster_filled_length(struct mcfs *self, uint64_t cluster)
     return length;
 }
 
-void keep_top_tables(struct checker *self, cluster_list *clusters, size_t phase)
+void mcfs_keep_top_tables(struct checker *self, cluster_list *clusters, size_t first_slot)
 {
-    struct glance glance = {0};
+    struct table_summary summary = {0};
     size_t tables = 0;
     for (size_t i = 0; i < clusters->count; i++) {
         const uint32_t first = clusters->items[i];
-        if (!table_is_likely(self, first, phase, &glance))
+        if (!mcfs_table_is_likely(self, first, first_slot, &summary))
             continue;
         clusters->items[tables++] = first;
-        const struct lost_chain *chain = lost_chain_at(self, first);
-        struct error ignored; /* the survey has read these links */
+        const struct lost_chain *chain = mcfs_lost_chain_at(self, first);
+        struct error ignored; /* the search for lost chains has read these links */
         for (uint32_t at = first, n = 1; chain && n < chain->count; n++)
-            if (!fat_read(self->mcfs, at, 1, &at, &ignored) ||
-                !table_is_likely(self, at, phase, &glance))
+            if (!mcfs_fat_read(self->mcfs, at, 1, &at, &ignored) ||
+                !mcfs_table_is_likely(self, at, first_slot, &summary))
                 break;
     }
     clusters->count = 0;
     for (size_t i = 0; i < tables; i++)
-        if (!bitset_has(&glance.children, clusters->items[i]))
+        if (!bitset_has(&summary.children, clusters->items[i]))
             clusters->items[clusters->count++] = clusters->items[i];
     /* In a ring of directories, any can be the top. */
     if (clusters->count == 0)
         clusters->count = LESSER(tables, 1);
-    bitset_free(&glance.children);
+    bitset_free(&summary.children);
 }
 
 static bool holds_only_zeros(struct checker *self, const struct lost_chain *lost, bool *zeros,
@@ -171,7 +172,7 @@ static bool holds_only_zeros(struct checker *self, const struct lost_chain *lost
     *zeros = true;
     for (uint32_t at = lost->first, n = 0; *zeros && n < lost->count; n++) {
         TRY(dev_read(self->mcfs->fs.dev, cluster_place(at), bytes, CLUSTER_SIZE, err));
-        TRY(fat_read(self->mcfs, at, 1, &at, err));
+        TRY(mcfs_fat_read(self->mcfs, at, 1, &at, err));
         *zeros = all_zero(bytes, CLUSTER_SIZE);
     }
     return true;
@@ -183,19 +184,19 @@ static bool save_chain(struct checker *self, const struct lost_chain *lost, enum
     struct mcfs *mcfs = self->mcfs;
     bool zeros = false;
     TRY(holds_only_zeros(self, lost, &zeros, err));
-    AUTO_FREE char *fate =
+    AUTO_FREE char *outcome =
         zeros ? xstrdup("it holds only zeros, and the repair frees it")
               : xasprintf("the repair saves it as lost+found/%" PRIu32, lost->first);
-    if (!checker_report(self, NULL, type == NODE_DIR ? LOST_DIRECTORY : LOST_CHAIN, lost->first,
-                        "no entry leads to the %s of %" PRIu32 " cluster%s at %" PRIu32 "; %s",
-                        type == NODE_DIR ? "directory" : "chain", lost->count, plural(lost->count),
-                        lost->first, fate))
+    if (!mcfs_report(self, NULL, type == NODE_DIR ? LOST_DIRECTORY : LOST_CHAIN, lost->first,
+                     "no entry leads to the %s of %" PRIu32 " cluster%s at %" PRIu32 "; %s",
+                     type == NODE_DIR ? "directory" : "chain", lost->count, plural(lost->count),
+                     lost->first, outcome))
         return true;
-    TRY(fat_set(mcfs, lost->last, LINK_END, err));
+    TRY(mcfs_fat_set(mcfs, lost->last, LINK_END, err));
     if (zeros) {
         AUTO_FREE struct chain chain = {0};
-        return fat_follow(mcfs, lost->first, lost->count, &chain, err) &&
-               fat_release(mcfs, &chain.clusters, err);
+        return mcfs_fat_follow(mcfs, lost->first, lost->count, &chain, err) &&
+               mcfs_fat_release(mcfs, &chain.clusters, err);
     }
     const struct stamp now = mcfs->fs.context->now;
     check_orphan(self->check, &(struct node){.id = lost->first,
@@ -206,33 +207,36 @@ static bool save_chain(struct checker *self, const struct lost_chain *lost, enum
     return true;
 }
 
-static bool mend_strays(struct checker *self, struct error *err)
+static bool repair_impossible_links(struct checker *self, struct error *err)
 {
     enum { FEW_ZEROS = 32 };
-    const uint64_t count = extents_total(&self->strays);
-    if (count == 0 || !checker_report(self, NULL, STRAY_LINK, self->strays.items[0].first,
-                                      "%" PRIu64 " unused cluster%s with an impossible link", count,
-                                      plural(count)))
+    const uint64_t count = extents_total(&self->impossible_links);
+    if (count == 0 ||
+        !mcfs_report(self, NULL, STRAY_LINK, self->impossible_links.items[0].first,
+                     "%" PRIu64 " unused cluster%s with an impossible link", count, plural(count)))
         return true;
-    /* Those with contents become chains, which the next pass saves. A full one leads on. */
+    /*
+     * Those with contents become chains, which the next pass saves. A full one is linked to the
+     * next.
+     */
     AUTO_FREE extent_list blank = {0};
-    struct extent_cursor cursor = {.list = &self->strays};
+    struct extent_cursor cursor = {.list = &self->impossible_links};
     uint64_t after_full = 0;
     for (struct extent one; (one = extents_next(&cursor, 1)).count > 0;) {
-        const size_t filled = cluster_filled_length(self->mcfs, one.first);
+        const size_t filled = mcfs_cluster_filled_length(self->mcfs, one.first);
         if (filled == 0) {
             extents_add(&blank, one.first, 1);
             continue;
         }
-        TRY(fat_set(self->mcfs, one.first, LINK_END, err));
+        TRY(mcfs_fat_set(self->mcfs, one.first, LINK_END, err));
         if (one.first == after_full)
-            TRY(fat_set(self->mcfs, one.first - 1, (uint32_t)one.first, err));
+            TRY(mcfs_fat_set(self->mcfs, one.first - 1, (uint32_t)one.first, err));
         after_full = filled > CLUSTER_SIZE - FEW_ZEROS ? one.first + 1 : 0;
     }
-    return fat_release(self->mcfs, &blank, err);
+    return mcfs_fat_release(self->mcfs, &blank, err);
 }
 
-bool save_lost_chains(struct checker *self, struct error *err)
+bool mcfs_save_lost_chains(struct checker *self, struct error *err)
 {
     AUTO_FREE cluster_list tables = {0};
     for (size_t i = 0; i < self->lost.count; i++)
@@ -240,13 +244,13 @@ bool save_lost_chains(struct checker *self, struct error *err)
     /* Nothing may be allocated in a last cluster whose link is clear. */
     for (size_t i = 0; i < self->lost.count; i++)
         TRY(bitmap_mark(self->mcfs->fs.bitmap, self->lost.items[i].last, 1, true, err));
-    keep_top_tables(self, &tables, 0);
+    mcfs_keep_top_tables(self, &tables, 0);
     for (size_t i = 0; i < tables.count; i++)
-        TRY(save_chain(self, lost_chain_at(self, tables.items[i]), NODE_DIR, err));
+        TRY(save_chain(self, mcfs_lost_chain_at(self, tables.items[i]), NODE_DIR, err));
     /* The next pass sees which of the other chains those directories account for. */
     if (tables.count > 0)
         return true;
     for (size_t i = 0; i < self->lost.count; i++)
         TRY(save_chain(self, &self->lost.items[i], NODE_FILE, err));
-    return mend_strays(self, err);
+    return repair_impossible_links(self, err);
 }

@@ -1,7 +1,7 @@
 sources += files(
   'broken.c',
   'check.c',
-  'check_flaws.c',
+  'check_broken.c',
   'check_tables.c',
   'driver.c',
   'entry.c',

@@ -46,7 +46,7 @@ static bool fat_begins_well(struct mcfs *self)
     uint32_t links[(SECTOR_SIZE - REGION_SIZE) / LINK_SIZE];
     const size_t count = LESSER(COUNT_OF(links), self->clusters);
     struct error ignored;
-    TRY(count > 0 && fat_read(self, 0, count, links, &ignored));
+    TRY(count > 0 && mcfs_fat_read(self, 0, count, links, &ignored));
     for (size_t i = 0; i < count; i++) {
         const bool possible = links[i] == LINK_END || is_data_cluster(self, links[i]) ||
                               (links[i] == LINK_FREE && i != self->root_cluster);
@@ -64,7 +64,7 @@ static bool root_is_there(struct mcfs *self)
         struct entry entry;
         TRY(dev_read(self->fs.dev, link_place(self->clusters) + slot * ENTRY_SIZE, entry.bytes,
                      ENTRY_SIZE, &ignored));
-        if (entry_is_convincing(self, &entry))
+        if (mcfs_entry_is_convincing(self, &entry))
             return true;
     }
     return false;
@@ -78,7 +78,7 @@ static bool fat_ends_well(struct mcfs *self)
     const size_t count =
         LESSER(COUNT_OF(links), GREATER(self->clusters, FIRST_TRIED) - FIRST_TRIED);
     struct error ignored;
-    TRY(fat_read(self, self->clusters - count, count, links, &ignored));
+    TRY(mcfs_fat_read(self, self->clusters - count, count, links, &ignored));
     for (size_t i = 0; i < count; i++)
         TRY(links[i] == LINK_END || links[i] < self->clusters);
     return true;
@@ -98,14 +98,15 @@ static bool recover_region(struct mcfs *self, bool position_known)
     return true;
 }
 
-/* Variants are numbered from 1 up, so one high bit beside our own number is a flipped one. */
-static bool has_stray_bit(const uint8_t *region)
+/* Variants are numbered from 1 up, so our own number with one high bit added is damage. */
+static bool has_flipped_variant(const uint8_t *region)
 {
     enum { LEAST_STRAY_BIT = 0x10 };
     const uint32_t encoding = get_be32(region + REGION_ENCODING) ^ ENCODING_NIBBLES;
     const uint32_t addressing = region[REGION_ADDRESSING] ^ ADDRESSING_Z_ORDER;
-    const uint32_t stray = encoding | addressing;
-    return (encoding == 0 || addressing == 0) && stray >= LEAST_STRAY_BIT && has_one_bit(stray);
+    const uint32_t wrong_bits = encoding | addressing;
+    return (encoding == 0 || addressing == 0) && wrong_bits >= LEAST_STRAY_BIT &&
+           has_one_bit(wrong_bits);
 }
 
 static enum confidence correct_region(struct mcfs *self, uint64_t clusters)
@@ -128,13 +129,13 @@ static enum confidence read_region(struct mcfs *self)
     const bool fits = self->clusters > 0 && self->clusters <= room;
     if (!nibbles || !z_order) {
         const bool variant = (nibbles || z_order) && fits && fat_begins_well(self);
-        if (variant && has_stray_bit(self->region))
+        if (variant && has_flipped_variant(self->region))
             return correct_region(self, self->clusters);
         return variant || recover_region(self, false) ? MATCH_WEAK : MATCH_NONE;
     }
     /* An image may be longer or shorter than its volume, but so it seems if the count is wrong. */
     if (self->clusters != room) {
-        const uint64_t fitting = size_from_structure(self->fs.dev, self->clusters);
+        const uint64_t fitting = mcfs_size_from_structure(self->fs.dev, self->clusters);
         if (fitting != 0 && fitting != self->clusters)
             return correct_region(self, fitting);
         if (fitting == 0 && recover_region(self, true))
@@ -187,7 +188,7 @@ bool mcfs_mount(struct fs *fs, const struct mount_request *request, struct error
                                  .time_step = NANOS_PER_SECOND,
                                  .file_max = (UINT64_C(1) << 48) - 1};
     fs->block_size = CLUSTER_SIZE;
-    fs->bitmap = fat_open_bitmap(self);
+    fs->bitmap = mcfs_fat_open_bitmap(self);
     return true;
 }
 
@@ -250,8 +251,8 @@ bool mcfs_format(struct dev *dev, const struct format_request *request, struct e
 
     struct extent system = {0, self.root_cluster + 1};
     TRY(dev_allocate(dev, 0, cluster_place(system.count), err));
-    TRY(blank_clusters(&self.fs, 0, system.count, err));
+    TRY(mcfs_blank_clusters(&self.fs, 0, system.count, err));
     TRY(dev_write(dev, 0, self.region, REGION_SIZE, err));
-    TRY(fat_link(&self, &(extent_list){&system, 1, 1}, err));
+    TRY(mcfs_fat_link(&self, &(extent_list){&system, 1, 1}, err));
     return dev_write(dev, link_place(self.clusters), &(uint8_t){SLOT_END}, 1, err);
 }

@@ -1,6 +1,6 @@
 /*
- * Weighing the number of clusters against the volume. It says where the FAT ends and the root's
- * table begins, so a wrong one makes nonsense of every entry.
+ * Checking the stated number of clusters against the volume. It says where the FAT ends and the
+ * root's table begins, so a wrong one makes nonsense of every entry.
  */
 #include "formats/fs/mcfs/internal.h"
 
@@ -13,9 +13,9 @@ enum {
     MOST_SEARCHED = 1 << 24,
 };
 
-enum look { LOOKS_BLANK, LOOKS_LIKE_LINKS, LOOKS_ODD, LOOKS_LIKE_END, LOOKS_LIKE_ENTRY };
+enum slot_look { LOOKS_BLANK, LOOKS_LIKE_LINKS, LOOKS_ODD, LOOKS_LIKE_END, LOOKS_LIKE_ENTRY };
 
-static enum look look_of(const uint8_t *bytes)
+static enum slot_look classify_slot(const uint8_t *bytes)
 {
     static const struct mcfs any_volume = {.clusters = UINT32_MAX};
     if (all_zero(bytes + 1, ENTRY_SIZE - 1) && (bytes[0] == SLOT_EMPTY || bytes[0] == SLOT_END))
@@ -28,18 +28,19 @@ static enum look look_of(const uint8_t *bytes)
     struct entry entry;
     memcpy(entry.bytes, bytes, ENTRY_SIZE);
     /* One damaged link among free ones would pass for an empty file without dates. */
-    return entry_is_sound(&any_volume, &entry) && (not_links > 1 || entry_first(&entry) != 0) &&
+    return mcfs_entry_is_sound(&any_volume, &entry) &&
+                   (not_links > 1 || mcfs_entry_first(&entry) != 0) &&
                    all_zero(bytes + ENTRY_PADDING, ENTRY_SIZE - ENTRY_PADDING)
                ? LOOKS_LIKE_ENTRY
                : LOOKS_ODD;
 }
 
-/* Of the slot with which the root would begin in a volume of that size. */
-static enum look look_at(struct dev *dev, uint64_t clusters)
+/* What the slot looks like with which the root would begin in a volume of that size. */
+static enum slot_look classify_root_slot(struct dev *dev, uint64_t clusters)
 {
     uint8_t bytes[ENTRY_SIZE];
     struct error ignored;
-    return dev_read(dev, link_place(clusters), bytes, sizeof bytes, &ignored) ? look_of(bytes)
+    return dev_read(dev, link_place(clusters), bytes, sizeof bytes, &ignored) ? classify_slot(bytes)
                                                                               : LOOKS_ODD;
 }
 
@@ -62,14 +63,14 @@ static uint64_t find_table_near(struct dev *dev, uint64_t clusters)
         (root_cluster > 0 && !(leads_to_next(dev, 0) && leads_to_next(dev, root_cluster - 1))))
         return 0;
     uint64_t first = clusters;
-    while (look_at(dev, first) < LOOKS_LIKE_END) {
+    while (classify_root_slot(dev, first) < LOOKS_LIKE_END) {
         first += SLOT_LINKS;
         if (link_place(first) / CLUSTER_SIZE > root_cluster)
             return 0;
     }
     for (uint64_t at = clusters; at > SLOT_LINKS && first - at < CLUSTER_SLOTS * SLOT_LINKS;) {
         at -= SLOT_LINKS;
-        if (look_at(dev, at) == LOOKS_LIKE_ENTRY)
+        if (classify_root_slot(dev, at) == LOOKS_LIKE_ENTRY)
             first = at;
     }
     return first;
@@ -86,7 +87,7 @@ static uint64_t find_table_anywhere(struct dev *dev)
             break;
         for (size_t at = start == 0 ? link_place(1) : 0;
              at < CLUSTER_SIZE && at + ENTRY_SIZE <= length; at += LINK_SIZE)
-            if (bytes[at] != SLOT_EMPTY && look_of(bytes + at) >= LOOKS_LIKE_END)
+            if (bytes[at] != SLOT_EMPTY && classify_slot(bytes + at) >= LOOKS_LIKE_END)
                 return (start + at - REGION_SIZE) / LINK_SIZE;
         if (!leads_to_next(dev, start / CLUSTER_SIZE))
             break;
@@ -94,7 +95,10 @@ static uint64_t find_table_anywhere(struct dev *dev)
     return 0;
 }
 
-/* Of the same slot. What is left of a short name can look like a link, but leads too far. */
+/*
+ * Whether that slot holds links below `limit`. What is left of a short name can look like a link,
+ * but a larger one.
+ */
 static bool has_links_below(struct dev *dev, uint64_t clusters, uint64_t limit)
 {
     uint8_t bytes[ENTRY_SIZE];
@@ -102,7 +106,7 @@ static bool has_links_below(struct dev *dev, uint64_t clusters, uint64_t limit)
     TRY(dev_read(dev, link_place(clusters), bytes, sizeof bytes, &ignored));
     for (size_t at = 0; at < ENTRY_SIZE; at += LINK_SIZE)
         TRY(get_be32(bytes + at) < limit || get_be32(bytes + at) == LINK_END);
-    return look_of(bytes) == LOOKS_LIKE_LINKS;
+    return classify_slot(bytes) == LOOKS_LIKE_LINKS;
 }
 
 /* The table may begin with slots that are empty or damaged, but not with the FAT's end. */
@@ -114,7 +118,10 @@ static bool size_fits(struct dev *dev, uint64_t clusters, uint64_t table)
     return true;
 }
 
-/* One flipped bit changes one, and so does one block of a world. */
+/*
+ * Whether they differ in at most one hex digit, as after a flipped bit, or one broken block in a
+ * world.
+ */
 static bool one_digit_differs(uint64_t a, uint64_t b)
 {
     enum { DIGIT_BITS = 4, DIGIT_MASK = 0xF };
@@ -124,7 +131,7 @@ static bool one_digit_differs(uint64_t a, uint64_t b)
     return difference <= DIGIT_MASK;
 }
 
-uint64_t size_from_structure(struct dev *dev, uint64_t stated)
+uint64_t mcfs_size_from_structure(struct dev *dev, uint64_t stated)
 {
     const uint64_t room = dev->size / CLUSTER_SIZE;
     uint64_t table = find_table_near(dev, stated);
@@ -132,9 +139,12 @@ uint64_t size_from_structure(struct dev *dev, uint64_t stated)
         table = find_table_anywhere(dev);
     if (table == 0 || table > UINT32_MAX)
         return 0;
-    /* Both fit if the table begins with empty slots. One that keeps old bytes is no part of a FAT.
+    /*
+     * Both sizes fit if the table begins with empty slots. An empty slot that keeps old bytes
+     * cannot be part of the FAT.
      */
-    if (room < stated && size_fits(dev, room, table) && look_at(dev, room) != LOOKS_BLANK)
+    if (room < stated && size_fits(dev, room, table) &&
+        classify_root_slot(dev, room) != LOOKS_BLANK)
         return room;
     if (size_fits(dev, stated, table))
         return stated;
@@ -143,7 +153,7 @@ uint64_t size_from_structure(struct dev *dev, uint64_t stated)
     for (uint64_t size = table; stated > 0; size -= SLOT_LINKS) {
         if (one_digit_differs(size, stated))
             return size;
-        if (size <= SLOT_LINKS || look_at(dev, size - SLOT_LINKS) != LOOKS_BLANK)
+        if (size <= SLOT_LINKS || classify_root_slot(dev, size - SLOT_LINKS) != LOOKS_BLANK)
             break;
     }
     return table;

@@ -31,7 +31,7 @@ const struct problem mothfs_lossless_problems[] = {
     [FILE_SIZE] = {"file-size", PROBLEM_SAFE, "a file's count of unused bytes is wrong"},
 };
 
-static bool recognise_stray(struct stray_search *search, uint64_t sector, struct node *node)
+static bool recognise_orphan(struct orphan_search *search, uint64_t sector, struct node *node)
 {
     const struct checker *checker = (struct checker *)search;
     const struct mothfs *self = checker->self;
@@ -51,7 +51,7 @@ static bool recognise_stray(struct stray_search *search, uint64_t sector, struct
     if (self->layout->has_parent)
         node->parent = get_le32(bytes + NODE_PARENT);
     else
-        node->parent = checker->home_unknown ? NO_BLOCK : checker->cut_dir;
+        node->parent = checker->orphan_parent_unknown ? NO_BLOCK : checker->damaged_dir;
     search->explained +=
         table.sectors.count +
         (table.directory ? 0 : extents_total(&table.slots) - extents_hole_total(&table.slots));
@@ -60,7 +60,7 @@ static bool recognise_stray(struct stray_search *search, uint64_t sector, struct
     return true;
 }
 
-static bool enter_stray(struct stray_search *search, const struct node *node, struct error *err)
+static bool enter_orphan(struct orphan_search *search, const struct node *node, struct error *err)
 {
     struct checker *checker = (struct checker *)search;
     uint8_t bytes[SECTOR_SIZE];
@@ -68,8 +68,11 @@ static bool enter_stray(struct stray_search *search, const struct node *node, st
     return mothfs_enter_node(checker, node, bytes, err) && mothfs_check_queued(checker, err);
 }
 
-/* Whether a sector lists nothing but nodes that have been found, and too many for chance. */
-static bool is_spent_continuation(const struct checker *checker, const uint8_t *bytes)
+/*
+ * Whether a sector is a directory's old continuation: it lists only nodes that have been found, and
+ * too many for chance.
+ */
+static bool is_old_continuation(const struct checker *checker, const uint8_t *bytes)
 {
     enum { ENOUGH_SLOTS = 2, LINK = SECTOR_SIZE - DIR_SLOT_SIZE };
     size_t at = 0;
@@ -80,21 +83,21 @@ static bool is_spent_continuation(const struct checker *checker, const uint8_t *
            (at == LINK || all_zero(bytes + at, SECTOR_SIZE - at));
 }
 
-static bool find_spent_continuations(struct checker *checker, struct error *err)
+static bool find_old_continuations(struct checker *checker, struct error *err)
 {
     uint8_t bytes[SECTOR_SIZE];
-    if (!checker->search.tree_cut || check_repairs_made(checker->check) == 0)
+    if (!checker->search.tree_damaged || check_repairs_made(checker->check) == 0)
         return true;
     for (uint64_t at = 0; claims_next_leaked(checker->claims, &at); at++) {
         TRY(mothfs_read(checker->self, at, bytes, err));
-        if (is_spent_continuation(checker, bytes))
-            check_block_is_spent(checker->check, at);
+        if (is_old_continuation(checker, bytes))
+            check_mark_expendable(checker->check, at);
     }
     return true;
 }
 
-/* Without the root's table, the nodes that it has cut off tell the layout. */
-static void elect_layout_by_strays(struct checker *checker)
+/* The root's table is lost, so the orphans decide which layout the volume has. */
+static void choose_layout_by_orphans(struct checker *checker)
 {
     enum { CLEAR_LEAD = 8 };
     int lead = 0;
@@ -142,10 +145,10 @@ static bool check_root(struct checker *checker, struct error *err)
     if (whole && (lists_node || bytes[NODE_KIND] == KIND_DIR))
         return check_root_fields(checker, bytes, err);
     if (!lists_node && !check_is_quick(checker->check))
-        elect_layout_by_strays(checker);
+        choose_layout_by_orphans(checker);
     if (bytes[NODE_KIND] == KIND_DIR && mothfs_stated_layout(bytes, self->root) == self->layout)
         return true;
-    mothfs_note_cut(checker, self->root);
+    mothfs_note_damaged_table(checker, self->root);
     if (!REPORT(checker, ROOT, self->root, "the root's node is damaged"))
         return true;
     mothfs_put_root(self->layout, bytes, self->root);
@@ -173,20 +176,20 @@ static void checker_free(struct checker *checker)
 {
     corrections_end(&checker->corrections);
     map_free(&checker->dirs_read);
-    map_free(&checker->pairs);
+    map_free(&checker->parent_child_pairs);
     free(checker->runs.items);
-    free(checker->open_ends.items);
+    free(checker->early_ends.items);
 }
 
 bool mothfs_check(struct fs *fs, struct check *check, struct error *err)
 {
     AUTO(checker_free)
     struct checker checker = {
-        .search = {&mothfs_problems[ORPHAN], .recognise = recognise_stray, .enter = enter_stray},
+        .search = {&mothfs_problems[ORPHAN], .recognise = recognise_orphan, .enter = enter_orphan},
         .self = mothfs_of(fs),
         .check = check,
         .claims = check_claims(check, fs->bitmap),
-        .cut_dir = NO_BLOCK,
+        .damaged_dir = NO_BLOCK,
     };
     corrections_start(&checker.corrections, fs);
     if (check_volume_is_truncated(check, &mothfs_problems[TRUNCATED], checker.self->sectors))
@@ -197,11 +200,11 @@ bool mothfs_check(struct fs *fs, struct check *check, struct error *err)
     TRY(!checker.self->damage_seen || mothfs_find_flips(&checker, err));
     check_queue_dir(check, checker.self->root, "");
     TRY(mothfs_check_queued(&checker, err));
-    TRY(check_strays(check, checker.claims, &checker.search, err));
-    TRY(find_spent_continuations(&checker, err));
-    TRY(contents_gather_headless(fs, check, checker.claims, &mothfs_problems[BAD_NODE],
-                                 &checker.self->headless, err));
-    TRY(mothfs_check_open_ends(&checker, err) && mothfs_check_doubtful_file(&checker, err));
+    TRY(check_find_orphans(check, checker.claims, &checker.search, err));
+    TRY(find_old_continuations(&checker, err));
+    TRY(headless_files_gather(fs, check, checker.claims, &mothfs_problems[BAD_NODE],
+                              &checker.self->headless, err));
+    TRY(mothfs_check_early_ends(&checker, err) && mothfs_check_doubtful_file(&checker, err));
     return check_bitmap(check, checker.claims, NULL, NULL, err);
 }
 
@@ -210,10 +213,10 @@ bool mothfs_mend(struct fs *fs, struct check *check, struct error *err)
     struct mothfs *self = mothfs_of(fs);
     for (size_t i = 0; i < self->headless.count; i++) {
         struct headless_file *file = &self->headless.items[i];
-        TRY(mothfs_wrap_sectors(self, &file->node, &file->blocks, err));
+        TRY(mothfs_make_node_for(self, &file->node, &file->blocks, err));
         check_orphan(check, &file->node);
     }
-    for (size_t i = 0; i < self->holed.count; i++)
-        TRY(mothfs_fill_holes(self, check, self->holed.items[i], err));
+    for (size_t i = 0; i < self->files_with_holes.count; i++)
+        TRY(mothfs_fill_holes(self, check, self->files_with_holes.items[i], err));
     return true;
 }

@@ -3,12 +3,12 @@
 
 #include <inttypes.h>
 
-void mothfs_note_cut(struct checker *checker, uint64_t dir)
+void mothfs_note_damaged_table(struct checker *checker, uint64_t dir)
 {
-    checker->home_unknown |=
-        dir == NO_BLOCK || (checker->search.tree_cut && checker->cut_dir != dir);
-    checker->search.tree_cut = true;
-    checker->cut_dir = dir;
+    checker->orphan_parent_unknown |=
+        dir == NO_BLOCK || (checker->search.tree_damaged && checker->damaged_dir != dir);
+    checker->search.tree_damaged = true;
+    checker->damaged_dir = dir;
 }
 
 bool mothfs_enter_node(struct checker *checker, const struct node *node, uint8_t *bytes,
@@ -31,12 +31,12 @@ static bool listed_by_parent(struct checker *checker, uint64_t parent, uint64_t 
         AUTO(mothfs_table_free) struct table table = {.directory = true};
         mothfs_table_read(self, parent, bytes, NULL, &table, &ignored);
         for (size_t i = 0; i < table.slots.count; i++)
-            map_add(&checker->pairs, parent << 32 | table.slots.items[i].first);
+            map_add(&checker->parent_child_pairs, parent << 32 | table.slots.items[i].first);
     }
-    return parent != child && map_get(&checker->pairs, parent << 32 | child, NULL);
+    return parent != child && map_get(&checker->parent_child_pairs, parent << 32 | child, NULL);
 }
 
-/* Mends `bytes` either way, so that the check can go on with them. */
+/* Corrects `bytes` even if the repair is not allowed, so that the check can go on with them. */
 static bool check_fields(struct checker *checker, struct node *node, uint8_t *bytes,
                          unsigned faults, struct error *err)
 {
@@ -83,7 +83,7 @@ static bool check_child(struct checker *checker, uint64_t dir, uint64_t sector, 
     const unsigned faults = mothfs_faults(self, self->layout, bytes);
     if (faults & FAULT_DESTROYED) {
         check_at_entry(checker->check, NULL);
-        mothfs_note_cut(checker, NO_BLOCK);
+        mothfs_note_damaged_table(checker, NO_BLOCK);
         *drop = REPORT(checker, BAD_NODE, sector,
                        "sector %" PRIu64 " is not a node; one entry and its name are lost", sector);
         VEC_PUSH(&self->headless, (struct headless_file){{.id = sector}});
@@ -96,11 +96,13 @@ static bool check_child(struct checker *checker, uint64_t dir, uint64_t sector, 
         self->layout->has_parent ? get_le32(bytes + NODE_PARENT) : (uint32_t)dir;
     if (claimed_by_structure(checker->claims, sector) ||
         (parent != dir && listed_by_parent(checker, parent, sector))) {
-        mothfs_note_cut(checker, NO_BLOCK);
+        mothfs_note_damaged_table(checker, NO_BLOCK);
         *drop = REPORT(checker, LISTED_TWICE, sector, "is listed here, and elsewhere too");
         return true;
     }
-    /* Before the node is written for any other reason, which would store them unannounced. */
+    /*
+     * This comes first, since any other write of the node would store the corrections unreported.
+     */
     TRY(corrections_report(&checker->corrections, checker->check, sector, err));
     TRY(check_fields(checker, &node, bytes, faults, err));
     *drop = check_name(checker, &node, faults);
@@ -117,10 +119,10 @@ static bool check_dir(struct checker *checker, uint64_t dir, struct error *err)
     TRY(mothfs_read(self, dir, bytes, err));
     if (!mothfs_table_read(self, dir, bytes, checker->claims, &table, err)) {
         TRY(err->code == ERR_DAMAGED);
-        mothfs_note_cut(checker, dir);
+        mothfs_note_damaged_table(checker, dir);
         rewrite = REPORT(checker, DIR_TABLE, dir, "%s", err->message);
     } else if (mothfs_may_be_cut(self, &table)) {
-        mothfs_note_cut(checker, dir);
+        mothfs_note_damaged_table(checker, dir);
     }
     size_t kept = 0;
     for (size_t i = 0; i < table.slots.count; i++) {

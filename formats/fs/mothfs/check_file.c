@@ -45,8 +45,8 @@ static bool extents_distinct(struct table *table, struct error *err)
 }
 
 /* Holes stay in the table, as slots that are out of range, until `mend` can fill them. */
-static bool repair_table(struct checker *checker, const struct visit *file, struct table *table,
-                         const char *damage, struct error *err)
+static bool repair_table(struct checker *checker, const struct file_place *file,
+                         struct table *table, const char *damage, struct error *err)
 {
     static const uint8_t none_unused[sizeof(uint16_t)];
     struct mothfs *self = checker->self;
@@ -62,7 +62,7 @@ static bool repair_table(struct checker *checker, const struct visit *file, stru
                 loss ? loss : "its contents may be wrong"))
         return true;
     if (zeros > 0)
-        VEC_PUSH(&self->holed, (struct unmended_file){file->dir, file->sector});
+        VEC_PUSH(&self->files_with_holes, (struct file_with_holes){file->dir, file->sector});
     TRY(!cut || dev_write(self->fs.dev, file->sector * SECTOR_SIZE + self->layout->unused,
                           none_unused, sizeof none_unused, err));
     return mothfs_rewrite_table(self, table, err);
@@ -72,7 +72,7 @@ bool mothfs_check_file(struct checker *checker, const struct node *node, uint8_t
                        struct error *err)
 {
     struct mothfs *self = checker->self;
-    const struct visit file = {node->parent, node->id};
+    const struct file_place file = {node->parent, node->id};
     AUTO(mothfs_table_free) struct table table = {0};
     uint8_t *unused = bytes + self->layout->unused;
     bool whole = mothfs_table_read(self, node->id, bytes, checker->claims, &table, err);
@@ -80,11 +80,12 @@ bool mothfs_check_file(struct checker *checker, const struct node *node, uint8_t
     whole &= extents_distinct(&table, err);
     for (size_t i = 0; i < table.slots.count; i++)
         if (table.slots.items[i].first != EXTENT_HOLE)
-            VEC_PUSH(&checker->runs, (struct visit){file.dir, file.sector, table.slots.items[i]});
+            VEC_PUSH(&checker->runs,
+                     (struct file_place){file.dir, file.sector, table.slots.items[i]});
     if (!whole)
         return repair_table(checker, &file, &table, err->message, err);
     if (!check_is_quick(checker->check) && mothfs_may_be_cut(self, &table))
-        VEC_PUSH(&checker->open_ends, file);
+        VEC_PUSH(&checker->early_ends, file);
     if (node->id == checker->doubtful_file)
         checker->doubtful_dir = file.dir;
 
@@ -99,16 +100,16 @@ bool mothfs_check_file(struct checker *checker, const struct node *node, uint8_t
 }
 
 /* Makes the file the current path again, and reads its table. */
-static bool revisit(struct mothfs *self, struct check *check, const struct visit *visit,
-                    struct table *table, struct error *err)
+static bool return_to_file(struct mothfs *self, struct check *check, const struct file_place *place,
+                           struct table *table, struct error *err)
 {
     struct node node = {0};
     uint8_t bytes[SECTOR_SIZE];
-    TRY(mothfs_read(self, visit->sector, bytes, err));
-    mothfs_decode(self, visit->sector, bytes, &node);
-    check_at_dir(check, visit->dir);
+    TRY(mothfs_read(self, place->sector, bytes, err));
+    mothfs_decode(self, place->sector, bytes, &node);
+    check_at_dir(check, place->dir);
     check_at_entry(check, node.name);
-    return mothfs_table_read(self, visit->sector, bytes, NULL, table, err) ||
+    return mothfs_table_read(self, place->sector, bytes, NULL, table, err) ||
            err->code == ERR_DAMAGED;
 }
 
@@ -142,14 +143,14 @@ static bool count_left_over(const struct checker *checker, struct extent run, ui
  * Nothing else states a file's size, so a count that is too large shows only by what it covers. If
  * not even the first sector can be the file's, it is the start that is wrong.
  */
-static bool shorten_run(struct checker *checker, const struct visit *visit, struct error *err)
+static bool shorten_run(struct checker *checker, const struct file_place *place, struct error *err)
 {
-    const struct extent run = visit->run;
+    const struct extent run = place->run;
     AUTO(mothfs_table_free) struct table table = {0};
     uint64_t count = 0;
     TRY(count_left_over(checker, run, &count, err));
     claim_contents(checker->claims, run.first, count);
-    TRY(revisit(checker->self, checker->check, visit, &table, err));
+    TRY(return_to_file(checker->self, checker->check, place, &table, err));
     for (size_t i = 0; i < table.slots.count; i++)
         if (table.slots.items[i].first == run.first && table.slots.items[i].count == run.count)
             table.slots.items[i] =
@@ -158,18 +159,18 @@ static bool shorten_run(struct checker *checker, const struct visit *visit, stru
         xasprintf("an extent of %" PRIu64 " sectors runs over the node in %" PRIu64
                   ", and is cut to %" PRIu64,
                   run.count, first_node_after(checker, run), count);
-    return repair_table(checker, visit, &table, damage, err);
+    return repair_table(checker, place, &table, damage, err);
 }
 
 bool mothfs_claim_runs(struct checker *checker, struct error *err)
 {
     size_t overruns = 0;
     for (size_t i = 0; i < checker->runs.count; i++) {
-        const struct visit visit = checker->runs.items[i];
-        if (first_node_after(checker, visit.run) == NO_BLOCK)
-            claim_contents(checker->claims, visit.run.first, visit.run.count);
+        const struct file_place place = checker->runs.items[i];
+        if (first_node_after(checker, place.run) == NO_BLOCK)
+            claim_contents(checker->claims, place.run.first, place.run.count);
         else
-            checker->runs.items[overruns++] = visit;
+            checker->runs.items[overruns++] = place;
     }
     checker->runs.count = 0;
     for (size_t i = 0; i < overruns; i++)
@@ -177,18 +178,21 @@ bool mothfs_claim_runs(struct checker *checker, struct error *err)
     return true;
 }
 
-/* Such a table is valid, and so is suspect only if sectors are left over that it may have held. */
-bool mothfs_check_open_ends(struct checker *checker, struct error *err)
+/*
+ * A table that ends early is valid, so it is suspect only if there are leaked sectors that it may
+ * have held.
+ */
+bool mothfs_check_early_ends(struct checker *checker, struct error *err)
 {
     struct mothfs *self = checker->self;
     uint64_t leaked = 0;
-    if (checker->open_ends.count == 0 || check_is_quick(checker->check) ||
-        check_found_cuts(checker->check) || !claims_next_leaked(checker->claims, &leaked))
+    if (checker->early_ends.count == 0 || check_is_quick(checker->check) ||
+        check_found_cutting_damage(checker->check) || !claims_next_leaked(checker->claims, &leaked))
         return true;
-    for (size_t i = 0; i < checker->open_ends.count; i++) {
-        const struct visit end = checker->open_ends.items[i];
+    for (size_t i = 0; i < checker->early_ends.count; i++) {
+        const struct file_place end = checker->early_ends.items[i];
         AUTO(mothfs_table_free) struct table table = {0};
-        TRY(revisit(self, checker->check, &end, &table, err));
+        TRY(return_to_file(self, checker->check, &end, &table, err));
         if (REPORT(checker, FILE_TABLE, end.sector,
                    "its table seems to end early while sectors have no owner; "
                    "its end may be lost"))
@@ -199,24 +203,24 @@ bool mothfs_check_open_ends(struct checker *checker, struct error *err)
 
 bool mothfs_check_doubtful_file(struct checker *checker, struct error *err)
 {
-    const struct visit file = {checker->doubtful_dir, checker->doubtful_file};
+    const struct file_place file = {checker->doubtful_dir, checker->doubtful_file};
     AUTO(mothfs_table_free) struct table table = {0};
-    if (file.dir == 0 || check_keeps_leaks(checker->check))
+    if (file.dir == 0 || check_ever_found_cutting_damage(checker->check))
         return true;
-    TRY(revisit(checker->self, checker->check, &file, &table, err));
+    TRY(return_to_file(checker->self, checker->check, &file, &table, err));
     REPORT_LOSSLESS(checker, FILE_TABLE, file.sector,
                     "may have lost sector %" PRIu64 ", which has no owner",
                     checker->doubtful_sector);
     return true;
 }
 
-bool mothfs_fill_holes(struct mothfs *self, struct check *check, struct unmended_file file,
+bool mothfs_fill_holes(struct mothfs *self, struct check *check, struct file_with_holes file,
                        struct error *err)
 {
     AUTO(mothfs_table_free) struct table table = {0};
-    TRY(revisit(self, check, &(struct visit){file.dir, file.sector}, &table, err));
-    TRY(contents_fill_holes(&self->fs, check, &mothfs_problems[FILE_TABLE], file.sector,
-                            &table.slots, err));
+    TRY(return_to_file(self, check, &(struct file_place){file.dir, file.sector}, &table, err));
+    TRY(damaged_file_fill_holes(&self->fs, check, &mothfs_problems[FILE_TABLE], file.sector,
+                                &table.slots, err));
     TRY(mothfs_table_resize(self, &table, err));
     return mothfs_table_write(self, &table, 0, table.slots.count, err);
 }

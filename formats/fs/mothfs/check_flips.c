@@ -1,4 +1,4 @@
-/* The silent walk that lists every pointer, for the search for flipped bits. */
+/* The walk that lists every pointer for the search for flipped bits. It reports nothing. */
 #include "core/check/flip_search.h"
 #include "formats/fs/mothfs/checker.h"
 
@@ -17,22 +17,22 @@ struct walker {
     struct mothfs *self;
     VEC(uint32_t) pending; /* nodes */
 
-    /* What the nodes that are in no directory say about the leaked sectors. */
-    struct map stray_parents;
-    struct bitset stray_contents;
-    struct bitset later_continuations; /* another that is lost links to them */
+    /* What the orphans say about the leaked sectors. */
+    struct map orphan_parents;
+    struct bitset orphan_contents;
+    struct bitset later_continuations; /* those that another lost continuation links to */
 };
 
-static void forget_strays(struct walker *walker)
+static void forget_orphans(struct walker *walker)
 {
-    map_free(&walker->stray_parents);
-    bitset_free(&walker->stray_contents);
+    map_free(&walker->orphan_parents);
+    bitset_free(&walker->orphan_contents);
     bitset_free(&walker->later_continuations);
 }
 
 static void walker_free(struct walker *walker)
 {
-    forget_strays(walker);
+    forget_orphans(walker);
     free(walker->pending.items);
 }
 
@@ -56,7 +56,7 @@ static void visit_child(struct walker *walker, struct stored_link link)
     link.bad = !is_node || names_other_parent(self, bytes, link.field.owner) ||
                !bitset_has(&walker->search.used, link.target);
     VEC_PUSH(&walker->search.links, link);
-    if (is_node && flip_search_hold(&walker->search, link.target, 1))
+    if (is_node && flip_search_claim(&walker->search, link.target, 1))
         VEC_PUSH(&walker->pending, link.target);
 }
 
@@ -69,7 +69,7 @@ static bool follow_link(struct walker *walker, struct stored_link link, uint8_t 
                (get_le32(bytes) != 0 && !mothfs_in_range(self, get_le32(bytes), 1) &&
                 !mothfs_in_range(self, get_le32(bytes + FILE_SLOT_SIZE), 1));
     VEC_PUSH(&walker->search.links, link);
-    return !link.bad && flip_search_hold(&walker->search, link.target, 1);
+    return !link.bad && flip_search_claim(&walker->search, link.target, 1);
 }
 
 static void walk_table(struct walker *walker, uint32_t node, bool directory, uint8_t *bytes)
@@ -118,7 +118,7 @@ static bool walk(struct flip_search *search, struct error *err)
     struct walker *walker = (struct walker *)search;
     const struct mothfs *self = walker->self;
     uint8_t bytes[SECTOR_SIZE];
-    forget_strays(walker);
+    forget_orphans(walker);
     VEC_PUSH(&walker->pending, self->root);
     while (walker->pending.count > 0) {
         const uint32_t node = walker->pending.items[--walker->pending.count];
@@ -145,7 +145,7 @@ static bool is_header(struct flip_search *search, uint64_t sector)
 }
 
 /* A leaked sector is taken for a continuation as far as its slots name sectors that are in use. */
-static void study_continuation(struct walker *walker, uint64_t sector, const uint8_t *bytes)
+static void examine_continuation(struct walker *walker, uint64_t sector, const uint8_t *bytes)
 {
     struct flip_search *search = &walker->search;
     const bool directory = is_header(search, get_le32(bytes));
@@ -159,13 +159,13 @@ static void study_continuation(struct walker *walker, uint64_t sector, const uin
         if (link)
             bitset_assign(&walker->later_continuations, first, 1, true);
         else if (directory)
-            map_put(&walker->stray_parents, first, sector);
+            map_put(&walker->orphan_parents, first, sector);
         else
-            bitset_assign(&walker->stray_contents, first, count, true);
+            bitset_assign(&walker->orphan_contents, first, count, true);
     }
 }
 
-static void study_leaks(struct flip_search *search)
+static void examine_leaks(struct flip_search *search)
 {
     struct walker *walker = (struct walker *)search;
     const struct mothfs *self = walker->self;
@@ -176,36 +176,39 @@ static void study_leaks(struct flip_search *search)
         if (!read_in_range(self, at, bytes))
             continue;
         if (mothfs_faults(self, self->layout, bytes) != 0) {
-            study_continuation(walker, at, bytes);
+            examine_continuation(walker, at, bytes);
             continue;
         }
         AUTO(mothfs_table_free) struct table table = {.directory = bytes[NODE_KIND] == KIND_DIR};
         mothfs_table_read(self, at, bytes, NULL, &table, &ignored);
         for (size_t i = 1; i < table.sectors.count; i++)
-            bitset_assign(&walker->stray_contents, table.sectors.items[i], 1, true);
+            bitset_assign(&walker->orphan_contents, table.sectors.items[i], 1, true);
         for (size_t i = 0; i < table.slots.count; i++) {
             const struct extent slot = table.slots.items[i];
             if (table.directory)
-                map_put(&walker->stray_parents, slot.first, at);
+                map_put(&walker->orphan_parents, slot.first, at);
             else if (slot.first != EXTENT_HOLE)
-                bitset_assign(&walker->stray_contents, slot.first, slot.count, true);
+                bitset_assign(&walker->orphan_contents, slot.first, slot.count, true);
         }
     }
 }
 
-/* A target that is in use, and that nothing else explains, is the right one even if destroyed. */
-static bool is_astray(const struct walker *walker, const struct stored_link *link)
+/*
+ * Whether the link may be wrong. A target that is in use, and that nothing else explains, is the
+ * right one even if it is destroyed.
+ */
+static bool may_be_wrong(const struct walker *walker, const struct stored_link *link)
 {
     const struct flip_search *search = &walker->search;
     if (!link->bad)
         return bitset_has(&search->shared, link->target);
     return !bitset_has(&search->leaked, link->target) ||
-           bitset_has(&walker->stray_contents, link->target);
+           bitset_has(&walker->orphan_contents, link->target);
 }
 
 static bool lies_below(const struct walker *walker, uint64_t node, uint64_t dir)
 {
-    for (unsigned depth = 0; depth < MAX_DEPTH && map_get(&walker->stray_parents, node, &node);
+    for (unsigned depth = 0; depth < MAX_DEPTH && map_get(&walker->orphan_parents, node, &node);
          depth++)
         if (node == dir)
             return true;
@@ -218,26 +221,27 @@ static bool accepts_child(const struct walker *walker, const struct stored_link 
     const struct mothfs *self = walker->self;
     uint8_t bytes[SECTOR_SIZE];
     const bool bad_by_parent = link->bad && self->layout->has_parent;
-    return (bad_by_parent || is_astray(walker, link) || lies_below(walker, link->target, target)) &&
-           !map_get(&walker->stray_parents, target, NULL) &&
-           !bitset_has(&walker->stray_contents, target) &&
+    return (bad_by_parent || may_be_wrong(walker, link) ||
+            lies_below(walker, link->target, target)) &&
+           !map_get(&walker->orphan_parents, target, NULL) &&
+           !bitset_has(&walker->orphan_contents, target) &&
            mothfs_is_sound_node(self, self->layout, target, bytes) &&
            !names_other_parent(self, bytes, link->field.owner);
 }
 
-/* What the first slot of a lost continuation names is lost too. */
+/* The target of a lost continuation's first slot must be leaked too. */
 static bool accepts_continuation(const struct walker *walker, const struct stored_link *link,
                                  uint32_t target)
 {
     const struct flip_search *search = &walker->search;
     const struct mothfs *self = walker->self;
     uint8_t bytes[SECTOR_SIZE];
-    if (!is_astray(walker, link) && !bitset_has(&walker->stray_contents, link->target) &&
+    if (!may_be_wrong(walker, link) && !bitset_has(&walker->orphan_contents, link->target) &&
         !bitset_has(&walker->later_continuations, link->target) &&
-        !map_get(&walker->stray_parents, link->target, NULL))
+        !map_get(&walker->orphan_parents, link->target, NULL))
         return false;
     if (bitset_has(&walker->later_continuations, target) ||
-        bitset_has(&walker->stray_contents, target) || !read_in_range(self, target, bytes))
+        bitset_has(&walker->orphan_contents, target) || !read_in_range(self, target, bytes))
         return false;
     const uint32_t first = get_le32(bytes);
     if (link->field.type == &file_link)
@@ -248,7 +252,7 @@ static bool accepts_continuation(const struct walker *walker, const struct store
            !names_other_parent(self, bytes, link->field.owner);
 }
 
-/* An extent that began at a power of two, and so has turned into an end slot. */
+/* An extent that began at a power of two turns into an end slot when that one bit flips. */
 static bool accepts_extent(struct flip_search *search, const struct stored_link *link,
                            uint32_t target)
 {
@@ -262,12 +266,15 @@ static bool accepts_extent(struct flip_search *search, const struct stored_link 
            !is_header(search, target);
 }
 
-/* Only the last slot can be an end slot with one bit set, and only if that loses nothing. */
+/*
+ * Whether the link is an end slot with one bit set. It must be the last slot, and blanking it must
+ * lose nothing.
+ */
 static bool accepts_blank(const struct walker *walker, const struct stored_link *link)
 {
     const struct mothfs *self = walker->self;
     uint8_t bytes[SECTOR_SIZE];
-    if (link->after != 0 || !is_astray(walker, link))
+    if (link->after != 0 || !may_be_wrong(walker, link))
         return false;
     if (bitset_has(&walker->search.shared, link->target))
         return link->bad || link->before >= link->target;
@@ -293,7 +300,7 @@ bool mothfs_find_flips(struct checker *checker, struct error *err)
 {
     AUTO(walker_free)
     struct walker walker = {
-        {&checker->corrections, checker->self->root + UINT64_C(1), walk, study_leaks, accepts,
+        {&checker->corrections, checker->self->root + UINT64_C(1), walk, examine_leaks, accepts,
          is_header},
         checker->self,
     };

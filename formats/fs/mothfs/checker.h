@@ -3,7 +3,7 @@
 
 #include "core/check/common_checks.h"
 #include "core/check/corrections.h"
-#include "core/check/strays.h"
+#include "core/check/orphan_search.h"
 #include "formats/fs/mothfs/internal.h"
 
 enum mothfs_problem {
@@ -24,17 +24,17 @@ enum mothfs_problem {
     ORPHAN,
 };
 
-/* The same problems, for where the evidence gives the true value, so that nothing is lost. */
+/* The same problems, for cases where the true value is known, so that the repair loses nothing. */
 extern const struct problem mothfs_lossless_problems[];
 
 /* A file to come back to. */
-struct visit {
+struct file_place {
     uint64_t dir, sector;
     struct extent run;
 };
 
 struct checker {
-    struct stray_search search; /* first, for its callbacks */
+    struct orphan_search search; /* first, for its callbacks */
     struct mothfs *self;
     struct check *check;
     struct claims *claims;
@@ -42,13 +42,16 @@ struct checker {
     uint64_t doubtful_sector, doubtful_file; /* as in struct flip_search */
     uint64_t doubtful_dir;                   /* 0 until the walk meets that file */
 
-    /* Without parent pointers, strays can go home only if one table alone can have lost them. */
-    uint64_t cut_dir;
-    bool home_unknown;
+    /*
+     * Without parent pointers, an orphan goes back to its directory only if just one table is
+     * damaged.
+     */
+    uint64_t damaged_dir;
+    bool orphan_parent_unknown;
 
-    struct map dirs_read, pairs; /* for listed_by_parent */
-    VEC(struct visit) runs;      /* claimed only once the nodes are, which they may run over */
-    VEC(struct visit) open_ends; /* their tables end as one would that was partly zeroed */
+    struct map dirs_read, parent_child_pairs; /* for listed_by_parent */
+    VEC(struct file_place) runs;       /* extents, claimed after the nodes that they may run over */
+    VEC(struct file_place) early_ends; /* files whose tables look partly zeroed */
 };
 
 #define REPORT(checker, id, ...) check_report((checker)->check, &mothfs_problems[id], __VA_ARGS__)
@@ -60,8 +63,8 @@ struct checker {
 bool mothfs_find_flips(struct checker *checker, struct error *err);
 
 /* check_dir.c */
-/* A table may have lost entries: that of `dir`, or with NO_BLOCK, one that is gone itself. */
-void mothfs_note_cut(struct checker *checker, uint64_t dir);
+/* Notes that the table of `dir` may have lost entries. NO_BLOCK stands for an unknown directory. */
+void mothfs_note_damaged_table(struct checker *checker, uint64_t dir);
 /* Claims a node, and checks a file or queues a directory. */
 bool mothfs_enter_node(struct checker *checker, const struct node *node, uint8_t *bytes,
                        struct error *err);
@@ -77,9 +80,9 @@ bool mothfs_check_file(struct checker *checker, const struct node *node, uint8_t
                        struct error *err);
 /* Claims the contents of the files met so far, which has to wait for their nodes. */
 bool mothfs_claim_runs(struct checker *checker, struct error *err);
-bool mothfs_check_open_ends(struct checker *checker, struct error *err);
-/* Keeps the leaks from being freed, where nothing but that file can explain them. */
+bool mothfs_check_early_ends(struct checker *checker, struct error *err);
+/* Reports the doubtful file if nothing else explains the leaked sectors, so that they are saved. */
 bool mothfs_check_doubtful_file(struct checker *checker, struct error *err);
 /* For `mend`. */
-bool mothfs_fill_holes(struct mothfs *self, struct check *check, struct unmended_file file,
+bool mothfs_fill_holes(struct mothfs *self, struct check *check, struct file_with_holes file,
                        struct error *err);

@@ -1,8 +1,8 @@
-/* The header: recognising a volume, and weighing its settings against the bitmap and the root. */
+/* The header: recognising a volume, and checking its fields against the bitmap and the root. */
 #include "core/check/one_bit.h"
 #include "formats/fs/mothfs/internal.h"
 
-/* A version below this may be a real one; one far above it and a bit away from ours is damage. */
+/* A version below this may be a real one. A higher one that is one bit from ours is damage. */
 enum { LEAST_UNLIKELY_VERSION = 16 };
 
 static const uint8_t jump[] = {0xEB, 0x26, 0x00, 0x00};
@@ -193,7 +193,7 @@ static bool find_reserved(struct dev *dev, uint8_t *header)
 }
 
 /* A root that is not found anywhere else is destroyed, which is for the checker to repair. */
-static void weigh_placement(struct mothfs *self, const struct geometry *geometry)
+static void correct_placement(struct mothfs *self, const struct geometry *geometry)
 {
     struct dev *dev = self->fs.dev;
     if (match_placement(dev, placement_of(self->header)) != NO_ROOT)
@@ -208,8 +208,11 @@ static void weigh_placement(struct mothfs *self, const struct geometry *geometry
         self->header_rebuilt = rebuild_header(dev, geometry, self->header);
 }
 
-/* One word of the root decides how every node is read, so its children get a say. */
-static const struct node_layout *elect_layout(const struct mothfs *self, const uint8_t *root)
+/*
+ * One word of the root decides how every node is read, so it is checked against the root's
+ * children.
+ */
+static const struct node_layout *choose_layout(const struct mothfs *self, const uint8_t *root)
 {
     enum { VOTERS = 16 };
     const struct node_layout *stated = mothfs_stated_layout(root, self->root);
@@ -222,8 +225,8 @@ static const struct node_layout *elect_layout(const struct mothfs *self, const u
     return lead > 0 ? &mothfs_parent_layout : &mothfs_perms_layout;
 }
 
-static bool weigh_identity(struct mothfs *self, const struct mount_request *request,
-                           struct error *err)
+static bool check_magic_and_version(struct mothfs *self, const struct mount_request *request,
+                                    struct error *err)
 {
     uint8_t *header = self->header;
     const uint8_t version = header[HEADER_VERSION];
@@ -257,8 +260,8 @@ bool mothfs_read_settings(struct mothfs *self, const struct mount_request *reque
                           struct error *err)
 {
     uint8_t root[SECTOR_SIZE];
-    TRY(mothfs_read(self, 0, self->header, err) && weigh_identity(self, request, err));
-    weigh_placement(self, &request->geometry);
+    TRY(mothfs_read(self, 0, self->header, err) && check_magic_and_version(self, request, err));
+    correct_placement(self, &request->geometry);
     if (mothfs_root_of(self->header) >= UINT32_MAX)
         return fail(err, ERR_DAMAGED, "the sizes in the MothFS header are impossible");
     self->root = (uint32_t)mothfs_root_of(self->header);
@@ -271,7 +274,7 @@ bool mothfs_read_settings(struct mothfs *self, const struct mount_request *reque
     if (self->header_rebuilt || self->wrong_setting)
         TRY(warn_or_refuse(self, "header is damaged", err));
     TRY(mothfs_read(self, self->root, root, err));
-    self->layout = elect_layout(self, root);
+    self->layout = choose_layout(self, root);
     return self->layout == mothfs_stated_layout(root, self->root) ||
            warn_or_refuse(self, "root's word for the layout is damaged", err);
 }

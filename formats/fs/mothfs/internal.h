@@ -1,9 +1,13 @@
-/* What the parts of the MothFS driver share. A node's id and its entry are both its sector. */
+/*
+ * What the parts of the MothFS driver share. A node's id and its entry are both its sector. A
+ * node's table lists a file's extents or a directory's children, and goes on in further sectors,
+ * which are called continuations.
+ */
 #pragma once
 
 #include "core/base/bytes.h"
 #include "core/base/map.h"
-#include "core/check/contents.h"
+#include "core/check/damaged_files.h"
 
 enum {
     HEADER_MAGIC = 4,
@@ -42,7 +46,7 @@ enum node_fault {
     FAULT_UNUSED = 1 << 3,
     FAULT_PARENT = 1 << 4,
     FAULT_TABLE = 1 << 5,
-    FAULT_DESTROYED = 1 << 6, /* so much that this is no node at all */
+    FAULT_DESTROYED = 1 << 6, /* so much is wrong that this is no node at all */
 };
 
 struct table {
@@ -51,26 +55,26 @@ struct table {
     VEC(uint32_t) sectors; /* the node, and then its continuations */
 };
 
-struct unmended_file {
+struct file_with_holes {
     uint64_t dir, sector;
 };
 
 struct mothfs {
     struct fs fs;
     uint8_t header[SECTOR_SIZE]; /* as it should be */
-    const char *wrong_setting;   /* the name of a field that is otherwise on disk; or NULL */
+    const char *wrong_setting;   /* the name of a field that is wrong on disk; or NULL */
     bool header_rebuilt;         /* the one on disk is unusable */
-    bool damage_seen;            /* by a check, which then doubts even what is valid */
+    bool damage_seen; /* by an earlier pass, so that this one doubts even what is valid */
     uint32_t sectors, root;
     const struct node_layout *layout;
 
     /* The directories that this command has changed, so that no change needs a search. */
     VEC(struct table) tables;
     struct map table_of;
-    struct map slot_of; /* of each child of those */
+    struct map slot_of; /* a child of one of those -> its slot */
 
-    /* What the check leaves for `mend`. */
-    VEC(struct unmended_file) holed;
+    /* The repairs that the check leaves for `mend`. */
+    VEC(struct file_with_holes) files_with_holes;
     headless_list headless;
 };
 
@@ -127,10 +131,11 @@ bool mothfs_is_sound_node(const struct mothfs *self, const struct node_layout *l
 const struct node_layout *mothfs_stated_layout(const uint8_t *root, uint64_t sector);
 /* 1 for a node of the parent layout, -1 for one of the other, and otherwise 0. */
 int mothfs_layout_vote(const struct mothfs *self, uint64_t sector);
-/* All but the size and the parent. */
+/* Sets all of `node` but the size and the parent. */
 void mothfs_decode(const struct mothfs *self, uint64_t sector, const uint8_t *bytes,
                    struct node *node);
-void mothfs_put_place(const struct mothfs *self, uint8_t *bytes, uint64_t dir, const char *name);
+void mothfs_put_name_and_parent(const struct mothfs *self, uint8_t *bytes, uint64_t dir,
+                                const char *name);
 void mothfs_put_mode(const struct mothfs *self, uint8_t *bytes, const struct node *node);
 /* Leaves the table alone. */
 void mothfs_put_root(const struct node_layout *layout, uint8_t *bytes, uint32_t sector);
@@ -169,8 +174,8 @@ bool mothfs_move(struct fs *fs, struct node *node, uint64_t dir, const char *nam
 bool mothfs_set_attrs(struct fs *fs, struct node *node, unsigned changed, struct error *err);
 bool mothfs_adopt(struct fs *fs, struct node *node, struct error *err);
 /* Writes a node, in no directory yet, for sectors that are marked used already. Sets the id. */
-bool mothfs_wrap_sectors(struct mothfs *self, struct node *node, const extent_list *sectors,
-                         struct error *err);
+bool mothfs_make_node_for(struct mothfs *self, struct node *node, const extent_list *sectors,
+                          struct error *err);
 
 /* check.c */
 extern const struct problem mothfs_problems[];

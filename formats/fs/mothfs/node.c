@@ -111,7 +111,8 @@ void mothfs_put_mode(const struct mothfs *self, uint8_t *bytes, const struct nod
         bytes[NODE_PERMISSIONS + i] = (uint8_t)((mode >> 3 & 07) << 4 | (mode & 07));
 }
 
-void mothfs_put_place(const struct mothfs *self, uint8_t *bytes, uint64_t dir, const char *name)
+void mothfs_put_name_and_parent(const struct mothfs *self, uint8_t *bytes, uint64_t dir,
+                                const char *name)
 {
     const size_t base = strcspn(name, ".");
     const char *extension = name + base + (name[base] == '.');

@@ -2,7 +2,10 @@
 #include "core/check/one_bit.h"
 #include "formats/fs/mothfs/internal.h"
 
-/* Enough of the table's first words name nodes that one damaged child does not hide a directory. */
+/*
+ * Whether the table's first words name nodes. One may fail, so that a damaged child does not hide a
+ * directory.
+ */
 static bool lists_nodes(const struct mothfs *self, const uint8_t *bytes)
 {
     enum { WORDS = 8, ENOUGH = 7 };
@@ -39,7 +42,10 @@ static bool may_be_searched(const struct mothfs *self, uint64_t sector, const ui
     return node.attrs.mode == 0 || (node.attrs.mode & ANY_EXECUTE) != 0;
 }
 
-/* Whether the table speaks so clearly against the type that the type must be what is wrong. */
+/*
+ * Whether the table so clearly belongs to the other kind of node that the stated kind must be
+ * wrong.
+ */
 static bool kind_is_swapped(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
 {
     const uint32_t first = get_le32(bytes + NODE_TABLE);
@@ -84,8 +90,11 @@ static bool is_sound_file(const struct mothfs *self, uint64_t sector, const uint
     return true;
 }
 
-/* Contents hardly know the sector that they lie in, as a child does by its parent or its table. */
-static bool first_knows_its_place(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
+/*
+ * Whether the table's first sector is a node that points back to this one, or to the sector after
+ * itself. File contents would hardly do either.
+ */
+static bool first_points_back(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
 {
     const uint32_t first = get_le32(bytes + NODE_TABLE);
     uint8_t child[SECTOR_SIZE];
@@ -99,7 +108,7 @@ static bool stays_a_file(const struct mothfs *self, uint64_t sector, const uint8
 {
     return bytes[NODE_KIND] == KIND_FILE &&
            (!self->damage_seen || get_le16(bytes + self->layout->unused) != 0) &&
-           !first_knows_its_place(self, sector, bytes) && is_sound_file(self, sector, bytes);
+           !first_points_back(self, sector, bytes) && is_sound_file(self, sector, bytes);
 }
 
 uint8_t mothfs_true_kind(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
@@ -109,7 +118,10 @@ uint8_t mothfs_true_kind(const struct mothfs *self, uint64_t sector, const uint8
     if (bytes[NODE_KIND] <= KIND_DIR &&
         (!kind_is_swapped(self, sector, bytes) || stays_a_file(self, sector, bytes)))
         return bytes[NODE_KIND];
-    /* An empty table says nothing, but one flipped bit leaves the lowest as it was. */
+    /*
+     * An empty table shows nothing. But if one high bit of the kind has flipped, its lowest bit is
+     * still right.
+     */
     if (first == 0 && has_one_bit(bytes[NODE_KIND] >> 1U))
         return bytes[NODE_KIND] & KIND_DIR;
     return mothfs_is_sound_node(self, self->layout, first, child) || lists_nodes(self, bytes)

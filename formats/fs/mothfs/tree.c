@@ -25,7 +25,10 @@ bool mothfs_root(struct fs *fs, struct node *root, struct error *err)
     return true;
 }
 
-/* Only a reader goes by the table, and only where that looks odd: asking it takes more reads. */
+/*
+ * Only a reader takes the kind from the table, and only if the table looks odd, since that costs
+ * more reads.
+ */
 static uint8_t kind_to_use(const struct mothfs *self, uint64_t sector, const uint8_t *bytes)
 {
     const uint32_t first = get_le32(bytes + NODE_TABLE);
@@ -164,7 +167,7 @@ bool mothfs_create(struct fs *fs, struct node *node, struct reader *data, struct
 {
     struct mothfs *self = mothfs_of(fs);
     uint8_t bytes[SECTOR_SIZE] = {[NODE_KIND] = node->type == NODE_DIR ? KIND_DIR : KIND_FILE};
-    mothfs_put_place(self, bytes, node->parent, node->name);
+    mothfs_put_name_and_parent(self, bytes, node->parent, node->name);
     mothfs_put_mode(self, bytes, node);
     TRY(bitmap_take_run(fs->bitmap, 1, &node->id, err));
     node->entry = node->id;
@@ -172,8 +175,8 @@ bool mothfs_create(struct fs *fs, struct node *node, struct reader *data, struct
     return add_child(self, node->parent, node->id, err);
 }
 
-bool mothfs_wrap_sectors(struct mothfs *self, struct node *node, const extent_list *sectors,
-                         struct error *err)
+bool mothfs_make_node_for(struct mothfs *self, struct node *node, const extent_list *sectors,
+                          struct error *err)
 {
     static const uint8_t blank[SECTOR_SIZE] = {[NODE_KIND] = KIND_FILE};
     AUTO(mothfs_table_free) struct table table = {0};
@@ -209,17 +212,17 @@ bool mothfs_remove(struct fs *fs, const struct node *node, struct error *err)
     return mothfs_write(self, node->id, blank, err);
 }
 
-static bool write_place(struct mothfs *self, const struct node *node, struct error *err)
+static bool write_name_and_parent(struct mothfs *self, const struct node *node, struct error *err)
 {
     uint8_t bytes[SECTOR_SIZE];
     TRY(mothfs_read(self, node->id, bytes, err));
-    mothfs_put_place(self, bytes, node->parent, node->name);
+    mothfs_put_name_and_parent(self, bytes, node->parent, node->name);
     return mothfs_write(self, node->id, bytes, err);
 }
 
 bool mothfs_adopt(struct fs *fs, struct node *node, struct error *err)
 {
-    TRY(write_place(mothfs_of(fs), node, err));
+    TRY(write_name_and_parent(mothfs_of(fs), node, err));
     return add_child(mothfs_of(fs), node->parent, node->id, err);
 }
 
@@ -228,7 +231,7 @@ bool mothfs_move(struct fs *fs, struct node *node, uint64_t dir, const char *nam
 {
     text_copy(node->name, sizeof node->name, name);
     if (dir == node->parent)
-        return write_place(mothfs_of(fs), node, err);
+        return write_name_and_parent(mothfs_of(fs), node, err);
     TRY(drop_child(mothfs_of(fs), node->parent, node->id, err));
     node->parent = dir;
     return mothfs_adopt(fs, node, err);

@@ -123,7 +123,7 @@ static void unmount(struct fs *fs)
     for (size_t i = 0; i < self->tables.count; i++)
         mothfs_table_free(&self->tables.items[i]);
     free(self->tables.items);
-    free(self->holed.items);
+    free(self->files_with_holes.items);
     headless_list_free(&self->headless);
     map_free(&self->table_of);
     map_free(&self->slot_of);

@@ -1,4 +1,4 @@
-/* Weighing the stated size. A volume need not fill its device, and an image may be truncated. */
+/* Checking the stated size. A volume need not fill its device, and an image may be truncated. */
 #include "core/check/one_bit.h"
 #include "formats/fs/mothfs/internal.h"
 
@@ -25,7 +25,9 @@ static uint64_t end_of_marks(const struct mothfs *self, uint64_t from, uint64_t 
     return 0;
 }
 
-/* Whether a table holds a sector from `limit` on that is marked used. Marks alone may be padding.
+/*
+ * Whether a table holds a sector from `limit` on that is marked used. Marks in the bitmap alone may
+ * be padding.
  */
 static bool tree_reaches(const struct mothfs *self, uint64_t limit, uint32_t sectors)
 {

@@ -3,7 +3,7 @@
 
 #include <inttypes.h>
 
-/* A crater has thousands. */
+/* An explosion in the world breaks thousands of blocks, so only the first few are reported. */
 enum { MOST_NAMED = 10 };
 
 #define IMPOSSIBLE_LINK (LINK_END - 1)
@@ -16,38 +16,38 @@ struct inspection {
     extent_list to_rewrite;
 };
 
-static bool report(struct inspection *self, const struct broken_run *flaw, uint64_t byte)
+static bool report(struct inspection *self, const struct broken_run *broken, uint64_t byte)
 {
     const char *part = !self->owner         ? "the format region and FAT"
                        : self->owner->place ? "the file"
                                             : "the directory's table";
-    const uint64_t cluster = flaw->offset / CLUSTER_SIZE;
+    const uint64_t cluster = broken->offset / CLUSTER_SIZE;
     if (self->named++ == MOST_NAMED)
-        return checker_report(self->checker, self->owner, BROKEN_BLOCK, cluster,
-                              "more blocks are broken, from byte %" PRIu64 " of %s on", byte, part);
-    return checker_report(self->checker, self->owner, BROKEN_BLOCK, cluster,
-                          "%s, so byte %" PRIu64 " of %s may be wrong", flaw->text, byte, part);
+        return mcfs_report(self->checker, self->owner, BROKEN_BLOCK, cluster,
+                           "more blocks are broken, from byte %" PRIu64 " of %s on", byte, part);
+    return mcfs_report(self->checker, self->owner, BROKEN_BLOCK, cluster,
+                       "%s, so byte %" PRIu64 " of %s may be wrong", broken->text, byte, part);
 }
 
 static bool inspect(struct inspection *self, uint64_t start, uint64_t length, struct error *err)
 {
     const uint64_t end = start + length;
-    struct broken_run flaw;
-    for (uint64_t at = start; at < end; at = flaw.offset + flaw.length) {
-        TRY(broken_find(&self->checker->mcfs->fs, at, end - at, &flaw, err));
-        if (flaw.length == 0)
+    struct broken_run broken;
+    for (uint64_t at = start; at < end; at = broken.offset + broken.length) {
+        TRY(mcfs_find_broken_bytes(&self->checker->mcfs->fs, at, end - at, &broken, err));
+        if (broken.length == 0)
             break;
         bool repair = self->to_rewrite.count > 0;
         if (self->named <= MOST_NAMED)
-            repair = report(self, &flaw, self->position + flaw.offset - start);
+            repair = report(self, &broken, self->position + broken.offset - start);
         else if (!repair)
             break;
         else
-            flaw.length =
-                LESSER(round_up(flaw.offset + flaw.length, SECTOR_SIZE), end) - flaw.offset;
+            broken.length =
+                LESSER(round_up(broken.offset + broken.length, SECTOR_SIZE), end) - broken.offset;
         self->checker->structure_broken |= !repair && !(self->owner && self->owner->place);
         if (repair)
-            extents_add(&self->to_rewrite, flaw.offset, flaw.length);
+            extents_add(&self->to_rewrite, broken.offset, broken.length);
     }
     self->position += length;
     return true;
@@ -64,7 +64,10 @@ static bool rewrite(struct dev *dev, const extent_list *ranges, struct error *er
     return true;
 }
 
-/* A broken link reads as free. If its cluster has contents, the checker is to decide on them. */
+/*
+ * A broken link reads as free. If its cluster has contents, the link is made impossible, so that
+ * the checker saves them.
+ */
 static bool find_doubtful_links(struct checker *checker, const extent_list *ranges,
                                 extent_list *doubtful, struct error *err)
 {
@@ -77,9 +80,10 @@ static bool find_doubtful_links(struct checker *checker, const extent_list *rang
             uint32_t link = 0;
             if (bitset_has(&checker->owned, cluster))
                 continue;
-            TRY(progress(mcfs->fs.context, 0, err) && fat_read(mcfs, cluster, 1, &link, err));
-            TRY(broken_find(&mcfs->fs, link_place(cluster), LINK_SIZE, &broken, err));
-            if (link == LINK_FREE && broken.length > 0 && cluster_filled_length(mcfs, cluster) > 0)
+            TRY(progress(mcfs->fs.context, 0, err) && mcfs_fat_read(mcfs, cluster, 1, &link, err));
+            TRY(mcfs_find_broken_bytes(&mcfs->fs, link_place(cluster), LINK_SIZE, &broken, err));
+            if (link == LINK_FREE && broken.length > 0 &&
+                mcfs_cluster_filled_length(mcfs, cluster) > 0)
                 extents_add(doubtful, cluster, 1);
         }
     }
@@ -91,7 +95,7 @@ static bool inspect_owner(struct inspection *self, const struct owner *owner, st
     struct mcfs *mcfs = self->checker->mcfs;
     AUTO_FREE struct chain chain = {0};
     if (owner->count > 0)
-        TRY(fat_follow(mcfs, owner->first, owner->count, &chain, err));
+        TRY(mcfs_fat_follow(mcfs, owner->first, owner->count, &chain, err));
     for (size_t i = 0; i < chain.clusters.count; i++) {
         const struct extent run = chain.clusters.items[i];
         const uint64_t start = GREATER(cluster_place(run.first), link_place(mcfs->clusters));
@@ -113,7 +117,7 @@ static bool check_owner(struct checker *checker, const struct owner *owner, exte
     return done;
 }
 
-bool check_flaws(struct checker *self, struct error *err)
+bool mcfs_check_broken_blocks(struct checker *self, struct error *err)
 {
     AUTO_FREE extent_list to_rewrite = {0};
     const owner_list *const lists[] = {&self->dirs, &self->short_dirs, &self->files};
@@ -126,6 +130,6 @@ bool check_flaws(struct checker *self, struct error *err)
     TRY(rewrite(self->mcfs->fs.dev, &to_rewrite, err));
     struct extent_cursor cursor = {.list = &doubtful};
     for (struct extent one; (one = extents_next(&cursor, 1)).count > 0;)
-        TRY(fat_set(self->mcfs, one.first, IMPOSSIBLE_LINK, err));
+        TRY(mcfs_fat_set(self->mcfs, one.first, IMPOSSIBLE_LINK, err));
     return true;
 }

@@ -1,6 +1,6 @@
 /* Programs that dump floppies fill each sector that they cannot read with a mark. */
-#include "core/base/bytes.h"
 #include "core/base/dump_filler.h"
+#include "core/base/bytes.h"
 #include "core/base/text.h"
 #include "core/check/blocks.h"
 #include "core/check/state.h"

@@ -2,11 +2,11 @@
 #include "core/base/text.h"
 #include "formats/fs/fsfs/checker.h"
 
-static void recall(const struct memory *memory, struct node *node)
+static void apply_saved_record(const struct saved_record *saved, struct node *node)
 {
-    node->type = memory->type;
-    node->attrs.mtime = memory->mtime;
-    text_copy(node->name, sizeof node->name, memory->name);
+    node->type = saved->type;
+    node->attrs.mtime = saved->mtime;
+    text_copy(node->name, sizeof node->name, saved->name);
 }
 
 /* A support block that has lost its chain still has the whole names, the dates and the kinds. */
@@ -20,18 +20,18 @@ static void keep_loose_records(struct checker *checker, uint32_t block, uint32_t
         struct node node = {0};
         fsfs_record_decode(&page, &page.records[i], &node);
         map_put(&checker->loose_record_of, node.id, checker->loose_records.count);
-        fsfs_remember(&checker->loose_records, &node);
+        fsfs_save_record(&checker->loose_records, &node);
     }
 }
 
-static void name_stray(const struct checker *checker, const uint8_t *head, struct node *node)
+static void name_orphan(const struct checker *checker, const uint8_t *head, struct node *node)
 {
     uint64_t position = 0;
     if (map_get(&checker->loose_record_of, node->id, &position)) {
-        const struct memory *memory = &checker->loose_records.items[position];
-        if (fsfs_head_has_name(head, memory->name, strlen(memory->name)) &&
-            (memory->type == NODE_DIR) == (node->type == NODE_DIR)) {
-            recall(memory, node);
+        const struct saved_record *saved = &checker->loose_records.items[position];
+        if (fsfs_head_has_name(head, saved->name, strlen(saved->name)) &&
+            (saved->type == NODE_DIR) == (node->type == NODE_DIR)) {
+            apply_saved_record(saved, node);
             return;
         }
     }
@@ -53,7 +53,7 @@ static void note_children(struct checker *checker, uint32_t folder)
             map_add(&checker->search.listed, page.records[i].block);
 }
 
-static bool recognise_stray(struct stray_search *search, uint64_t block, struct node *node)
+static bool recognise_orphan(struct orphan_search *search, uint64_t block, struct node *node)
 {
     struct checker *checker = (struct checker *)search;
     const struct fsfs *self = checker->self;
@@ -79,13 +79,13 @@ static bool recognise_stray(struct stray_search *search, uint64_t block, struct 
         return false;
     if (node->type == NODE_DIR)
         note_children(checker, (uint32_t)block);
-    name_stray(checker, head, node);
+    name_orphan(checker, head, node);
     search->explained += 1 + fsfs_acl_run(head).count + table.fa_blocks.count +
                          extents_total(&table.data) - extents_hole_total(&table.data);
     return true;
 }
 
-static bool enter_stray(struct stray_search *search, const struct node *node, struct error *err)
+static bool enter_orphan(struct orphan_search *search, const struct node *node, struct error *err)
 {
     struct checker *checker = (struct checker *)search;
     uint8_t head[BLOCK_BYTES];
@@ -101,8 +101,8 @@ static uint64_t place_key(uint64_t folder, const void *name, size_t length)
     return hash_bytes(folder, name, LESSER(length, RECOVERY_NAME_LENGTH));
 }
 
-/* The places that the folder blocks without an owner give as theirs. */
-static void find_stray_folders(struct checker *checker, struct map *places)
+/* Collects the container and name that each leaked folder block states. */
+static void find_orphan_folders(struct checker *checker, struct map *places)
 {
     struct error ignored;
     uint8_t head[BLOCK_BYTES];
@@ -112,26 +112,28 @@ static void find_stray_folders(struct checker *checker, struct map *places)
                                       head[HEAD_NAME_LENGTH]));
 }
 
-/* A block that is marked used, and that nothing else has claimed, is still the folder's. But if the
- * folder turns up elsewhere, the record has strayed, perhaps into contents. */
+/*
+ * Gives each folder whose block is destroyed an empty one. A block that is marked used, and that
+ * nothing else has claimed, is still the folder's. But if the folder turns up elsewhere, it is the
+ * record that is wrong, and it may point into a file's contents.
+ */
 static bool rebuild_folders(struct checker *checker, struct error *err)
 {
     struct fsfs *self = checker->self;
-    AUTO_FREE struct map stray_places = {0};
+    AUTO_FREE struct map orphan_places = {0};
     if (checker->lost_folders.count > 0)
-        find_stray_folders(checker, &stray_places);
+        find_orphan_folders(checker, &orphan_places);
     for (size_t i = 0; i < checker->lost_folders.count; i++) {
-        const struct memory *memory = &checker->lost_folders.items[i];
-        struct node node = {.id = memory->block, .parent = memory->folder};
+        const struct saved_record *saved = &checker->lost_folders.items[i];
+        struct node node = {.id = saved->block, .parent = saved->folder};
         uint64_t free_count = 0;
         TRY(bitmap_count_free(self->fs.bitmap, node.id, 1, &free_count, err));
         if (!fsfs_in_range(self, node.id, 1) || free_count > 0 ||
             claimed(checker->claims, node.id) ||
-            map_get(&stray_places, place_key(node.parent, memory->name, strlen(memory->name)),
-                    NULL))
+            map_get(&orphan_places, place_key(node.parent, saved->name, strlen(saved->name)), NULL))
             continue;
-        recall(memory, &node);
-        TRY(fsfs_write_empty_folder(self, memory->block, node.parent, node.name, err));
+        apply_saved_record(saved, &node);
+        TRY(fsfs_write_empty_folder(self, saved->block, node.parent, node.name, err));
         claim_structure(checker->claims, node.id, 1);
         check_at_dir(checker->check, node.parent);
         check_orphan(checker->check, &node);
@@ -146,24 +148,24 @@ static void find_loose_support_blocks(struct checker *checker)
     struct error ignored;
     uint8_t bytes[BLOCK_BYTES];
     struct page page;
-    if (!checker->search.tree_cut || check_repairs_made(checker->check) == 0)
+    if (!checker->search.tree_damaged || check_repairs_made(checker->check) == 0)
         return;
     for (uint64_t at = 0; claims_next_leaked(checker->claims, &at); at++)
         if (fsfs_read(self, at, bytes, &ignored) &&
             claimed_by_structure(checker->claims, get_le32(bytes + SUPPORT_OWNER)) &&
             fsfs_page_read(self, get_le32(bytes + SUPPORT_OWNER), (uint32_t)at, &page, &ignored))
-            check_block_is_spent(checker->check, at);
+            check_mark_expendable(checker->check, at);
 }
 
-bool fsfs_check_strays(struct checker *checker, struct error *err)
+bool fsfs_find_orphans(struct checker *checker, struct error *err)
 {
     struct fsfs *self = checker->self;
     checker->search.problem = &fsfs_problems[ORPHAN];
-    checker->search.recognise = recognise_stray;
-    checker->search.enter = enter_stray;
+    checker->search.recognise = recognise_orphan;
+    checker->search.enter = enter_orphan;
     TRY(rebuild_folders(checker, err));
-    TRY(check_strays(checker->check, checker->claims, &checker->search, err));
+    TRY(check_find_orphans(checker->check, checker->claims, &checker->search, err));
     find_loose_support_blocks(checker);
-    return contents_gather_headless(&self->fs, checker->check, checker->claims,
-                                    &fsfs_problems[BAD_FILE_BLOCK], &self->headless, err);
+    return headless_files_gather(&self->fs, checker->check, checker->claims,
+                                 &fsfs_problems[BAD_FILE_BLOCK], &self->headless, err);
 }

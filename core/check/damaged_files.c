@@ -1,4 +1,4 @@
-#include "core/check/contents.h"
+#include "core/check/damaged_files.h"
 
 #include "core/base/bytes.h"
 #include "core/base/text.h"
@@ -7,7 +7,7 @@
 
 #include <inttypes.h>
 
-/* A block of a table holds more extents than this; the spare ones are for lost+found. */
+/* One block of a table holds at least this many extents. The spare blocks are for lost+found. */
 enum { EXTENTS_IN_BLOCK = 50, SPARE_BLOCKS = 4 };
 
 static bool add_zeros(struct fs *fs, uint64_t count, extent_list *blocks, struct error *err)
@@ -22,8 +22,8 @@ static bool add_zeros(struct fs *fs, uint64_t count, extent_list *blocks, struct
     return true;
 }
 
-bool contents_fill_holes(struct fs *fs, struct check *check, const struct problem *problem,
-                         uint64_t owner, extent_list *blocks, struct error *err)
+bool damaged_file_fill_holes(struct fs *fs, struct check *check, const struct problem *problem,
+                             uint64_t owner, extent_list *blocks, struct error *err)
 {
     const uint64_t needed = extents_hole_total(blocks);
     uint64_t room = 0;
@@ -73,13 +73,13 @@ static void keep_leaked_headers(struct claims *claims, headless_list *files)
 }
 
 /* Leaves the list empty if the blocks hold only zeros, as after damage to the bitmap. */
-static bool gather(struct fs *fs, struct claims *claims, const struct bitset *spent, uint64_t end,
-                   struct headless_file *file, struct error *err)
+static bool gather(struct fs *fs, struct claims *claims, const struct bitset *expendable,
+                   uint64_t end, struct headless_file *file, struct error *err)
 {
     AUTO_FREE uint8_t *bytes = xmalloc(fs->block_size);
     bool blank = true;
     for (uint64_t at = file->node.id + 1; claims_next_leaked(claims, &at) && at < end; at++) {
-        if (bitset_has(spent, at))
+        if (bitset_has(expendable, at))
             continue;
         extents_add(&file->blocks, at, 1);
         TRY(!blank || dev_read(fs->dev, at * fs->block_size, bytes, fs->block_size, err));
@@ -105,9 +105,8 @@ static bool report(struct check *check, const struct problem *problem, struct he
                         file->node.size);
 }
 
-bool contents_gather_headless(struct fs *fs, struct check *check, struct claims *claims,
-                              const struct problem *problem, headless_list *files,
-                              struct error *err)
+bool headless_files_gather(struct fs *fs, struct check *check, struct claims *claims,
+                           const struct problem *problem, headless_list *files, struct error *err)
 {
     uint64_t room = 0;
     if (check_is_quick(check))
@@ -117,7 +116,7 @@ bool contents_gather_headless(struct fs *fs, struct check *check, struct claims 
     keep_leaked_headers(claims, files);
     TRY(blocks_count_room(fs->bitmap, &room, err));
     for (size_t i = 0; i < files->count; i++)
-        TRY(gather(fs, claims, &check->ledger->expendable,
+        TRY(gather(fs, claims, &check->history->expendable,
                    i + 1 < files->count ? files->items[i + 1].node.id : NO_BLOCK, &files->items[i],
                    err));
 
