@@ -23,9 +23,7 @@ bool check_report(struct check *check, const struct problem *problem, uint64_t b
 bool check_found_errors(const struct check *check);
 /* Whether one of those errors may have cut blocks off. */
 bool check_found_cutting_damage(const struct check *check);
-/*
- * The same for this pass and all earlier ones. Leaked blocks are then saved before they are freed.
- */
+/* The same for all passes so far. Leaked blocks are then saved before they are freed. */
 bool check_ever_found_cutting_damage(const struct check *check);
 /* How often check_report has said "repair it" in this pass. */
 size_t check_repairs_made(const struct check *check);
@@ -92,9 +90,7 @@ bool claims_next_leaked(struct claims *claims, uint64_t *block);
 bool check_blocks_not_blank(struct check *check, struct extent run, extent_list *found,
                             struct error *err);
 
-/*
- * Lets a leaked block be freed without a copy, since it holds only a table that the check has read.
- */
+/* Lets a leaked block be freed unsaved: it holds only a table that the check has read. */
 void check_mark_expendable(struct check *check, uint64_t block);
 
 /*

@@ -5,7 +5,7 @@
 
 enum problem_kind {
     PROBLEM_NOTE,  /* harmless; never repaired, and the status stays 0 */
-    PROBLEM_TIDY,  /* a note that a repair puts right all the same */
+    PROBLEM_TIDY,  /* a note, which a repair puts right all the same */
     PROBLEM_WASTE, /* an error with a repair that loses nothing; writing stays safe meanwhile */
     PROBLEM_SAFE,  /* an error with a repair that -p makes, unless it loses a name or a byte */
     PROBLEM_LOSSY, /* an error whose repair guesses, or hides that contents are wrong: -y only */
@@ -16,7 +16,7 @@ struct problem {
     const char *id; /* stable: scripts rely on it */
     enum problem_kind kind;
     const char *summary;
-    bool cuts_nothing_off; /* a wrong counter or flag, say: it cannot explain a leaked block */
+    bool cuts_nothing_off; /* it cannot explain a leaked block: a wrong counter or flag, say */
 };
 
 bool problem_is_error(const struct problem *problem);

@@ -7,9 +7,7 @@
 #include "core/disk/layout.h"
 #include "core/disk/neighbour.h"
 
-#include <strings.h>
-
-/* A larger disk is judged by this much at its start, its middle and its end. */
+/* A large range is judged by this much at its start, its middle and its end. */
 #define SAMPLE (16 * MIB)
 
 bool table_driver_named(const struct context *context, const char *name,
@@ -18,7 +16,7 @@ bool table_driver_named(const struct context *context, const char *name,
     AUTO_FREE char *known = NULL;
     for (const struct table_driver *const *each = context->registry->tables; *each; each++) {
         *driver = *each;
-        if (!name || strcasecmp(name, (*each)->name) == 0)
+        if (!name || text_same_caseless(name, (*each)->name))
             return true;
         text_append(&known, ", ", "%s", (*each)->name);
     }

@@ -38,7 +38,7 @@ static partition_list list_despite_damage(const struct table_driver *driver, str
 
 /*
  * An image may have been copied to or from a device with other sectors than it was made for. The
- * other size is believed only if it alone leads to a volume, or alone fits the disk.
+ * other size is taken only if it alone leads to a volume, or alone fits the disk.
  */
 static struct dev *open_in_its_sectors(const struct context *context,
                                        const struct table_driver *driver, struct dev *image,

@@ -5,7 +5,6 @@
 
 #include <ctype.h>
 #include <string.h>
-#include <strings.h>
 
 static const char letters[] = "hsparwed";
 enum { LETTER_COUNT = sizeof letters - 1, TOP_LETTER_BIT = 0x80, WRITE_BITS = 0222 };
@@ -131,7 +130,7 @@ static bool is_positional(const char *text)
 
 bool protection_parse(const char *text, uint32_t *protection, struct error *err)
 {
-    if (strncasecmp(text, "0x", 2) == 0) {
+    if (text_starts_caseless(text, "0x")) {
         int64_t value = 0;
         TRY(parse_integer("the protection value", text, 0, UINT32_MAX, &value, err));
         *protection = (uint32_t)value;

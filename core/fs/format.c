@@ -6,7 +6,6 @@
 #include "core/dev/overlay.h"
 
 #include <string.h>
-#include <strings.h>
 
 bool format_plan_start(const struct context *context, const char *type, struct format_plan *plan,
                        struct error *err)
@@ -15,7 +14,7 @@ bool format_plan_start(const struct context *context, const char *type, struct f
     *plan = (struct format_plan){.request.context = context};
     for (const struct driver *const *driver = context->registry->drivers; *driver; driver++) {
         for (const struct fs_type *each = (*driver)->types; each->name; each++) {
-            if (strcasecmp(each->name, type) == 0) {
+            if (text_same_caseless(each->name, type)) {
                 plan->driver = *driver;
                 plan->request.type = each;
                 return true;

@@ -17,7 +17,7 @@ enum case_folding { FOLD_NONE, FOLD_ASCII, FOLD_LATIN1 };
 enum link_syntax {
     LINKS_NONE, /* no symbolic links */
     LINKS_POSIX,
-    LINKS_AMIGA, /* a leading or doubled slash goes up; a colon ends a volume's name */
+    LINKS_AMIGA, /* see core/amiga/link_syntax.h */
 };
 
 struct limits {

@@ -1,42 +1,18 @@
 #include "core/fs/link_target.h"
 
+#include "core/amiga/link_syntax.h"
 #include "core/base/text.h"
 
 #include <string.h>
 
 char *link_to_posix(enum link_syntax syntax, const char *stored)
 {
-    if (syntax != LINKS_AMIGA || strchr(stored, ':'))
-        return xstrdup(stored);
-    char *target = NULL;
-    while (*stored) {
-        const size_t length = strcspn(stored, "/");
-        if (length == 0)
-            text_append(&target, "/", "..");
-        else
-            text_append(&target, "/", "%.*s", (int)length, stored);
-        if (length > 0 && strcmp(stored + length, "/") == 0)
-            text_append(&target, "", "/");
-        stored += length + (stored[length] == '/');
-    }
-    return target ? target : xstrdup(".");
+    return syntax == LINKS_AMIGA ? amiga_link_to_posix(stored) : xstrdup(stored);
 }
 
 char *link_from_posix(enum link_syntax syntax, const char *target)
 {
-    if (syntax != LINKS_AMIGA || strchr(target, ':'))
-        return xstrdup(target);
-    char *stored = xstrdup(*target == '/' ? ":" : "");
-    while (*target) {
-        const size_t length = strcspn(target, "/");
-        const bool slash = target[length] == '/';
-        if (length == 2 && strncmp(target, "..", length) == 0)
-            text_append(&stored, "", "/");
-        else if (length > 1 || (length == 1 && *target != '.'))
-            text_append(&stored, "", "%.*s", (int)length + slash, target);
-        target += length + slash;
-    }
-    return stored;
+    return syntax == LINKS_AMIGA ? amiga_link_from_posix(target) : xstrdup(target);
 }
 
 char *link_relative(const char *link, const char *target)

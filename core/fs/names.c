@@ -1,18 +1,17 @@
 #include "core/fs/names.h"
 
+#include "core/amiga/names.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
+#include "core/os/unicode.h"
 
 #include <stdio.h>
 #include <string.h>
 
 enum {
-    CASE_DISTANCE = 'a' - 'A',
-    /* In UTF-8, the small letters from U+00E0 to U+00FE share a lead byte. */
+    /* In UTF-8, the letters from U+00C0 to U+00FF are this byte and then their own less 0x40. */
     ACCENTED_LEAD = 0xC3,
-    FIRST_SMALL_ACCENTED = 0xA0,
-    LAST_SMALL_ACCENTED = 0xBE,
-    DIVISION_SIGN = 0xB7,
+    ACCENTED_OFFSET = 0x40,
     LAST_LATIN1 = 0xFF,
 };
 
@@ -23,11 +22,12 @@ void name_fold(enum case_folding folding, char *name)
     uint8_t previous = 0;
     for (; *name; name++) {
         const uint8_t byte = (uint8_t)*name;
-        const bool accented = folding == FOLD_LATIN1 && previous == ACCENTED_LEAD &&
-                              byte >= FIRST_SMALL_ACCENTED && byte <= LAST_SMALL_ACCENTED &&
-                              byte != DIVISION_SIGN;
-        if (accented || (byte >= 'a' && byte <= 'z'))
-            *name = (char)(byte - CASE_DISTANCE);
+        if (folding == FOLD_LATIN1 && previous == ACCENTED_LEAD && byte > INT8_MAX &&
+            byte <= LAST_LATIN1 - ACCENTED_OFFSET)
+            *name =
+                (char)(amiga_to_upper((uint8_t)(byte + ACCENTED_OFFSET), true) - ACCENTED_OFFSET);
+        else
+            *name = (char)amiga_to_upper(byte, false);
         previous = byte;
     }
 }

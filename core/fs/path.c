@@ -1,11 +1,12 @@
 #include "core/fs/path.h"
 
+#include "core/amiga/link_syntax.h"
 #include "core/base/text.h"
 #include "core/fs/dir_list.h"
-#include "core/fs/link_target.h"
 #include "core/fs/names.h"
 #include "core/fs/pattern.h"
 #include "core/fs/walk.h"
+#include "core/os/unicode.h"
 
 #include <string.h>
 
@@ -45,7 +46,7 @@ static bool follow_absolute(struct resolver *self, const char *target, struct er
         if (!names_equal(&self->volume->fs->limits, label, info.label))
             return fail(err, ERR_NOT_FOUND, "the link points to %s, on another volume", target);
     }
-    AUTO_FREE char *rest = link_to_posix(LINKS_AMIGA, colon + 1);
+    AUTO_FREE char *rest = amiga_link_to_posix(colon + 1);
     self->trail->nodes.count = 1;
     return descend(self, rest, PATH_FOLLOW, err);
 }

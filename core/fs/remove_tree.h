@@ -1,3 +1,4 @@
+/* Removing files and trees, as rm does. */
 #pragma once
 
 #include "core/fs/volume.h"

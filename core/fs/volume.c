@@ -2,6 +2,7 @@
 #include "core/fs/volume.h"
 
 #include "core/base/text.h"
+#include "core/os/unicode.h"
 
 #include <string.h>
 
@@ -45,7 +46,7 @@ bool volume_mount(const struct driver *driver, const struct mount_request *reque
     self->context = request->context;
     self->place = xstrdup(place);
     self->present_size = request->dev->size;
-    /* A checker may have to mend the root before anything can read it. */
+    /* A checker may have to repair the root before anything can read it. */
     if (!driver->mount(fs, request, err) ||
         (request->purpose != MOUNT_CHECK && !driver->root(fs, &self->root, err))) {
         volume_unmount(self);

@@ -1,6 +1,6 @@
 /* The list of bad blocks: on the volume, and in a host file. */
-#include "core/base/fd.h"
 #include "core/base/text.h"
+#include "core/os/contents.h"
 #include "formats/fs/fsfs/internal.h"
 
 #include <inttypes.h>

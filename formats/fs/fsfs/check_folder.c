@@ -136,9 +136,7 @@ static bool check_entry(struct checker *checker, const struct page *page, struct
             drop_record(checker, LISTED_TWICE, &node, "names a block that is another entry's");
         return true;
     }
-    /*
-     * This comes first, since any other write of the block would store the corrections unreported.
-     */
+    /* This comes first, since any other write would store the corrections unreported. */
     TRY(corrections_report(&checker->corrections, checker->check, node.id, err));
     change->rewrite |= check_record_fields(checker, record, &node, head);
     TRY(check_container_and_name(checker, &node, head, err));

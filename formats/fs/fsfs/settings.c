@@ -161,7 +161,7 @@ static uint64_t distance_from_count(const struct fsfs *self, uint64_t bitmap)
     return GREATER(sum, self->volume.total) - LESSER(sum, self->volume.total);
 }
 
-/* Any block of ones looks like a bitmap, so another is believed only if it has the exact count. */
+/* Any block of ones looks like a bitmap, so another is accepted only if it has the exact count. */
 static bool correct_bitmap_pointer(struct fsfs *self)
 {
     struct volume_block *volume = &self->volume;

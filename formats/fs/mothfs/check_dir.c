@@ -100,9 +100,7 @@ static bool check_child(struct checker *checker, uint64_t dir, uint64_t sector, 
         *drop = REPORT(checker, LISTED_TWICE, sector, "is listed here, and elsewhere too");
         return true;
     }
-    /*
-     * This comes first, since any other write of the node would store the corrections unreported.
-     */
+    /* This comes first, since any other write would store the corrections unreported. */
     TRY(corrections_report(&checker->corrections, checker->check, sector, err));
     TRY(check_fields(checker, &node, bytes, faults, err));
     *drop = check_name(checker, &node, faults);
