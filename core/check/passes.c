@@ -90,13 +90,13 @@ static bool run_pass(const struct check_target *target, enum repair_policy polic
      * another cause, so they are dropped.
      */
     check_result_free(result);
-    history_free(history);
+    check_history_free(history);
     *history =
         (struct check_history){result, .held_back = history->held_back, .search_is_due = true};
     return run_pass(target, policy, history, repairs, err);
 }
 
-void history_free(struct check_history *history)
+void check_history_free(struct check_history *history)
 {
     map_free(&history->positions);
     map_free(&history->final_messages);
@@ -106,7 +106,7 @@ void history_free(struct check_history *history)
 bool check_inspect(const struct check_target *target, struct check_result *result,
                    struct error *err)
 {
-    AUTO(history_free) struct check_history history = {result};
+    AUTO(check_history_free) struct check_history history = {result};
     size_t repairs = 0;
     return run_pass(target, REPAIR_NONE, &history, &repairs, err);
 }

@@ -22,7 +22,7 @@ static void trial_free(struct trial *trial)
 {
     dev_close(trial->overlay);
     check_result_free(&trial->result);
-    history_free(&trial->history);
+    check_history_free(&trial->history);
     loss_list_free(&trial->losses);
     *trial = (struct trial){0};
 }

@@ -102,7 +102,7 @@ bool check_inspect(const struct check_target *target, struct check_result *resul
                    struct error *err);
 bool check_until_stable(const struct check_target *target, enum repair_policy policy,
                         struct check_history *history, struct error *err);
-void history_free(struct check_history *history);
+void check_history_free(struct check_history *history);
 /* The first finding that makes a write unsafe; or NULL. */
 const struct finding *finding_that_forbids_writing(const struct check_result *result,
                                                    bool rebuilding);
