@@ -3,13 +3,13 @@
  * and makes each call fail. CRASH_SEEDS=N makes it exhaustive, with N rounds of chance at each.
  */
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
+#include "core/base/checksum.h"
 #include "core/base/map.h"
 #include "core/base/text.h"
 #include "core/check/run.h"
 #include "core/fs/walk.h"
-#include "core/image/checksum.h"
 #include "core/image/image.h"
+#include "core/os/contents.h"
 #include "core/os/folders.h"
 #include "formats/registry.h"
 #include "tests/crash/loop.h"

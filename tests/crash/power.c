@@ -1,8 +1,8 @@
 #include "tests/crash/power.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
+#include "core/os/posix/posix.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -29,18 +29,18 @@ static string_list files_in(const string_list *folders)
 
 static void note_file(struct history *history, const char *path)
 {
-    AUTO(fd_close) int fd = open(path, O_RDONLY);
+    AUTO(os_release) struct os_file *file = os_open(path, OS_READ);
     struct stat status;
-    ASSERT(fd >= 0 && fstat(fd, &status) == 0);
+    ASSERT(file && fstat(descriptor_of(file), &status) == 0);
     struct step name = {{EVENT_NAME, status.st_ino}};
     ASSERT(text_copy(name.event.path, sizeof name.event.path, path));
     VEC_PUSH(&history->steps, name);
     VEC_PUSH(&history->steps,
              (struct step){{EVENT_RESIZE, status.st_ino, (uint64_t)status.st_size}});
     AUTO_FREE uint8_t *bytes = xmalloc(PIECE);
-    for (off_t at = 0; (at = lseek(fd, at, SEEK_DATA)) >= 0; at += PIECE) {
+    for (off_t at = 0; (at = lseek(descriptor_of(file), at, SEEK_DATA)) >= 0; at += PIECE) {
         size_t got = 0;
-        ASSERT(fd_read_at(fd, (uint64_t)at, bytes, PIECE, &got));
+        ASSERT(os_read_at(file, (uint64_t)at, bytes, PIECE, &got));
         if (!all_zero(bytes, got))
             VEC_PUSH(&history->steps, (struct step){{EVENT_WRITE, status.st_ino, (uint64_t)at, got},
                                                     xmemdup(bytes, got)});
@@ -129,12 +129,12 @@ static bool survives(const struct cut *cut, size_t index)
 }
 
 /* Some sectors arrive and some do not, and of some only the start. */
-static void write_torn(const struct cut *cut, int fd, const struct step *step)
+static void write_torn(const struct cut *cut, struct os_file *file, const struct step *step)
 {
     for (size_t at = 0; at < step->event.length; at += SECTOR_SIZE) {
         const size_t whole = LESSER(step->event.length - at, SECTOR_SIZE);
         const size_t lengths[] = {0, whole, random_below(cut->random, whole)};
-        ASSERT(fd_write_at(fd, step->event.offset + at, step->bytes + at,
+        ASSERT(os_write_at(file, step->event.offset + at, step->bytes + at,
                            lengths[random_below(cut->random, COUNT_OF(lengths))]));
     }
 }
@@ -142,8 +142,9 @@ static void write_torn(const struct cut *cut, int fd, const struct step *step)
 /* A file that has the name already keeps its number, which the journal has noted. */
 static void make_file(const struct cut *cut, const char *path, uint64_t inode)
 {
-    AUTO(fd_close) int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC, 0644);
-    ASSERT(fd >= 0);
+    AUTO(os_release)
+    struct os_file *file = posix_adopt(open(path, O_WRONLY | O_CREAT | O_TRUNC, 0644));
+    ASSERT(file);
     bool changed = false;
     for (size_t i = 0; i < cut->end; i++) {
         const struct step *step = &cut->history->steps.items[i];
@@ -152,16 +153,16 @@ static void make_file(const struct cut *cut, const char *path, uint64_t inode)
             continue;
         changed |= i >= cut->history->settled;
         if (event->kind == EVENT_RESIZE)
-            ASSERT(ftruncate(fd, (off_t)event->offset) == 0);
+            ASSERT(os_set_size(file, event->offset));
         else if (event->kind != EVENT_WRITE)
             continue;
         else if (cut->luck == BY_CHANCE && !is_synced(cut, i) && random_below(cut->random, 2))
-            write_torn(cut, fd, step);
+            write_torn(cut, file, step);
         else
-            ASSERT(fd_write_at(fd, event->offset, step->bytes, event->length));
+            ASSERT(os_write_at(file, event->offset, step->bytes, event->length));
     }
     const struct timespec then = {time(NULL) - (changed ? 0 : HOUR), 0};
-    ASSERT(futimens(fd, (struct timespec[]){then, then}) == 0);
+    ASSERT(futimens(descriptor_of(file), (struct timespec[]){then, then}) == 0);
 }
 
 typedef VEC(const struct event *) name_list;

@@ -1,8 +1,9 @@
 /* The parts of archives that we parse ourselves: LHA's headers, a zip's end, and what follows. */
-#include "core/archive/lha_header.h"
-#include "core/archive/zip_end.h"
-#include "core/archive/zip_notes.h"
-#include "core/base/fd.h"
+#include "core/os/scratch.h"
+#include "formats/archive/lha/header.h"
+#include "formats/archive/libarchive/formats.h"
+#include "formats/archive/libarchive/zip_end.h"
+#include "formats/archive/libarchive/zip_notes.h"
 #include "tests/fuzz/fuzz.h"
 
 /* The input is tried as it is, and with each of these laid over it. */
@@ -18,19 +19,20 @@ static void parse(const uint8_t *bytes, size_t size)
 {
     struct surplus_sample sample = {0};
     surplus_add(&sample, bytes, size);
-    REQUIRE(surplus_kind(&sample) == SURPLUS_NONE || !all_zero(bytes, size));
-    (void)archive_stated_size(bytes, size);
+    REQUIRE(surplus_kind(unit_context()->registry, &sample) == SURPLUS_NONE ||
+            !all_zero(bytes, size));
+    (void)libarchive_stated_size(bytes, size);
 
-    AUTO(fd_close) int fd = -1;
+    AUTO(os_release) struct os_file *file = NULL;
     AUTO(stream_release) struct stream *stream = NULL;
-    ASSERT_OK(fd_open_scratch(&fd, ERR));
-    ASSERT(fd_write(fd, bytes, size));
-    ASSERT_OK(stream_open(unit_context(), fd, &stream, ERR));
+    ASSERT_OK(scratch_open(&file, ERR));
+    ASSERT(os_write(file, bytes, size));
+    ASSERT_OK(stream_open(unit_context(), file, &stream, ERR));
     struct zip_extent zip;
-    REQUIRE(!zip_find_end(stream, &zip) ||
+    REQUIRE(!libarchive_find_zip_end(stream, &zip) ||
             (zip.first <= size && range_fits(zip.directory, zip.directory_size, size)));
-    AUTO(zip_notes_free) struct zip_notes notes = {0};
-    zip_notes_read(stream, &notes);
+    AUTO(libarchive_free_zip_notes) struct zip_notes notes = {0};
+    libarchive_read_zip_notes(stream, &notes);
     AUTO(lha_header_clear) struct lha_header header = {0};
     while (lha_header_read(stream, &header, ERR) && header.path)
         continue;

@@ -131,7 +131,8 @@ static void mutate(struct dev *dev, const number_list *structures, struct random
                                            : (int)random_below(random, SECTOR_SIZE / 4) * 4,
               values[random_below(random, COUNT_OF(values))]);
     if (random_below(random, 8) != 0)
-        seal(block.bytes, block.size, block.number == FLOPPY_ROOT + 1 ? PAGE_SUM : AT_SUM);
+        amiga_set_checksum(block.bytes, block.size,
+                           block.number == FLOPPY_ROOT + 1 ? PAGE_SUM : AT_SUM);
     if (block.number != FLOPPY_ROOT && random_below(random, 8) == 0)
         memset(block.bytes, 0, block.size);
     ASSERT_OK(dev_write(dev, offset, block.bytes, block.size, ERR));

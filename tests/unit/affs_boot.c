@@ -15,7 +15,7 @@ TEST(each_wrong_dos_type_is_put_right_alone)
             if (stated == variant)
                 continue;
             unit_doing("%s called dos%u", type, stated);
-            floppy_poke(&floppy, 0, 0, DOS_MAGIC + stated);
+            floppy_poke(&floppy, 0, 0, DOS_TYPE_DOS0 + stated);
             ASSERT(floppy_reads(&floppy, "français", 900));
             const struct mount_request request = {unit_context(), floppy.dev,
                                                   .purpose = MOUNT_WRITE};
@@ -40,7 +40,7 @@ TEST(a_damaged_id_is_read_and_repaired_and_the_disk_boots)
         ASSERT(!floppy_check(&floppy, REPAIR_SAFE, "dos-type"));
         ASSERT(floppy_digest(&floppy) == digest);
     }
-    floppy_poke(&floppy, 0, 0, DOS_MAGIC + VARIANT_LONGNAMES + VARIANT_FAST);
+    floppy_poke(&floppy, 0, 0, DOS_TYPE_DOS0 + VARIANT_LONGNAMES + VARIANT_FAST);
     floppy_install_loader(&floppy);
     ASSERT(!floppy_check(&floppy, REPAIR_SAFE, "dos-type"));
     ASSERT(floppy_boots(&floppy));
@@ -143,7 +143,7 @@ static struct scratch floppy_with_pseudo_file(uint32_t size, uint32_t *header)
 {
     struct scratch floppy = floppy_new("ffs");
     *header = floppy_add(&floppy, "loader.data", size);
-    floppy_poke(&floppy, 0, 0, DOS_MAGIC);
+    floppy_poke(&floppy, 0, 0, DOS_TYPE_DOS0);
     floppy_install_loader(&floppy);
     return floppy;
 }

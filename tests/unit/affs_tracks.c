@@ -32,7 +32,7 @@ static void repair(struct scratch *floppy, enum repair_policy policy, bool force
 
 static void leave_no_room(struct scratch *floppy)
 {
-    for (uint32_t block = USUAL_RESERVED; block < DD_BLOCKS; block++)
+    for (uint32_t block = USUAL_BOOT_BLOCKS; block < DD_BLOCKS; block++)
         floppy_mark(floppy, block, true);
 }
 
@@ -92,12 +92,12 @@ TEST(the_pattern_of_a_format_is_not_worth_rescuing)
 {
     AUTO(scratch_free) struct scratch floppy = floppy_new("ffs");
     floppy_add(&floppy, "file", 3000);
-    for (uint32_t block = USUAL_RESERVED; block < FLOPPY_ROOT; block++)
+    for (uint32_t block = USUAL_BOOT_BLOCKS; block < FLOPPY_ROOT; block++)
         fill_sector(&floppy, block, block % 2 ? "DOS\1" : "D_S\3", LONG_SIZE);
     zero_sector(&floppy, FLOPPY_ROOT);
     fail_to_dump(&floppy, FLOPPY_BITMAP);
     repair(&floppy, REPAIR_ALL, false);
-    ASSERT(!floppy_is_used(&floppy, USUAL_RESERVED));
+    ASSERT(!floppy_is_used(&floppy, USUAL_BOOT_BLOCKS));
     scratch_mount(&floppy, MOUNT_READ);
     ASSERT(scratch_free_bytes(&floppy) > (DD_BLOCKS - 20) * SECTOR_SIZE);
 }
@@ -154,11 +154,11 @@ TEST(a_file_without_a_directory_needs_no_room_for_one)
     AUTO_FREE char *name = xasprintf("file-%u", (unsigned)file);
     for (int slot = 0; slot < SECTOR_SIZE / LONG_SIZE - LONGS_BESIDE_TABLE; slot++)
         floppy_set(&floppy, FLOPPY_ROOT, AT_BODY + slot * LONG_SIZE, 0);
-    for (uint32_t block = USUAL_RESERVED; block < DD_BLOCKS; block++)
+    for (uint32_t block = USUAL_BOOT_BLOCKS; block < DD_BLOCKS; block++)
         if (!floppy_is_used(&floppy, block))
             floppy_fill_raw(&floppy, block);
     leave_no_room(&floppy);
-    floppy_set(&floppy, FLOPPY_ROOT, AT_BODY, USUAL_RESERVED); /* a broken chain */
+    floppy_set(&floppy, FLOPPY_ROOT, AT_BODY, USUAL_BOOT_BLOCKS); /* a broken chain */
     zero_sector(&floppy, file);
     repair(&floppy, REPAIR_ALL, false);
     ASSERT(floppy_reads(&floppy, name, 3000));

@@ -1,14 +1,13 @@
-/* Containers, numbers, errors and descriptors of core/base. */
+/* Containers, numbers, and errors of core/base; files and libraries of core/os. */
 #include "core/base/bitset.h"
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
-#include "core/base/library.h"
 #include "core/base/map.h"
 #include "core/base/units.h"
+#include "core/os/contents.h"
+#include "core/os/scratch.h"
 #include "tests/unit/support/unit.h"
 
 #include <errno.h>
-#include <unistd.h>
 
 TEST(integers_have_the_stated_byte_order)
 {
@@ -150,17 +149,17 @@ TEST(an_interruption_stops_progress)
     ASSERT_FAILS(progress(&context, 1, ERR), ERR_INTERRUPTED);
 }
 
-TEST(descriptors_stop_short_only_at_the_end)
+TEST(transfers_stop_short_only_at_the_end)
 {
-    AUTO(fd_close) int fd = -1;
-    ASSERT_OK(fd_open_scratch(&fd, ERR));
-    ASSERT(fd_write(fd, "abc", 3) && fd_write_at(fd, 4, "ef", 2));
+    AUTO(os_release) struct os_file *file = NULL;
+    ASSERT_OK(scratch_open(&file, ERR));
+    ASSERT(os_write(file, "abc", 3) && os_write_at(file, 4, "ef", 2));
     char bytes[10];
     size_t got = 0;
-    ASSERT(fd_read_at(fd, 1, bytes, sizeof bytes, &got));
+    ASSERT(os_read_at(file, 1, bytes, sizeof bytes, &got));
     ASSERT(got == 5 && memcmp(bytes, "bc\0ef", got) == 0);
-    ASSERT(fd_read(fd, bytes, sizeof bytes, &got) && got == 3);
-    ASSERT(!fd_write(-1, "x", 1) && errno == EBADF);
+    ASSERT(os_read(file, bytes, sizeof bytes, &got) && got == 3);
+    ASSERT(!os_write(NULL, "x", 1) && errno == EBADF);
 }
 
 TEST(an_endless_file_is_not_read_whole)
@@ -174,8 +173,8 @@ TEST(an_endless_file_is_not_read_whole)
 TEST(missing_libraries_and_symbols_are_errors)
 {
     void *library = NULL, *function = NULL;
-    ASSERT(!library_open(LIBRARY_FILE("absent", "0"), &library, ERR));
+    ASSERT(!os_open_library("absent", "0", &library, ERR));
     ASSERT(strstr(ERR->message, "libabsent"));
-    ASSERT_OK(library_open(LIBRARY_FILE("absent", "0") " " UTF8PROC_LIBRARY, &library, ERR));
-    ASSERT(!library_symbol(library, "absent", &function, ERR));
+    ASSERT_OK(os_open_library("z", "999 1", &library, ERR));
+    ASSERT(!os_find_function(library, "absent", &function, ERR));
 }

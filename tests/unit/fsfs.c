@@ -1,6 +1,7 @@
 /* What FSFS does at sizes, and on devices, that the command-line tests cannot reach. */
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
+#include "core/os/posix/posix.h"
+#include "core/os/scratch.h"
 #include "tests/unit/support/scratch.h"
 
 #include <stdio.h>
@@ -18,8 +19,9 @@ static uint32_t word_at(struct dev *dev, uint64_t block, size_t offset)
 /* Declares every `step`th block bad, from `first` to below `end`. */
 static void add_bad_blocks(struct scratch *scratch, unsigned first, unsigned step, unsigned end)
 {
-    AUTO(fd_close) int fd = -1;
-    ASSERT_OK(fd_open_scratch(&fd, ERR));
+    AUTO(os_release) struct os_file *list = NULL;
+    ASSERT_OK(scratch_open(&list, ERR));
+    const int fd = descriptor_of(list);
     for (unsigned block = first; block < end; block += step)
         ASSERT(dprintf(fd, "%u\n", block) > 0);
     ASSERT(lseek(fd, 0, SEEK_SET) == 0);

@@ -1,11 +1,11 @@
 /* What the transaction promises and no power cut shows: see the invariants in core/README.md. */
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/dev/overlay.h"
 #include "core/image/image.h"
 #include "core/image/journal.h"
 #include "core/image/lock.h"
+#include "core/os/posix/posix.h"
 #include "core/os/scratch.h"
 #include "formats/registry.h"
 #include "tests/unit/support/scratch.h"
@@ -52,8 +52,8 @@ static struct image *open_image(enum image_access access, uint64_t size)
 
 static void make_file(const char *name, uint64_t size)
 {
-    AUTO(fd_close) int fd = open(name, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR);
-    ASSERT(fd >= 0 && ftruncate(fd, (off_t)size) == 0);
+    AUTO(os_release) struct os_file *file = os_open(name, OS_WRITE | OS_CREATE_NEW);
+    ASSERT(os_set_size(file, size));
 }
 
 static void fill(struct dev *dev, uint64_t offset, size_t length, uint8_t value)
@@ -173,14 +173,14 @@ TEST(whoever_waited_for_the_lock_opens_the_file_that_took_the_name)
     IN_NEW_FOLDER();
     make_file(image_name, MIB);
     make_file("newer", 2 * MIB);
-    AUTO(fd_close) int held = open(image_name, O_RDWR);
-    ASSERT(flock(held, LOCK_EX) == 0);
+    AUTO(os_release) struct os_file *held = os_open(image_name, OS_READ | OS_WRITE);
+    ASSERT(flock(descriptor_of(held), LOCK_EX) == 0);
     const pid_t holder = fork();
     if (holder == 0) {
         nanosleep(&(struct timespec){.tv_nsec = 200L * 1000 * 1000}, NULL);
         _exit(rename("newer", image_name) != 0);
     }
-    fd_close(&held);
+    os_release(&held);
     AUTO(image_release) struct image *image = open_image(IMAGE_WRITE, 0);
     ASSERT_EQUAL(image_dev(image)->size, 2 * MIB);
     ASSERT(waitpid(holder, NULL, 0) == holder);

@@ -2,8 +2,8 @@
 #include "core/image/journal.h"
 
 #include "core/base/bytes.h"
+#include "core/base/checksum.h"
 #include "core/dev/overlay.h"
-#include "core/image/checksum.h"
 #include "core/os/scratch.h"
 #include "tests/unit/support/scratch.h"
 

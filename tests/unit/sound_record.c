@@ -1,10 +1,9 @@
 /* When the record of sound volumes may spare a check, on a disk and on a tmpfs. */
 #include "core/disk/sound_record.h"
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/fs/format.h"
-#include "core/os/os.h"
+#include "core/os/posix/posix.h"
 #include "tests/unit/support/scratch.h"
 
 #include <fcntl.h>
@@ -94,14 +93,14 @@ static bool is_covered(unsigned volume)
 /* As another program would, where no sample looks. */
 static void write_outside(void)
 {
-    AUTO(fd_close) int fd = open(image_name, O_WRONLY);
-    ASSERT(fd_write_at(fd, GAP, "x", 1));
+    AUTO(os_release) struct os_file *file = os_open(image_name, OS_WRITE);
+    ASSERT(os_write_at(file, GAP, "x", 1));
 }
 
 static uint8_t *map_gap(void)
 {
-    AUTO(fd_close) int fd = open(image_name, O_RDWR);
-    void *page = mmap(NULL, 1, PROT_READ | PROT_WRITE, MAP_SHARED, fd, GAP);
+    AUTO(os_release) struct os_file *file = os_open(image_name, OS_READ | OS_WRITE);
+    void *page = mmap(NULL, 1, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor_of(file), GAP);
     ASSERT(page != MAP_FAILED);
     return page;
 }
@@ -223,8 +222,10 @@ static void a_damaged_or_shared_cache_is_not_believed(void)
     ASSERT(!is_covered(FIRST));
     ASSERT(chmod(cache_name, S_IRUSR | S_IWUSR) == 0);
     write_to(FIRST);
-    AUTO(fd_close) int fd = open(cache_name, O_WRONLY);
-    ASSERT(fd_write_at(fd, (uint64_t)lseek(fd, 0, SEEK_END) - 1, "x", 1));
+    AUTO(os_release) struct os_file *file = os_open(cache_name, OS_WRITE);
+    struct os_status status;
+    ASSERT(os_file_status(file, &status));
+    ASSERT(os_write_at(file, status.size - 1, "x", 1));
     ASSERT(!is_covered(FIRST));
 }
 

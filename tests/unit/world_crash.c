@@ -3,12 +3,13 @@
  * and the like take the place of the C library's.
  */
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
+#include "core/base/checksum.h"
 #include "core/base/losses.h"
 #include "core/base/text.h"
 #include "core/fs/format.h"
-#include "core/image/checksum.h"
 #include "core/image/image.h"
+#include "core/os/contents.h"
+#include "core/os/posix/posix.h"
 #include "formats/container/anvil/names.h"
 #include "tests/unit/support/game.h"
 #include "tests/unit/support/unit.h"
@@ -249,8 +250,8 @@ static void crash_late(void)
 
 static void overwrite(const char *path, uint64_t offset, const char *text)
 {
-    AUTO(fd_close) int fd = open(path, O_WRONLY);
-    ASSERT(fd >= 0 && fd_write_at(fd, offset, text, strlen(text)));
+    AUTO(os_release) struct os_file *file = os_open(path, OS_WRITE);
+    ASSERT(os_write_at(file, offset, text, strlen(text)));
 }
 
 enum { ABOVE_THE_VOLUME = 250, RED = 14 };
@@ -435,7 +436,7 @@ TEST(on_nfs_a_writer_in_another_dimension_is_not_taken_for_the_game)
 {
     AUTO(remove_folder) char *folder = make_folder();
     ASSERT_EQUAL(chdir(folder), 0);
-    AUTO(fd_close) int lock = open("session.lock", O_RDWR | O_CREAT, S_IRUSR | S_IWUSR);
+    AUTO(os_release) struct os_file *lock = os_open("session.lock", OS_READ | OS_WRITE | OS_CREATE);
     struct image *end = NULL;
     struct image *overworld = NULL;
     const struct image_request request = {.path = "DIM1", .access = IMAGE_CREATE, .size = MIB};
@@ -447,6 +448,6 @@ TEST(on_nfs_a_writer_in_another_dimension_is_not_taken_for_the_game)
     image_close(overworld);
     image_close(end);
 
-    ASSERT_EQUAL(flock(lock, LOCK_EX), 0);
+    ASSERT_EQUAL(flock(descriptor_of(lock), LOCK_EX), 0);
     assert_refused("open in the game");
 }

@@ -68,12 +68,12 @@ void floppy_set(struct scratch *floppy, uint32_t block, int offset, uint32_t val
 
 static int word_of(uint32_t block)
 {
-    return PAGE_BITS + (int)((block - USUAL_RESERVED) / 32) * LONG_SIZE;
+    return PAGE_BITS + (int)((block - USUAL_BOOT_BLOCKS) / 32) * LONG_SIZE;
 }
 
 static uint32_t bit_of(uint32_t block)
 {
-    return UINT32_C(1) << (block - USUAL_RESERVED) % 32;
+    return UINT32_C(1) << (block - USUAL_BOOT_BLOCKS) % 32;
 }
 
 void floppy_mark(struct scratch *floppy, uint32_t block, bool used)

@@ -1,30 +1,33 @@
 #include "tests/unit/support/game.h"
 
 #include "core/base/bytes.h"
-#include "core/base/fd.h"
 #include "core/base/text.h"
 #include "core/image/file.h"
 #include "formats/container/anvil/names.h"
 #include "formats/container/anvil/region.h"
 #include "tests/unit/support/unit.h"
 
-#include <fcntl.h>
-#include <unistd.h>
-
 static const struct dimension overworld = {DATA_VERSION_1_20, -64, 384, "minecraft:plains"};
 
-static int open_region(struct position chunk, int flags)
+static struct os_file *open_region(struct position chunk, unsigned flags)
 {
     AUTO_FREE char *name = region_file_name(region_of(chunk));
     AUTO_FREE char *path = path_join("region", name);
-    return open(path, flags, S_IRUSR | S_IWUSR);
+    return os_open(path, flags);
+}
+
+static uint64_t size_of(struct os_file *file)
+{
+    struct os_status status;
+    ASSERT(os_file_status(file, &status));
+    return status.size;
 }
 
 static void load(struct position position, byte_list *nbt, struct chunk *chunk)
 {
-    AUTO(fd_close) int fd = open_region(position, O_RDONLY);
+    AUTO(os_release) struct os_file *file = open_region(position, OS_READ);
     AUTO(dev_release)
-    struct dev *dev = fd < 0 ? NULL : file_dev(forward_file(fd), (uint64_t)lseek(fd, 0, SEEK_END));
+    struct dev *dev = file ? file_dev(file, size_of(file)) : NULL;
     struct zlib zlib;
     AUTO_FREE struct packed_chunk packed = {0};
     struct region region;
@@ -40,8 +43,8 @@ static void load(struct position position, byte_list *nbt, struct chunk *chunk)
 static void save(struct position position, const byte_list *nbt)
 {
     enum { LENGTH_SIZE = 4, PREFIX_SIZE = 5 };
-    AUTO(fd_close) int fd = open_region(position, O_RDWR | O_CREAT);
-    const uint64_t end = GREATER((uint64_t)lseek(fd, 0, SEEK_END), REGION_HEADER_SIZE);
+    AUTO(os_release) struct os_file *file = open_region(position, OS_READ | OS_WRITE | OS_CREATE);
+    const uint64_t end = GREATER(size_of(file), REGION_HEADER_SIZE);
     const size_t sectors = (size_t)divide_up(PREFIX_SIZE + nbt->count, REGION_SECTOR);
     AUTO_FREE uint8_t *record = xcalloc(sectors, REGION_SECTOR);
     uint8_t location[sizeof(uint32_t)];
@@ -49,8 +52,8 @@ static void save(struct position position, const byte_list *nbt)
     record[LENGTH_SIZE] = PACKED_PLAIN;
     memcpy(record + PREFIX_SIZE, nbt->items, nbt->count);
     put_be32(location, (uint32_t)(end / REGION_SECTOR << 8 | sectors));
-    ASSERT(fd_write_at(fd, end, record, sectors * REGION_SECTOR));
-    ASSERT(fd_write_at(fd, slot_of(position) * sizeof location, location, sizeof location));
+    ASSERT(os_write_at(file, end, record, sectors * REGION_SECTOR));
+    ASSERT(os_write_at(file, slot_of(position) * sizeof location, location, sizeof location));
 }
 
 uint8_t game_block(struct position chunk, int32_t y)
