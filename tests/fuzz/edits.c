@@ -71,6 +71,7 @@ static void apply(const struct specimen *specimen, const uint8_t *edit, uint8_t 
     const size_t offset = get_le16(edit + EDIT_OFFSET) % SECTOR_SIZE;
     uint8_t *word = sector + LESSER(offset / 2 * 2, SECTOR_SIZE - sizeof value);
     void (*put)(uint8_t *, uint32_t) = little ? put_le32 : put_be32;
+    const uint32_t small = (uint32_t)(int8_t)value; /* from -128 to 127 */
     const uint64_t other = pick_sector(specimen, (uint16_t)value);
     switch ((enum edit)((edit[EDIT_KIND] & KIND_MASK) % EDIT_KINDS)) {
     case SET_BYTE:
@@ -80,7 +81,7 @@ static void apply(const struct specimen *specimen, const uint8_t *edit, uint8_t 
         put(word, value);
         break;
     case ADD_TO_WORD:
-        put(word, (little ? get_le32(word) : get_be32(word)) + (uint32_t)(int8_t)value);
+        put(word, (little ? get_le32(word) : get_be32(word)) + small);
         break;
     case SET_POINTER:
         put(word, (uint32_t)(other / specimen->block_size));
@@ -93,7 +94,7 @@ static void apply(const struct specimen *specimen, const uint8_t *edit, uint8_t 
         sector[offset] ^= (uint8_t)(1U << value % 8);
         break;
     case SET_SMALL:
-        put(word, (uint32_t)(int8_t)value);
+        put(word, small);
         break;
     case COPY_SECTOR:
         ASSERT_OK(dev_read(specimen->disk.dev, other, sector, SECTOR_SIZE, ERR));
@@ -115,7 +116,7 @@ static size_t place_of_sum(const uint8_t *block)
                : IN_BITMAP;
 }
 
-struct dev *specimen_edit(const struct specimen *specimen, const uint8_t *data, size_t size)
+static struct dev *apply_all(const struct specimen *specimen, const uint8_t *data, size_t size)
 {
     struct dev *dev = overlay_open(specimen->disk.dev);
     const size_t length = specimen->block_size;
@@ -131,4 +132,14 @@ struct dev *specimen_edit(const struct specimen *specimen, const uint8_t *data, 
         ASSERT_OK(dev_write(dev, at - at % length, block, length, ERR));
     }
     return dev;
+}
+
+struct dev *edited_specimen(void (*make_specimens)(specimen_list *specimens), const uint8_t *data,
+                            size_t size)
+{
+    static specimen_list specimens;
+    if (specimens.count == 0)
+        make_specimens(&specimens);
+    ASSERT(specimens.count > 0);
+    return size ? apply_all(&specimens.items[data[0] % specimens.count], data + 1, size - 1) : NULL;
 }

@@ -18,10 +18,17 @@ struct specimen {
     VEC(uint64_t) sectors; /* worth editing */
 };
 
+typedef VEC(struct specimen) specimen_list;
+
 /* Adds the sectors below `end` that are neither zero nor in `spared`, which may be NULL. */
 void specimen_survey(struct specimen *specimen, uint64_t end, const struct bitset *spared);
-/* An overlay with the input's edits. A block whose words summed to zero mostly still does. */
-struct dev *specimen_edit(const struct specimen *specimen, const uint8_t *data, size_t size);
+/*
+ * An overlay on the specimen that the input's first byte picks, with the edits that follow; NULL
+ * for an empty input. A block whose words summed to zero mostly still does. `make_specimens` is
+ * called only the first time.
+ */
+struct dev *edited_specimen(void (*make_specimens)(specimen_list *specimens), const uint8_t *data,
+                            size_t size);
 
 /* Whether $PLATTER_FUZZ_FORMAT, if it is set, names this driver or table. */
 bool format_is_wanted(const char *name);

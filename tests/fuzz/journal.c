@@ -1,7 +1,7 @@
 /* Reading a journal: what is called whole and fitting can be replayed, and nothing else crashes. */
 #include "core/image/journal.h"
+#include "core/base/checksum.h"
 #include "core/dev/overlay.h"
-#include "core/image/checksum.h"
 #include "core/image/journal_format.h"
 #include "core/image/mark.h"
 #include "core/os/scratch.h"

@@ -7,8 +7,6 @@
 
 enum { PARTITIONS = 6, PRIMARY_PARTITIONS = 2, DISK_MIB = 24 };
 
-static VEC(struct specimen) specimens;
-
 static struct partition_request request_for(const struct table_driver *table, int index)
 {
     return (struct partition_request){
@@ -52,7 +50,7 @@ static void add_gpt_behind(struct dev *dev)
     ASSERT_OK(dev_write(dev, UINT64_C(2) * SECTOR_SIZE, entry, sizeof entry, ERR));
 }
 
-static void make_specimens(void)
+static void make_specimens(specimen_list *specimens)
 {
     for (const struct table_driver *const *each = unit_context()->registry->tables; *each; each++) {
         const struct table_driver *table = *each;
@@ -71,9 +69,8 @@ static void make_specimens(void)
         if (table->list_hidden)
             add_gpt_behind(specimen.disk.dev);
         specimen_survey(&specimen, specimen.disk.dev->size, NULL);
-        VEC_PUSH(&specimens, specimen);
+        VEC_PUSH(specimens, specimen);
     }
-    ASSERT(specimens.count > 0);
 }
 
 static void read_and_edit(const struct table_driver *table, struct dev *original)
@@ -98,13 +95,9 @@ static void read_and_edit(const struct table_driver *table, struct dev *original
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    if (specimens.count == 0)
-        make_specimens();
-    if (size == 0)
+    AUTO(dev_release) struct dev *dev = edited_specimen(make_specimens, data, size);
+    if (!dev)
         return 0;
-    AUTO(dev_release)
-    struct dev *dev =
-        specimen_edit(&specimens.items[data[0] % specimens.count], data + 1, size - 1);
     AUTO(disk_free) struct disk disk = {0};
     if (!disk_scan(unit_context(), dev, &disk, ERR) || disk.tables.count == 0)
         return 0;

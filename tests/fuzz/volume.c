@@ -23,8 +23,6 @@ static const struct {
     {"mcfs", "mcfs", NULL, 2 * MIB},
 };
 
-static VEC(struct specimen) specimens;
-
 static void add_extras(struct scratch *disk, const struct node *dir, struct node *file)
 {
     struct volume *volume = disk->volume;
@@ -76,7 +74,7 @@ static void find_contents(struct volume *volume, struct bitset *contents)
     }
 }
 
-static void make_specimens(void)
+static void make_specimens(specimen_list *specimens)
 {
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
         if (!format_is_wanted(kinds[i].driver))
@@ -89,9 +87,8 @@ static void make_specimens(void)
         find_contents(specimen.disk.volume, &contents);
         scratch_unmount(&specimen.disk);
         specimen_survey(&specimen, kinds[i].size, &contents);
-        VEC_PUSH(&specimens, specimen);
+        VEC_PUSH(specimens, specimen);
     }
-    ASSERT(specimens.count > 0);
 }
 
 static bool read_file(struct volume *volume, const struct node *node)
@@ -169,13 +166,9 @@ static void require_clean(const struct driver *driver, struct dev *dev)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    if (specimens.count == 0)
-        make_specimens();
-    if (size == 0)
+    AUTO(dev_release) struct dev *dev = edited_specimen(make_specimens, data, size);
+    if (!dev)
         return 0;
-    AUTO(dev_release)
-    struct dev *dev =
-        specimen_edit(&specimens.items[data[0] % specimens.count], data + 1, size - 1);
     const struct mount_request request = {unit_context(), dev};
     const struct driver *driver = NULL;
     enum confidence confidence = MATCH_NONE;
