@@ -49,7 +49,7 @@ int fstatat64(int directory, const char *name, struct stat64 *status, int flags)
 {
     char room[NAME_MAX + 1];
     const int result = REAL(fstatat64)(directory, folded(directory, name, room), status, flags);
-    if (result == 0 && behaves("caseless-fuse"))
+    if (result == 0 && directory != AT_FDCWD && behaves("caseless-fuse"))
         status->st_ino = ~status->st_ino;
     return result;
 }
