@@ -537,7 +537,7 @@ keep_in_lost_found() {
 
 @test "the manual lists every problem" {
     local id
-    run -0 sed -n 's/.* = {"\([a-z-]*\)", PROBLEM_.*/\1/p' "$TESTS_DIR/../formats/fs/affs/check.c"
+    run -0 problem_ids affs
     assert_line truncated
     for id in "${lines[@]}"; do
         grep -q "^\*$id\*" "$TESTS_DIR/../man/platter-affs.5.scd" || fail "$id is not in the manual"

@@ -13,7 +13,7 @@ setup() {
 # put PATH TEXT...: a host file for each pair.
 put() {
     while (($#)); do
-        mkdir -p "$(dirname "$1")"
+        make_parent "$1"
         echo "$2" >"$1"
         shift 2
     done

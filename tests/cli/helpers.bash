@@ -3,17 +3,57 @@
 # or common_teardown from it.
 
 bats_require_minimum_version 1.5.0
-export BATS_LIB_PATH=${BATS_LIB_PATH:+$BATS_LIB_PATH:}/usr/lib/bats:/usr/local/lib:/opt/homebrew/lib
-bats_load_library bats-support
-bats_load_library bats-assert
 
-TESTS_DIR=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-PLATTER=$(realpath "${PLATTER:-$TESTS_DIR/../build/cmd/platter}")
-export TESTS_DIR PLATTER PATH=${PLATTER%/*}:$PATH
-unset PLATTER_IMAGE SOURCE_DATE_EPOCH NO_COLOR
+# load_library NAME: as bats_load_library does, but that starts a process for each of its files.
+load_library() {
+    local folder folders file
+    IFS=: read -ra folders <<<"${BATS_LIB_PATH:-}:/usr/lib/bats:/usr/local/lib:/opt/homebrew/lib"
+    for folder in "${folders[@]}"; do
+        [[ -d $folder/$1/src ]] || continue
+        for file in "$folder/$1"/src/*.bash; do
+            # shellcheck source=/dev/null
+            source "$file"
+        done
+        return
+    done
+    echo "$1 is not installed" >&2
+    return 1
+}
 
-# Reports go to files, so that they fail a test even where it expects a failure or reads a pipe.
+load_library bats-support || return
+load_library bats-assert || return
+
+# bats reads this file once for the suite, and again for each test, which inherits what is exported.
+if [[ -z ${BATS_TEST_NAME:-} ]]; then
+    TESTS_DIR=$(cd "${BASH_SOURCE[0]%/*}/.." && pwd)
+    PLATTER=$(realpath "${PLATTER:-$TESTS_DIR/../build/cmd/platter}")
+    export TESTS_DIR PLATTER PATH=${PLATTER%/*}:$PATH
+    unset PLATTER_IMAGE SOURCE_DATE_EPOCH NO_COLOR
+fi
+
+# bats notes the call stack before every command, which takes longer than most commands do. This
+# leaves it only the test's own lines, and names a helper's line if that fails. With `bats --trace`
+# it follows everything.
+trace_only_the_test() {
+    ((${BATS_TRACE_LEVEL:-0} == 0)) || return 0
+    set +o functrace
+    trap 'name_failed_helper $? || bats_error_trap' ERR
+}
+
+# name_failed_helper STATUS: returns the status, for bats to report.
+name_failed_helper() {
+    local frame
+    for ((frame = 1; BASH_SUBSHELL == 0 && frame < ${#FUNCNAME[@]}; frame++)); do
+        [[ ${FUNCNAME[frame]} != @("$BATS_TEST_NAME"|bats_*) ]] || break
+        echo "in ${FUNCNAME[frame]}, at line ${BASH_LINENO[frame - 1]}" >&2
+    done
+    return "$1"
+}
+
+# A sanitizer's reports go to files, so that they fail a test even where it expects a failure or
+# reads a pipe.
 common_setup() {
+    trace_only_the_test
     local options=log_path=$BATS_TEST_TMPDIR/sanitizer:exitcode=99
     export ASAN_OPTIONS=$options UBSAN_OPTIONS=$options:halt_on_error=1:print_stacktrace=1
     export XDG_STATE_HOME=$BATS_TEST_TMPDIR/state XDG_CACHE_HOME=$BATS_TEST_TMPDIR/cache
@@ -23,7 +63,8 @@ common_setup() {
 
 common_teardown() {
     local reports=("$BATS_TEST_TMPDIR"/sanitizer.*)
-    chmod -R u+rwX "$BATS_TEST_TMPDIR/work" && rm -rf "$BATS_TEST_TMPDIR/work"
+    rm -rf "$BATS_TEST_TMPDIR/work" 2>/dev/null ||
+        { chmod -R u+rwX "$BATS_TEST_TMPDIR/work" && rm -rf "$BATS_TEST_TMPDIR/work"; }
     [[ ! -e ${reports[0]} ]] || fail "$(cat "${reports[@]}")"
 }
 
@@ -92,40 +133,51 @@ poke() {
 
 # peek FILE OFFSET LENGTH: prints bytes in hexadecimal.
 peek() {
-    od -An -v -tx1 -j $(($2)) -N $(($3)) "$1" | tr -d ' \n'
+    local hex
+    hex=$(od -An -v -tx1 -j $(($2)) -N $(($3)) "$1")
+    printf %s "${hex//[$' \n']/}"
 }
 
 # poke_be32 FILE OFFSET NUMBER
 poke_be32() {
-    poke "$1" "$2" "$(printf %08x $((($3) & 0xFFFFFFFF)))"
+    local hex
+    printf -v hex %08x $((($3) & 0xFFFFFFFF))
+    poke "$1" "$2" "$hex"
 }
 
 # peek_be32 FILE OFFSET: prints the number in decimal.
 peek_be32() {
-    echo $((16#$(peek "$1" "$2" 4)))
+    peek_u32 big "$@"
 }
 
 # poke_le32 FILE OFFSET NUMBER
 poke_le32() {
     local hex
-    hex=$(printf %08x $((($3) & 0xFFFFFFFF)))
+    printf -v hex %08x $((($3) & 0xFFFFFFFF))
     poke "$1" "$2" "${hex:6:2}${hex:4:2}${hex:2:2}${hex:0:2}"
 }
 
 # peek_le32 FILE OFFSET: prints the number in decimal.
 peek_le32() {
-    local hex
-    hex=$(peek "$1" "$2" 4)
-    echo $((16#${hex:6:2}${hex:4:2}${hex:2:2}${hex:0:2}))
+    peek_u32 little "$@"
+}
+
+# peek_u32 big|little FILE OFFSET
+peek_u32() {
+    local number
+    number=$(od -An -tu4 --endian="$1" -j $(($3)) -N 4 "$2")
+    echo $((10#${number// /}))
 }
 
 # fix_sum_be32 FILE OFFSET LENGTH FIELD: sets the word FIELD bytes into a block so that all its
 # big-endian words add up to zero.
 fix_sum_be32() {
-    local words
-    poke_be32 "$1" "$2 + $4" 0
-    words=$(od -An -v -tu4 --endian=big -j $(($2)) -N $(($3)) "$1" | tr -s ' \n' +)
-    poke_be32 "$1" "$2 + $4" "-(0 ${words}0)"
+    local words terms
+    # shellcheck disable=SC2207 # they are numbers
+    words=($(od -An -v -tu4 --endian=big -j $(($2)) -N $(($3)) "$1"))
+    words[($4) / 4]=0
+    printf -v terms -- -%s "${words[@]}"
+    poke_be32 "$1" "$2 + $4" "$terms"
 }
 
 # zero_sectors FILE FIRST [COUNT]
@@ -133,11 +185,15 @@ zero_sectors() {
     dd if=/dev/zero of="$1" bs=512 seek=$(($2)) count=$((${3:-1})) conv=notrunc status=none
 }
 
+make_parent() {
+    [[ $1 != ?*/* || -d ${1%/*} ]] || mkdir -p "${1%/*}"
+}
+
 # make_file PATH SIZE: contents that depend on the path, and in which no two blocks are alike.
 make_file() {
     local mark
     mark=$(cksum <<<"$1")
-    mkdir -p "$(dirname "$1")"
+    make_parent "$1"
     seq -f "$mark %.0f" 0 $((($2) / 4)) 2>/dev/null | head -c $(($2)) >"$1"
 }
 
@@ -170,6 +226,11 @@ assert_refused() {
 
 assert_clean() {
     run -0 platter fsck "$@"
+}
+
+# problem_ids DRIVER: one a line.
+problem_ids() {
+    platter fsck --list-problems | awk -v driver="$1" '$1 == driver { print $2 }'
 }
 
 # assert_problem IMAGE ID [STATUS]: fsck names the problem, exits with STATUS or 4, writes nothing.

@@ -528,7 +528,7 @@ postpone() {
 
 @test "the manual lists every problem, and each has a test" {
     local id
-    run -0 sed -n 's/.* = {"\([a-z-]*\)", PROBLEM_.*/\1/p' "$TESTS_DIR/../formats/fs/pfs3/check.c"
+    run -0 problem_ids pfs3
     assert_line truncated
     for id in "${lines[@]}"; do
         grep -q "^\*$id\*" "$TESTS_DIR/../man/platter-pfs3.5.scd" || fail "$id is not in the manual"
