@@ -55,7 +55,9 @@ static bool mount(struct fs *fs, const struct mount_request *request, struct err
     struct error cause;
     vol->geometry = request->geometry;
     TRY(affs_locate(vol, request, err));
-    /* For now: the type is weighed with the help of the bitmap, and that takes the root. */
+    /*
+     * This variant is provisional: inferring the real one needs the bitmap, which needs the root.
+     */
     affs_set_variant(vol, vol->stored_id % VARIANT_COUNT);
     if (fs->purpose == MOUNT_WRITE) {
         TRY(affs_verify_whole(vol, err));
@@ -64,11 +66,11 @@ static bool mount(struct fs *fs, const struct mount_request *request, struct err
         affs_start_restoring(vol);
         TRY(affs_read(vol, vol->root, &root, err));
     }
-    if (root.verdict == SUM_RESTORED)
+    if (root.checksum == CHECKSUM_RESTORED)
         vol->root_state = ROOT_PRESENT;
     fs->unvalidated = vol->root_state == ROOT_PRESENT && block_get(&root, ROOT_BITMAP_FLAG) == 0;
     TRY(affs_open_bitmap(vol, err));
-    TRY(affs_weigh_type(vol, false, err));
+    TRY(affs_infer_type(vol, false, err));
     if (vol->id_state == ID_DELIBERATE && fs->purpose == MOUNT_CHECK && !request->force)
         return fail(err, ERR_NO_FS,
                     "no file system: the boot block marks the disk as not for AmigaDOS, though it "
@@ -88,9 +90,9 @@ void affs_free(struct affs *vol)
     map_free(&vol->predecessors);
     map_free(&vol->link_before);
     map_free(&vol->cache_tails);
-    map_free(&vol->cache_homes);
-    free(vol->census.items);
-    free(vol->census_parts.items);
+    map_free(&vol->cache_block_of);
+    free(vol->headers_by_parent.items);
+    free(vol->parts_by_file.items);
     free(vol->stale_caches.items);
     free(vol->discarded.items);
 }
@@ -154,7 +156,7 @@ static bool prepare(struct fs *fs, struct error *err)
             return fail(err, ERR_DAMAGED,
                         "the bitmap calls block %" PRIu32 " free, but it is in use", number);
     }
-    return affs_spare_raw_data(vol, err);
+    return affs_avoid_raw_data(vol, err);
 }
 
 static bool flush(struct fs *fs, struct error *err)

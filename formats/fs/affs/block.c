@@ -63,7 +63,7 @@ bool affs_is_blank(const struct block *block)
 
 bool affs_check_number(const struct affs *vol, uint32_t number, struct error *err)
 {
-    if (affs_holds(vol, number))
+    if (affs_in_range(vol, number))
         return true;
     if (number >= vol->present && number < vol->blocks)
         return fail(err, ERR_DAMAGED,
@@ -84,8 +84,8 @@ static void set_place(const struct affs *vol, uint32_t number, struct block *blo
 {
     block->number = number;
     block->size = vol->fs.block_size;
-    block->verdict = SUM_UNQUESTIONED;
-    block->mended = false;
+    block->checksum = CHECKSUM_OK;
+    block->fixed_field_restored = false;
     block->sum_error = 0;
 }
 
@@ -93,7 +93,7 @@ bool affs_peek_as_stored(const struct affs *vol, uint32_t number, struct block *
                          struct error *err)
 {
     set_place(vol, number, block);
-    if (affs_holds(vol, number))
+    if (affs_in_range(vol, number))
         return dev_read(vol->fs.dev, affs_offset(vol, number), block->bytes, block->size, err);
     memset(block->bytes, 0, block->size);
     return true;
@@ -108,7 +108,7 @@ bool affs_peek(const struct affs *vol, uint32_t number, struct block *block, str
 
 bool affs_verify_sum(const struct block *block, struct error *err)
 {
-    if (block->verdict == SUM_RESTORED)
+    if (block->checksum == CHECKSUM_RESTORED)
         return fail(err, ERR_DAMAGED,
                     "block %" PRIu32 " has a wrong checksum, which shows what the number at its "
                     "byte %" PRIu32 " was",
@@ -122,8 +122,8 @@ bool affs_load(const struct affs *vol, uint32_t number, enum affs_block_kind kin
 {
     TRY(affs_read(vol, number, block, err));
     if (kind == BLOCK_ENTRY && vol->fs.purpose == MOUNT_READ &&
-        affs_holds(vol, block_get(block, AT_PARENT)))
-        (void)affs_mend_identity(vol, block);
+        affs_in_range(vol, block_get(block, AT_PARENT)))
+        (void)affs_restore_fixed_field(vol, block);
     if (affs_kind(block) != kind)
         return fail(err, ERR_DAMAGED, "block %" PRIu32 " should be %s, but is not", number,
                     kind_names[kind]);
@@ -147,7 +147,8 @@ bool affs_load_dir(const struct affs *vol, uint64_t id, struct block *block, str
            fail(err, ERR_DAMAGED, "block %" PRIu64 " should be a directory, but is not", id);
 }
 
-void affs_start(const struct affs *vol, uint32_t number, enum block_type type, struct block *block)
+void affs_start_block(const struct affs *vol, uint32_t number, enum block_type type,
+                      struct block *block)
 {
     set_place(vol, number, block);
     memset(block->bytes, 0, block->size);

@@ -6,24 +6,25 @@
 #include "core/base/bytes.h"
 #include "formats/fs/affs/layout.h"
 
-/* What the checksum of a header, an extension block or a comment block said when it was read. */
-enum sum_verdict {
-    SUM_UNQUESTIONED, /* it is right, or the block is of another kind */
-    SUM_RESTORED,     /* it and the structure pointed to one long, which is put right in memory */
-    SUM_HARMLESS,     /* it is wrong, but no name or contents can depend on the reason */
-    SUM_DOUBTFUL,
+/* The state of the checksum of a header, extension block or comment block, from best to worst. */
+enum checksum_state {
+    CHECKSUM_OK,       /* it is right, or the block is of another kind */
+    CHECKSUM_RESTORED, /* it was wrong; the long that changed is put right in memory */
+    CHECKSUM_HARMLESS, /* it is wrong, but the name and the contents cannot be affected */
+    CHECKSUM_DOUBTFUL, /* it is wrong, and the name or the contents may be too */
 };
 
-/* Large, so never copied or zeroed whole: only `size` bytes mean anything. */
+/* This is large, so it is never copied or zeroed whole. Only the first `size` bytes are valid. */
 struct block {
     uint32_t number, size;
-    enum sum_verdict verdict;
-    bool mended;          /* affs_mend_identity has changed it */
-    uint32_t restored_at; /* with SUM_RESTORED */
-    uint32_t sum_error;   /* what the longs of a harmless or doubtful block added up to */
+    enum checksum_state checksum;
+    bool fixed_field_restored; /* by affs_restore_fixed_field */
+    uint32_t restored_at;      /* with CHECKSUM_RESTORED: the offset of the long */
+    uint32_t sum_error;        /* the sum of the longs, if harmless or doubtful */
     uint8_t bytes[MAX_BLOCK_SIZE];
 };
 
+/* Turns an offset of layout.h, which may count from the end, into an index of `bytes`. */
 static inline size_t block_index(const struct block *block, int offset)
 {
     return (size_t)(offset < 0 ? (int)block->size + offset : offset);
@@ -58,7 +59,7 @@ static inline uint32_t block_filled(const struct block *block, uint32_t start)
     return end - start;
 }
 
-/* Everything between the table and the subtype. */
+/* Copies the tail: everything between the table and the subtype. */
 static inline void block_copy_tail(struct block *to, const struct block *from)
 {
     const size_t start = block_index(to, -TAIL_SIZE);

@@ -1,6 +1,6 @@
 /*
- * Games and demos load blocks from their boot code, without the file system. They keep others off
- * those by marking them used, or by listing them in a pseudo-file.
+ * Games and demos load blocks from their boot code, without the file system. They protect those
+ * blocks by marking them used, or by listing them in a pseudo-file.
  */
 #include "formats/fs/affs/contents.h"
 
@@ -23,7 +23,7 @@ bool affs_holds_raw_data(const struct affs *vol, uint32_t number, bool *raw, str
     return true;
 }
 
-bool affs_spare_raw_data(struct affs *vol, struct error *err)
+bool affs_avoid_raw_data(struct affs *vol, struct error *err)
 {
     bool loads = false;
     TRY(affs_loads_tracks(vol, &loads, err));
@@ -61,7 +61,7 @@ bool affs_is_pseudo_file(const struct affs *vol, const struct block *header)
             return false;
     if (!affs_read_tables(vol, header, affs_data_count(vol, size), &as_ofs, &damage))
         return true;
-    /* It could as well be a file that was overwritten, unless it goes on from the boot block. */
+    /* It could also be an overwritten file, unless it lists the block right after the boot code. */
     return affs_lists_block(&blocks.data, vol->reserved) &&
            affs_loads_tracks(vol, &loads, &damage) && loads;
 }

@@ -53,7 +53,7 @@ static size_t end_of_records(const struct block *cache)
     return record.at;
 }
 
-/* A repair leaves the caches to the next pass, which rebuilds those that it has outdated. */
+/* A repair does not update the caches. The next pass finds them out of date and rebuilds them. */
 static bool keeps_caches(const struct affs *vol)
 {
     return vol->dircache && vol->fs.purpose != MOUNT_CHECK;
@@ -63,8 +63,8 @@ static bool start_cache_block(struct affs *vol, uint32_t dir, struct block *cach
                               struct error *err)
 {
     uint32_t number = 0;
-    TRY(affs_take(vol, &number, err));
-    affs_start(vol, number, TYPE_CACHE, cache);
+    TRY(affs_take_block(vol, &number, err));
+    affs_start_block(vol, number, TYPE_CACHE, cache);
     block_set(cache, CACHE_DIR, dir);
     map_put(&vol->cache_tails, dir, number);
     return true;
@@ -97,7 +97,7 @@ static bool index_cache(struct affs *vol, uint32_t dir, struct error *err)
         TRY(affs_load(vol, next, BLOCK_CACHE, dir, &block, err));
         struct cache_record record = {0};
         while (affs_next_record(&block, &record))
-            map_put(&vol->cache_homes, record.header, next);
+            map_put(&vol->cache_block_of, record.header, next);
         if (record.index != block_get(&block, CACHE_COUNT))
             return fail(err, ERR_DAMAGED, "directory cache block %" PRIu32 " is malformed", next);
         next = block_get(&block, CACHE_NEXT);
@@ -138,7 +138,7 @@ static bool append(struct affs *vol, uint32_t dir, const uint8_t *record, size_t
     }
     memcpy(cache.bytes + end, record, length);
     block_set(&cache, CACHE_COUNT, block_get(&cache, CACHE_COUNT) + 1);
-    map_put(&vol->cache_homes, get_be32(record + RECORD_HEADER), cache.number);
+    map_put(&vol->cache_block_of, get_be32(record + RECORD_HEADER), cache.number);
     return affs_write(vol, &cache, err);
 }
 
@@ -174,7 +174,7 @@ static bool replace(struct affs *vol, const struct block *header, const uint8_t 
     struct cache_record old = {0};
     uint64_t home = 0;
     TRY(index_cache(vol, dir, err));
-    if (!map_get(&vol->cache_homes, header->number, &home))
+    if (!map_get(&vol->cache_block_of, header->number, &home))
         return length == 0 || append(vol, dir, bytes, length, err);
     TRY(affs_load(vol, (uint32_t)home, BLOCK_CACHE, dir, &cache, err));
     while (affs_next_record(&cache, &old) && old.header != header->number)
@@ -187,7 +187,7 @@ static bool replace(struct affs *vol, const struct block *header, const uint8_t 
     memset(cache.bytes + old.at + kept + rest, 0, cache.size - old.at - kept - rest);
     if (kept == 0) {
         block_set(&cache, CACHE_COUNT, block_get(&cache, CACHE_COUNT) - 1);
-        map_remove(&vol->cache_homes, header->number);
+        map_remove(&vol->cache_block_of, header->number);
     }
     TRY(store_or_free(vol, &cache, err));
     return kept == length || append(vol, dir, bytes, length, err);
@@ -238,8 +238,8 @@ static void apply_record(const uint8_t *record, struct block *header)
              bcpl_get(name.bytes + name.length, COMMENT_MAX));
 }
 
-bool affs_recall(const struct affs *vol, uint32_t dir, struct block *header, bool *found,
-                 struct error *err)
+bool affs_fill_from_cache(const struct affs *vol, uint32_t dir, struct block *header, bool *found,
+                          struct error *err)
 {
     AUTO_FREE struct map seen = {0};
     struct block block;

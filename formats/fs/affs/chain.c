@@ -31,8 +31,8 @@ static bool point_from_header(const struct affs *vol, uint32_t dir, uint32_t num
 }
 
 /*
- * FFS relies on chains in rising block order. Going only upwards also ends on a loop, and in a
- * chain that another program left unsorted any place will do.
+ * FFS relies on chains in rising block order. The search only moves to higher blocks, so it also
+ * ends on a loop. In a chain that another program left unsorted, any place will do.
  */
 static bool find_place(struct affs *vol, uint32_t dir, const struct block *header,
                        struct pointer *place, struct error *err)
@@ -95,7 +95,7 @@ bool affs_is_attached(struct affs *vol, const struct block *header)
     struct pointer pointer;
     struct error absent;
     const bool found = find_pointer_to(vol, header, &pointer, &absent);
-    map_free(&vol->predecessors); /* the checker, who asks, changes chains by itself */
+    map_free(&vol->predecessors); /* the caller is the checker, which changes chains itself */
     return found;
 }
 

@@ -2,15 +2,15 @@
 #include "formats/fs/affs/contents.h"
 
 /* Gives a new header the node's name and attributes, and enters it in the node's directory. */
-static bool enter(struct affs *vol, struct block *header, const struct node *node,
-                  const char *comment, struct error *err)
+static bool add_to_dir(struct affs *vol, struct block *header, const struct node *node,
+                       const char *comment, struct error *err)
 {
     affs_put_attrs(vol, header, &node->attrs, vol->fs.limits.attributes);
     TRY(affs_put_texts(vol, header, node->name, comment, err));
     return affs_attach(vol, (uint32_t)node->parent, header, err);
 }
 
-static bool store(struct affs *vol, struct block *header, struct error *err)
+static bool write_with_cache(struct affs *vol, struct block *header, struct error *err)
 {
     TRY(affs_write(vol, header, err));
     return affs_cache_put(vol, header, err);
@@ -39,7 +39,7 @@ bool affs_create(struct fs *fs, struct node *node, struct reader *data, struct e
         break;
     }
     node->id = node->entry = number;
-    return enter(vol, &header, node, node->attrs.comment, err);
+    return add_to_dir(vol, &header, node, node->attrs.comment, err);
 }
 
 bool affs_link(struct fs *fs, const struct node *target, struct node *node, struct error *err)
@@ -49,7 +49,7 @@ bool affs_link(struct fs *fs, const struct node *target, struct node *node, stru
     struct block link;
     uint32_t number = 0;
     TRY(affs_load(vol, (uint32_t)target->id, BLOCK_ENTRY, 0, &object, err));
-    TRY(affs_take(vol, &number, err));
+    TRY(affs_take_block(vol, &number, err));
     affs_start_header(vol, number, target->type == NODE_DIR ? SUBTYPE_DIR_LINK : SUBTYPE_FILE_LINK,
                       &link);
     block_set(&link, AT_ORIGINAL, object.number);
@@ -61,7 +61,7 @@ bool affs_link(struct fs *fs, const struct node *target, struct node *node, stru
     }
     node->id = target->id;
     node->entry = number;
-    return enter(vol, &link, node, "", err);
+    return add_to_dir(vol, &link, node, "", err);
 }
 
 bool affs_rewrite(struct fs *fs, struct node *node, uint64_t size, struct reader *data,
@@ -77,7 +77,7 @@ bool affs_rewrite(struct fs *fs, struct node *node, uint64_t size, struct reader
     TRY(affs_write_file(vol, &header, &blocks, data, err));
     node->size = size;
     node->unframed = false;
-    return store(vol, &header, err);
+    return write_with_cache(vol, &header, err);
 }
 
 /* Moves a header that is in no directory's chain into one. */
@@ -165,11 +165,14 @@ static bool lies_within(const struct affs *vol, uint32_t number, uint32_t dir, b
     return true;
 }
 
-/* The object keeps its header, to which much points, and takes the place of one of its links. */
-static bool succeed_link(struct affs *vol, const struct block *object, struct error *err)
+/*
+ * Removes the first name of an object that has hard links. Many blocks point to its header, so the
+ * header stays, and takes the name and place of one of the links.
+ */
+static bool replace_a_link(struct affs *vol, const struct block *object, struct error *err)
 {
     AUTO_FREE block_list links = {0};
-    /* Any link will do for a file, and a chain whose links are known has been found sound. */
+    /* Any link will do for a file, and a chain that is in `link_before` is known to be sound. */
     const uint32_t newest = block_get(object, AT_NEXT_LINK);
     if (block_subtype(object) == SUBTYPE_FILE && vol->fs.purpose != MOUNT_CHECK &&
         map_get(&vol->link_before, newest, NULL))
@@ -203,7 +206,7 @@ bool affs_remove(struct fs *fs, const struct node *node, struct error *err)
     if (subtype_is_hard_link(subtype))
         return remove_link(vol, header.number, err);
     if (subtype != SUBTYPE_SOFT_LINK && block_get(&header, AT_NEXT_LINK) != 0)
-        return succeed_link(vol, &header, err);
+        return replace_a_link(vol, &header, err);
     if (subtype == SUBTYPE_FILE)
         TRY(affs_release_file(vol, &header, err));
     if (subtype == SUBTYPE_DIR) {
@@ -240,7 +243,7 @@ bool affs_set_attrs(struct fs *fs, struct node *node, unsigned changed, struct e
     affs_put_attrs(vol, &header, &node->attrs, changed);
     if (changed & ATTR_COMMENT)
         TRY(affs_put_texts(vol, &header, NULL, node->attrs.comment, err));
-    return store(vol, &header, err);
+    return write_with_cache(vol, &header, err);
 }
 
 bool affs_set_label(struct fs *fs, const char *label, struct error *err)

@@ -69,7 +69,7 @@ void affs_at_header(struct affs_checker *checker, const struct block *header)
     check_at_entry(checker->check, name);
 }
 
-static bool is_identity(const struct block *block, uint32_t at)
+static bool is_fixed_field(const struct block *block, uint32_t at)
 {
     return at == AT_TYPE || at == AT_SELF || at == block_index(block, AT_SUBTYPE);
 }
@@ -79,13 +79,13 @@ static bool report_sum(struct affs_checker *checker, const struct block *block)
     struct error cause;
     if (affs_verify_sum(block, &cause))
         return false;
-    if (block->verdict == SUM_DOUBTFUL)
+    if (block->checksum == CHECKSUM_DOUBTFUL)
         return REPORT(checker, AFFS_CHECKSUM_DOUBTFUL, block->number,
                       "%s; the name, the size or the contents may be wrong", cause.message);
-    if (block->verdict != SUM_RESTORED)
+    if (block->checksum != CHECKSUM_RESTORED)
         return REPORT(checker, AFFS_CHECKSUM, block->number,
                       "%s; at most a date, a comment or the like is wrong", cause.message);
-    const bool field = affs_kind(block) == BLOCK_ENTRY && is_identity(block, block->restored_at);
+    const bool field = affs_kind(block) == BLOCK_ENTRY && is_fixed_field(block, block->restored_at);
     return REPORT(checker, field ? AFFS_HEADER_FIELD : AFFS_CHECKSUM, block->number, "%s",
                   cause.message);
 }
@@ -94,7 +94,7 @@ bool affs_check_sum(struct affs_checker *checker, struct block *block, struct er
 {
     if (!report_sum(checker, block))
         return true;
-    block->verdict = SUM_UNQUESTIONED;
+    block->checksum = CHECKSUM_OK;
     block->sum_error = 0;
     return affs_write(checker->vol, block, err);
 }
@@ -122,13 +122,13 @@ static bool check_boot_block(struct affs_checker *checker, struct error *err)
 {
     struct affs *vol = checker->vol;
     struct error cause;
-    /* A type that only headers beyond the sample contradict makes those look damaged. */
-    const bool weigh_all = !vol->fully_weighed && check_search_is_due(checker->check);
+    /* If only headers outside the sample contradict the type, they would be taken for damaged. */
+    const bool sample_all = !vol->all_headers_sampled && check_search_is_due(checker->check);
     if (!affs_verify_whole(vol, &cause))
         REPORT(checker, AFFS_TRUNCATED, NO_BLOCK, "%s", cause.message);
     TRY(affs_loads_tracks(vol, &checker->loads_tracks, err));
-    TRY(!weigh_all || affs_weigh_type(vol, true, err));
-    /* Anything else in its place may be somebody's data. */
+    TRY(!sample_all || affs_infer_type(vol, true, err));
+    /* Bytes that were never a DOS type may be somebody's data, so replacing them is lossy. */
     const bool was_dos = vol->id_state == ID_CONTRADICTED || vol->id_state == ID_DAMAGED;
     return affs_verify_type(vol, &cause) ||
            !REPORT(checker, was_dos ? AFFS_DOS_TYPE : AFFS_DOS_TYPE_LOST, NO_BLOCK, "%s",
@@ -142,7 +142,7 @@ static bool check_root_fields(struct affs_checker *checker, struct error *err)
     struct block root;
     TRY(affs_read(vol, vol->root, &root, err));
     if (!block_sum_ok(&root))
-        affs_wound(checker, vol->root, EVERY_SLOT);
+        affs_note_broken_chain(checker, vol->root, EVERY_SLOT);
     TRY(affs_check_sum(checker, &root, err));
     if ((block_get(&root, ROOT_TABLE_SIZE) != vol->table_size || block_get(&root, AT_SELF) != 0) &&
         REPORT(checker, AFFS_HEADER_FIELD, vol->root,
@@ -181,7 +181,7 @@ static bool check_root(struct affs_checker *checker, bool *usable, struct error 
                      "the root block is %s; its entries can be found%s",
                      vol->root_state == ROOT_BLANK ? "blank" : "overwritten",
                      affs_has_root_tail(vol) ? "" : ", but not the label");
-    affs_wound(checker, vol->root, EVERY_SLOT);
+    affs_note_broken_chain(checker, vol->root, EVERY_SLOT);
     return !*usable || rebuild_root(vol, err);
 }
 
@@ -192,9 +192,9 @@ static void checker_free(struct affs_checker *checker)
     free(checker->broken_files.items);
     bitset_free(&checker->surplus);
     map_free(&checker->dirs);
-    map_free(&checker->wounds);
-    map_free(&checker->homeless);
-    free(checker->lost.items);
+    map_free(&checker->broken_chains);
+    map_free(&checker->to_adopt);
+    free(checker->lost_headers.items);
     free(checker->obsolete.items);
     free(checker->links.items);
     free(checker->originals.items);
@@ -217,9 +217,9 @@ bool affs_check(struct fs *fs, struct check *check, struct error *err)
     TRY(affs_claim_pages(&checker, err));
     if (whole && !check_is_quick(check))
         TRY(affs_salvage(&checker, err));
-    TRY(affs_settle_files(&checker, err));
+    TRY(affs_finish_broken_files(&checker, err));
     TRY(affs_check_links(&checker, err));
-    /* With the queue empty, this leaves no path current. */
+    /* The queue is empty by now, so this only makes later findings name no path. */
     TRY(affs_check_dirs(&checker, err));
     return !whole || affs_check_space(&checker, err);
 }

@@ -1,7 +1,7 @@
-/* Holding a directory's cache against its headers. */
+/* Checking a directory's cache against its headers. */
 #include "formats/fs/affs/checker.h"
 
-/* FFS does not update the cached date of a directory whose contents change. */
+/* Only files' dates count, as FFS leaves a directory's cached date when its contents change. */
 static uint64_t digest(const uint8_t *record)
 {
     const struct latin1_text name = bcpl_get(record + RECORD_NAME, SHORT_NAME_MAX);
@@ -21,7 +21,7 @@ void affs_expect_record(const struct affs *vol, const struct block *header, stru
     map_put(expected, header->number, digest(record));
 }
 
-/* Strikes the block's records off `expected`. Returns what is wrong with them, or NULL. */
+/* Removes the block's records from `expected`. Returns what is wrong with them, or NULL. */
 static const char *compare_records(const struct block *cache, struct map *expected)
 {
     struct cache_record record = {0};

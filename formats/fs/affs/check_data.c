@@ -1,4 +1,4 @@
-/* Checking the header that OFS puts in each data block. A repair writes nothing after it. */
+/* Checking the header that OFS puts in each data block. A repair never changes the contents. */
 #include "core/base/dump_filler.h"
 #include "formats/fs/affs/checker.h"
 
@@ -58,7 +58,9 @@ static enum data_fault classify(const struct data_comparison *blocks)
     return linked ? FAULT_NONE : FAULT_CHAIN;
 }
 
-/* Whether a new header would replace bytes that are no header, and so may be somebody's. */
+/*
+ * Whether the block starts with something other than a header, which a repair must not overwrite.
+ */
 static bool starts_with_data(const struct affs_checker *checker,
                              const struct data_comparison *blocks)
 {
@@ -70,7 +72,7 @@ static bool starts_with_data(const struct affs_checker *checker,
            !is_dump_filler(blocks->found.bytes, blocks->found.size);
 }
 
-/* Core gives a file that overlaps something else a copy of its own. */
+/* Such a block is left alone, since core gives a file that overlaps another a copy of its own. */
 static bool belongs_elsewhere(const struct data_check *self, const struct block *block)
 {
     const struct affs_checker *checker = self->checker;
@@ -108,9 +110,9 @@ static bool check_block(struct data_check *self, uint32_t index, uint32_t *numbe
     const struct affs *vol = checker->vol;
     struct data_comparison blocks;
     TRY(affs_peek_as_stored(vol, *number, &blocks.found, err));
-    affs_start(vol, *number, TYPE_DATA, &blocks.right);
+    affs_start_block(vol, *number, TYPE_DATA, &blocks.right);
     memcpy(blocks.right.bytes, blocks.found.bytes, blocks.found.size);
-    affs_stamp_data(vol, self->header, index, next, blocks.right.bytes);
+    affs_put_data_header(vol, self->header, index, next, blocks.right.bytes);
     enum data_fault fault = classify(&blocks);
     if (fault == FAULT_NONE || belongs_elsewhere(self, &blocks.found))
         return true;

@@ -8,50 +8,50 @@ struct file_check {
     bool data_sound; /* no OFS data block needs a second look */
 };
 
-static void inspection_free(struct file_check *inspection)
+static void file_check_free(struct file_check *self)
 {
-    affs_file_blocks_free(&inspection->file.blocks);
+    affs_file_blocks_free(&self->file.blocks);
 }
 
 /* Appends the blocks that the table counts or the size needs, up to the first bad number. */
-static uint32_t gather_table(const struct affs *vol, const struct block *table, uint32_t needed,
-                             struct file_check *inspection)
+static uint32_t read_table(const struct affs *vol, const struct block *table, uint32_t needed,
+                           struct file_check *self)
 {
     const uint32_t stated = block_get(table, AT_COUNT);
     const uint32_t slots = LESSER(GREATER(stated, needed), vol->table_size);
     uint32_t count = 0;
-    for (; count < slots && affs_holds(vol, block_get(table, data_slot_offset(count))); count++)
-        extents_add(&inspection->file.blocks.data, block_get(table, data_slot_offset(count)), 1);
-    inspection->malformed |= count != stated;
+    for (; count < slots && affs_in_range(vol, block_get(table, data_slot_offset(count))); count++)
+        extents_add(&self->file.blocks.data, block_get(table, data_slot_offset(count)), 1);
+    self->malformed |= count != stated;
     return count;
 }
 
-static bool gather(struct affs_checker *checker, const struct block *header,
-                   struct file_check *inspection, struct error *err)
+static bool read_all_tables(struct affs_checker *checker, const struct block *header,
+                            struct file_check *self, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct block extension;
     uint32_t needed = affs_data_count(vol, block_get(header, AT_SIZE));
     for (const struct block *table = header;; table = &extension) {
-        const uint32_t count = gather_table(vol, table, needed, inspection);
+        const uint32_t count = read_table(vol, table, needed, self);
         const uint32_t next = block_get(table, AT_EXTENSION);
         needed -= LESSER(needed, count);
         if (table == header)
-            inspection->malformed |= block_get(header, AT_FIRST_DATA) !=
-                                     (count > 0 ? block_get(header, AT_FIRST_SLOT) : 0);
+            self->malformed |= block_get(header, AT_FIRST_DATA) !=
+                               (count > 0 ? block_get(header, AT_FIRST_SLOT) : 0);
         else
-            inspection->malformed |= count == 0 || affs_owner(table) != header->number ||
-                                     block_subtype(table) != SUBTYPE_FILE;
+            self->malformed |= count == 0 || affs_owner(table) != header->number ||
+                               block_subtype(table) != SUBTYPE_FILE;
         if (next == 0)
             return true;
         TRY(affs_peek(vol, next, &extension, err));
         if (count < vol->table_size || !affs_is_extension_of(vol, &extension, header->number) ||
             !claim_structure(checker->claims, next, 1)) {
-            inspection->malformed = true;
-            inspection->file.lost_extension = next;
+            self->malformed = true;
+            self->file.lost_extension = next;
             return true;
         }
-        extents_add(&inspection->file.blocks.extensions, next, 1);
+        extents_add(&self->file.blocks.extensions, next, 1);
         TRY(affs_check_sum(checker, &extension, err));
     }
 }
@@ -72,11 +72,12 @@ static bool any_is_free(const struct affs *vol, const extent_list *blocks)
 }
 
 /*
- * A size that differs only within the last block may be the fault of that block. It is the header's
- * if its checksum was wrong, or if the zeros that pad the block speak for the block's own length.
+ * If the sizes differ only within the last block, either the header or that block may be wrong. The
+ * block is believed if the header's checksum was wrong, or if the zeros that pad the block fit its
+ * own length better.
  */
-static bool last_block_wins(const struct affs_checker *checker, const struct block *header,
-                            const extent_list *chain, bool *wins, struct error *err)
+static bool trust_last_block(const struct affs_checker *checker, const struct block *header,
+                             const extent_list *chain, bool *wins, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct block last;
@@ -85,17 +86,18 @@ static bool last_block_wins(const struct affs_checker *checker, const struct blo
     const uint32_t stated =
         affs_data_length(vol, block_get(header, AT_SIZE), block_get(&last, DATA_POSITION) - 1);
     const uint32_t filled = block_filled(&last, AT_BODY);
-    *wins = map_get(&checker->wounds, pair_of(affs_owner(header), affs_slot(vol, header)), NULL) ||
+    *wins = map_get(&checker->broken_chains, pair_of(affs_owner(header), affs_slot(vol, header)),
+                    NULL) ||
             (own < affs_payload(vol) && (own == filled || (stated < filled && filled < own)));
     return true;
 }
 
-/* Where the OFS data blocks tell a whole and sound story, they outvote the header. */
-static bool consult_data(struct affs_checker *checker, struct block *header,
-                         struct file_check *inspection, struct error *err)
+/* If the OFS data blocks form a complete and sound chain, they are believed over the header. */
+static bool compare_with_data_blocks(struct affs_checker *checker, struct block *header,
+                                     struct file_check *self, struct error *err)
 {
     const struct affs *vol = checker->vol;
-    extent_list *listed = &inspection->file.blocks.data;
+    extent_list *listed = &self->file.blocks.data;
     AUTO_FREE extent_list chain = {0};
     const uint32_t stated = block_get(header, AT_SIZE);
     uint32_t size = 0;
@@ -106,25 +108,25 @@ static bool consult_data(struct affs_checker *checker, struct block *header,
         TRY(affs_follow_data(vol, header->number, block_get(header, AT_FIRST_DATA), &chain, &size,
                              &whole, err));
     const bool agree = same_extents(&chain, listed);
-    inspection->data_sound = agree && (whole ? size == stated : stated == 0);
+    self->data_sound = agree && (whole ? size == stated : stated == 0);
 
     bool resize = agree && whole && size != stated;
     if (resize && affs_data_count(vol, size) == affs_data_count(vol, stated))
-        TRY(last_block_wins(checker, header, &chain, &resize, err));
+        TRY(trust_last_block(checker, header, &chain, &resize, err));
     if (resize) {
         if (REPORT(checker, AFFS_FILE_SIZE, header->number,
                    "its size is given as %" PRIu32 ", but its blocks hold %" PRIu32 " bytes",
                    stated, size))
-            inspection->file.retable = true;
+            self->file.rewrite_tables = true;
         block_set(header, AT_SIZE, size);
-        inspection->data_sound = true;
-        return !inspection->file.retable || affs_write(vol, header, err);
+        self->data_sound = true;
+        return !self->file.rewrite_tables || affs_write(vol, header, err);
     }
     const bool better = (whole && size == stated) ||
                         (size <= stated && extents_total(&chain) > extents_total(listed));
     if (!agree && better && !any_is_free(vol, &chain)) {
         affs_swap_lists(listed, &chain);
-        inspection->malformed = true;
+        self->malformed = true;
     }
     return true;
 }
@@ -143,14 +145,14 @@ static void note_surplus(struct affs_checker *checker, const struct block *heade
     }
 }
 
-/* An OFS block that held more of the file would say so. The others are not worth keeping. */
+/* An OFS block says whether it holds more of the file. One that does not is not worth keeping. */
 static bool report_surplus(struct affs_checker *checker, struct broken_file *file, uint32_t needed,
                            struct error *err)
 {
     const struct affs *vol = checker->vol;
     const uint64_t listed = extents_total(&file->blocks.data);
     struct extent_cursor cursor = {.list = &file->blocks.data};
-    AUTO_FREE extent_list idle = {0};
+    AUTO_FREE extent_list unused = {0};
     enum affs_problem id = vol->ofs ? AFFS_FILE_TABLE : AFFS_FILE_SURPLUS;
     struct block block;
     for (uint32_t index = 0; vol->ofs && index < listed; index++) {
@@ -161,13 +163,13 @@ static bool report_surplus(struct affs_checker *checker, struct broken_file *fil
         if (affs_is_data_of(&block, file->header, index))
             id = AFFS_FILE_TABLE_CUTS;
         else
-            extents_add(&idle, number, 1);
+            extents_add(&unused, number, 1);
     }
-    file->retable = REPORT(checker, id, file->header,
-                           "it lists %" PRIu64 " block%s, but its size needs %" PRIu32, listed,
-                           plural(listed), needed);
-    if (file->retable)
-        affs_move_blocks(&(struct extent_cursor){.list = &idle}, UINT64_MAX, &checker->obsolete);
+    file->rewrite_tables = REPORT(checker, id, file->header,
+                                  "it lists %" PRIu64 " block%s, but its size needs %" PRIu32,
+                                  listed, plural(listed), needed);
+    if (file->rewrite_tables)
+        affs_move_blocks(&(struct extent_cursor){.list = &unused}, UINT64_MAX, &checker->obsolete);
     return true;
 }
 
@@ -200,28 +202,28 @@ static bool check_pseudo_file(struct affs_checker *checker, struct block *header
 bool affs_check_file(struct affs_checker *checker, struct block *header, struct error *err)
 {
     const struct affs *vol = checker->vol;
-    AUTO(inspection_free) struct file_check inspection = {{header->number}, .data_sound = true};
-    struct broken_file *file = &inspection.file;
+    AUTO(file_check_free) struct file_check self = {{header->number}, .data_sound = true};
+    struct broken_file *file = &self.file;
     if (affs_is_pseudo_file(vol, header))
         return check_pseudo_file(checker, header, err);
-    TRY(gather(checker, header, &inspection, err));
+    TRY(read_all_tables(checker, header, &self, err));
     note_surplus(checker, header, &file->blocks.data);
     if (vol->ofs && !check_is_quick(checker->check))
-        TRY(consult_data(checker, header, &inspection, err));
+        TRY(compare_with_data_blocks(checker, header, &self, err));
 
     const uint32_t needed = affs_data_count(vol, block_get(header, AT_SIZE));
     const uint64_t listed = extents_total(&file->blocks.data);
     if (listed > needed) {
         TRY(report_surplus(checker, file, needed, err));
         extents_keep_first(&file->blocks.data, needed);
-    } else if (listed == needed && inspection.malformed) {
-        file->retable = REPORT(checker, AFFS_FILE_TABLE, header->number,
-                               "its list of blocks has a wrong count or pointer");
+    } else if (listed == needed && self.malformed) {
+        file->rewrite_tables = REPORT(checker, AFFS_FILE_TABLE, header->number,
+                                      "its list of blocks has a wrong count or pointer");
     }
     affs_claim_data(checker, &file->blocks.data);
     if (listed < needed)
         TRY(affs_claim_past_damage(checker, header, file, err));
-    if (file->retable || file->incomplete || !inspection.data_sound) {
+    if (file->rewrite_tables || file->incomplete || !self.data_sound) {
         VEC_PUSH(&checker->broken_files, *file);
         file->blocks = (struct file_blocks){0};
     }
@@ -247,7 +249,7 @@ static bool take_extension(struct affs_checker *checker, const struct broken_fil
     return affs_take_spare(checker, number, err);
 }
 
-static bool settle_file(struct affs_checker *checker, struct broken_file *file, struct error *err)
+static bool finish_file(struct affs_checker *checker, struct broken_file *file, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct file_blocks *blocks = &file->blocks;
@@ -256,10 +258,10 @@ static bool settle_file(struct affs_checker *checker, struct broken_file *file, 
     affs_at_header(checker, &header);
     if (file->incomplete) {
         TRY(affs_fill_holes(checker, &header, file, err));
-        if (!file->retable)
+        if (!file->rewrite_tables)
             return true;
     }
-    if (file->retable) {
+    if (file->rewrite_tables) {
         const uint32_t needed = affs_extension_count(vol, (uint32_t)extents_total(&blocks->data));
         extents_keep_first(&blocks->extensions, needed);
         for (uint64_t count = extents_total(&blocks->extensions); count < needed; count++) {
@@ -274,9 +276,9 @@ static bool settle_file(struct affs_checker *checker, struct broken_file *file, 
            affs_check_data(checker, &header, blocks, err);
 }
 
-bool affs_settle_files(struct affs_checker *checker, struct error *err)
+bool affs_finish_broken_files(struct affs_checker *checker, struct error *err)
 {
     for (size_t i = 0; i < checker->broken_files.count; i++)
-        TRY(settle_file(checker, &checker->broken_files.items[i], err));
+        TRY(finish_file(checker, &checker->broken_files.items[i], err));
     return true;
 }

@@ -24,7 +24,7 @@ bool affs_claim_past_damage(struct affs_checker *checker, const struct block *he
     else
         TRY(affs_find_blocks_past_damage(vol, header, &found, err));
     affs_move_blocks(&cursor, file->listed, &rest);
-    rest.count = 0;
+    rest.count = 0; /* the file has those already */
     affs_move_blocks(&cursor, UINT64_MAX, &rest);
     affs_claim_data(checker, &rest);
     affs_move_blocks(&(struct extent_cursor){.list = &rest}, UINT64_MAX, &file->blocks.data);
@@ -33,8 +33,8 @@ bool affs_claim_past_damage(struct affs_checker *checker, const struct block *he
 }
 
 /* Fills each hole that is followed, on the disk, by enough leaked blocks. */
-static bool bridge_holes(struct affs_checker *checker, struct broken_file *file, uint64_t *guessed,
-                         struct error *err)
+static bool guess_holes(struct affs_checker *checker, struct broken_file *file, uint64_t *guessed,
+                        struct error *err)
 {
     const extent_list *old = &file->blocks.data;
     AUTO_FREE extent_list data = {0};
@@ -68,7 +68,10 @@ static uint64_t count_holes(const extent_list *data)
     return count;
 }
 
-/* A hole at the end keeps nothing in place. Without room for zeros, the file ends at the first. */
+/*
+ * Drops a hole at the end, since no data follows it. If there is no room to fill the other holes
+ * with zeros, the file ends at the first of them.
+ */
 static void cut_end(const struct affs_checker *checker, struct file_blocks *blocks)
 {
     extent_list *data = &blocks->data;
@@ -83,14 +86,16 @@ static void cut_end(const struct affs_checker *checker, struct file_blocks *bloc
             data->count = i;
 }
 
-/* On a full volume the block may be a leaked one. That keeps its bytes, which may be the file's. */
-static bool take_filling(struct affs_checker *checker, uint32_t *number, struct error *err)
+/*
+ * On a full volume the block may be a leaked one. It is then not zeroed: it may be the file's own.
+ */
+static bool take_block_for_hole(struct affs_checker *checker, uint32_t *number, struct error *err)
 {
     const struct affs *vol = checker->vol;
     struct block block;
     const bool free = affs_has_spares(checker, 1, true);
     TRY(affs_take_spare(checker, number, err));
-    TRY(affs_peek(vol, 0, &block, err));
+    TRY(affs_peek(vol, 0, &block, err)); /* out of range, and so all zeros */
     return (!free && affs_is_marked_used(vol, *number)) ||
            dev_write(vol->fs.dev, affs_offset(vol, *number), block.bytes, block.size, err);
 }
@@ -105,7 +110,7 @@ static bool fill_with_zeros(struct affs_checker *checker, struct broken_file *fi
             extents_add(&data, run.first, run.count);
         for (uint64_t n = 0; run.first == EXTENT_HOLE && n < run.count; n++) {
             uint32_t number = 0;
-            TRY(take_filling(checker, &number, err));
+            TRY(take_block_for_hole(checker, &number, err));
             extents_add(&data, number, 1);
         }
     }
@@ -113,8 +118,8 @@ static bool fill_with_zeros(struct affs_checker *checker, struct broken_file *fi
     return true;
 }
 
-static bool report_complete(struct affs_checker *checker, const struct broken_file *file,
-                            uint64_t guessed)
+static bool report_nothing_missing(struct affs_checker *checker, const struct broken_file *file,
+                                   uint64_t guessed)
 {
     const struct affs *vol = checker->vol;
     const bool table_lost = !vol->ofs && file->listed > 0 && file->listed % vol->table_size == 0;
@@ -133,21 +138,22 @@ bool affs_fill_holes(struct affs_checker *checker, struct block *header, struct 
     const uint32_t size = block_get(header, AT_SIZE);
     const extent_list *data = &file->blocks.data;
     uint64_t guessed = 0;
-    TRY(vol->ofs || bridge_holes(checker, file, &guessed, err));
+    TRY(vol->ofs || guess_holes(checker, file, &guessed, err));
     cut_end(checker, &file->blocks);
     const uint32_t kept = (uint32_t)LESSER(size, extents_total(data) * affs_payload(vol));
     const uint64_t missing = count_holes(data) * affs_payload(vol);
     if (missing > 0)
-        file->retable = REPORT(checker, AFFS_FILE_CUT, header->number,
-                               "%" PRIu64 " of its %" PRIu32 " bytes cannot be found; zeros keep "
-                               "the others in their places",
-                               missing + (size - kept), size);
+        file->rewrite_tables =
+            REPORT(checker, AFFS_FILE_CUT, header->number,
+                   "%" PRIu64 " of its %" PRIu32 " bytes cannot be found; zeros keep "
+                   "the others in their places",
+                   missing + (size - kept), size);
     else if (kept < size)
-        file->retable =
+        file->rewrite_tables =
             REPORT(checker, AFFS_FILE_CUT, header->number,
                    "only the first %" PRIu32 " of its %" PRIu32 " bytes can be found", kept, size);
     else
-        file->retable = report_complete(checker, file, guessed);
+        file->rewrite_tables = report_nothing_missing(checker, file, guessed);
     block_set(header, AT_SIZE, kept);
-    return !file->retable || fill_with_zeros(checker, file, err);
+    return !file->rewrite_tables || fill_with_zeros(checker, file, err);
 }

@@ -5,7 +5,7 @@ struct link_check {
     struct affs_checker *checker;
     struct map listed_by; /* a block in a chain of links -> the object at its start */
     struct map object_of; /* link -> the object that it was found to have */
-    pair_list members;    /* of object and link; 0 stands in where there may be none */
+    pair_list members;    /* pairs of an object and a link, or 0 in case it has none */
 };
 
 static void link_check_free(struct link_check *self)
@@ -36,7 +36,10 @@ static bool is_object(const struct affs_checker *checker, const struct block *bl
            (block_subtype(block) == SUBTYPE_FILE || block_subtype(block) == SUBTYPE_DIR);
 }
 
-/* What the link names; else the object whose chain lists it; else what a link it names names. */
+/*
+ * Tries the block that the link names, then the object whose chain lists the link. Last, if the
+ * link names another link, it tries the block that this one names.
+ */
 static bool find_object(const struct link_check *self, const struct block *link,
                         struct block *object, struct error *err)
 {
@@ -55,7 +58,7 @@ static bool remove_dangling(struct affs_checker *checker, const struct block *li
                             struct error *err)
 {
     /* A link that is in no chain yet is left to the next pass. */
-    if (map_get(&checker->homeless, link->number, NULL) ||
+    if (map_get(&checker->to_adopt, link->number, NULL) ||
         !REPORT(checker, AFFS_LINK_DANGLING, link->number,
                 "it is a hard link to block %" PRIu32 ", where nothing is",
                 block_get(link, AT_ORIGINAL)))
@@ -89,7 +92,7 @@ static bool check_link(struct link_check *self, uint32_t number, struct error *e
     return affs_write(checker->vol, &link, err);
 }
 
-/* A chain of the right length that ends, and holds only the object's links, holds each once. */
+/* If the chain ends after `count` of the object's links, it must hold each of them once. */
 static bool chain_is_right(const struct link_check *self, const struct block *object,
                            uint64_t count, bool *right, struct error *err)
 {

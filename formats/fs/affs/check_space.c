@@ -3,7 +3,7 @@
 #include "core/base/text.h"
 #include "formats/fs/affs/checker.h"
 
-/* What may be a game's data is never spare, nor is anything that the bitmap keeps for it. */
+/* Blocks that boot code may load are never spare, whether or not the bitmap protects them. */
 static bool is_spare(const struct affs_checker *checker, uint32_t number, bool free_only)
 {
     struct block block;
@@ -121,7 +121,10 @@ static bool discard_old_pages(struct affs_checker *checker, struct error *err)
     return true;
 }
 
-/* AmigaOS formats a floppy with a pattern, which would fill lost+found once the bitmap is lost. */
+/*
+ * Claims the blocks that hold only the pattern with which AmigaOS formats a floppy. Once the bitmap
+ * is lost, they would otherwise fill lost+found.
+ */
 static bool claim_filler(const struct affs_checker *checker, extent_list *filler, struct error *err)
 {
     const struct affs *vol = checker->vol;
@@ -137,7 +140,7 @@ static bool claim_filler(const struct affs_checker *checker, extent_list *filler
     return true;
 }
 
-/* Frees them in this same pass, in which lost+found needs the room. */
+/* The filler is freed in this same pass, because lost+found needs the room. */
 static void discard_filler(struct affs *vol, const extent_list *filler)
 {
     struct extent_cursor cursor = {.list = filler};
@@ -146,17 +149,17 @@ static void discard_filler(struct affs *vol, const extent_list *filler)
             extents_add(&vol->discarded, number, 1);
 }
 
-/* The next pass finds them leaked, and core frees without a copy what was once a structure. */
+/* Claimed now, they show up as leaked in the next pass. Core frees former structures uncopied. */
 static void claim_obsolete(const struct affs_checker *checker)
 {
     struct extent_cursor cursor = {.list = &checker->obsolete};
     for (uint32_t number = 0; (number = affs_next_block(&cursor)) != 0;)
-        if (affs_holds(checker->vol, number) && !claimed(checker->claims, number) &&
+        if (affs_in_range(checker->vol, number) && !claimed(checker->claims, number) &&
             !affs_is_free(checker->vol, number, 1))
             (void)claim_structure(checker->claims, number, 1);
 }
 
-/* A new page holds anything: the comparison with the claims then sets it right. */
+/* A new bitmap block need not be cleared: the comparison with the claims sets every bit. */
 static bool check_page_lists(struct affs_checker *checker, bool *usable, struct error *err)
 {
     const struct affs *vol = checker->vol;
@@ -179,8 +182,8 @@ static bool was_marked_used(const struct affs *vol, uint32_t number, bool *used,
     return vol->pages.items[0] == 0 || affs_page_calls_used(vol, number, used, err);
 }
 
-/* Before a floppy's bitmap is made anew, keeps from it whatever the boot code may load. */
-static bool claim_tracks(struct affs_checker *checker, struct error *err)
+/* Before a floppy's bitmap is rebuilt, claims whatever the boot code may load. */
+static bool claim_boot_data(struct affs_checker *checker, struct error *err)
 {
     for (uint64_t number = 0; claims_next_unowned(checker->claims, &number); number++) {
         bool kept = false;
@@ -192,8 +195,8 @@ static bool claim_tracks(struct affs_checker *checker, struct error *err)
     return true;
 }
 
-/* A bitmap that was flagged invalid may never have been meant to protect them. */
-static bool reserve_tracks(const struct affs_checker *checker, struct error *err)
+/* Marks raw blocks used. A bitmap that was flagged invalid may never have protected them. */
+static bool reserve_boot_data(const struct affs_checker *checker, struct error *err)
 {
     for (uint64_t number = 0; claims_next_unowned(checker->claims, &number); number++) {
         bool raw = false;
@@ -203,8 +206,11 @@ static bool reserve_tracks(const struct affs_checker *checker, struct error *err
     return true;
 }
 
-/* An odd volume whose root is one block low may as well be an even one in a padded image. */
-static void excuse_last_block(struct affs_checker *checker)
+/*
+ * With an odd number of blocks and a root one block low, the volume may really be one block
+ * shorter, in a padded image. So its last block is not reported as leaked.
+ */
+static void claim_doubtful_last_block(struct affs_checker *checker)
 {
     const struct affs *vol = checker->vol;
     const uint32_t last = vol->blocks - 1;
@@ -224,18 +230,18 @@ bool affs_check_space(struct affs_checker *checker, struct error *err)
         (affs_is_marked_used(vol, vol->root) || affs_is_free(vol, vol->root, 1)))
         leak = &affs_problems[AFFS_BOOT_DATA];
     else if (checker->loads_tracks)
-        TRY(claim_tracks(checker, err));
+        TRY(claim_boot_data(checker, err));
     TRY(check_page_lists(checker, &usable, err));
     if (!usable)
         return true;
-    excuse_last_block(checker);
+    claim_doubtful_last_block(checker);
     claim_obsolete(checker);
     TRY(claim_filler(checker, &filler, err));
     TRY(check_bitmap(checker->check, checker->claims, leak, &free_count, err));
     discard_filler(checker->vol, &filler);
     if (vol->fs.unvalidated &&
         REPORT(checker, AFFS_BITMAP_FLAG, vol->root, "the bitmap is flagged invalid")) {
-        TRY(!leak || reserve_tracks(checker, err));
+        TRY(!leak || reserve_boot_data(checker, err));
         TRY(affs_patch(vol, vol->root, ROOT_BITMAP_FLAG, BITMAP_VALID, err));
     }
 

@@ -6,19 +6,19 @@
 struct dir_walk {
     struct affs_checker *checker;
     uint32_t dir;
-    struct map records; /* for its cache */
-    bool unsettled;     /* its entries are in doubt, or about to change */
+    struct map records;    /* what its cache should hold */
+    bool entries_in_doubt; /* they are damaged, or about to change */
     bool unsorted;
 };
 
-static void visit_free(struct dir_walk *visit)
+static void dir_walk_free(struct dir_walk *walk)
 {
-    map_free(&visit->records);
+    map_free(&walk->records);
 }
 
-void affs_wound(struct affs_checker *checker, uint32_t dir, uint32_t slot)
+void affs_note_broken_chain(struct affs_checker *checker, uint32_t dir, uint32_t slot)
 {
-    (void)map_add(&checker->wounds, pair_of(dir, slot));
+    (void)map_add(&checker->broken_chains, pair_of(dir, slot));
 }
 
 void affs_queue_dir(struct affs_checker *checker, uint32_t number, const char *name)
@@ -27,7 +27,7 @@ void affs_queue_dir(struct affs_checker *checker, uint32_t number, const char *n
     check_queue_dir(checker->check, number, name);
 }
 
-void affs_rehome(struct affs_checker *checker, const struct block *header, uint32_t dir)
+void affs_queue_for_adoption(struct affs_checker *checker, const struct block *header, uint32_t dir)
 {
     struct node node = {.id = header->number, .entry = header->number, .parent = dir};
     struct latin1_text name = affs_name(checker->vol, header);
@@ -35,7 +35,7 @@ void affs_rehome(struct affs_checker *checker, const struct block *header, uint3
         name.length = bcpl_length_to_nul(name);
     bcpl_to_utf8(name, node.name, sizeof node.name);
     node.type = block_subtype(header) == SUBTYPE_DIR ? NODE_DIR : NODE_FILE;
-    (void)map_add(&checker->homeless, header->number);
+    (void)map_add(&checker->to_adopt, header->number);
     check_orphan(checker->check, &node);
 }
 
@@ -114,70 +114,73 @@ bool affs_check_object(struct affs_checker *checker, struct block *header, struc
     return true;
 }
 
-/* A header that has lost a fixed field must be at home in this chain to be taken for one. */
-static bool mend_identity(const struct dir_walk *visit, uint32_t slot, struct block *header)
+/*
+ * A block with a wrong fixed field counts as a header only if its parent and name fit this chain.
+ */
+static bool restore_fixed_field(const struct dir_walk *walk, uint32_t slot, struct block *header)
 {
-    const struct affs *vol = visit->checker->vol;
-    return block_get(header, AT_PARENT) == visit->dir && affs_slot(vol, header) == slot &&
-           affs_mend_identity(vol, header);
+    const struct affs *vol = walk->checker->vol;
+    return block_get(header, AT_PARENT) == walk->dir && affs_slot(vol, header) == slot &&
+           affs_restore_fixed_field(vol, header);
 }
 
-static bool report_break(struct dir_walk *visit, uint32_t number, bool *cut, struct error *err)
+static bool report_break(struct dir_walk *walk, uint32_t number, bool *cut, struct error *err)
 {
-    struct affs_checker *checker = visit->checker;
+    struct affs_checker *checker = walk->checker;
     struct error cause;
     struct block header;
     char name[NAME_SIZE];
     bool named = false;
     if (affs_check_number(checker->vol, number, &cause)) {
         error_set(&cause, ERR_DAMAGED, "block %" PRIu32 " is not a header", number);
-        VEC_PUSH(&checker->lost, pair_of(number, visit->dir));
+        VEC_PUSH(&checker->lost_headers, pair_of(number, walk->dir));
     }
     affs_start_header(checker->vol, number, SUBTYPE_FILE, &header);
-    TRY(affs_recall(checker->vol, visit->dir, &header, &named, err));
+    TRY(affs_fill_from_cache(checker->vol, walk->dir, &header, &named, err));
     affs_name_text(checker->vol, &header, name);
     check_at_entry(checker->check, named ? name : NULL);
     *cut = REPORT(checker, AFFS_CHAIN_BROKEN, number, "an entry may be lost: %s", cause.message);
     return true;
 }
 
+/* At damage, a chain ends for this pass, or is cut on the disk if that repair is granted. */
 enum chain_step { ENTRY_FOLLOWS, CHAIN_ENDS, CHAIN_IS_CUT };
 
 /* Reads the block that a chain points to, and claims it if it is the next entry. */
-static bool admit(struct dir_walk *visit, uint32_t slot, uint32_t number, struct block *header,
-                  enum chain_step *verdict, struct error *err)
+static bool follow_pointer(struct dir_walk *walk, uint32_t slot, uint32_t number,
+                           struct block *header, enum chain_step *step, struct error *err)
 {
-    struct affs_checker *checker = visit->checker;
+    struct affs_checker *checker = walk->checker;
     char name[NAME_SIZE];
     bool cut = false;
     TRY(affs_peek(checker->vol, number, header, err));
-    const bool mended = mend_identity(visit, slot, header);
+    const bool fixed_field_restored = restore_fixed_field(walk, slot, header);
     check_at_entry(checker->check, NULL);
     if (claimed_by_structure(checker->claims, number)) {
         cut = REPORT(checker, AFFS_CHAIN_LOOP, number,
                      "a hash chain leads to block %" PRIu32 ", which has been met before", number);
     } else if (affs_kind(header) != BLOCK_ENTRY) {
-        TRY(report_break(visit, number, &cut, err));
-    } else if (affs_is_stray(checker->vol, visit->dir, slot, header)) {
+        TRY(report_break(walk, number, &cut, err));
+    } else if (affs_is_stray(checker->vol, walk->dir, slot, header)) {
         cut = REPORT(checker, AFFS_CHAIN_STRAY, number,
                      "a hash chain leads to block %" PRIu32 ", which belongs elsewhere", number);
     } else {
-        *verdict = ENTRY_FOLLOWS;
+        *step = ENTRY_FOLLOWS;
         (void)claim_structure(checker->claims, number, 1);
         affs_name_text(checker->vol, header, name);
         check_at_entry(checker->check, name);
-        return !mended ||
+        return !fixed_field_restored ||
                !REPORT(checker, AFFS_HEADER_FIELD, number, "its header has a wrong type or key") ||
                affs_write(checker->vol, header, err);
     }
-    *verdict = cut ? CHAIN_IS_CUT : CHAIN_ENDS;
-    visit->unsettled = true;
-    affs_wound(checker, visit->dir, slot);
+    *step = cut ? CHAIN_IS_CUT : CHAIN_ENDS;
+    walk->entries_in_doubt = true;
+    affs_note_broken_chain(checker, walk->dir, slot);
     return true;
 }
 
 /* True if the entry is to be taken out of its chain and entered afresh. */
-static bool must_move(struct affs_checker *checker, const struct block *header, uint32_t slot)
+static bool check_name(struct affs_checker *checker, const struct block *header, uint32_t slot)
 {
     const struct affs *vol = checker->vol;
     const struct latin1_text name = affs_name(vol, header);
@@ -196,47 +199,47 @@ static bool must_move(struct affs_checker *checker, const struct block *header, 
            REPORT(checker, AFFS_DUPLICATE_NAME, header->number, "another entry has this name");
 }
 
-static bool check_entry(struct dir_walk *visit, uint32_t slot, struct block *header,
+static bool check_entry(struct dir_walk *walk, uint32_t slot, struct block *header,
                         struct error *err)
 {
-    struct affs_checker *checker = visit->checker;
+    struct affs_checker *checker = walk->checker;
     if (!block_sum_ok(header))
-        affs_wound(checker, visit->dir, slot);
+        affs_note_broken_chain(checker, walk->dir, slot);
     if (!block_sum_ok(header) && block_subtype(header) == SUBTYPE_DIR)
-        affs_wound(checker, header->number, EVERY_SLOT);
+        affs_note_broken_chain(checker, header->number, EVERY_SLOT);
     TRY(affs_check_sum(checker, header, err));
-    if (affs_owner(header) != visit->dir &&
+    if (affs_owner(header) != walk->dir &&
         REPORT(checker, AFFS_PARENT, header->number,
                "its parent is given as block %" PRIu32 ", not %" PRIu32, affs_owner(header),
-               visit->dir)) {
-        block_set(header, AT_PARENT, visit->dir);
+               walk->dir)) {
+        block_set(header, AT_PARENT, walk->dir);
         TRY(affs_write(checker->vol, header, err));
     }
     TRY(affs_check_object(checker, header, err));
-    affs_expect_record(checker->vol, header, &visit->records);
+    affs_expect_record(checker->vol, header, &walk->records);
     return true;
 }
 
-static bool check_chain(struct dir_walk *visit, uint32_t slot, uint32_t number, struct error *err)
+static bool check_chain(struct dir_walk *walk, uint32_t slot, uint32_t number, struct error *err)
 {
-    struct affs_checker *checker = visit->checker;
+    struct affs_checker *checker = walk->checker;
     struct block header;
-    uint32_t holder = visit->dir;
+    uint32_t holder = walk->dir;
     int offset = hash_slot_offset(slot);
     for (uint32_t last = 0; number != 0; number = block_get(&header, AT_NEXT_IN_CHAIN)) {
-        enum chain_step verdict = CHAIN_ENDS;
-        TRY(admit(visit, slot, number, &header, &verdict, err));
-        if (verdict != ENTRY_FOLLOWS)
-            return verdict == CHAIN_ENDS || affs_patch(checker->vol, holder, offset, 0, err);
-        TRY(check_entry(visit, slot, &header, err));
-        visit->unsorted |= number < last;
+        enum chain_step step = CHAIN_ENDS;
+        TRY(follow_pointer(walk, slot, number, &header, &step, err));
+        if (step != ENTRY_FOLLOWS)
+            return step == CHAIN_ENDS || affs_patch(checker->vol, holder, offset, 0, err);
+        TRY(check_entry(walk, slot, &header, err));
+        walk->unsorted |= number < last;
         last = number;
         /* Moving it would erase the evidence that its name is wrong. */
-        if (header.verdict != SUM_DOUBTFUL && must_move(checker, &header, slot)) {
+        if (header.checksum != CHECKSUM_DOUBTFUL && check_name(checker, &header, slot)) {
             TRY(affs_patch(checker->vol, holder, offset, block_get(&header, AT_NEXT_IN_CHAIN),
                            err));
-            affs_rehome(checker, &header, visit->dir);
-            visit->unsettled = true;
+            affs_queue_for_adoption(checker, &header, walk->dir);
+            walk->entries_in_doubt = true;
         } else {
             holder = number;
             offset = AT_NEXT_IN_CHAIN;
@@ -247,18 +250,18 @@ static bool check_chain(struct dir_walk *visit, uint32_t slot, uint32_t number, 
 
 static bool check_dir(struct affs_checker *checker, uint32_t number, struct error *err)
 {
-    AUTO(visit_free) struct dir_walk visit = {checker, number};
+    AUTO(dir_walk_free) struct dir_walk walk = {checker, number};
     struct block dir;
     TRY(progress(checker->vol->fs.context, 0, err));
     TRY(affs_read(checker->vol, number, &dir, err));
     for (uint32_t slot = 0; slot < checker->vol->table_size; slot++)
-        TRY(check_chain(&visit, slot, block_get(&dir, hash_slot_offset(slot)), err));
+        TRY(check_chain(&walk, slot, block_get(&dir, hash_slot_offset(slot)), err));
     check_at_entry(checker->check, NULL);
-    if (visit.unsorted)
+    if (walk.unsorted)
         REPORT(checker, AFFS_CHAIN_ORDER, number, "its hash chains are not in block order");
     /* The cache may be all that knows the name of a lost entry, so it waits for the next pass. */
-    visit.unsettled |= map_get(&checker->wounds, pair_of(number, EVERY_SLOT), NULL);
-    return affs_check_cache(checker, number, visit.unsettled ? NULL : &visit.records, err);
+    walk.entries_in_doubt |= map_get(&checker->broken_chains, pair_of(number, EVERY_SLOT), NULL);
+    return affs_check_cache(checker, number, walk.entries_in_doubt ? NULL : &walk.records, err);
 }
 
 bool affs_check_dirs(struct affs_checker *checker, struct error *err)

@@ -1,8 +1,10 @@
 /*
- * One pass of the checker. It walks the tree (check_tree.c, check_file.c, check_cache.c), searches
- * the blocks that are left for what damage cut off (salvage.c), and then settles what needed the
- * whole picture: broken files (check_holes.c, check_data.c), hard links (check_links.c) and the
- * bitmap (check_space.c).
+ * One pass of the checker, in three steps.
+ *
+ * First it walks the tree (check_tree.c, check_file.c, check_cache.c). Then it searches the blocks
+ * that have no owner for what damage has cut off (salvage.c). Last come the checks that must know
+ * the owner of every block: broken files (check_holes.c, check_data.c), hard links (check_links.c)
+ * and the bitmap (check_space.c).
  */
 #pragma once
 
@@ -48,7 +50,9 @@ enum affs_problem {
     AFFS_BOOT_DATA,
     AFFS_PROBLEM_COUNT,
 
-    /* Ids from above again, for evidence that makes their repair more safe or less. */
+    /*
+     * These repeat ids from above, for cases where the evidence makes the repair safer or riskier.
+     */
     AFFS_FILE_TABLE_CUTS,
     AFFS_DOS_TYPE_LOST,
     AFFS_CHECKSUM_DOUBTFUL,
@@ -57,14 +61,14 @@ enum affs_problem {
     AFFS_DATA_HEADER_NO_ROOM,
 };
 
-/* A file that needs more than the walk can do. */
+/* A damaged file, whose check is finished after the walk, when all owners are known. */
 struct broken_file {
     uint32_t header;
-    struct file_blocks blocks; /* claimed */
+    struct file_blocks blocks; /* those claimed for it so far */
     uint32_t lost_extension;   /* where the tables broke off; or 0 */
     uint32_t listed;           /* if `incomplete`: the data blocks before the damage */
     bool incomplete;           /* its tables do not lead to all its blocks */
-    bool retable;              /* a repair of the tables was granted */
+    bool rewrite_tables;       /* that repair was granted */
 };
 
 struct affs_checker {
@@ -72,18 +76,26 @@ struct affs_checker {
     struct check *check;
     struct claims *claims;
 
-    struct map dirs;     /* those that were queued */
-    struct map wounds;   /* pairs of a directory and a slot, or EVERY_SLOT, that may lack entries */
-    struct map homeless; /* headers that core is to put into a chain */
-    pair_list lost;      /* a block that should be a header, and its directory or 0 */
+    /* The directories that have been queued. */
+    struct map dirs;
+    /* Hash chains that may have lost entries: pairs of a directory and a slot, or EVERY_SLOT. */
+    struct map broken_chains;
+    /* Headers that core is to put into a directory after this pass. */
+    struct map to_adopt;
+    /* Pairs of a block that should be a header but is not, and its directory or 0. */
+    pair_list lost_headers;
+    /* Hard links, and the objects that have a chain of them. */
     block_list links, originals;
     VEC(struct broken_file) broken_files;
-    struct bitset surplus; /* listed past a file's end: whatever they hold is not live */
+    /* Blocks that a file lists past its end. Whatever they hold is not in use. */
+    struct bitset surplus;
 
     /* Blocks that a repair leaves without an owner, and that hold no file's contents. */
     extent_list obsolete;
 
-    pair_list extensions; /* from the search: file header and extension block, sorted */
+    /* Sorted pairs of a file's header and an unowned extension block that names it. */
+    pair_list extensions;
+    /* Where the search for a free block goes on. */
     uint64_t next_spare;
     bool loads_tracks; /* the boot code may load blocks that nothing owns */
 };
@@ -104,24 +116,24 @@ static inline const struct problem *problem_for(const struct affs_checker *check
 
 /* check.c */
 
-/* Makes findings be about this header, wherever the walk is. */
+/* Makes the next findings name this header's path, wherever the walk is. */
 void affs_at_header(struct affs_checker *checker, const struct block *header);
 /* Afterwards `block->sum_error` is 0 unless the checksum stays wrong. */
 bool affs_check_sum(struct affs_checker *checker, struct block *block, struct error *err);
 
 /* check_space.c */
 
-/* Comes after the tree, so that a stray pointer to a bitmap block cannot cost a file. */
+/* Claims the bitmap's blocks. The tree comes first, so that a wrong pointer here costs no file. */
 bool affs_claim_pages(struct affs_checker *checker, struct error *err);
 bool affs_check_space(struct affs_checker *checker, struct error *err);
-/* Claims a block that nothing owns, for a repair that cannot wait for the bitmap to be right. */
+/* Claims a spare block: one with no owner. It is for repairs that cannot wait for the bitmap. */
 bool affs_take_spare(struct affs_checker *checker, uint32_t *number, struct error *err);
-/* Whether affs_take_spare has that many; with `free_only`, that many that the bitmap calls free. */
+/* Whether there are so many spare blocks. With `free_only`, the bitmap must call them free too. */
 bool affs_has_spares(const struct affs_checker *checker, uint64_t count, bool free_only);
 
 /* check_tree.c */
 
-void affs_wound(struct affs_checker *checker, uint32_t dir, uint32_t slot);
+void affs_note_broken_chain(struct affs_checker *checker, uint32_t dir, uint32_t slot);
 void affs_queue_dir(struct affs_checker *checker, uint32_t number, const char *name);
 /* Walks the queued directories and all below them. */
 bool affs_check_dirs(struct affs_checker *checker, struct error *err);
@@ -129,20 +141,23 @@ bool affs_check_comment(struct affs_checker *checker, struct block *header, stru
 /* Checks a claimed header and what it owns, and queues it if it is a directory. */
 bool affs_check_object(struct affs_checker *checker, struct block *header, struct error *err);
 /* Has core put a header that is in no chain into `dir`, or failing that into lost+found. */
-void affs_rehome(struct affs_checker *checker, const struct block *header, uint32_t dir);
+void affs_queue_for_adoption(struct affs_checker *checker, const struct block *header,
+                             uint32_t dir);
 
 /* check_file.c */
 
 bool affs_check_file(struct affs_checker *checker, struct block *header, struct error *err);
 void affs_claim_data(struct affs_checker *checker, const extent_list *data);
-bool affs_settle_files(struct affs_checker *checker, struct error *err);
+bool affs_finish_broken_files(struct affs_checker *checker, struct error *err);
 
 /* check_holes.c */
 
 /* Adds and claims what can be found of an incomplete file, with holes where nothing can. */
 bool affs_claim_past_damage(struct affs_checker *checker, const struct block *header,
                             struct broken_file *file, struct error *err);
-/* Reports such a file. If `retable` is then set, it has no holes left, and the header its size. */
+/*
+ * Reports such a file. If `rewrite_tables` is then set, its holes are filled and its size is set.
+ */
 bool affs_fill_holes(struct affs_checker *checker, struct block *header, struct broken_file *file,
                      struct error *err);
 
@@ -154,7 +169,7 @@ bool affs_check_data(struct affs_checker *checker, struct block *header, struct 
 
 /* check_cache.c */
 
-/* `expected` maps each header of the directory to a digest of its record. */
+/* Notes in `expected` the digest of the cache record that the header should have. */
 void affs_expect_record(const struct affs *vol, const struct block *header, struct map *expected);
 /* With NULL for `expected`, only claims the blocks. */
 bool affs_check_cache(struct affs_checker *checker, uint32_t dir, struct map *expected,
@@ -177,8 +192,8 @@ bool affs_salvage(struct affs_checker *checker, struct error *err);
 bool affs_may_be_lost_header(const struct affs_checker *checker, const struct block *block);
 bool affs_contents_are_unowned(const struct affs_checker *checker, const struct block *header);
 /* Whether the chain in which it belongs is damaged. */
-bool affs_chain_is_wounded(const struct affs_checker *checker, const struct block *header);
-/* Whether it is a deleted file's, whatever the bitmap says. */
+bool affs_chain_is_broken(const struct affs_checker *checker, const struct block *header);
+/* Whether it belongs to a deleted file, even though the bitmap may call it used. */
 bool affs_is_left_over(const struct affs_checker *checker, const struct block *header,
                        bool *left_over, struct error *err);
 
@@ -190,9 +205,12 @@ bool affs_is_left_over(const struct affs_checker *checker, const struct block *h
  */
 bool affs_guess_data(struct affs_checker *checker, struct broken_file *file, uint32_t wanted,
                      struct error *err);
-/* Appends up to `most` leaked blocks that follow `previous`, stepping over the file's tables. */
+/*
+ * Appends up to `most` leaked blocks after `previous` and before `stop`, skipping the file's
+ * tables.
+ */
 bool affs_guess_run(const struct affs_checker *checker, const struct broken_file *file,
                     uint32_t previous, uint64_t most, uint32_t stop, extent_list *run,
                     struct error *err);
-/* Whether the bitmap, readable and not flagged, gives a block to something that was not found. */
+/* Whether the bitmap is readable and valid, and calls the block used although nothing owns it. */
 bool affs_is_leaked(const struct affs_checker *checker, uint32_t number);

@@ -34,7 +34,7 @@ bool affs_read_tables(const struct affs *vol, const struct block *header, uint32
     const struct block *table = header;
     uint32_t left = count;
     for (;;) {
-        blocks->worst_sum = GREATER(blocks->worst_sum, table->verdict);
+        blocks->worst_checksum = GREATER(blocks->worst_checksum, table->checksum);
         for (uint32_t slot = 0; slot < vol->table_size && left > 0; slot++, left--) {
             const uint32_t number = block_get(table, data_slot_offset(slot));
             TRY(affs_check_number(vol, number, err));
@@ -134,7 +134,7 @@ bool affs_write_tables(const struct affs *vol, struct block *header,
         if (next == 0)
             return true;
         table = &extension;
-        affs_start(vol, next, TYPE_EXTENSION, table);
+        affs_start_block(vol, next, TYPE_EXTENSION, table);
         block_set(table, AT_PARENT, header->number);
         block_set(table, AT_SUBTYPE, (uint32_t)SUBTYPE_FILE);
     }
@@ -168,8 +168,8 @@ uint32_t affs_data_length(const struct affs *vol, uint32_t size, uint32_t index)
     return LESSER(affs_payload(vol), size - index * affs_payload(vol));
 }
 
-void affs_stamp_data(const struct affs *vol, const struct block *header, uint32_t index,
-                     uint32_t next, uint8_t *bytes)
+void affs_put_data_header(const struct affs *vol, const struct block *header, uint32_t index,
+                          uint32_t next, uint8_t *bytes)
 {
     put_be32(bytes + AT_TYPE, TYPE_DATA);
     put_be32(bytes + DATA_FILE, header->number);
@@ -198,7 +198,7 @@ static bool write_ofs_data(const struct affs *vol, const struct block *header,
         uint32_t next = following.count > 0 ? (uint32_t)following.first : 0;
         for (uint32_t i = (uint32_t)run.count; i-- > 0; next = (uint32_t)run.first + i) {
             memmove(buffer + i * block_size + AT_BODY, buffer + i * payload, payload);
-            affs_stamp_data(vol, header, index + i, next, buffer + i * block_size);
+            affs_put_data_header(vol, header, index + i, next, buffer + i * block_size);
         }
         TRY(dev_write(vol->fs.dev, run.first * block_size, buffer, run.count * block_size, err));
         index += (uint32_t)run.count;

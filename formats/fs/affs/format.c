@@ -67,11 +67,11 @@ static bool choose_block_size(const struct format_request *request, uint32_t *bl
 /* The root of an earlier volume with another geometry could be found before the new one. */
 static bool erase_old_roots(struct affs *vol, const struct geometry *geometry, struct error *err)
 {
-    AUTO_FREE site_list sites = {0};
+    AUTO_FREE volume_layout_list layouts = {0};
     struct block block;
-    affs_list_sites(vol, geometry, &sites);
-    for (size_t i = 0; i < sites.count; i++) {
-        affs_set_site(vol, sites.items[i], vol->fs.dev->size);
+    affs_list_layouts(vol, geometry, &layouts);
+    for (size_t i = 0; i < layouts.count; i++) {
+        affs_set_layout(vol, layouts.items[i], vol->fs.dev->size);
         TRY(affs_peek(vol, vol->root, &block, err));
         if (affs_kind(&block) == BLOCK_ROOT)
             TRY(dev_zero(vol->fs.dev, affs_offset(vol, vol->root), block.size, err));
@@ -90,7 +90,7 @@ static bool lay_out(struct affs *vol, uint32_t block_size, uint32_t *end, struct
                     SIZE_TEXT(size), block_size);
     if (blocks > vol->reserved) {
         const uint32_t root = (uint32_t)((blocks - 1 + vol->reserved) / 2);
-        affs_set_site(vol, (struct volume_layout){block_size, (uint32_t)blocks, root}, size);
+        affs_set_layout(vol, (struct volume_layout){block_size, (uint32_t)blocks, root}, size);
         affs_size_page_lists(vol);
         *end = root + 1;
         for (size_t i = 0; i < vol->pages.count; i++)
@@ -104,8 +104,7 @@ static bool lay_out(struct affs *vol, uint32_t block_size, uint32_t *end, struct
     return fail(err, ERR_NO_SPACE, "%s is too small for a file system", SIZE_TEXT(size));
 }
 
-/* Clears the bits of those blocks from `from` to `to` that lie in the page which starts at `base`.
- */
+/* Marks the blocks from `from` to `to` used, as far as the page that starts at `base` has them. */
 static void mark_used(const struct affs *vol, struct block *page, uint64_t base, uint64_t from,
                       uint64_t to)
 {
@@ -158,7 +157,7 @@ static bool write_root(const struct affs *vol, const char *label, uint32_t end, 
         return affs_write(vol, &block, err);
     block_set(&block, AT_EXTENSION, end - 1);
     TRY(affs_write(vol, &block, err));
-    affs_start(vol, end - 1, TYPE_CACHE, &block);
+    affs_start_block(vol, end - 1, TYPE_CACHE, &block);
     block_set(&block, CACHE_DIR, vol->root);
     return affs_write(vol, &block, err);
 }

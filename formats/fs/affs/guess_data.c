@@ -1,19 +1,19 @@
 /*
- * FFS data blocks do not say whose they are. But files are mostly written in one run, so the blocks
- * of a lost table are likely to be those that follow, if the bitmap has them in use for nothing.
+ * FFS data blocks do not say which file owns them. But files are mostly written in one run, so the
+ * blocks of a lost table are likely to be the leaked ones that follow.
  */
 #include "formats/fs/affs/checker.h"
 
 bool affs_is_leaked(const struct affs_checker *checker, uint32_t number)
 {
     const struct affs *vol = checker->vol;
-    return !vol->fs.unvalidated && affs_holds(vol, number) && !claimed(checker->claims, number) &&
-           affs_is_marked_used(vol, number);
+    return !vol->fs.unvalidated && affs_in_range(vol, number) &&
+           !claimed(checker->claims, number) && affs_is_marked_used(vol, number);
 }
 
 /* The first of the file's surviving extension blocks: the one that no other points to. */
-static bool find_survivor(const struct affs_checker *checker, uint32_t header, uint32_t *first,
-                          struct error *err)
+static bool find_first_extension(const struct affs_checker *checker, uint32_t header,
+                                 uint32_t *first, struct error *err)
 {
     const pair_list *found = &checker->extensions;
     const struct extent range = affs_find_pairs(found, header);
@@ -37,7 +37,7 @@ static bool read_tail(const struct affs_checker *checker, uint32_t header, struc
     AUTO_FREE struct map seen = {0};
     struct block block;
     uint32_t number = 0;
-    TRY(find_survivor(checker, header, &number, err));
+    TRY(find_first_extension(checker, header, &number, err));
     for (uint32_t count = vol->table_size;
          count == vol->table_size && affs_is_leaked(checker, number) && map_add(&seen, number);
          number = block_get(&block, AT_EXTENSION)) {
@@ -65,7 +65,7 @@ bool affs_guess_run(const struct affs_checker *checker, const struct broken_file
     for (uint64_t count = 0; count < most && number != stop; number++) {
         TRY(affs_peek(checker->vol, number, &block, err));
         const enum affs_block_kind kind = block_sum_ok(&block) ? affs_kind(&block) : BLOCK_OTHER;
-        if (!affs_holds(checker->vol, number))
+        if (!affs_in_range(checker->vol, number))
             break;
         if (number == file->lost_extension ||
             (kind == BLOCK_EXTENSION && affs_owner(&block) == file->header))
@@ -97,10 +97,10 @@ bool affs_guess_data(struct affs_checker *checker, struct broken_file *file, uin
         return true;
     const uint32_t tail_start = tail.data.count > 0 ? (uint32_t)tail.data.items[0].first : 0;
     TRY(affs_guess_run(checker, file, file->header, gap, tail_start, &run, err));
-    const bool bridged = extents_total(&run) == gap;
-    if (bridged || wanted == 0)
+    const bool gap_filled = extents_total(&run) == gap;
+    if (gap_filled || wanted == 0)
         append_data(checker, file, &run);
-    if (!bridged)
+    if (!gap_filled)
         return true;
     append_data(checker, file, &tail.data);
     struct extent_cursor cursor = {.list = &tail.extensions};

@@ -75,16 +75,16 @@ struct latin1_text affs_link_target(const struct affs *vol, const struct block *
                                 strnlen((const char *)start, (size_t)vol->table_size * LONG_SIZE)};
 }
 
-/* The text may lie in `spare`. */
-static bool read_comment(const struct affs *vol, const struct block *header, struct block *spare,
+/* The text may lie in `buffer`. */
+static bool read_comment(const struct affs *vol, const struct block *header, struct block *buffer,
                          struct latin1_text *comment, struct error *err)
 {
     const uint32_t number = affs_comment_block(vol, header);
     *comment = affs_inline_comment(vol, header);
     if (number == 0)
         return true;
-    TRY(affs_load(vol, number, BLOCK_COMMENT, header->number, spare, err));
-    *comment = bcpl_get(spare->bytes + AT_BODY, COMMENT_MAX);
+    TRY(affs_load(vol, number, BLOCK_COMMENT, header->number, buffer, err));
+    *comment = bcpl_get(buffer->bytes + AT_BODY, COMMENT_MAX);
     return true;
 }
 
@@ -102,7 +102,7 @@ static bool describe_object(const struct affs *vol, const struct block *object, 
         node->type = NODE_SYMLINK;
         node->size = affs_link_target(vol, object).length;
     }
-    node->suspect = node->type != NODE_DIR && object->verdict == SUM_DOUBTFUL;
+    node->suspect = node->type != NODE_DIR && object->checksum == CHECKSUM_DOUBTFUL;
     node->linked =
         node->hard_link || (node->type != NODE_SYMLINK && block_get(object, AT_NEXT_LINK) != 0);
 
@@ -114,9 +114,9 @@ static bool describe_object(const struct affs *vol, const struct block *object, 
     attrs->uid = block_get(object, AT_OWNER) >> ID_BITS;
     attrs->gid = (uint16_t)block_get(object, AT_OWNER);
 
-    struct block spare;
+    struct block buffer;
     struct latin1_text comment;
-    if (!read_comment(vol, object, &spare, &comment, err)) {
+    if (!read_comment(vol, object, &buffer, &comment, err)) {
         TRY(affs_tolerates(vol, err));
         if (flaw)
             error_set(flaw, ERR_DAMAGED, "%s: its comment is lost: %s", node->name, err->message);
@@ -157,20 +157,20 @@ bool affs_node(const struct affs *vol, uint32_t dir, const struct block *header,
 void affs_start_header(const struct affs *vol, uint32_t number, enum subtype subtype,
                        struct block *header)
 {
-    affs_start(vol, number, TYPE_HEADER, header);
+    affs_start_block(vol, number, TYPE_HEADER, header);
     block_set(header, AT_SUBTYPE, (uint32_t)subtype);
 }
 
-/* Leaves in `room` either `text` as Latin-1 or, if that is NULL, a copy of `*result`. */
-static bool encode(const char *text, uint8_t *room, size_t most, struct latin1_text *result,
+/* Puts `text` into `buffer` as Latin-1, or copies `*result` there if `text` is NULL. */
+static bool encode(const char *text, uint8_t *buffer, size_t most, struct latin1_text *result,
                    struct error *err)
 {
     if (!text)
-        memcpy(room, result->bytes, result->length);
-    else if (!utf8_to_latin1(text, room, most, &result->length))
+        memcpy(buffer, result->bytes, result->length);
+    else if (!utf8_to_latin1(text, buffer, most, &result->length))
         return fail(err, ERR_NAME, "\"%s\" is not Latin-1 text of up to %zu characters", text,
                     most);
-    result->bytes = room;
+    result->bytes = buffer;
     return true;
 }
 
@@ -181,8 +181,8 @@ static bool put_long_texts(struct affs *vol, struct block *header, struct latin1
     if (name.length + comment.length > LONG_TEXT_ROOM) {
         struct block block;
         if (number == 0)
-            TRY(affs_take(vol, &number, err));
-        affs_start(vol, number, TYPE_COMMENT, &block);
+            TRY(affs_take_block(vol, &number, err));
+        affs_start_block(vol, number, TYPE_COMMENT, &block);
         block_set(&block, COMMENT_HEADER, header->number);
         bcpl_put(block.bytes + AT_BODY, comment);
         TRY(affs_write(vol, &block, err));
@@ -208,14 +208,15 @@ static void put_field(struct block *header, int offset, size_t most, struct lati
 bool affs_put_texts(struct affs *vol, struct block *header, const char *name, const char *comment,
                     struct error *err)
 {
-    uint8_t name_room[LONG_TEXT_ROOM];
-    uint8_t comment_room[COMMENT_MAX];
-    struct block spare;
+    uint8_t name_buffer[LONG_TEXT_ROOM];
+    uint8_t comment_buffer[COMMENT_MAX];
+    struct block buffer;
     struct latin1_text new_name = affs_name(vol, header);
     struct latin1_text new_comment;
-    TRY(read_comment(vol, header, &spare, &new_comment, err));
-    TRY(encode(name, name_room, vol->longnames ? LONG_TEXT_ROOM : SHORT_NAME_MAX, &new_name, err));
-    TRY(encode(comment, comment_room, COMMENT_MAX, &new_comment, err));
+    TRY(read_comment(vol, header, &buffer, &new_comment, err));
+    TRY(encode(name, name_buffer, vol->longnames ? LONG_TEXT_ROOM : SHORT_NAME_MAX, &new_name,
+               err));
+    TRY(encode(comment, comment_buffer, COMMENT_MAX, &new_comment, err));
     if (vol->longnames)
         return put_long_texts(vol, header, new_name, new_comment, err);
     put_field(header, AT_NAME, SHORT_NAME_MAX, new_name);
@@ -239,16 +240,16 @@ void affs_put_attrs(const struct affs *vol, struct block *header, const struct a
 
 bool affs_put_label(struct block *root, const char *label, struct error *err)
 {
-    uint8_t room[SHORT_NAME_MAX];
-    struct latin1_text text = {room, 0};
-    TRY(encode(label, room, sizeof room, &text, err));
+    uint8_t buffer[SHORT_NAME_MAX];
+    struct latin1_text text = {buffer, 0};
+    TRY(encode(label, buffer, sizeof buffer, &text, err));
     if (text.length == 0)
         return fail(err, ERR_NAME, "the label is empty, and AmigaOS needs one");
     put_field(root, AT_NAME, SHORT_NAME_MAX, text);
     return true;
 }
 
-void affs_stand_in_name(enum node_type type, uint32_t number, char name[NAME_SIZE])
+void affs_invent_name(enum node_type type, uint32_t number, char name[NAME_SIZE])
 {
     (void)snprintf(name, NAME_SIZE, "%s-%" PRIu32, type == NODE_DIR ? "dir" : "file", number);
 }

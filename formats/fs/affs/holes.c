@@ -1,11 +1,11 @@
-/* Finding the blocks of a file whose tables are damaged, each for its own place in the file. */
+/* Finding the blocks of a file whose tables are damaged, and the position of each in the file. */
 #include "formats/fs/affs/contents.h"
 
-bool affs_take_census(struct affs *vol, struct error *err)
+bool affs_index_by_owner(struct affs *vol, struct error *err)
 {
     enum { STRIDE = 1024 };
     struct block block;
-    if (vol->census_taken)
+    if (vol->owners_indexed)
         return true;
     for (uint64_t start = vol->reserved; start < vol->present; start += STRIDE) {
         const uint32_t end = (uint32_t)LESSER(start + STRIDE, vol->present);
@@ -18,14 +18,14 @@ bool affs_take_census(struct affs *vol, struct error *err)
             if (kind == BLOCK_OTHER || !block_sum_ok(&block) || affs_is_free(vol, number, 1))
                 continue;
             if (kind == BLOCK_ENTRY)
-                VEC_PUSH(&vol->census, pair_of(affs_owner(&block), number));
+                VEC_PUSH(&vol->headers_by_parent, pair_of(affs_owner(&block), number));
             else if (kind == BLOCK_EXTENSION || (kind == BLOCK_DATA && vol->ofs))
-                VEC_PUSH(&vol->census_parts, pair_of(affs_owner(&block), number));
+                VEC_PUSH(&vol->parts_by_file, pair_of(affs_owner(&block), number));
         }
     }
-    affs_sort_pairs(&vol->census);
-    affs_sort_pairs(&vol->census_parts);
-    vol->census_taken = true;
+    affs_sort_pairs(&vol->headers_by_parent);
+    affs_sort_pairs(&vol->parts_by_file);
+    vol->owners_indexed = true;
     return true;
 }
 
@@ -62,7 +62,7 @@ static void search_free(struct block_search *search)
 
 static void note_place(struct block_search *search, uint64_t place, uint32_t number)
 {
-    if (place >= search->needed || !affs_holds(search->vol, number))
+    if (place >= search->needed || !affs_in_range(search->vol, number))
         return;
     map_put(&search->places, place, number);
     search->end = GREATER(search->end, (uint32_t)place + 1);
@@ -93,7 +93,7 @@ static bool read_from_start(struct block_search *search, const struct block *hea
     }
 }
 
-/* Tables do not say which they are, but the last one leads nowhere and the size gives its count. */
+/* Tables are not numbered. But the last one has no successor, and the size gives its count. */
 static bool read_from_end(struct block_search *search, uint32_t known, extent_list *extensions,
                           struct error *err)
 {
@@ -114,15 +114,15 @@ static bool read_from_end(struct block_search *search, uint32_t known, extent_li
     return true;
 }
 
-/* An OFS data block says itself where it belongs, and outvotes a table that names a wrong one. */
+/* An OFS data block states its own position, and is believed over a table that disagrees. */
 static bool note_parts(struct block_search *search, struct error *err)
 {
     struct affs *vol = search->vol;
     struct block block;
-    TRY(affs_take_census(vol, err));
-    const struct extent parts = affs_find_pairs(&vol->census_parts, search->header);
+    TRY(affs_index_by_owner(vol, err));
+    const struct extent parts = affs_find_pairs(&vol->parts_by_file, search->header);
     for (uint64_t i = parts.first; i < parts.first + parts.count; i++) {
-        const uint32_t number = (uint32_t)vol->census_parts.items[i];
+        const uint32_t number = (uint32_t)vol->parts_by_file.items[i];
         uint64_t listed = 0;
         TRY(affs_read(vol, number, &block, err));
         if (affs_kind(&block) == BLOCK_EXTENSION) {
@@ -167,10 +167,10 @@ bool affs_size_by_data(struct affs *vol, uint32_t header, uint32_t *size, struct
 {
     struct block block;
     *size = 0;
-    TRY(affs_take_census(vol, err));
-    const struct extent parts = affs_find_pairs(&vol->census_parts, header);
+    TRY(affs_index_by_owner(vol, err));
+    const struct extent parts = affs_find_pairs(&vol->parts_by_file, header);
     for (uint64_t i = parts.first; i < parts.first + parts.count; i++) {
-        TRY(affs_read(vol, (uint32_t)vol->census_parts.items[i], &block, err));
+        TRY(affs_read(vol, (uint32_t)vol->parts_by_file.items[i], &block, err));
         const uint32_t place = block_get(&block, DATA_POSITION) - 1;
         const uint64_t end = (uint64_t)place * affs_payload(vol) +
                              LESSER(block_get(&block, DATA_LENGTH), affs_payload(vol));

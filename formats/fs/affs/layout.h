@@ -56,7 +56,7 @@ enum subtype {
 /* Every block that has a type. */
 enum { AT_TYPE = 0, AT_SELF = 4, AT_SUM = 20, AT_BODY = 24 };
 
-/* Headers. A file's extension blocks have the table, its count and the last three. */
+/* Headers. A file's extension blocks have only the table, its count and the last three fields. */
 enum {
     AT_COUNT = 8,
     AT_FIRST_DATA = 16,
@@ -89,6 +89,7 @@ enum {
     ROOT_DOS_TYPE = -16, /* with long names only */
 };
 
+/* A "page" is a block of the bitmap, and a "page list" a bitmap extension block. */
 enum { PAGE_SUM = 0, PAGE_BITS = 4, PAGE_LIST_NEXT = -4 };
 enum { DATA_FILE = 4, DATA_POSITION = 8, DATA_LENGTH = 12, DATA_NEXT = 16 };
 enum { CACHE_DIR = 8, CACHE_COUNT = 12, CACHE_NEXT = 16 };

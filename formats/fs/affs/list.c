@@ -8,64 +8,64 @@ struct dir_reader {
     struct listing *listing;
     struct map seen;
     bool broken;             /* entries may be cut off from any chain */
-    struct map broken_slots; /* or from these */
+    struct map broken_slots; /* or only from the chains in these slots */
 };
 
-static void walk_free(struct dir_reader *walk)
+static void dir_reader_free(struct dir_reader *reader)
 {
-    map_free(&walk->seen);
-    map_free(&walk->broken_slots);
+    map_free(&reader->seen);
+    map_free(&reader->broken_slots);
 }
 
-/* The positions in the census of the headers that name `dir` as their parent. */
+/* The positions in `headers_by_parent` of the headers that name `dir` as their parent. */
 static bool find_children(struct affs *vol, uint32_t dir, struct extent *children,
                           struct error *err)
 {
-    TRY(affs_take_census(vol, err));
-    *children = affs_find_pairs(&vol->census, dir);
+    TRY(affs_index_by_owner(vol, err));
+    *children = affs_find_pairs(&vol->headers_by_parent, dir);
     return true;
 }
 
 /* Passes on the failure in `err`; true means go on. */
-static bool pass_damage(const struct dir_reader *walk, bool lost, struct error *err)
+static bool pass_damage(const struct dir_reader *reader, bool lost, struct error *err)
 {
-    return affs_tolerates(walk->vol, err) && walk->listing->damage(walk->listing, lost, err);
+    return affs_tolerates(reader->vol, err) && reader->listing->damage(reader->listing, lost, err);
 }
 
-static bool deliver(const struct dir_reader *walk, const struct block *header, struct error *err)
+static bool deliver(const struct dir_reader *reader, const struct block *header, struct error *err)
 {
     struct node node = {0};
     struct error flaw;
     flaw.code = ERR_NONE;
-    if (!affs_node(walk->vol, walk->dir, header, &node, &flaw, err))
-        return pass_damage(walk, true, err);
+    if (!affs_node(reader->vol, reader->dir, header, &node, &flaw, err))
+        return pass_damage(reader, true, err);
     if (!affs_verify_sum(header, &flaw))
         error_prefix(&flaw, "%s", node.name);
-    else if (header->mended)
+    else if (header->fixed_field_restored)
         error_set(&flaw, ERR_DAMAGED, "%s: block %" PRIu32 " has a wrong type or key", node.name,
                   header->number);
-    else if (affs_owner(header) != walk->dir)
+    else if (affs_owner(header) != reader->dir)
         error_set(&flaw, ERR_DAMAGED, "%s: block %" PRIu32 " names the wrong parent", node.name,
                   header->number);
     if (flaw.code != ERR_NONE) {
         *err = flaw;
-        TRY(pass_damage(walk, false, err));
+        TRY(pass_damage(reader, false, err));
     }
-    return walk->listing->entry(walk->listing, &node, err);
+    return reader->listing->entry(reader->listing, &node, err);
 }
 
 /* A lost header that others name as their parent was a directory. */
-static bool deliver_stand_in(const struct dir_reader *walk, uint32_t number, struct error *err)
+static bool deliver_lost_dir(const struct dir_reader *reader, uint32_t number, struct error *err)
 {
     struct extent children;
-    if (walk->vol->fs.purpose != MOUNT_READ || number == walk->vol->root)
+    if (reader->vol->fs.purpose != MOUNT_READ || number == reader->vol->root)
         return true;
-    TRY(find_children(walk->vol, number, &children, err));
+    TRY(find_children(reader->vol, number, &children, err));
     if (children.count == 0)
         return true;
-    struct node node = {.id = number, .parent = walk->dir, .entry = number, .type = NODE_DIR};
-    affs_stand_in_name(NODE_DIR, number, node.name);
-    return walk->listing->entry(walk->listing, &node, err);
+    struct node node = {.id = number, .parent = reader->dir, .entry = number, .type = NODE_DIR};
+    affs_invent_name(NODE_DIR, number, node.name);
+    return reader->listing->entry(reader->listing, &node, err);
 }
 
 static bool fail_loop(uint32_t number, struct error *err)
@@ -73,47 +73,50 @@ static bool fail_loop(uint32_t number, struct error *err)
     return fail(err, ERR_DAMAGED, "a hash chain loops back to block %" PRIu32, number);
 }
 
-static bool list_chain(struct dir_reader *walk, uint32_t slot, uint32_t number, struct error *err)
+static bool list_chain(struct dir_reader *reader, uint32_t slot, uint32_t number, struct error *err)
 {
-    struct affs *vol = walk->vol;
+    struct affs *vol = reader->vol;
     struct block header;
     for (; number != 0; number = block_get(&header, AT_NEXT_IN_CHAIN)) {
-        if (!map_add(&walk->seen, number)) {
-            (void)map_add(&walk->broken_slots, slot);
-            return fail_loop(number, err) || pass_damage(walk, false, err);
+        if (!map_add(&reader->seen, number)) {
+            (void)map_add(&reader->broken_slots, slot);
+            return fail_loop(number, err) || pass_damage(reader, false, err);
         }
         if (!affs_load(vol, number, BLOCK_ENTRY, 0, &header, err)) {
-            (void)map_add(&walk->broken_slots, slot);
-            /* A number outside the volume stood for a header that the census will find. */
-            TRY(pass_damage(walk, number >= vol->reserved && number < vol->blocks, err));
-            return deliver_stand_in(walk, number, err);
+            (void)map_add(&reader->broken_slots, slot);
+            /*
+             * With a number out of range only the pointer is wrong, and list_cut_off finds the
+             * header.
+             */
+            TRY(pass_damage(reader, number >= vol->reserved && number < vol->blocks, err));
+            return deliver_lost_dir(reader, number, err);
         }
-        if (vol->fs.purpose == MOUNT_READ && affs_is_stray(vol, walk->dir, slot, &header)) {
-            (void)map_add(&walk->broken_slots, slot);
-            map_remove(&walk->seen, number);
+        if (vol->fs.purpose == MOUNT_READ && affs_is_stray(vol, reader->dir, slot, &header)) {
+            (void)map_add(&reader->broken_slots, slot);
+            map_remove(&reader->seen, number);
             error_set(err, ERR_DAMAGED,
                       "a hash chain leads to block %" PRIu32 ", which belongs elsewhere", number);
-            return pass_damage(walk, false, err);
+            return pass_damage(reader, false, err);
         }
         if (!block_sum_ok(&header))
-            (void)map_add(&walk->broken_slots, slot);
-        TRY(deliver(walk, &header, err));
+            (void)map_add(&reader->broken_slots, slot);
+        TRY(deliver(reader, &header, err));
     }
     return true;
 }
 
-static bool list_cut_off(const struct dir_reader *walk, struct error *err)
+static bool list_cut_off(const struct dir_reader *reader, struct error *err)
 {
     struct extent children;
     struct block header;
-    TRY(find_children(walk->vol, walk->dir, &children, err));
+    TRY(find_children(reader->vol, reader->dir, &children, err));
     for (uint64_t i = 0; i < children.count; i++) {
-        const uint32_t number = (uint32_t)walk->vol->census.items[children.first + i];
-        if (map_get(&walk->seen, number, NULL))
+        const uint32_t number = (uint32_t)reader->vol->headers_by_parent.items[children.first + i];
+        if (map_get(&reader->seen, number, NULL))
             continue;
-        TRY(affs_read(walk->vol, number, &header, err));
-        if (walk->broken || map_get(&walk->broken_slots, affs_slot(walk->vol, &header), NULL))
-            TRY(deliver(walk, &header, err));
+        TRY(affs_read(reader->vol, number, &header, err));
+        if (reader->broken || map_get(&reader->broken_slots, affs_slot(reader->vol, &header), NULL))
+            TRY(deliver(reader, &header, err));
     }
     return true;
 }
@@ -121,22 +124,22 @@ static bool list_cut_off(const struct dir_reader *walk, struct error *err)
 bool affs_list(struct fs *fs, uint64_t dir, struct listing *listing, struct error *err)
 {
     struct affs *vol = affs_of(fs);
-    AUTO(walk_free) struct dir_reader walk = {vol, (uint32_t)dir, listing};
+    AUTO(dir_reader_free) struct dir_reader reader = {vol, (uint32_t)dir, listing};
     struct block block;
     if (dir == vol->root && !affs_verify_whole(vol, err))
-        TRY(pass_damage(&walk, false, err));
+        TRY(pass_damage(&reader, false, err));
     if (affs_load_dir(vol, dir, &block, err)) {
-        walk.broken = !block_sum_ok(&block);
+        reader.broken = !block_sum_ok(&block);
         if (!affs_verify_sum(&block, err))
-            TRY(pass_damage(&walk, false, err));
+            TRY(pass_damage(&reader, false, err));
         for (uint32_t slot = 0; slot < vol->table_size; slot++)
-            TRY(list_chain(&walk, slot, block_get(&block, hash_slot_offset(slot)), err));
+            TRY(list_chain(&reader, slot, block_get(&block, hash_slot_offset(slot)), err));
     } else {
-        walk.broken = true;
-        TRY(pass_damage(&walk, false, err));
+        reader.broken = true;
+        TRY(pass_damage(&reader, false, err));
     }
-    return (!walk.broken && walk.broken_slots.count == 0) || fs->purpose != MOUNT_READ ||
-           list_cut_off(&walk, err);
+    return (!reader.broken && reader.broken_slots.count == 0) || fs->purpose != MOUNT_READ ||
+           list_cut_off(&reader, err);
 }
 
 bool affs_root(struct fs *fs, struct node *root, struct error *err)

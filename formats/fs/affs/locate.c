@@ -7,27 +7,27 @@ enum { FEWEST_CYLINDERS = 79, MOST_CYLINDERS = 84, SEARCH_STEP = 64 * 1024 };
 /* How far from the middle of the image a root is looked for, each way. */
 #define SEARCH_REACH GIB
 
-static void add_sites(const struct affs *vol, uint32_t block_size, site_list *sites)
+static void add_layouts(const struct affs *vol, uint32_t block_size, volume_layout_list *layouts)
 {
     const uint64_t blocks = vol->fs.dev->size / block_size;
     if (blocks <= vol->reserved || blocks > UINT32_MAX)
         return;
     const uint32_t root = (uint32_t)((blocks - 1 + vol->reserved) / 2);
-    VEC_PUSH(sites, (struct volume_layout){block_size, (uint32_t)blocks, root});
+    VEC_PUSH(layouts, (struct volume_layout){block_size, (uint32_t)blocks, root});
     /* xdftool rounds the other way. */
     if (blocks % 2 != 0)
-        VEC_PUSH(sites, (struct volume_layout){block_size, (uint32_t)blocks, root - 1});
+        VEC_PUSH(layouts, (struct volume_layout){block_size, (uint32_t)blocks, root - 1});
 }
 
 /* A dump can have more or fewer cylinders than the file system on it. */
-static void add_floppy_site(const struct affs *vol, uint32_t blocks, site_list *sites)
+static void add_floppy_layout(const struct affs *vol, uint32_t blocks, volume_layout_list *layouts)
 {
     const uint64_t sectors = vol->fs.dev->size / SECTOR_SIZE;
     const uint64_t cylinder = blocks / FLOPPY_CYLINDERS;
     if (sectors == blocks + 1 ||
         (sectors % cylinder == 0 && sectors >= FEWEST_CYLINDERS * cylinder &&
          sectors <= MOST_CYLINDERS * cylinder))
-        VEC_PUSH(sites, (struct volume_layout){SECTOR_SIZE, blocks, blocks / 2});
+        VEC_PUSH(layouts, (struct volume_layout){SECTOR_SIZE, blocks, blocks / 2});
 }
 
 bool affs_is_block_size(uint64_t size)
@@ -35,28 +35,29 @@ bool affs_is_block_size(uint64_t size)
     return size >= MIN_BLOCK_SIZE && size <= MAX_BLOCK_SIZE && (size & (size - 1)) == 0;
 }
 
-void affs_list_sites(struct affs *vol, const struct geometry *geometry, site_list *sites)
+void affs_list_layouts(struct affs *vol, const struct geometry *geometry,
+                       volume_layout_list *layouts)
 {
     vol->reserved = USUAL_BOOT_BLOCKS;
     if (affs_is_block_size(geometry->block_size)) {
         if (geometry->reserved_blocks != 0)
             vol->reserved = geometry->reserved_blocks;
-        add_sites(vol, geometry->block_size, sites);
+        add_layouts(vol, geometry->block_size, layouts);
     } else {
-        add_floppy_site(vol, DD_BLOCKS, sites);
-        add_floppy_site(vol, HD_BLOCKS, sites);
+        add_floppy_layout(vol, DD_BLOCKS, layouts);
+        add_floppy_layout(vol, HD_BLOCKS, layouts);
     }
     for (uint32_t size = MIN_BLOCK_SIZE; size <= MAX_BLOCK_SIZE; size *= 2)
-        add_sites(vol, size, sites);
+        add_layouts(vol, size, layouts);
 }
 
-void affs_set_site(struct affs *vol, struct volume_layout site, uint64_t readable)
+void affs_set_layout(struct affs *vol, struct volume_layout layout, uint64_t readable)
 {
-    vol->fs.block_size = site.block_size;
-    vol->table_size = site.block_size / LONG_SIZE - LONGS_BESIDE_TABLE;
-    vol->blocks = site.blocks;
-    vol->root = site.root;
-    vol->present = (uint32_t)LESSER(site.blocks, readable / site.block_size);
+    vol->fs.block_size = layout.block_size;
+    vol->table_size = layout.block_size / LONG_SIZE - LONGS_BESIDE_TABLE;
+    vol->blocks = layout.blocks;
+    vol->root = layout.root;
+    vol->present = (uint32_t)LESSER(layout.blocks, readable / layout.block_size);
 }
 
 bool affs_is_floppy(const struct affs *vol)
@@ -88,15 +89,19 @@ static uint64_t readable_length(struct dev *dev)
     return low;
 }
 
-/* Roots of all block sizes start at about the same byte, so an end says more than a start. */
+/*
+ * How much a block looks like a root, from least to most. Roots of all block sizes start at about
+ * the same byte, so a matching tail is better evidence than a matching head.
+ */
 enum likeness { LIKE_NO_ROOT, LIKE_A_ROOT_HEAD, LIKE_A_ROOT_TAIL, LIKE_A_FLAWED_ROOT, LIKE_A_ROOT };
 
 static bool has_root_tail(const struct affs *vol, const struct block *block)
 {
     const uint32_t flag = block_get(block, ROOT_BITMAP_FLAG);
     const uint8_t label_length = block->bytes[block_index(block, AT_NAME)];
-    return (flag == BITMAP_VALID || flag == 1) && affs_holds(vol, block_get(block, ROOT_PAGES)) &&
-           label_length > 0 && label_length <= SHORT_NAME_MAX && block_get(block, AT_PARENT) == 0;
+    return (flag == BITMAP_VALID || flag == 1) &&
+           affs_in_range(vol, block_get(block, ROOT_PAGES)) && label_length > 0 &&
+           label_length <= SHORT_NAME_MAX && block_get(block, AT_PARENT) == 0;
 }
 
 static enum likeness root_likeness(const struct affs *vol, const struct block *block)
@@ -114,88 +119,91 @@ static enum likeness root_likeness(const struct affs *vol, const struct block *b
 
 struct root_search {
     struct affs *vol;
-    site_list sites; /* freed by the caller */
+    volume_layout_list layouts; /* freed by the caller */
     uint64_t readable;
-    bool found; /* and `vol` is set to the site */
+    bool found; /* and `vol` has the layout */
     bool met_header;
 };
 
 static void search_free(struct root_search *search)
 {
-    free(search->sites.items);
+    free(search->layouts.items);
 }
 
-/* Tries the places that follow from the size. */
-static bool try_sites(struct root_search *search, const struct geometry *geometry,
-                      struct error *err)
+/* Tries the layouts that follow from the device's size. */
+static bool try_layouts(struct root_search *search, const struct geometry *geometry,
+                        struct error *err)
 {
     struct affs *vol = search->vol;
     struct block block;
-    struct volume_layout best_site = {0};
+    struct volume_layout best_layout = {0};
     enum likeness best = LIKE_NO_ROOT;
     search->readable = readable_length(vol->fs.dev);
-    affs_list_sites(vol, geometry, &search->sites);
-    for (size_t i = 0; i < search->sites.count && best != LIKE_A_ROOT; i++) {
-        affs_set_site(vol, search->sites.items[i], search->readable);
+    affs_list_layouts(vol, geometry, &search->layouts);
+    for (size_t i = 0; i < search->layouts.count && best != LIKE_A_ROOT; i++) {
+        affs_set_layout(vol, search->layouts.items[i], search->readable);
         TRY(affs_peek(vol, vol->root, &block, err));
         const enum likeness likeness = root_likeness(vol, &block);
         if (likeness <= best)
             continue;
         best = likeness;
-        best_site = search->sites.items[i];
+        best_layout = search->layouts.items[i];
         vol->root_state = ROOT_PRESENT;
         if (likeness < LIKE_A_FLAWED_ROOT)
             vol->root_state = has_root_tail(vol, &block) ? ROOT_TAIL_ONLY : ROOT_HEAD_ONLY;
     }
     search->found = best != LIKE_NO_ROOT;
     if (search->found)
-        affs_set_site(vol, best_site, search->readable);
+        affs_set_layout(vol, best_layout, search->readable);
     return true;
 }
 
-/* The table's count of reserved blocks moves the root and the bitmap's bits, and may be wrong. */
+/*
+ * The partition table's count of reserved blocks may be wrong, so the usual count is tried too. The
+ * count decides where the root is, and which block each bit of the bitmap stands for.
+ */
 static bool start_search(struct root_search *search, const struct geometry *geometry,
                          struct error *err)
 {
     struct geometry usual = *geometry;
-    TRY(try_sites(search, geometry, err));
+    TRY(try_layouts(search, geometry, err));
     if (search->vol->reserved == USUAL_BOOT_BLOCKS ||
-        (search->found && search->vol->root == search->sites.items[0].root))
+        (search->found && search->vol->root == search->layouts.items[0].root))
         return true;
     usual.reserved_blocks = USUAL_BOOT_BLOCKS;
-    search->sites.count = 0;
-    TRY(try_sites(search, &usual, err));
+    search->layouts.count = 0;
+    TRY(try_layouts(search, &usual, err));
     if (search->found)
         return true;
-    search->sites.count = 0;
-    return try_sites(search, geometry, err);
+    search->layouts.count = 0;
+    return try_layouts(search, geometry, err);
 }
 
 /* Tells a volume's own root from that of an image which is stored in it as a file. */
-static bool root_is_at_home(const struct affs *vol, const struct block *root, bool *at_home,
-                            struct error *err)
+static bool root_is_own(const struct affs *vol, const struct block *root, bool *is_own,
+                        struct error *err)
 {
     enum { BITMAP_DISTANCE = 64 };
     struct block child;
     for (uint32_t slot = 0; slot < vol->table_size; slot++) {
         const uint32_t number = block_get(root, hash_slot_offset(slot));
-        if (!affs_holds(vol, number))
+        if (!affs_in_range(vol, number))
             continue;
         TRY(affs_read(vol, number, &child, err));
-        *at_home = affs_kind(&child) == BLOCK_ENTRY && affs_owner(&child) == root->number;
+        *is_own = affs_kind(&child) == BLOCK_ENTRY && affs_owner(&child) == root->number;
         return true;
     }
-    *at_home = block_get(root, ROOT_PAGES) - root->number <= BITMAP_DISTANCE;
+    *is_own = block_get(root, ROOT_PAGES) - root->number <= BITMAP_DISTANCE;
     return true;
 }
 
 /* Climbs from a block that starts like a header to its root, which may be lost. */
-static bool follow_clue(struct root_search *search, uint32_t block_size, uint32_t number,
-                        struct error *err)
+static bool climb_to_root(struct root_search *search, uint32_t block_size, uint32_t number,
+                          struct error *err)
 {
     struct affs *vol = search->vol;
     struct block block;
-    affs_set_site(vol, (struct volume_layout){block_size, UINT32_MAX, 0}, search->readable);
+    affs_set_layout(vol, (struct volume_layout){block_size, UINT32_MAX, 0}, search->readable);
     TRY(affs_peek(vol, number, &block, err));
     search->met_header |= affs_is_sound(&block, BLOCK_ENTRY);
     for (int depth = 0; depth < MAX_DEPTH && affs_is_sound(&block, BLOCK_ENTRY); depth++)
@@ -203,19 +211,19 @@ static bool follow_clue(struct root_search *search, uint32_t block_size, uint32_
 
     if (root_likeness(vol, &block) == LIKE_A_ROOT) {
         const uint64_t blocks = 2 * (uint64_t)block.number + 2 - vol->reserved;
-        affs_set_site(
+        affs_set_layout(
             vol,
             (struct volume_layout){block_size, (uint32_t)LESSER(blocks, UINT32_MAX), block.number},
             search->readable);
         search->found = block.number != number;
-        return search->found || root_is_at_home(vol, &block, &search->found, err);
+        return search->found || root_is_own(vol, &block, &search->found, err);
     }
-    for (size_t i = 0; i < search->sites.count && block.number != number && !search->found; i++) {
-        const struct volume_layout site = search->sites.items[i];
-        if (site.block_size != block_size || site.root != block.number ||
-            !affs_holds(vol, site.root))
+    for (size_t i = 0; i < search->layouts.count && block.number != number && !search->found; i++) {
+        const struct volume_layout layout = search->layouts.items[i];
+        if (layout.block_size != block_size || layout.root != block.number ||
+            !affs_in_range(vol, layout.root))
             continue;
-        affs_set_site(vol, site, search->readable);
+        affs_set_layout(vol, layout, search->readable);
         vol->root_state = affs_is_blank(&block) ? ROOT_BLANK : ROOT_OVERWRITTEN;
         search->found = true;
     }
@@ -239,7 +247,7 @@ static bool search_range(struct root_search *search, uint64_t start, uint8_t *bu
             (uint64_t)get_be32(buffer + at + ROOT_TABLE_SIZE) + LONGS_BESIDE_TABLE;
         const uint64_t size = self != 0 ? offset / self : longs * LONG_SIZE;
         if (affs_is_block_size(size) && offset % size == 0 && offset / size <= UINT32_MAX)
-            TRY(follow_clue(search, (uint32_t)size, (uint32_t)(offset / size), err));
+            TRY(climb_to_root(search, (uint32_t)size, (uint32_t)(offset / size), err));
     }
     return true;
 }
@@ -289,9 +297,9 @@ static bool explain_no_root(const struct root_search *search, const struct geome
 {
     const struct affs *vol = search->vol;
     const uint64_t size = vol->fs.dev->size;
-    AUTO_FREE site_list floppies = {0};
-    add_floppy_site(vol, DD_BLOCKS, &floppies);
-    add_floppy_site(vol, HD_BLOCKS, &floppies);
+    AUTO_FREE volume_layout_list floppies = {0};
+    add_floppy_layout(vol, DD_BLOCKS, &floppies);
+    add_floppy_layout(vol, HD_BLOCKS, &floppies);
     error_set(err, ERR_NO_FS, "no file system: it starts with \"DOS\", but has no root block");
     if (geometry->block_size != 0)
         return false;
@@ -314,10 +322,10 @@ bool affs_locate(struct affs *vol, const struct mount_request *request, struct e
         return search.found ||
                fail(err, ERR_NO_FS, "no file system: there is no DOS type and no root block");
     TRY(search_outwards(&search, err));
-    if (!search.found && request->force && search.sites.count > 0) {
-        affs_set_site(vol, search.sites.items[0], search.readable);
+    if (!search.found && request->force && search.layouts.count > 0) {
+        affs_set_layout(vol, search.layouts.items[0], search.readable);
         vol->root_state = ROOT_OVERWRITTEN;
-        search.found = affs_holds(vol, vol->root);
+        search.found = affs_in_range(vol, vol->root);
     }
     if (!search.found)
         return explain_no_root(&search, &request->geometry, err);

@@ -1,9 +1,9 @@
-/* Where the contents of a file are, for a reader who goes past damage. */
+/* Where the contents of a file lie. A reader gets as much as can be found despite damage. */
 #include "formats/fs/affs/contents.h"
 
 /* Replaces the list if the OFS data blocks' own pointers lead through the whole file. */
-static bool follow_instead(const struct affs *vol, const struct block *header, extent_list *data,
-                           bool *followed, struct error *err)
+static bool follow_data_pointers(const struct affs *vol, const struct block *header,
+                                 extent_list *data, bool *followed, struct error *err)
 {
     AUTO_FREE extent_list chain = {0};
     uint32_t size = 0;
@@ -16,9 +16,9 @@ static bool follow_instead(const struct affs *vol, const struct block *header, e
     return true;
 }
 
-/* A wrong pointer starts a run, so no other block needs a look. */
-static bool find_false_start(const struct affs *vol, const struct block *header,
-                             const extent_list *data, bool *found, struct error *err)
+/* For OFS. A wrong pointer always starts a new run, so only the first block of each is read. */
+static bool find_wrong_pointer(const struct affs *vol, const struct block *header,
+                               const extent_list *data, bool *found, struct error *err)
 {
     struct block block;
     uint64_t index = 0;
@@ -33,27 +33,28 @@ static bool find_false_start(const struct affs *vol, const struct block *header,
     return true;
 }
 
-static void tell(const struct affs *vol, const struct node *file, enum notice kind,
-                 const char *detail)
+static void notify_damage(const struct affs *vol, const struct node *file, enum notice kind,
+                          const char *detail)
 {
     notify(vol->fs.context, kind, "%s: its list of blocks is damaged: %s", file->name, detail);
 }
 
-/* The tables led to all the blocks. */
-static bool confirm(const struct affs *vol, const struct node *file, const struct block *header,
-                    struct file_blocks *blocks, struct error *err)
+/* For a file whose tables led to all its blocks: warns if they may be the wrong ones. */
+static bool verify_blocks(const struct affs *vol, const struct node *file,
+                          const struct block *header, struct file_blocks *blocks, struct error *err)
 {
-    bool astray = false;
+    bool wrong_pointer = false;
     bool followed = false;
     if (vol->ofs && !file->unframed && !file->deleted)
-        TRY(find_false_start(vol, header, &blocks->data, &astray, err));
-    TRY(!astray || follow_instead(vol, header, &blocks->data, &followed, err));
+        TRY(find_wrong_pointer(vol, header, &blocks->data, &wrong_pointer, err));
+    TRY(!wrong_pointer || follow_data_pointers(vol, header, &blocks->data, &followed, err));
     if (followed)
-        tell(vol, file, NOTICE_WARNING, "the data blocks' own pointers are followed");
-    else if (blocks->worst_sum == SUM_DOUBTFUL && !file->suspect)
-        tell(vol, file, NOTICE_MISSED, "a checksum is wrong, and the contents may be too");
-    else if (blocks->worst_sum != SUM_UNQUESTIONED && !file->suspect)
-        tell(vol, file, NOTICE_WARNING, "a checksum is wrong, but the contents can be told");
+        notify_damage(vol, file, NOTICE_WARNING, "the data blocks' own pointers are followed");
+    else if (blocks->worst_checksum == CHECKSUM_DOUBTFUL && !file->suspect)
+        notify_damage(vol, file, NOTICE_MISSED, "a checksum is wrong, and the contents may be too");
+    else if (blocks->worst_checksum != CHECKSUM_OK && !file->suspect)
+        notify_damage(vol, file, NOTICE_WARNING,
+                      "a checksum is wrong, but the contents can be told");
     return true;
 }
 
@@ -64,13 +65,13 @@ static bool go_past_damage(struct affs *vol, const struct node *file, const stru
     bool followed = false;
     TRY(err->code == ERR_DAMAGED && !file->deleted);
     affs_file_blocks_free(blocks);
-    TRY(follow_instead(vol, header, &blocks->data, &followed, err));
+    TRY(follow_data_pointers(vol, header, &blocks->data, &followed, err));
     if (!followed) {
         TRY(!affs_is_truncated(vol) && affs_find_blocks_past_damage(vol, header, blocks, err));
         TRY(blocks->data.count > 1 || blocks->data.items[0].first != EXTENT_HOLE);
     }
-    /* OFS data blocks prove themselves as they are read. */
-    tell(vol, file, vol->ofs ? NOTICE_WARNING : NOTICE_MISSED, err->message);
+    /* OFS data blocks are verified as they are read, so a warning is enough. */
+    notify_damage(vol, file, vol->ofs ? NOTICE_WARNING : NOTICE_MISSED, err->message);
     return true;
 }
 
@@ -85,7 +86,7 @@ bool affs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct
         return true;
     TRY(affs_load(vol, (uint32_t)node->id, BLOCK_ENTRY, 0, &header, err));
     if (affs_find_blocks(vol, &header, &blocks, err))
-        TRY(fs->purpose != MOUNT_READ || confirm(vol, node, &header, &blocks, err));
+        TRY(fs->purpose != MOUNT_READ || verify_blocks(vol, node, &header, &blocks, err));
     else
         TRY(fs->purpose == MOUNT_READ && go_past_damage(vol, node, &header, &blocks, err));
     for (size_t i = 0; i < blocks.data.count; i++) {

@@ -1,12 +1,14 @@
 /*
- * If one long of a block has changed, as it has after a flipped bit, the wrong checksum says by how
- * much, but not which. Each long is tried, and one is taken if it alone then fits better.
+ * If one long of a block has changed, as after a flipped bit, the wrong checksum says by how much,
+ * but not which long. So the change is undone in each long in turn. If exactly one of them then
+ * fits the volume best, that is the one that changed.
  */
-#include "formats/fs/affs/misfit.h"
+#include "formats/fs/affs/field_score.h"
 
 struct restorer {
-    struct map verdicts; /* a hash of the block -> a pair of its verdict and the restored place */
+    struct map results; /* a hash of a block -> a pair of its checksum_state and restored_at */
     struct reached_blocks reached;
+    /* Scoring reads other blocks, which must not be restored in turn. */
     bool busy;
 };
 
@@ -14,7 +16,7 @@ void affs_stop_restoring(struct affs *vol)
 {
     if (!vol->restorer)
         return;
-    map_free(&vol->restorer->verdicts);
+    map_free(&vol->restorer->results);
     bitset_free(&vol->restorer->reached.blocks);
     free(vol->restorer);
     vol->restorer = NULL;
@@ -26,7 +28,7 @@ void affs_start_restoring(struct affs *vol)
     vol->restorer = xcalloc(1, sizeof *vol->restorer);
 }
 
-/* An image that is stored as a file has a root too. */
+/* A root counts only in its own place, since an image that is stored as a file has one too. */
 static bool is_structure(const struct affs *vol, const struct block *block)
 {
     const enum affs_block_kind kind = affs_kind(block);
@@ -35,22 +37,22 @@ static bool is_structure(const struct affs *vol, const struct block *block)
     return kind == BLOCK_ENTRY || kind == BLOCK_EXTENSION || kind == BLOCK_COMMENT;
 }
 
-static void shift(struct block *block, uint32_t at, uint32_t amount)
+static void add_to_long(struct block *block, uint32_t at, uint32_t amount)
 {
     block_set(block, (int)at, block_get(block, (int)at) + amount);
 }
 
-/* For a block that is nothing as it stands: the long, if any, that would make it a structure. */
-static bool find_lost_identity(const struct affs *vol, struct block *block, uint32_t error,
-                               uint32_t *at)
+/* For a block of no known kind: finds the fixed field, if any, that would give it one. */
+static bool find_wrong_fixed_field(const struct affs *vol, struct block *block, uint32_t error,
+                                   uint32_t *at)
 {
     const uint32_t places[] = {AT_TYPE, AT_SELF, (uint32_t)block_index(block, AT_SUBTYPE)};
     bool found = false;
     for (size_t i = 0; i < COUNT_OF(places) && !found; i++) {
         *at = places[i];
-        shift(block, *at, 0U - error);
+        add_to_long(block, *at, 0U - error);
         found = is_structure(vol, block);
-        shift(block, *at, error);
+        add_to_long(block, *at, error);
     }
     return found;
 }
@@ -60,20 +62,20 @@ static bool is_one_bit(uint32_t value)
     return value != 0 && (value & (value - 1)) == 0;
 }
 
-/* A flipped bit is likelier than any other change, but counts for less than the structure. */
+/* A flipped bit is likelier than any other change, but that only breaks a tie between scores. */
 static int rank_of(int gain, bool one_bit)
 {
     return 2 * gain + one_bit;
 }
 
-static enum sum_verdict weigh(const struct affs *vol, struct block *block, uint32_t error,
-                              uint32_t *best_at)
+static enum checksum_state find_changed_long(const struct affs *vol, struct block *block,
+                                             uint32_t error, uint32_t *best_at)
 {
-    struct field_check inquiry;
-    inquiry.vol = vol;
-    inquiry.reached = &vol->restorer->reached;
-    inquiry.block = block;
-    inquiry.other.size = 0;
+    struct field_check self;
+    self.vol = vol;
+    self.reached = &vol->restorer->reached;
+    self.block = block;
+    self.other.size = 0;
     const bool flip_fits = is_one_bit(error) || is_one_bit(0U - error);
     int best_rank = 0;
     uint32_t best_count = 0;
@@ -81,16 +83,15 @@ static enum sum_verdict weigh(const struct affs *vol, struct block *block, uint3
     for (uint32_t at = 0; at < block->size; at += LONG_SIZE) {
         const uint32_t value = block_get(block, (int)at);
         const bool one_bit = is_one_bit(value ^ (value - error));
-        const bool vital = affs_is_vital(vol, block, at);
-        inquiry.trial = false;
-        const int before = affs_misfit(&inquiry, at);
-        shift(block, at, 0U - error);
-        inquiry.trial = true;
-        const int after = affs_misfit(&inquiry, at);
-        shift(block, at, error);
+        const bool vital = affs_field_is_vital(vol, block, at);
+        self.trial = false;
+        const int before = affs_score_field(&self, at);
+        add_to_long(block, at, 0U - error);
+        self.trial = true;
+        const int after = affs_score_field(&self, at);
+        add_to_long(block, at, error);
 
-        /* Where more than a bit has changed, it may be more than a long, so the fit must be whole.
-         */
+        /* A change of several bits may span several longs, so it must leave a perfect fit. */
         const int gain = one_bit || after <= 0 ? before - after : 0;
         if (vital && flip_fits)
             doubtful |= before >= WRONG || (one_bit && after <= before);
@@ -103,25 +104,25 @@ static enum sum_verdict weigh(const struct affs *vol, struct block *block, uint3
         *best_at = at;
     }
     if (best_count == 1)
-        return SUM_RESTORED;
-    return doubtful ? SUM_DOUBTFUL : SUM_HARMLESS;
+        return CHECKSUM_RESTORED;
+    return doubtful ? CHECKSUM_DOUBTFUL : CHECKSUM_HARMLESS;
 }
 
-static enum sum_verdict recall_or_weigh(const struct affs *vol, struct block *block, uint32_t error,
-                                        uint32_t *at)
+static enum checksum_state find_changed_long_once(const struct affs *vol, struct block *block,
+                                                  uint32_t error, uint32_t *at)
 {
     struct restorer *self = vol->restorer;
     const uint64_t key = hash_bytes(block->number, block->bytes, block->size);
     uint64_t known = 0;
-    if (!map_get(&self->verdicts, key, &known)) {
+    if (!map_get(&self->results, key, &known)) {
         self->busy = true;
-        const enum sum_verdict verdict = weigh(vol, block, error, at);
+        const enum checksum_state state = find_changed_long(vol, block, error, at);
         self->busy = false;
-        known = pair_of(verdict, *at);
-        map_put(&self->verdicts, key, known);
+        known = pair_of(state, *at);
+        map_put(&self->results, key, known);
     }
     *at = (uint32_t)known;
-    return (enum sum_verdict)pair_high(known);
+    return (enum checksum_state)pair_high(known);
 }
 
 void affs_restore(const struct affs *vol, struct block *block)
@@ -130,24 +131,24 @@ void affs_restore(const struct affs *vol, struct block *block)
         return;
     const uint32_t error = sum_be32(block->bytes, block->size / LONG_SIZE);
     uint32_t at = 0;
-    block->verdict = SUM_UNQUESTIONED;
+    block->checksum = CHECKSUM_OK;
     block->sum_error = 0;
     if (error == 0)
         return;
     if (is_structure(vol, block))
-        block->verdict = recall_or_weigh(vol, block, error, &at);
-    else if (find_lost_identity(vol, block, error, &at))
-        block->verdict = SUM_RESTORED;
+        block->checksum = find_changed_long_once(vol, block, error, &at);
+    else if (find_wrong_fixed_field(vol, block, error, &at))
+        block->checksum = CHECKSUM_RESTORED;
     else
         return;
-    if (block->verdict == SUM_RESTORED)
-        shift(block, at, 0U - error);
+    if (block->checksum == CHECKSUM_RESTORED)
+        add_to_long(block, at, 0U - error);
     else
         block->sum_error = error;
     block->restored_at = at;
 }
 
-bool affs_mend_identity(const struct affs *vol, struct block *header)
+bool affs_restore_fixed_field(const struct affs *vol, struct block *header)
 {
     const bool typed = block_get(header, AT_TYPE) == TYPE_HEADER;
     const bool keyed = block_get(header, AT_SELF) == header->number;
@@ -159,14 +160,14 @@ bool affs_mend_identity(const struct affs *vol, struct block *header)
     if (typed + keyed + subtyped != 2 || (!subtyped && !has_data) ||
         affs_name(vol, header).length == 0)
         return false;
-    const bool sealed = block_sum_ok(header);
+    const bool sum_was_right = block_sum_ok(header);
     block_set(header, AT_TYPE, TYPE_HEADER);
     block_set(header, AT_SELF, header->number);
     if (!subtyped)
         block_set(header, AT_SUBTYPE, (uint32_t)SUBTYPE_FILE);
-    if (sealed)
+    if (sum_was_right)
         amiga_set_checksum(header->bytes, header->size, AT_SUM);
     affs_restore(vol, header);
-    header->mended = true;
+    header->fixed_field_restored = true;
     return true;
 }

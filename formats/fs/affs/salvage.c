@@ -6,24 +6,24 @@
 
 struct salvage {
     struct affs_checker *checker;
-    block_list strays;     /* sound headers that the walk did not meet */
-    struct map is_stray;   /* the same, less those that have been judged */
+    block_list unlisted;   /* sound headers that the walk did not meet */
+    struct map undecided;  /* those of them that have not been looked at yet */
     struct map first_data; /* header -> an unowned OFS block that starts its file */
     block_list owners;     /* the headers that unowned data and extension blocks name */
     pair_list caches;      /* of a directory and an unowned block of its cache */
-    struct map tried;      /* lost headers */
-    struct map postponed;  /* strays below a lost directory that this policy does not rebuild */
-    struct bitset listed;  /* what unowned FFS tables give as contents */
+    struct map tried;      /* lost headers whose rebuilding has been tried */
+    struct map postponed;  /* headers in a lost directory that may not be rebuilt now */
+    struct bitset listed;  /* the data blocks that unowned FFS tables list */
     uint64_t unowned;      /* blocks that were searched */
-    uint64_t explained;    /* and how many of them the finds would own */
+    uint64_t explained;    /* how many of them belong to what was found */
 };
 
 static void salvage_free(struct salvage *self)
 {
-    free(self->strays.items);
+    free(self->unlisted.items);
     free(self->owners.items);
     free(self->caches.items);
-    map_free(&self->is_stray);
+    map_free(&self->undecided);
     map_free(&self->first_data);
     map_free(&self->tried);
     map_free(&self->postponed);
@@ -34,11 +34,11 @@ static void note_table(struct salvage *self, const struct block *table)
 {
     const struct affs *vol = self->checker->vol;
     for (uint32_t slot = 0; slot < LESSER(block_get(table, AT_COUNT), vol->table_size); slot++)
-        if (affs_holds(vol, block_get(table, data_slot_offset(slot))))
+        if (affs_in_range(vol, block_get(table, data_slot_offset(slot))))
             bitset_assign(&self->listed, block_get(table, data_slot_offset(slot)), 1, true);
 }
 
-static void note_find(struct salvage *self, const struct block *block)
+static void note_block(struct salvage *self, const struct block *block)
 {
     const struct affs *vol = self->checker->vol;
     const enum affs_block_kind kind = affs_kind(block);
@@ -47,8 +47,8 @@ static void note_find(struct salvage *self, const struct block *block)
     if (!vol->ofs && kind != BLOCK_DATA && block_subtype(block) == SUBTYPE_FILE)
         note_table(self, block);
     if (kind == BLOCK_ENTRY) {
-        VEC_PUSH(&self->strays, block->number);
-        (void)map_add(&self->is_stray, block->number);
+        VEC_PUSH(&self->unlisted, block->number);
+        (void)map_add(&self->undecided, block->number);
         if (block_subtype(block) == SUBTYPE_FILE)
             self->explained += affs_data_count(vol, block_get(block, AT_SIZE));
     } else if (kind == BLOCK_EXTENSION) {
@@ -70,19 +70,19 @@ static bool search(struct salvage *self, struct error *err)
 {
     struct affs_checker *checker = self->checker;
     const bool flagged = checker->vol->fs.unvalidated;
-    const bool wounded = checker->wounds.count > 0;
+    const bool any_chain_broken = checker->broken_chains.count > 0;
     struct block block;
-    if (flagged && !wounded)
+    if (flagged && !any_chain_broken)
         return true;
     for (uint64_t number = 0; flagged ? claims_next_unowned(checker->claims, &number)
                                       : claims_next_leaked(checker->claims, &number);
          number++) {
         if (bitset_has(&checker->surplus, number) ||
-            (!wounded && !affs_is_leaked(checker, (uint32_t)number)))
+            (!any_chain_broken && !affs_is_leaked(checker, (uint32_t)number)))
             continue;
         TRY(progress(checker->vol->fs.context, 0, err));
         TRY(affs_read(checker->vol, (uint32_t)number, &block, err));
-        note_find(self, &block);
+        note_block(self, &block);
         self->unowned++;
     }
     affs_sort_pairs(&checker->extensions);
@@ -90,29 +90,29 @@ static bool search(struct salvage *self, struct error *err)
 }
 
 /* A zeroed bitmap block has a right checksum, and calls all its blocks used. */
-static bool bitmap_vouches_for(const struct salvage *self, uint32_t number, bool *vouches,
-                               struct error *err)
+static bool bitmap_proves_use(const struct salvage *self, uint32_t number, bool *proves,
+                              struct error *err)
 {
     const struct affs *vol = self->checker->vol;
     struct block page;
-    *vouches = affs_is_leaked(self->checker, number);
-    if (!*vouches || self->explained >= self->unowned)
+    *proves = affs_is_leaked(self->checker, number);
+    if (!*proves || self->explained >= self->unowned)
         return true;
     TRY(affs_peek(vol, vol->pages.items[(number - vol->reserved) / affs_blocks_per_page(vol)],
                   &page, err));
-    *vouches = !all_zero(page.bytes, page.size);
+    *proves = !all_zero(page.bytes, page.size);
     return true;
 }
 
 /* Damage can spare the end of a block, which has the name. */
-static bool recall_tail(const struct affs *vol, struct block *header, bool *recalled,
-                        struct error *err)
+static bool copy_surviving_tail(const struct affs *vol, struct block *header, bool *has_name,
+                                struct error *err)
 {
     struct block old;
     TRY(affs_read(vol, header->number, &old, err));
-    *recalled = affs_owner(header) != 0 && block_get(&old, AT_PARENT) == affs_owner(header) &&
+    *has_name = affs_owner(header) != 0 && block_get(&old, AT_PARENT) == affs_owner(header) &&
                 affs_name(vol, &old).length > 0;
-    if (!*recalled)
+    if (!*has_name)
         return true;
     block_copy_tail(header, &old);
     block_set(header, AT_EXTENSION, 0);
@@ -122,8 +122,9 @@ static bool recall_tail(const struct affs *vol, struct block *header, bool *reca
 }
 
 /*
- * For what no chain leads to; 0 stands for lost+found. A lost root is the likeliest to have listed
- * it, and without a bitmap there is no block yet for a new directory and its cache.
+ * The directory for what no chain leads to; 0 means lost+found. It is the root if that was lost,
+ * since it most likely listed the entry. It is the root too if the bitmap offers no blocks for a
+ * new directory and its cache.
  */
 static uint32_t fallback_dir(const struct affs_checker *checker)
 {
@@ -132,92 +133,92 @@ static uint32_t fallback_dir(const struct affs_checker *checker)
 }
 
 /* Starts a header in place of a lost one, with what is left of it or of its cache record. */
-static bool start_again(struct affs_checker *checker, uint64_t lost, enum subtype subtype,
-                        struct block *header, bool *recalled, struct error *err)
+static bool start_replacement(struct affs_checker *checker, uint64_t lost, enum subtype subtype,
+                              struct block *header, bool *has_name, struct error *err)
 {
     char name[NAME_SIZE];
     affs_start_header(checker->vol, pair_high(lost), subtype, header);
     block_set(header, AT_PARENT, (uint32_t)lost);
     affs_put_attrs(checker->vol, header, &(struct attrs){0}, ATTR_MTIME);
-    TRY(affs_recall(checker->vol, (uint32_t)lost, header, recalled, err));
-    if (!*recalled)
-        TRY(recall_tail(checker->vol, header, recalled, err));
+    TRY(affs_fill_from_cache(checker->vol, (uint32_t)lost, header, has_name, err));
+    if (!*has_name)
+        TRY(copy_surviving_tail(checker->vol, header, has_name, err));
     if (affs_owner(header) == 0)
         block_set(header, AT_PARENT, fallback_dir(checker));
-    affs_stand_in_name(subtype == SUBTYPE_DIR ? NODE_DIR : NODE_FILE, header->number, name);
-    return *recalled || affs_put_texts(checker->vol, header, name, "", err);
+    affs_invent_name(subtype == SUBTYPE_DIR ? NODE_DIR : NODE_FILE, header->number, name);
+    return *has_name || affs_put_texts(checker->vol, header, name, "", err);
 }
 
-static bool install(struct affs_checker *checker, struct block *header, struct error *err)
+static bool write_and_adopt(struct affs_checker *checker, struct block *header, struct error *err)
 {
     (void)claim_structure(checker->claims, header->number, 1);
-    affs_rehome(checker, header, affs_owner(header));
+    affs_queue_for_adoption(checker, header, affs_owner(header));
     return affs_write(checker->vol, header, err);
 }
 
-static bool rebuild_dir(struct affs_checker *checker, struct block *header, bool recalled,
+static bool rebuild_dir(struct affs_checker *checker, struct block *header, bool has_name,
                         struct error *err)
 {
     block_set(header, AT_SUBTYPE, SUBTYPE_DIR);
     affs_at_header(checker, header);
     if (!REPORT(checker, AFFS_DIR_LOST, header->number,
                 "its header is lost%s; its entries can be found",
-                recalled ? "" : ", and its name with it"))
+                has_name ? "" : ", and its name with it"))
         return true;
-    affs_wound(checker, header->number, EVERY_SLOT);
-    TRY(install(checker, header, err));
+    affs_note_broken_chain(checker, header->number, EVERY_SLOT);
+    TRY(write_and_adopt(checker, header, err));
     TRY(affs_check_object(checker, header, err));
     return affs_check_dirs(checker, err);
 }
 
-/* The block's place in the list of lost headers; one that no chain led to has no directory. */
+/* Looks the block up in `lost_headers`. If no chain led to it, its directory in `*lost` is 0. */
 static bool find_lost(const struct affs_checker *checker, uint32_t number, uint64_t *lost)
 {
     *lost = pair_of(number, 0);
-    for (size_t i = 0; i < checker->lost.count; i++) {
-        if (pair_high(checker->lost.items[i]) == number) {
-            *lost = checker->lost.items[i];
+    for (size_t i = 0; i < checker->lost_headers.count; i++) {
+        if (pair_high(checker->lost_headers.items[i]) == number) {
+            *lost = checker->lost_headers.items[i];
             return true;
         }
     }
     return false;
 }
 
-/* Whether a header may be rebuilt in this block, which something unowned names as its own. */
+/* Whether a header may be rebuilt in this block, which an unowned block names as its owner. */
 static bool is_lost_header(const struct salvage *self, uint32_t number, uint64_t *lost,
                            bool *is_lost, struct error *err)
 {
     const struct affs_checker *checker = self->checker;
     struct block block;
     *is_lost = false;
-    if (!affs_holds(checker->vol, number) || claimed(checker->claims, number))
+    if (!affs_in_range(checker->vol, number) || claimed(checker->claims, number))
         return true;
     TRY(affs_read(checker->vol, number, &block, err));
     if (affs_is_sound(&block, BLOCK_ENTRY))
         return true;
     *is_lost = find_lost(checker, number, lost);
-    TRY(*is_lost || bitmap_vouches_for(self, number, is_lost, err));
+    TRY(*is_lost || bitmap_proves_use(self, number, is_lost, err));
     *is_lost |= affs_may_be_lost_header(checker, &block) && !bitset_has(&self->listed, number) &&
                 (affs_is_blank(&block) || !checker->loads_tracks);
     return true;
 }
 
-/* `waiting` says that the parent could be rebuilt, but not under this policy. */
-static bool provide_parent(struct salvage *self, uint32_t parent, bool *waiting, struct error *err)
+/* Sets `waiting` if the parent could be rebuilt, but that repair was not granted. */
+static bool rebuild_parent(struct salvage *self, uint32_t parent, bool *waiting, struct error *err)
 {
     struct block header;
     uint64_t lost = 0;
-    bool recalled = false;
+    bool has_name = false;
     TRY(is_lost_header(self, parent, &lost, waiting, err));
     if (*waiting && map_add(&self->tried, parent)) {
-        TRY(start_again(self->checker, lost, SUBTYPE_DIR, &header, &recalled, err));
-        TRY(rebuild_dir(self->checker, &header, recalled, err));
+        TRY(start_replacement(self->checker, lost, SUBTYPE_DIR, &header, &has_name, err));
+        TRY(rebuild_dir(self->checker, &header, has_name, err));
     }
     *waiting = *waiting && !map_get(&self->checker->dirs, parent, NULL);
     return true;
 }
 
-static bool judge_stray(struct salvage *self, uint32_t number, struct error *err)
+static bool adopt_if_live(struct salvage *self, uint32_t number, struct error *err)
 {
     struct affs_checker *checker = self->checker;
     struct block header;
@@ -228,39 +229,40 @@ static bool judge_stray(struct salvage *self, uint32_t number, struct error *err
     if (claimed(checker->claims, number))
         return true;
     TRY(affs_read(checker->vol, number, &header, err));
-    TRY(bitmap_vouches_for(self, number, &live, err));
+    TRY(bitmap_proves_use(self, number, &live, err));
     TRY(affs_is_left_over(checker, &header, &left_over, err));
     if (left_over || (!live && !affs_contents_are_unowned(checker, &header)))
         return true;
-    TRY(provide_parent(self, affs_owner(&header), &waiting, err));
+    TRY(rebuild_parent(self, affs_owner(&header), &waiting, err));
     if (waiting || map_get(&self->postponed, affs_owner(&header), NULL)) {
         (void)map_add(&self->postponed, number);
         return true;
     }
     TRY(affs_peek(checker->vol, affs_owner(&header), &parent, err));
     const bool parent_lost = affs_may_be_lost_header(checker, &parent);
-    if (!live && !parent_lost && !affs_chain_is_wounded(checker, &header))
+    if (!live && !parent_lost && !affs_chain_is_broken(checker, &header))
         return true;
     affs_at_header(checker, &header);
     if (REPORT(checker, AFFS_ORPHAN, number, "it is in use, but no directory lists it"))
-        affs_rehome(checker, &header, parent_lost ? fallback_dir(checker) : parent.number);
+        affs_queue_for_adoption(checker, &header,
+                                parent_lost ? fallback_dir(checker) : parent.number);
     (void)claim_structure(checker->claims, number, 1);
     TRY(affs_check_object(checker, &header, err));
     return affs_check_dirs(checker, err);
 }
 
 /* Parents come first, so that their own chains bring their children back. */
-static bool judge_from_top(struct salvage *self, uint32_t number, struct error *err)
+static bool adopt_parents_first(struct salvage *self, uint32_t number, struct error *err)
 {
-    AUTO_FREE block_list line = {0};
+    AUTO_FREE block_list ancestors = {0};
     struct block header;
-    for (; map_get(&self->is_stray, number, NULL); number = affs_owner(&header)) {
-        map_remove(&self->is_stray, number);
-        VEC_PUSH(&line, number);
+    for (; map_get(&self->undecided, number, NULL); number = affs_owner(&header)) {
+        map_remove(&self->undecided, number);
+        VEC_PUSH(&ancestors, number);
         TRY(affs_read(self->checker->vol, number, &header, err));
     }
-    while (line.count > 0)
-        TRY(judge_stray(self, line.items[--line.count], err));
+    while (ancestors.count > 0)
+        TRY(adopt_if_live(self, ancestors.items[--ancestors.count], err));
     return true;
 }
 
@@ -294,13 +296,13 @@ static bool find_contents(struct salvage *self, struct block *header, struct bro
     return true;
 }
 
-static bool rebuild_file(struct salvage *self, struct block *header, bool recalled,
+static bool rebuild_file(struct salvage *self, struct block *header, bool has_name,
                          struct error *err)
 {
     struct affs_checker *checker = self->checker;
-    const bool empty = recalled && block_get(header, AT_SIZE) == 0;
+    const bool empty = has_name && block_get(header, AT_SIZE) == 0;
     uint32_t size = 0;
-    VEC_PUSH(&checker->broken_files, (struct broken_file){header->number, .retable = true});
+    VEC_PUSH(&checker->broken_files, (struct broken_file){header->number, .rewrite_tables = true});
     struct broken_file *file = &VEC_LAST(&checker->broken_files);
     if (!empty)
         TRY(find_contents(self, header, file, &size, err));
@@ -308,12 +310,12 @@ static bool rebuild_file(struct salvage *self, struct block *header, bool recall
     if ((empty || size > 0) &&
         REPORT(checker, AFFS_FILE_LOST, header->number,
                "its header is lost%s; %" PRIu32 " bytes %s",
-               recalled ? "" : ", and its name with it", size,
+               has_name ? "" : ", and its name with it", size,
                checker->vol->ofs || empty
                    ? "can be found"
                    : "are taken from the unowned blocks that follow, so check them")) {
         block_set(header, AT_SIZE, size);
-        TRY(install(checker, header, err));
+        TRY(write_and_adopt(checker, header, err));
         return affs_check_comment(checker, header, err);
     }
     affs_file_blocks_free(&file->blocks);
@@ -327,24 +329,24 @@ static bool rebuild(struct salvage *self, uint32_t number, struct error *err)
     struct block header;
     uint64_t lost = 0;
     bool is_lost = false;
-    bool recalled = false;
+    bool has_name = false;
     TRY(is_lost_header(self, number, &lost, &is_lost, err));
     if (!is_lost || !map_add(&self->tried, number))
         return true;
-    TRY(start_again(self->checker, lost, SUBTYPE_FILE, &header, &recalled, err));
+    TRY(start_replacement(self->checker, lost, SUBTYPE_FILE, &header, &has_name, err));
     if (block_subtype(&header) == SUBTYPE_DIR)
-        return rebuild_dir(self->checker, &header, recalled, err);
-    return block_subtype(&header) != SUBTYPE_FILE || rebuild_file(self, &header, recalled, err);
+        return rebuild_dir(self->checker, &header, has_name, err);
+    return block_subtype(&header) != SUBTYPE_FILE || rebuild_file(self, &header, has_name, err);
 }
 
 bool affs_salvage(struct affs_checker *checker, struct error *err)
 {
     AUTO(salvage_free) struct salvage self = {checker};
     TRY(search(&self, err));
-    for (size_t i = 0; i < self.strays.count; i++)
-        TRY(judge_from_top(&self, self.strays.items[i], err));
-    for (size_t i = 0; i < checker->lost.count; i++)
-        TRY(rebuild(&self, pair_high(checker->lost.items[i]), err));
+    for (size_t i = 0; i < self.unlisted.count; i++)
+        TRY(adopt_parents_first(&self, self.unlisted.items[i], err));
+    for (size_t i = 0; i < checker->lost_headers.count; i++)
+        TRY(rebuild(&self, pair_high(checker->lost_headers.items[i]), err));
     /* Headers that were lost together with the pointers to them. */
     for (size_t i = 0; i < self.owners.count; i++)
         TRY(rebuild(&self, self.owners.items[i], err));

@@ -47,7 +47,7 @@ static bool read_page_lists(struct affs *vol, struct error *err)
     AUTO_FREE struct map seen = {0};
     uint32_t number = vol->root;
     for (size_t list = 0; list <= vol->page_lists.count; list++) {
-        if (!affs_holds(vol, number) || !map_add(&seen, number))
+        if (!affs_in_range(vol, number) || !map_add(&seen, number))
             break;
         TRY(affs_read(vol, number, &block, err));
         if (list > 0)
@@ -55,7 +55,7 @@ static bool read_page_lists(struct affs *vol, struct error *err)
         const struct extent pages = pages_in_list(vol, list);
         for (uint64_t slot = 0; slot < pages.count; slot++) {
             const uint32_t page = block_get(&block, page_slot_offset(list, slot));
-            if (affs_holds(vol, page) && map_add(&seen, page))
+            if (affs_in_range(vol, page) && map_add(&seen, page))
                 vol->pages.items[pages.first + slot] = page;
         }
         number = block_get(&block, list == 0 ? ROOT_PAGE_LIST : PAGE_LIST_NEXT);
@@ -134,7 +134,7 @@ bool affs_open_bitmap(struct affs *vol, struct error *err)
     return true;
 }
 
-bool affs_take(struct affs *vol, uint32_t *number, struct error *err)
+bool affs_take_block(struct affs *vol, uint32_t *number, struct error *err)
 {
     uint64_t first = 0;
     TRY(bitmap_take_run(vol->fs.bitmap, 1, &first, err));

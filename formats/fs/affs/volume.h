@@ -10,6 +10,7 @@
 
 typedef VEC(uint32_t) block_list;
 
+/* What is left of the root block. */
 enum root_state {
     ROOT_PRESENT,
     ROOT_TAIL_ONLY, /* the label, the dates and the way to the bitmap are left */
@@ -18,7 +19,7 @@ enum root_state {
     ROOT_OVERWRITTEN,
 };
 
-/* What the first four bytes of the boot block are worth. */
+/* The state of the DOS type, which is the first four bytes of the boot block. */
 enum id_state {
     ID_RIGHT,
     ID_CONTRADICTED, /* a DOS type, but not the one that the contents have */
@@ -38,24 +39,26 @@ struct affs {
     enum root_state root_state;
     uint32_t stored_id;
     enum id_state id_state;
-    bool fully_weighed;        /* the sample that gave `id_state` took in every header */
+    bool all_headers_sampled;  /* when `id_state` was decided */
     struct geometry geometry;  /* as a partition table gives it */
-    struct restorer *restorer; /* NULL for a writer, who goes past no wrong checksum */
+    struct restorer *restorer; /* NULL for a writer, which stops at a wrong checksum */
 
     block_list pages;      /* the bitmap blocks; 0 for one that is not known */
     block_list page_lists; /* likewise the bitmap extension blocks */
 
-    /* Short cuts through long chains, which keep work on a large directory linear. */
-    struct map last_inserted; /* directory and slot -> header */
-    struct map predecessors;  /* header or cache block -> the one before it in its chain */
-    struct map link_before;   /* hard link -> the header before it in its chain of links */
-    struct map cache_tails;   /* directory -> its last cache block */
-    struct map cache_homes;   /* header -> the cache block that holds its record */
+    /* Positions in long chains, remembered so that work on a large directory takes linear time. */
+    struct map last_inserted;  /* directory and slot -> header */
+    struct map predecessors;   /* header or cache block -> the one before it in its chain */
+    struct map link_before;    /* hard link -> the header before it in its chain of links */
+    struct map cache_tails;    /* directory -> its last cache block */
+    struct map cache_block_of; /* header -> the cache block that holds its record */
 
-    /* Sorted pairs of an owner and a sound block in use, listed once damage is met. */
-    pair_list census;       /* headers */
-    pair_list census_parts; /* extension blocks and OFS data blocks */
-    bool census_taken;
+    /*
+     * Sorted pairs of an owner and a sound block in use. They are listed only once damage is met.
+     */
+    pair_list headers_by_parent; /* a directory and a header in it */
+    pair_list parts_by_file;     /* a file and an extension block or OFS data block */
+    bool owners_indexed;
 
     /* What `check` leaves to `mend`: directories whose caches to rebuild, and blocks to free. */
     block_list stale_caches;
@@ -73,7 +76,7 @@ static inline uint64_t affs_offset(const struct affs *vol, uint32_t number)
 }
 
 /* Whether a block with this number can be read and can belong to something. */
-static inline bool affs_holds(const struct affs *vol, uint32_t number)
+static inline bool affs_in_range(const struct affs *vol, uint32_t number)
 {
     return number >= vol->reserved && number < vol->present;
 }
@@ -83,12 +86,13 @@ static inline bool affs_has_root_tail(const struct affs *vol)
     return vol->root_state == ROOT_PRESENT || vol->root_state == ROOT_TAIL_ONLY;
 }
 
+/* How many bytes of contents a data block holds. */
 static inline uint32_t affs_payload(const struct affs *vol)
 {
     return vol->fs.block_size - vol->fs.data_header;
 }
 
-/* Whether to go on after a failure: anything but a writer reads past damage. */
+/* Whether to go on after this failure. Only a writer stops at damage. */
 static inline bool affs_tolerates(const struct affs *vol, const struct error *err)
 {
     return err->code == ERR_DAMAGED && vol->fs.purpose != MOUNT_WRITE;
@@ -115,25 +119,33 @@ enum affs_block_kind {
     BLOCK_DATA, /* of OFS */
 };
 
-/* By its type and its own number; the checksum is not asked. */
+/* Goes by the block's type and its own number, and ignores the checksum. */
 enum affs_block_kind affs_kind(const struct block *block);
-/* The header that a block of the last four kinds belongs to; the parent of an entry. */
+/*
+ * The parent of an entry. For an extension, cache, comment or data block, the header that owns it.
+ */
 uint32_t affs_owner(const struct block *block);
+/* Whether it is of this kind and has a right checksum. */
 bool affs_is_sound(const struct block *block, enum affs_block_kind kind);
-/* A sound structure that holds its own number, and so is no part of a disk image in a file. */
+/*
+ * Whether it is sound and holds its own number. A disk image stored in a file has no such blocks.
+ */
 bool affs_names_itself(const struct block *block);
-/* Zeros, or the mark of a sector that could not be dumped. */
+/* Whether it holds only zeros, or the filler that stands for a sector which could not be dumped. */
 bool affs_is_blank(const struct block *block);
 
-/* ERR_DAMAGED, with the reason, unless affs_holds. */
+/* ERR_DAMAGED, with the reason, unless affs_in_range. */
 bool affs_check_number(const struct affs *vol, uint32_t number, struct error *err);
 bool affs_read(const struct affs *vol, uint32_t number, struct block *block, struct error *err);
 /* As affs_read, but a block that is out of range comes back blank. */
 bool affs_peek(const struct affs *vol, uint32_t number, struct block *block, struct error *err);
-/* The two above put right what affs_restore can. This does not. */
+/* The two above pass the block through affs_restore. This does not. */
 bool affs_peek_as_stored(const struct affs *vol, uint32_t number, struct block *block,
                          struct error *err);
-/* Insists on the kind, on the owner unless that is 0, and for a writer on the checksum. */
+/*
+ * Reads a block, and fails on a wrong kind, on a wrong owner unless `owner` is 0, and for a writer
+ * on a wrong checksum.
+ */
 bool affs_load(const struct affs *vol, uint32_t number, enum affs_block_kind kind, uint32_t owner,
                struct block *block, struct error *err);
 /* The root or any other header. */
@@ -143,8 +155,9 @@ bool affs_load_dir(const struct affs *vol, uint64_t id, struct block *block, str
 /* Sets ERR_DAMAGED and returns false if the checksum on the disk is wrong. */
 bool affs_verify_sum(const struct block *block, struct error *err);
 /* A blank block that has its type and its own number. */
-void affs_start(const struct affs *vol, uint32_t number, enum block_type type, struct block *block);
-/* Gives the block its checksum first, or one that is as wrong as `sum_error` says. */
+void affs_start_block(const struct affs *vol, uint32_t number, enum block_type type,
+                      struct block *block);
+/* Sets the checksum and writes. The checksum is left wrong by `sum_error`, to keep the evidence. */
 bool affs_write(const struct affs *vol, struct block *block, struct error *err);
 /* Changes one long on the disk. A checksum that was wrong stays wrong. */
 bool affs_patch(const struct affs *vol, uint32_t number, int offset, uint32_t value,
@@ -156,13 +169,14 @@ struct volume_layout {
     uint32_t block_size, blocks, root;
 };
 
-typedef VEC(struct volume_layout) site_list;
+typedef VEC(struct volume_layout) volume_layout_list;
 
 bool affs_is_block_size(uint64_t size);
-/* Sets `reserved`, and lists where a root could be on a device of this size, likeliest first. */
-void affs_list_sites(struct affs *vol, const struct geometry *geometry, site_list *sites);
+/* Sets `reserved`, and lists the layouts that a device of this size could have, likeliest first. */
+void affs_list_layouts(struct affs *vol, const struct geometry *geometry,
+                       volume_layout_list *layouts);
 /* `readable` is the length of the image in bytes. */
-void affs_set_site(struct affs *vol, struct volume_layout site, uint64_t readable);
+void affs_set_layout(struct affs *vol, struct volume_layout layout, uint64_t readable);
 bool affs_is_floppy(const struct affs *vol);
 /* False for a floppy dump that only lacks its last cylinder. */
 bool affs_is_truncated(const struct affs *vol);
@@ -170,39 +184,45 @@ bool affs_finds_remains(struct dev *dev, const struct geometry *geometry);
 enum confidence affs_probe(struct dev *dev, const struct geometry *geometry);
 bool affs_locate(struct affs *vol, const struct mount_request *request, struct error *err);
 
-/* tree.c: a plain walk over the headers as they are stored, for evidence about the volume. */
+/* visit_headers.c: a plain walk over the headers as they are stored, for evidence about the volume.
+ */
 
 struct header_visitor {
-    /* Meets each header whose directory lists it in hash chain `slot`, and first the root. */
+    /*
+     * Called first for the root, then for each header that a directory lists in hash chain `slot`.
+     */
     bool (*meet)(struct header_visitor *self, const struct block *header, uint32_t slot,
                  struct error *err);
-    bool done; /* ends the walk */
+    bool done; /* set it to end the walk */
 };
 
 bool affs_visit_headers(const struct affs *vol, struct header_visitor *visitor, struct error *err);
 
-/* restore.c: what a wrong checksum says, together with the structure. */
+/* restore.c: finding the field that a wrong checksum comes from, and putting it right in memory. */
 
-/* Also forgets what it has concluded so far. */
+/* Turns affs_restore on, and forgets any earlier results. */
 void affs_start_restoring(struct affs *vol);
 void affs_stop_restoring(struct affs *vol);
-/* Gives a block that was just read its verdict, and acts on it in memory. */
+/* Sets `checksum` in a block that was just read, and restores the changed long if it is found. */
 void affs_restore(const struct affs *vol, struct block *block);
-/* Sets right, in memory, a header with only one of its three fixed fields wrong. */
-bool affs_mend_identity(const struct affs *vol, struct block *header);
+/*
+ * A header has three fixed fields: its type, its own number and its subtype. If just one is wrong,
+ * this puts it right in memory and returns true.
+ */
+bool affs_restore_fixed_field(const struct affs *vol, struct block *header);
 
 /* dos_type.c */
 
 bool affs_is_dos_type(uint32_t id);
 /* Whether something else has been put over a volume, whose root may well have survived. */
 bool affs_has_other_signature(const uint8_t sector[SECTOR_SIZE]);
-/* Takes the variant that the contents have: by a sample of them, or with `thorough` by all. */
-bool affs_weigh_type(struct affs *vol, bool thorough, struct error *err);
+/* Sets `id_state`, and the variant that the contents show: a sample, or with `thorough` all. */
+bool affs_infer_type(struct affs *vol, bool thorough, struct error *err);
 /* ERR_DAMAGED, with the reason, unless the boot block has the right DOS type. */
 bool affs_verify_type(const struct affs *vol, struct error *err);
 bool affs_write_type(const struct affs *vol, struct error *err);
 
-/* guess.c: working out what a lost root said. */
+/* guess_bitmap.c: working out what a lost root said. */
 
 /* Fills `pages` if the bitmap can be recognised. */
 bool affs_guess_pages(struct affs *vol, struct error *err);
@@ -215,14 +235,14 @@ void affs_size_page_lists(struct affs *vol);
 bool affs_open_bitmap(struct affs *vol, struct error *err);
 /* Writes the bitmap extension blocks, and the root's share of the list. */
 bool affs_write_page_lists(const struct affs *vol, struct error *err);
-bool affs_take(struct affs *vol, uint32_t *number, struct error *err);
+bool affs_take_block(struct affs *vol, uint32_t *number, struct error *err);
 bool affs_release(struct affs *vol, const extent_list *blocks, struct error *err);
-/* False also where the bitmap is unreadable. */
+/* Whether the bitmap calls them all free. Both are false where it is unreadable. */
 bool affs_is_free(const struct affs *vol, uint32_t first, uint32_t count);
 bool affs_is_marked_used(const struct affs *vol, uint32_t number);
 /* Goes by the block in `pages`, whatever its checksum says. */
 bool affs_page_calls_used(const struct affs *vol, uint32_t number, bool *used, struct error *err);
-/* False also while the bitmap is flagged invalid, or not open yet. */
+/* As affs_is_free, but false while the bitmap is flagged invalid or is not open yet. */
 bool affs_is_marked_free(const struct affs *vol, uint32_t number);
 
 /* boot.c */
@@ -230,7 +250,7 @@ bool affs_is_marked_free(const struct affs *vol, uint32_t number);
 enum boot_code { BOOT_NO_CODE, BOOT_STANDARD_CODE, BOOT_OWN_CODE };
 
 bool affs_is_filler(const uint8_t *bytes, size_t length);
-/* All ones for a block that boots. */
+/* UINT32_MAX if the boot block's checksum is right. */
 uint32_t affs_boot_sum(const uint8_t boot[BOOT_SIZE]);
 bool affs_write_boot(const struct affs *vol, const struct format_request *request,
                      struct error *err);
@@ -262,21 +282,23 @@ uint32_t affs_comment_block(const struct affs *vol, const struct block *header);
 int affs_date_offset(const struct affs *vol, const struct block *header);
 struct latin1_text affs_link_target(const struct affs *vol, const struct block *header);
 
-/* Describes an entry of `dir`. If `flaw` is set, it takes damage that costs only the comment. */
+/*
+ * Describes an entry of `dir`. A lost comment is no failure, and goes into `flaw` if that is set.
+ */
 bool affs_node(const struct affs *vol, uint32_t dir, const struct block *header, struct node *node,
                struct error *flaw, struct error *err);
 /* A header in memory, with no name yet. */
 void affs_start_header(const struct affs *vol, uint32_t number, enum subtype subtype,
                        struct block *header);
-/* These change the header in memory, and its comment block on the disk. NULL keeps a text. */
+/* Changes the header in memory, and its comment block on the disk. A NULL text stays as it is. */
 bool affs_put_texts(struct affs *vol, struct block *header, const char *name, const char *comment,
                     struct error *err);
-/* All but the comment. */
+/* Changes the header in memory. The comment is left to affs_put_texts. */
 void affs_put_attrs(const struct affs *vol, struct block *header, const struct attrs *attrs,
                     unsigned which);
 bool affs_put_label(struct block *root, const char *label, struct error *err);
 /* The name of an object whose header is lost: "dir-882". */
-void affs_stand_in_name(enum node_type type, uint32_t number, char name[NAME_SIZE]);
+void affs_invent_name(enum node_type type, uint32_t number, char name[NAME_SIZE]);
 
 /* list.c: reading directories. */
 
@@ -290,9 +312,9 @@ bool affs_lookup(struct fs *fs, uint64_t dir, const char *name, struct node *nod
 
 /* Whether the chain for the header's name, in the directory that it names, leads to it. */
 bool affs_is_attached(struct affs *vol, const struct block *header);
-/* Whether a header that does not look at home in this chain is better explained elsewhere. */
+/* Whether a header that does not fit this chain is attached elsewhere, or has been deleted. */
 bool affs_is_stray(struct affs *vol, uint32_t dir, uint32_t slot, const struct block *header);
-/* Writes the header. */
+/* Puts the header into its chain in `dir`, and writes it. */
 bool affs_attach(struct affs *vol, uint32_t dir, struct block *header, struct error *err);
 /* Leaves the header as it is, which is what lets a file be undeleted. */
 bool affs_detach(struct affs *vol, const struct block *header, struct error *err);
@@ -318,9 +340,9 @@ bool affs_cache_put(struct affs *vol, const struct block *header, struct error *
 bool affs_cache_drop(struct affs *vol, const struct block *header, struct error *err);
 /* Makes a new cache from the headers, without a look at the old one. */
 bool affs_cache_rebuild(struct affs *vol, uint32_t dir, struct error *err);
-/* Fills in what the cache of `dir` remembers of a header. */
-bool affs_recall(const struct affs *vol, uint32_t dir, struct block *header, bool *found,
-                 struct error *err);
+/* Fills in the fields of a header that the cache of `dir` repeats. */
+bool affs_fill_from_cache(const struct affs *vol, uint32_t dir, struct block *header, bool *found,
+                          struct error *err);
 
 /* change.c: the driver's operations that write. */
 

@@ -24,7 +24,8 @@ bool affs_guess_pages(struct affs *vol, struct error *err)
     for (size_t step = 1; step < window && found < wanted; step++) {
         const uint32_t number = (uint32_t)((vol->root + step) % vol->present);
         TRY(affs_peek(vol, number, &block, err));
-        if (!affs_holds(vol, number) || !block_sum_ok(&block) || affs_kind(&block) != BLOCK_OTHER ||
+        if (!affs_in_range(vol, number) || !block_sum_ok(&block) ||
+            affs_kind(&block) != BLOCK_OTHER ||
             (wanted == 1 && step > 1 && all_zero(block.bytes, block.size)))
             continue;
         vol->pages.items[found++] = number;
