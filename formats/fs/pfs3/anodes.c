@@ -47,8 +47,8 @@ bool pfs3_locate_anode(struct pfs3 *self, uint32_t number, uint64_t *offset, str
     return true;
 }
 
-/* One whose block does not exist is free. */
-static bool peek(struct pfs3 *self, uint32_t number, struct anode *anode, struct error *err)
+/* An anode whose block does not exist reads as free. */
+static bool read_anode(struct pfs3 *self, uint32_t number, struct anode *anode, struct error *err)
 {
     uint8_t bytes[ANODE_SIZE] = {0};
     uint64_t offset = 0;
@@ -62,7 +62,7 @@ bool pfs3_get_anode(struct pfs3 *self, uint32_t number, struct anode *anode, str
 {
     if (!pfs3_anode_can_exist(self, number))
         return fail(err, ERR_DAMAGED, "there can be no anode 0x%X", number);
-    TRY(peek(self, number, anode, err));
+    TRY(read_anode(self, number, anode, err));
     return !anode_is_free(*anode) || fail(err, ERR_DAMAGED, "anode 0x%X is blank", number);
 }
 
@@ -84,8 +84,8 @@ static bool take_next(struct pfs3 *self, struct anode anode, uint32_t *number, s
     for (uint32_t at = GREATER(self->next_anode, ROOT_ANODE + 1); at < end; at++) {
         struct anode old;
         *number = pfs3_anode_number(self, at);
-        TRY(peek(self, *number, &old, err));
-        if (anode_is_free(old) && !bitset_has(&self->known_anodes, at)) {
+        TRY(read_anode(self, *number, &old, err));
+        if (anode_is_free(old) && !bitset_has(&self->claimed_anodes, at)) {
             self->next_anode = at + 1;
             return pfs3_put_anode(self, *number, anode, err);
         }
@@ -101,7 +101,7 @@ bool pfs3_new_anode(struct pfs3 *self, struct anode anode, uint32_t *number, str
     }
     if (take_next(self, anode, number, err))
         return true;
-    /* The handler's hint may have passed free ones. */
+    /* The search began at the handler's hint, and there may be free anodes before that. */
     self->next_anode = 0;
     return err->code == ERR_NO_SPACE && take_next(self, anode, number, err);
 }
@@ -112,17 +112,18 @@ bool pfs3_free_anode(struct pfs3 *self, uint32_t number, struct error *err)
         return fail(err, ERR_DAMAGED, "something else uses the root directory's anode");
     if (self->fs.purpose != MOUNT_CHECK)
         VEC_PUSH(&self->freed_anodes, number);
-    bitset_assign(&self->thinned, number / number_step(self), 1, true);
+    bitset_assign(&self->shrunk_anode_blocks, number / number_step(self), 1, true);
     return pfs3_put_anode(self, number, (struct anode){0}, err);
 }
 
 bool pfs3_flush_anodes(struct pfs3 *self, struct error *err)
 {
-    const struct bitset *thinned = &self->thinned;
-    const uint32_t lowest = (uint32_t)bitset_find(thinned, 0, ANODE_SPLIT, true);
-    for (uint64_t at = lowest; (at = bitset_find(thinned, at, ANODE_SPLIT, true)) < ANODE_SPLIT;)
+    const struct bitset *shrunk_anode_blocks = &self->shrunk_anode_blocks;
+    const uint32_t lowest = (uint32_t)bitset_find(shrunk_anode_blocks, 0, ANODE_SPLIT, true);
+    for (uint64_t at = lowest;
+         (at = bitset_find(shrunk_anode_blocks, at, ANODE_SPLIT, true)) < ANODE_SPLIT;)
         TRY(pfs3_drop_if_empty(self, TABLE_ANODES, (uint32_t)at++, err));
-    bitset_free(&self->thinned);
+    bitset_free(&self->shrunk_anode_blocks);
     self->freed_anodes.count = 0;
     self->next_anode = LESSER(self->next_anode, lowest * self->anodes_per_block);
 
@@ -143,10 +144,10 @@ bool pfs3_holds_data(const struct pfs3 *self, struct anode anode)
                                 range_fits(anode.first, anode.count, self->block_count));
 }
 
-bool pfs3_read_chain(struct pfs3 *self, uint32_t first, piece_list *chain, struct error *err)
+bool pfs3_read_chain(struct pfs3 *self, uint32_t first, anode_list *chain, struct error *err)
 {
     AUTO_FREE struct map met = {0};
-    struct piece piece = {first};
+    struct numbered_anode piece = {first};
     chain->count = 0;
     do {
         TRY(pfs3_get_anode(self, piece.number, &piece.anode, err));
@@ -158,7 +159,7 @@ bool pfs3_read_chain(struct pfs3 *self, uint32_t first, piece_list *chain, struc
     return true;
 }
 
-bool pfs3_read_data_chain(struct pfs3 *self, uint32_t first, piece_list *chain, struct error *err)
+bool pfs3_read_data_chain(struct pfs3 *self, uint32_t first, anode_list *chain, struct error *err)
 {
     const bool whole = pfs3_read_chain(self, first, chain, err);
     for (size_t i = 0; i < chain->count; i++) {
@@ -171,7 +172,7 @@ bool pfs3_read_data_chain(struct pfs3 *self, uint32_t first, piece_list *chain, 
     return whole;
 }
 
-uint64_t pfs3_chain_blocks(const piece_list *chain)
+uint64_t pfs3_chain_blocks(const anode_list *chain)
 {
     uint64_t count = 0;
     for (size_t i = 0; i < chain->count; i++)
@@ -198,7 +199,7 @@ bool pfs3_write_chain(struct pfs3 *self, const extent_list *blocks, uint32_t *fi
                   : pfs3_new_anode(self, head, first, err);
 }
 
-bool pfs3_release_blocks(struct pfs3 *self, const piece_list *chain, struct error *err)
+bool pfs3_release_blocks(struct pfs3 *self, const anode_list *chain, struct error *err)
 {
     for (size_t i = 0; i < chain->count; i++) {
         const struct anode anode = chain->items[i].anode;
@@ -207,7 +208,7 @@ bool pfs3_release_blocks(struct pfs3 *self, const piece_list *chain, struct erro
     return true;
 }
 
-bool pfs3_free_anodes(struct pfs3 *self, const piece_list *chain, size_t from, struct error *err)
+bool pfs3_free_anodes(struct pfs3 *self, const anode_list *chain, size_t from, struct error *err)
 {
     for (size_t i = from; i < chain->count; i++)
         TRY(pfs3_free_anode(self, chain->items[i].number, err));

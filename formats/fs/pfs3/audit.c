@@ -1,3 +1,4 @@
+/* The walk of an audit, which counts the contradictions in a volume. */
 #include "formats/fs/pfs3/audit.h"
 
 static struct pfs3 *volume_of(const struct audit *self)
@@ -5,28 +6,28 @@ static struct pfs3 *volume_of(const struct audit *self)
     return self->usage->checker->fs;
 }
 
-static uint64_t place_of(const struct audit *self, struct audit_place subject)
+static uint64_t key_of(const struct audit *self, struct audit_place place)
 {
     const uint64_t beyond_offsets = UINT64_C(1) << 63;
-    return subject.block ? pfs3_offset(volume_of(self), subject.block) + subject.offset
-                         : beyond_offsets | subject.dir;
+    return place.block ? pfs3_offset(volume_of(self), place.block) + place.offset
+                       : beyond_offsets | place.dir;
 }
 
-static void suspect(struct audit *self, struct audit_place subject, bool faulty)
+static void add_suspect(struct audit *self, struct audit_place place, bool faulty)
 {
     if (!self->gathers_suspects)
         return;
-    subject.faulty = faulty;
-    map_add(&self->suspect_places, place_of(self, subject));
-    VEC_PUSH(&self->suspects, subject);
+    place.faulty = faulty;
+    map_add(&self->suspect_places, key_of(self, place));
+    VEC_PUSH(&self->suspects, place);
 }
 
-static void note_fault(struct audit *self, struct audit_place subject)
+static void note_fault(struct audit *self, struct audit_place place)
 {
-    const uint64_t place = place_of(self, subject);
-    self->score.faults += map_add(&self->faults, place);
-    self->new_fault |= self->before && !map_get(&self->before->faults, place, NULL);
-    suspect(self, subject, true);
+    const uint64_t key = key_of(self, place);
+    self->score.faults += map_add(&self->faults, key);
+    self->new_fault |= self->before && !map_get(&self->before->faults, key, NULL);
+    add_suspect(self, place, true);
 }
 
 /* False if it has an owner already. */
@@ -40,8 +41,8 @@ static bool own_anode(struct audit *self, struct audit_place owner, uint32_t num
     self->score.anodes += !shared;
     bitset_assign(shared ? &self->shared_anodes : &self->anodes, at, 1, true);
     if (self->before && bitset_has(&self->before->shared_anodes, at)) {
-        self->contested = true;
-        suspect(self, owner, true);
+        self->owns_shared_anode = true;
+        add_suspect(self, owner, true);
     }
     self->regained += self->before && !shared && !bitset_has(&self->before->anodes, at);
     return !taken;
@@ -73,10 +74,10 @@ static void own_blocks(struct audit *self, struct audit_place owner, uint64_t fi
         return;
     self->regained += count_unowned(self, &self->before->blocks, first, count);
     if (marked_free > 0 || bitset_any(&self->before->shared_blocks, first, count))
-        suspect(self, owner, false);
+        add_suspect(self, owner, false);
 }
 
-bool pfs3_audit_doubts_extent(const struct audit *self, struct anode anode)
+bool pfs3_audit_extent_is_suspect(const struct audit *self, struct anode anode)
 {
     const struct pfs3 *fs = volume_of(self);
     const bool reserved = anode.count == 1 && pfs3_is_reserved(fs, anode.first);
@@ -101,7 +102,7 @@ bool pfs3_audit_anode_is_unowned(const struct audit *self, uint32_t number)
            pfs3_get_anode(fs, number, &anode, &ignored);
 }
 
-/* Where the entry before this one left off. Files that were made in turn follow each other. */
+/* Where the previous entry ended. Files that were made one after another lie next to each other. */
 struct predecessor {
     uint32_t anode;
     uint64_t end_block;
@@ -123,58 +124,57 @@ static uint64_t tail_oddities(struct audit *self, const struct dir_entry *entry,
     return length < expected ? ENDS_IN_ZEROS : GOES_ON;
 }
 
-static bool audit_file(struct audit *self, struct audit_place subject,
-                       const struct dir_entry *entry, struct predecessor *previous)
+static bool audit_file(struct audit *self, struct audit_place place, const struct dir_entry *entry,
+                       struct predecessor *previous)
 {
     struct pfs3 *fs = volume_of(self);
     const struct pfs3_checker *checker = self->usage->checker;
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct error ignored;
     const bool whole = pfs3_read_data_chain(fs, entry->anode, &chain, &ignored);
     uint64_t needed = pfs3_blocks_needed(checker, entry);
     for (size_t i = 0; i < chain.count; i++) {
         const struct anode anode = chain.items[i].anode;
         const uint64_t count = LESSER(needed, anode.count);
-        own_anode(self, subject, chain.items[i].number);
+        own_anode(self, place, chain.items[i].number);
         if (count == 0)
             continue;
-        own_blocks(self, subject, pfs3_usage_position(fs, anode.first), count);
+        own_blocks(self, place, pfs3_usage_position(fs, anode.first), count);
         needed -= count;
         self->score.oddities += anode.first != previous->end_block;
         self->score.oddities += i > 0 && anode.first < previous->end_block;
         previous->end_block = anode.first + count;
     }
     TRY(whole && pfs3_chain_fits(checker, entry, &chain));
-    if (self->before && map_get(&self->before->suspect_places, place_of(self, subject), NULL))
+    if (self->before && map_get(&self->before->suspect_places, key_of(self, place), NULL))
         self->score.oddities += tail_oddities(self, entry, VEC_LAST(&chain).anode);
     return true;
 }
 
-static bool audit_link(struct audit *self, struct audit_place subject,
-                       const struct dir_entry *entry)
+static bool audit_link(struct audit *self, struct audit_place place, const struct dir_entry *entry)
 {
     struct error ignored;
     struct anode anode;
     struct dir_entry original;
     TRY(pfs3_get_anode(volume_of(self), entry->anode, &anode, &ignored));
-    own_anode(self, subject, entry->anode);
+    own_anode(self, place, entry->anode);
     return link_own_dir(anode) == entry->dir &&
            pfs3_find_original(volume_of(self), entry, &original, &ignored) && original.link != 0;
 }
 
 static bool audit_link_list(struct audit *self, const struct dir_entry *original)
 {
-    AUTO_FREE piece_list links = {0};
+    AUTO_FREE anode_list links = {0};
     struct error ignored;
     TRY(pfs3_read_chain(volume_of(self), original->link, &links, &ignored));
     for (size_t i = 0; i < links.count; i++, self->steps++) {
-        const struct piece piece = links.items[i];
+        const struct numbered_anode piece = links.items[i];
         struct dir_entry link;
         TRY(link_original_dir(piece.anode) == original->dir &&
             pfs3_find_entry(volume_of(self), link_own_dir(piece.anode), 0, piece.number, &link,
                             &ignored));
         if (!entry_is_link(&link) || link.link != original->anode) {
-            suspect(self, (struct audit_place){link.dir, 0, link.block, link.offset}, true);
+            add_suspect(self, (struct audit_place){link.dir, 0, link.block, link.offset}, true);
             return false;
         }
     }
@@ -183,17 +183,17 @@ static bool audit_link_list(struct audit *self, const struct dir_entry *original
 
 typedef VEC(struct audit_place) dir_queue;
 
-static bool audit_dir_entry(struct audit *self, struct audit_place subject,
+static bool audit_dir_entry(struct audit *self, struct audit_place place,
                             const struct dir_entry *entry, dir_queue *queue)
 {
     const struct audit_place dir = {entry->anode, entry->dir};
     uint32_t parent = 0;
     if (!pfs3_anode_starts_dir(self->usage->checker, entry->anode, &parent) ||
         parent != entry->dir) {
-        suspect(self, dir, true);
+        add_suspect(self, dir, true);
         return false;
     }
-    if (own_anode(self, subject, entry->anode))
+    if (own_anode(self, place, entry->anode))
         VEC_PUSH(queue, dir);
     return true;
 }
@@ -201,30 +201,33 @@ static bool audit_dir_entry(struct audit *self, struct audit_place subject,
 static void audit_entry(struct audit *self, const struct dir_entry *entry,
                         struct predecessor *previous, dir_queue *queue)
 {
-    const struct audit_place subject = {entry->dir, 0, entry->block, entry->offset};
+    const struct audit_place place = {entry->dir, 0, entry->block, entry->offset};
     bool sound = entry->name_length > 0 && !memchr(entry->name, '\0', entry->name_length) &&
                  !memchr(entry->comment, '\0', entry->comment_length);
     self->steps++;
     if (pfs3_entry_has_slack(volume_of(self), entry)) {
         self->score.overlong++;
-        suspect(self, subject, false);
+        add_suspect(self, place, false);
     }
     self->score.oddities += entry->anode != previous->anode + 1;
     previous->anode = entry->anode;
     self->score.oddities += entry->type != TYPE_ROLLOVER && (entry->ring_size | entry->ring_start);
-    /* Such a name may have run on into a comment's length of 0 with one bit flipped. */
+    /*
+     * A name that ends in a single bit may have swallowed a comment's length of 0, with a bit
+     * flipped.
+     */
     self->score.oddities += sound && differ_in_one_bit(entry->name[entry->name_length - 1], 0);
     if (entry_is_link(entry))
-        sound &= audit_link(self, subject, entry);
+        sound &= audit_link(self, place, entry);
     else if (entry->type == TYPE_DIR)
-        sound &= audit_dir_entry(self, subject, entry, queue);
+        sound &= audit_dir_entry(self, place, entry, queue);
     else
-        sound &= audit_file(self, subject, entry, previous);
+        sound &= audit_file(self, place, entry, previous);
     if (!sound || (!entry_is_link(entry) && entry->link != 0 && !audit_link_list(self, entry)))
-        note_fault(self, subject);
+        note_fault(self, place);
 }
 
-/* Looks at up to `most` entries from the subject on, and at what ends them. */
+/* Looks at up to `most` entries from `at` on, and at what ends them. */
 static void audit_entries(struct audit *self, struct audit_place at, size_t most,
                           struct predecessor *previous, dir_queue *queue)
 {
@@ -249,10 +252,10 @@ static void audit_entries(struct audit *self, struct audit_place at, size_t most
     }
     if (bytes[at.offset] != 0) {
         note_fault(self, at);
-        suspect(self, last, true);
+        add_suspect(self, last, true);
     } else if (self->gathers_suspects && at.offset + SHORTEST_ENTRY < fs->reserved_size &&
                bytes[at.offset + ENTRY_TYPE] != 0) {
-        suspect(self, at, false);
+        add_suspect(self, at, false);
     }
 }
 
@@ -260,7 +263,7 @@ static void audit_entries(struct audit *self, struct audit_place at, size_t most
 static void audit_dir(struct audit *self, struct audit_place dir, dir_queue *queue)
 {
     struct pfs3 *fs = volume_of(self);
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct error ignored;
     struct predecessor previous = {dir.dir};
     bool sound = pfs3_read_chain(fs, dir.dir, &chain, &ignored);
@@ -283,11 +286,11 @@ static void audit_dir(struct audit *self, struct audit_place dir, dir_queue *que
     }
     if (!sound)
         note_fault(self, dir);
-    else if (self->before && map_get(&self->before->short_dirs, dir.dir, NULL))
-        suspect(self, dir, false);
+    else if (self->before && map_get(&self->before->dirs_missing_blocks, dir.dir, NULL))
+        add_suspect(self, dir, false);
 }
 
-static void find_short_dirs(struct audit *self)
+static void find_dirs_missing_blocks(struct audit *self)
 {
     struct pfs3 *fs = volume_of(self);
     const uint64_t end = fs->reserved_count;
@@ -295,9 +298,9 @@ static void find_short_dirs(struct audit *self)
         struct error ignored;
         struct block_header found;
         if (!bitset_has(&self->blocks, at) &&
-            pfs3_sight(fs, pfs3_reserved_block(fs, at), &found, &ignored) &&
+            pfs3_read_header(fs, pfs3_reserved_block(fs, at), &found, &ignored) &&
             found.id == ID_DIRECTORY)
-            map_add(&self->short_dirs, found.key);
+            map_add(&self->dirs_missing_blocks, found.key);
     }
 }
 
@@ -311,19 +314,19 @@ void pfs3_audit_volume(struct audit *self)
     for (size_t i = 0; i < queue.count && !self->new_fault; i++)
         audit_dir(self, queue.items[i], &queue);
     if (!self->before && self->score.ownerless > 0)
-        find_short_dirs(self);
+        find_dirs_missing_blocks(self);
 }
 
-bool pfs3_audit_subject(struct audit *self, struct audit_place subject)
+bool pfs3_audit_place(struct audit *self, struct audit_place place)
 {
     AUTO_FREE dir_queue unused = {0};
     self->score.ownerless = self->usage->used_count;
-    if (subject.block == 0)
-        audit_dir(self, subject, NULL);
+    if (place.block == 0)
+        audit_dir(self, place, NULL);
     else
-        audit_entries(self, subject, 1, &(struct predecessor){0}, &unused);
+        audit_entries(self, place, 1, &(struct predecessor){0}, &unused);
     return self->score.faults + self->score.shared + self->score.marked_free == 0 &&
-           !self->contested;
+           !self->owns_shared_anode;
 }
 
 void pfs3_audit_free(struct audit *self)
@@ -334,6 +337,6 @@ void pfs3_audit_free(struct audit *self)
     bitset_free(&self->shared_blocks);
     map_free(&self->faults);
     map_free(&self->suspect_places);
-    map_free(&self->short_dirs);
+    map_free(&self->dirs_missing_blocks);
     free(self->suspects.items);
 }

@@ -52,12 +52,12 @@ const struct problem pfs3_problems[P_COUNT] = {
     [P_POSTPONED] = {"postponed", PROBLEM_TIDY, "the handler left an operation unfinished"},
     [P_BAD_POSTPONED] = {"bad-postponed", PROBLEM_SAFE, "an unfinished operation makes no sense"},
 
-    [P_SIDE_POINTER] = {"block-pointer", PROBLEM_SAFE, "a pointer to a reserved block is wrong",
+    [P_POINTER_MILD] = {"block-pointer", PROBLEM_SAFE, "a pointer to a reserved block is wrong",
                         .cuts_nothing_off = true},
-    [P_SIDE_HEADER] = {"block-header", PROBLEM_SAFE, "an index or deldir block is defaced",
+    [P_HEADER_MILD] = {"block-header", PROBLEM_SAFE, "an index or deldir block is defaced",
                        .cuts_nothing_off = true},
-    [P_SPENT_ANODES] = {"leaked-anodes", PROBLEM_WASTE, "damage has left anodes without a use",
-                        .cuts_nothing_off = true},
+    [P_LEAKED_ANODES_MILD] = {"leaked-anodes", PROBLEM_WASTE,
+                              "damage has left anodes without a use", .cuts_nothing_off = true},
     [P_ODD_FIELD] = {"root-field", PROBLEM_TIDY, "a setting is one bit from its usual value"},
     [P_BIT_IN_DIR_BLOCK] = {"dir-block", PROBLEM_SAFE, "one bit is flipped"},
     [P_BIT_IN_DIR_CHAIN] = {"dir-chain", PROBLEM_SAFE, "one bit is flipped"},
@@ -70,17 +70,17 @@ const struct problem pfs3_problems[P_COUNT] = {
 
 bool pfs3_anode_is_claimed(const struct pfs3_checker *self, uint32_t number)
 {
-    return bitset_has(&self->fs->known_anodes, pfs3_anode_position(self->fs, number));
+    return bitset_has(&self->fs->claimed_anodes, pfs3_anode_position(self->fs, number));
 }
 
 bool pfs3_claim_anode(struct pfs3_checker *self, uint32_t number)
 {
     TRY(pfs3_anode_can_exist(self->fs, number) && !pfs3_anode_is_claimed(self, number));
-    bitset_assign(&self->fs->known_anodes, pfs3_anode_position(self->fs, number), 1, true);
+    bitset_assign(&self->fs->claimed_anodes, pfs3_anode_position(self->fs, number), 1, true);
     return true;
 }
 
-bool pfs3_any_anode_claimed(const struct pfs3_checker *self, const piece_list *chain)
+bool pfs3_any_anode_claimed(const struct pfs3_checker *self, const anode_list *chain)
 {
     for (size_t i = 0; i < chain->count; i++)
         if (pfs3_anode_is_claimed(self, chain->items[i].number))
@@ -88,7 +88,7 @@ bool pfs3_any_anode_claimed(const struct pfs3_checker *self, const piece_list *c
     return false;
 }
 
-void pfs3_claim_anodes(struct pfs3_checker *self, const piece_list *chain)
+void pfs3_claim_anodes(struct pfs3_checker *self, const anode_list *chain)
 {
     for (size_t i = 0; i < chain->count; i++)
         pfs3_claim_anode(self, chain->items[i].number);
@@ -139,28 +139,28 @@ void pfs3_check_at_volume(struct pfs3_checker *self)
     check_next_dir(self->check, &none, NULL);
 }
 
-static bool pending_is_harmless(struct pfs3_checker *self, const extent_list *blocks)
+static bool postponed_is_harmless(struct pfs3_checker *self, const extent_list *blocks)
 {
     for (size_t i = 0; i < blocks->count; i++)
         TRY(!any_claimed(self, blocks->items[i].first, blocks->items[i].count));
-    return self->pending_owned || !pfs3_any_anode_claimed(self, &self->pending.chain);
+    return self->postponed_chain_owned || !pfs3_any_anode_claimed(self, &self->postponed.chain);
 }
 
 /* Until the operation is finished, it owns those of its blocks that are not free yet. */
-static void check_pending(struct pfs3_checker *self)
+static void check_postponed(struct pfs3_checker *self)
 {
     const uint32_t operation = get_be32(self->fs->extension + EXTENSION_POSTPONED);
     const uint32_t block = self->fs->extension_block;
     AUTO_FREE extent_list blocks = {0};
     if (operation == POSTPONED_NONE)
         return;
-    pfs3_pending_blocks(&self->pending, &blocks);
-    if (self->pending.operation == POSTPONED_NONE || !pending_is_harmless(self, &blocks)) {
-        self->pending.chain.count = 0;
+    pfs3_postponed_blocks(&self->postponed, &blocks);
+    if (self->postponed.operation == POSTPONED_NONE || !postponed_is_harmless(self, &blocks)) {
+        self->postponed.chain.count = 0;
         if (REPORT(self, P_BAD_POSTPONED, block,
                    "postponed operation %u cannot be finished, or would free what is in use",
                    operation))
-            pfs3_forget_pending(self->fs);
+            pfs3_forget_postponed(self->fs);
         return;
     }
     for (size_t i = 0; i < blocks.count; i++) {
@@ -170,16 +170,17 @@ static void check_pending(struct pfs3_checker *self)
                 claim_contents(self->data, at, 1);
     }
     if (operation != POSTPONED_TO_DELDIR)
-        pfs3_claim_anodes(self, &self->pending.chain);
-    self->finish_pending = REPORT(self, P_POSTPONED, block,
-                                  "the handler was cut off while freeing a file's space; the next "
-                                  "change finishes that");
+        pfs3_claim_anodes(self, &self->postponed.chain);
+    self->finish_postponed =
+        REPORT(self, P_POSTPONED, block,
+               "the handler was cut off while freeing a file's space; the next "
+               "change finishes that");
 }
 
-/* A deleted file's blocks are free, and may be another's by now. Only its anodes are its own. */
+/* A deleted file's blocks are free, and may have been reused. It owns only its anodes. */
 static bool check_deldir(struct pfs3_checker *self, struct error *err)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     for (uint32_t slot = 0; slot < pfs3_deldir_blocks(self->fs) * DELDIR_SLOTS; slot++) {
         struct dir_entry entry;
         TRY(pfs3_get_deleted(self->fs, slot, &entry, err));
@@ -193,7 +194,7 @@ static bool check_deldir(struct pfs3_checker *self, struct error *err)
                         "the deleted file in slot %u has lost its anodes", slot))
             TRY(pfs3_clear_deleted(self->fs, slot, err));
     }
-    pfs3_claim_anodes(self, &self->pending.chain);
+    pfs3_claim_anodes(self, &self->postponed.chain);
     return true;
 }
 
@@ -214,19 +215,19 @@ static bool check_free_count(struct pfs3_checker *self, struct claims *claims,
 static bool check_objects(struct pfs3_checker *self, struct error *err)
 {
     const bool search = !check_is_quick(self->check);
-    TRY(pfs3_read_pending(self->fs, &self->pending, err) || err->code == ERR_DAMAGED);
+    TRY(pfs3_read_postponed(self->fs, &self->postponed, err) || err->code == ERR_DAMAGED);
     TRY(!search || pfs3_find_flips(self, err));
     pfs3_claim_anode(self, ROOT_ANODE);
     check_queue_dir(self->check, ROOT_ANODE, "");
     TRY(pfs3_check_tree(self, err) && pfs3_report_flips(self, err));
     TRY(!search || (pfs3_collect_unowned_anodes(self, err) && pfs3_salvage_dirs(self, err)));
     TRY(pfs3_examine_suspects(self, err));
-    check_pending(self);
+    check_postponed(self);
     TRY(check_deldir(self, err));
     TRY(!search || (pfs3_salvage_files(self, err) && pfs3_recover_by_sizes(self, err)));
     pfs3_report_broken_files(self);
-    TRY(!search || self->unsound || pfs3_report_salvage(self, err));
-    return self->upset || pfs3_check_links(self, err);
+    TRY(!search || self->damage_unrepaired || pfs3_report_salvage(self, err));
+    return self->damage_found || pfs3_check_links(self, err);
 }
 
 bool pfs3_check(struct fs *fs, struct check *check, struct error *err)
@@ -251,8 +252,8 @@ void pfs3_free_checker(struct pfs3_checker *self)
     if (!self)
         return;
     pfs3_close_flipped_view(self);
-    for (size_t i = 0; i < self->remains.count; i++)
-        free(self->remains.items[i].bytes);
+    for (size_t i = 0; i < self->damaged_blocks.count; i++)
+        free(self->damaged_blocks.items[i].bytes);
     for (size_t i = 0; i < self->dir_repairs.count; i++)
         free(self->dir_repairs.items[i].blocks.items);
     for (size_t i = 0; i < self->edits.count; i++)
@@ -262,17 +263,17 @@ void pfs3_free_checker(struct pfs3_checker *self)
         free(self->broken_files.items[i].fault);
     }
     void *const arrays[] = {
-        self->pending.chain.items, self->anode_blocks.items,  self->broken_files.items,
-        self->suspect_dirs.items,  self->suspect_files.items, self->suspect_links.items,
-        self->linked.items,        self->remains.items,       self->strays.items,
-        self->clues.items,         self->orphans.items,       self->table_repairs.items,
-        self->anode_repairs.items, self->dir_repairs.items,   self->edits.items,
-        self->homeless.items,
+        self->postponed.chain.items, self->anode_blocks.items,   self->broken_files.items,
+        self->suspect_dirs.items,    self->suspect_files.items,  self->suspect_links.items,
+        self->linked.items,          self->damaged_blocks.items, self->unowned_anodes.items,
+        self->old_entries.items,     self->orphans.items,        self->table_repairs.items,
+        self->anode_repairs.items,   self->dir_repairs.items,    self->edits.items,
+        self->to_adopt.items,
     };
     for (size_t i = 0; i < COUNT_OF(arrays); i++)
         free(arrays[i]);
     map_free(&self->objects);
     map_free(&self->damaged_dirs);
-    map_free(&self->clue_of);
+    map_free(&self->old_entry_of);
     free(self);
 }

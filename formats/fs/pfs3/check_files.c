@@ -17,7 +17,7 @@ static bool sizes_agree(const struct pfs3_checker *self, const struct dir_entry 
 }
 
 /* Claims the first `count` blocks of a chain, and adds them to `blocks` unless that is NULL. */
-static void claim_blocks(struct pfs3_checker *self, const piece_list *chain, uint64_t count,
+static void claim_blocks(struct pfs3_checker *self, const anode_list *chain, uint64_t count,
                          extent_list *blocks)
 {
     for (size_t i = 0; i < chain->count; i++) {
@@ -33,14 +33,14 @@ static void claim_blocks(struct pfs3_checker *self, const piece_list *chain, uin
 /* Whether a postponed operation cuts the file's chain down to just its size. */
 static bool is_shrinking(const struct pfs3_checker *self, const struct dir_entry *entry)
 {
-    const struct pending *pending = &self->pending;
-    return pending->operation == POSTPONED_SHORTEN &&
-           pending->chain.items[0].number == entry->anode &&
-           pending->kept_blocks == pfs3_blocks_needed(self, entry);
+    const struct postponed_work *postponed = &self->postponed;
+    return postponed->operation == POSTPONED_SHORTEN &&
+           postponed->chain.items[0].number == entry->anode &&
+           postponed->kept_blocks == pfs3_blocks_needed(self, entry);
 }
 
 bool pfs3_chain_fits(const struct pfs3_checker *self, const struct dir_entry *entry,
-                     const piece_list *chain)
+                     const anode_list *chain)
 {
     return sizes_agree(self, entry) &&
            (is_shrinking(self, entry) ||
@@ -49,19 +49,19 @@ bool pfs3_chain_fits(const struct pfs3_checker *self, const struct dir_entry *en
 
 bool pfs3_claim_file(struct pfs3_checker *self, const struct dir_entry *entry)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct error ignored;
     const uint64_t needed = pfs3_blocks_needed(self, entry);
     TRY(pfs3_read_data_chain(self->fs, entry->anode, &chain, &ignored));
     TRY(pfs3_chain_fits(self, entry, &chain) && !pfs3_any_anode_claimed(self, &chain));
-    self->pending_owned |= is_shrinking(self, entry);
+    self->postponed_chain_owned |= is_shrinking(self, entry);
     pfs3_claim_anodes(self, &chain);
     claim_blocks(self, &chain, needed, NULL);
     return true;
 }
 
 static char *describe_fault(const struct pfs3_checker *self, const struct dir_entry *entry,
-                            const piece_list *chain)
+                            const anode_list *chain)
 {
     const uint64_t held = pfs3_chain_blocks(chain);
     const uint64_t needed = pfs3_blocks_needed(self, entry);
@@ -119,16 +119,18 @@ static bool keep_rest_in_place(struct pfs3_checker *self, struct edit *file, uin
     return true;
 }
 
-/* Blocks that turn out to be shared are core's to copy. The old anodes end up as strays. */
+/* Core copies any blocks that turn out to be shared. The old anodes are left without an owner. */
 static bool examine(struct pfs3_checker *self, struct edit *file, struct error *err)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct dir_entry *entry = &file->entry;
     const uint64_t needed = pfs3_blocks_needed(self, entry);
     const bool whole = pfs3_read_data_chain(self->fs, entry->anode, &chain, err);
     TRY(whole || err->code == ERR_DAMAGED);
     file->fault = whole ? describe_fault(self, entry, &chain) : xstrdup(err->message);
-    /* On a large volume, noise can pass for an extent. It is too long, and leads nowhere. */
+    /*
+     * On a large volume, random bytes can look like an extent that is too long and leads nowhere.
+     */
     if (!whole && pfs3_chain_blocks(&chain) > needed &&
         !pfs3_anode_can_exist(self->fs, VEC_LAST(&chain).anode.next))
         chain.count--;
@@ -173,7 +175,7 @@ static char *describe_outcome(const struct pfs3_checker *self, const struct edit
     return xasprintf("the last %" PRIu64 " of its %" PRIu64 " bytes are lost", size - held, size);
 }
 
-static void settle(struct pfs3_checker *self, struct edit *file)
+static void report_broken_file(struct pfs3_checker *self, struct edit *file)
 {
     struct dir_entry *entry = &file->entry;
     const uint64_t held = extents_total(&file->blocks) * self->fs->fs.block_size;
@@ -189,7 +191,7 @@ static void settle(struct pfs3_checker *self, struct edit *file)
     if (entry->type == TYPE_SOFT_LINK && held == 0) {
         file->action = EDIT_REMOVE;
         if (entry->anode != 0)
-            VEC_PUSH(&self->anode_repairs, (struct piece){entry->anode});
+            VEC_PUSH(&self->anode_repairs, (struct numbered_anode){entry->anode});
     }
     VEC_PUSH(&self->edits, *file);
     file->blocks = (extent_list){0};
@@ -198,6 +200,6 @@ static void settle(struct pfs3_checker *self, struct edit *file)
 void pfs3_report_broken_files(struct pfs3_checker *self)
 {
     for (size_t i = 0; i < self->broken_files.count; i++)
-        settle(self, &self->broken_files.items[i]);
+        report_broken_file(self, &self->broken_files.items[i]);
     pfs3_check_at_volume(self);
 }

@@ -1,4 +1,4 @@
-/* Checks the lists of hard links against the links' own entries, which are believed. */
+/* Checks the lists of hard links. Where a list and the links' entries disagree, the entries win. */
 #include "formats/fs/pfs3/checker.h"
 
 #include <inttypes.h>
@@ -15,57 +15,58 @@ static int compare_linked(const void *left, const void *right)
     return (a->anode > b->anode) - (a->anode < b->anode);
 }
 
-struct family {
+struct link_group {
     struct dir_entry original;
     const struct dir_entry *links;
     size_t count;
 };
 
-static bool list_is_right(struct pfs3_checker *self, const struct family *family)
+static bool list_is_right(struct pfs3_checker *self, const struct link_group *group)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct error ignored;
-    TRY(pfs3_read_chain(self->fs, family->original.link, &chain, &ignored));
-    TRY(chain.count == family->count);
+    TRY(pfs3_read_chain(self->fs, group->original.link, &chain, &ignored));
+    TRY(chain.count == group->count);
     for (size_t i = 0; i < chain.count; i++) {
-        const struct piece piece = chain.items[i];
+        const struct numbered_anode piece = chain.items[i];
         const struct dir_entry key = {
-            .type = TYPE_FILE_LINK, .anode = piece.number, .link = family->original.anode};
+            .type = TYPE_FILE_LINK, .anode = piece.number, .link = group->original.anode};
         const struct dir_entry *link =
-            bsearch(&key, family->links, family->count, sizeof key, compare_linked);
+            bsearch(&key, group->links, group->count, sizeof key, compare_linked);
         TRY(link && link_own_dir(piece.anode) == link->dir &&
-            link_original_dir(piece.anode) == family->original.dir);
+            link_original_dir(piece.anode) == group->original.dir);
     }
     return true;
 }
 
-static void relist(struct pfs3_checker *self, struct family *family)
+static void rebuild_list(struct pfs3_checker *self, struct link_group *group)
 {
-    struct dir_entry *original = &family->original;
+    struct dir_entry *original = &group->original;
     pfs3_check_at_entry(self, original);
     if (!REPORT(self, P_LINK_LIST, original->block,
-                "its list of hard links does not match the %zu that name it", family->count))
+                "its list of hard links does not match the %zu that name it", group->count))
         return;
     original->link = 0;
-    for (size_t i = family->count; i-- > 0;) {
-        const struct dir_entry *link = &family->links[i];
+    for (size_t i = group->count; i-- > 0;) {
+        const struct dir_entry *link = &group->links[i];
         VEC_PUSH(&self->anode_repairs,
-                 (struct piece){link->anode, link_anode(original->dir, link->dir, original->link)});
+                 (struct numbered_anode){link->anode,
+                                         link_anode(original->dir, link->dir, original->link)});
         original->link = link->anode;
     }
     VEC_PUSH(&self->edits, (struct edit){*original, EDIT_UPDATE});
 }
 
-static void drop_links(struct pfs3_checker *self, const struct family *family)
+static void drop_links(struct pfs3_checker *self, const struct link_group *group)
 {
-    for (size_t i = 0; i < family->count; i++) {
-        const struct dir_entry *link = &family->links[i];
+    for (size_t i = 0; i < group->count; i++) {
+        const struct dir_entry *link = &group->links[i];
         pfs3_check_at_entry(self, link);
         if (!REPORT(self, P_DANGLING_LINK, link->block, "its original, anode 0x%X, is gone",
                     link->link))
             continue;
         VEC_PUSH(&self->edits, (struct edit){*link, EDIT_REMOVE});
-        VEC_PUSH(&self->anode_repairs, (struct piece){link->anode});
+        VEC_PUSH(&self->anode_repairs, (struct numbered_anode){link->anode});
     }
 }
 
@@ -74,7 +75,7 @@ static bool link_has_truer_size(struct pfs3_checker *self, const struct dir_entr
                                 const struct dir_entry *link)
 {
     struct pfs3 *fs = self->fs;
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct error ignored;
     uint32_t tail = 0;
     TRY(original->type == TYPE_FILE && differ_in_one_bit(original->size, link->size));
@@ -86,11 +87,11 @@ static bool link_has_truer_size(struct pfs3_checker *self, const struct dir_entr
     return tail > 0 && tail == link->size % fs->fs.block_size;
 }
 
-static void check_sizes(struct pfs3_checker *self, struct family *family)
+static void check_sizes(struct pfs3_checker *self, struct link_group *group)
 {
-    struct dir_entry *original = &family->original;
-    for (size_t i = 0; i < family->count && original->type == TYPE_FILE; i++) {
-        struct dir_entry link = family->links[i];
+    struct dir_entry *original = &group->original;
+    for (size_t i = 0; i < group->count && original->type == TYPE_FILE; i++) {
+        struct dir_entry link = group->links[i];
         if (link.size == original->size)
             continue;
         if (i == 0 && link_has_truer_size(self, original, &link)) {
@@ -111,21 +112,21 @@ static void check_sizes(struct pfs3_checker *self, struct family *family)
     }
 }
 
-static bool check_family(struct pfs3_checker *self, struct family *family, struct error *err)
+static bool check_group(struct pfs3_checker *self, struct link_group *group, struct error *err)
 {
-    const uint32_t anode = family->links[0].link;
+    const uint32_t anode = group->links[0].link;
     uint64_t place = 0;
     if (!map_get(&self->objects, anode, &place)) {
-        drop_links(self, family);
+        drop_links(self, group);
         return true;
     }
     TRY(pfs3_find_entry(self->fs, (uint32_t)(place >> WORD_BITS), (uint32_t)place, anode,
-                        &family->original, err));
+                        &group->original, err));
     map_remove(&self->objects, anode);
-    if (!list_is_right(self, family))
-        relist(self, family);
+    if (!list_is_right(self, group))
+        rebuild_list(self, group);
     else if (!check_is_quick(self->check))
-        check_sizes(self, family);
+        check_sizes(self, group);
     return true;
 }
 
@@ -137,16 +138,16 @@ bool pfs3_check_links(struct pfs3_checker *self, struct error *err)
         qsort(entries, count, sizeof *entries, compare_linked);
     size_t at = 0;
     while (at < count && entry_is_link(&entries[at])) {
-        struct family family = {.links = &entries[at]};
-        for (; at < count && entry_is_link(&entries[at]) && entries[at].link == family.links->link;
+        struct link_group group = {.links = &entries[at]};
+        for (; at < count && entry_is_link(&entries[at]) && entries[at].link == group.links->link;
              at++)
-            family.count++;
-        TRY(check_family(self, &family, err));
+            group.count++;
+        TRY(check_group(self, &group, err));
     }
-    /* The originals that are still on record had no links at all. */
+    /* An original that is still in `objects` has a list of links, but no link names it. */
     for (; at < count; at++)
         if (map_get(&self->objects, entries[at].anode, NULL))
-            relist(self, &(struct family){entries[at]});
+            rebuild_list(self, &(struct link_group){entries[at]});
     pfs3_check_at_volume(self);
     return true;
 }

@@ -80,7 +80,7 @@ static void check_name_size(struct pfs3_checker *self)
         put_be16(field, (uint16_t)likeliest_name_size(size));
 }
 
-/* A later handler could mean something by it, so clearing it may lose what we do not know of. */
+/* A later handler may use the option, so clearing it counts as lossy. */
 static void check_unknown_option(struct pfs3_checker *self)
 {
     struct pfs3 *fs = self->fs;
@@ -93,7 +93,7 @@ static void check_unknown_option(struct pfs3_checker *self)
         put_be32(fs->root + ROOT_OPTIONS, fs->options = known);
 }
 
-/* The handler uses its hints without looking at them. */
+/* The handler uses its hints without checking them. */
 static void check_fields(struct pfs3_checker *self)
 {
     struct pfs3 *fs = self->fs;
@@ -129,7 +129,7 @@ static void check_fields(struct pfs3_checker *self)
         *label = bcpl_length_to_nul(bcpl_get(label, LONGEST_LABEL));
 }
 
-/* Mounting has made up in memory for what is lost, and the flush after any repair writes that. */
+/* Mounting has rebuilt in memory what is lost, and the flush after any repair writes that. */
 bool pfs3_check_root(struct pfs3_checker *self, struct error *err)
 {
     const struct pfs3 *fs = self->fs;

@@ -37,18 +37,18 @@ static bool find_table(struct pfs3_checker *self, struct table_place *place,
     const bool search = place->block != 0 || holder->reported ||
                         (!check_is_quick(self->check) && !fs->lost.reserved_bitmap);
     if (required || (search && !of_bitmap))
-        return pfs3_rediscover_table(fs, place->table, place->sequence, &place->block, err);
+        return pfs3_find_table_by_header(fs, place->table, place->sequence, &place->block, err);
     place->block = 0;
     return true;
 }
 
-/* The pointers or anodes behind a bad header may be sound, so they stay to be judged one by one. */
+/* The pointers or anodes after a bad header may be sound, so they are kept and checked singly. */
 static bool check_header(struct pfs3_checker *self, struct table_place place,
                          struct pointer_block *holder, struct error *err)
 {
     uint8_t bytes[LARGEST_BLOCK];
     struct block_header found;
-    TRY(pfs3_sight(self->fs, place.block, &found, err));
+    TRY(pfs3_read_header(self->fs, place.block, &found, err));
     if (found.id == pfs3_tables[place.table].id && found.key == place.sequence) {
         pfs3_check_generation(self, found);
         return true;
@@ -57,7 +57,7 @@ static bool check_header(struct pfs3_checker *self, struct table_place place,
         return true; /* check_bitmap rebuilds it */
     holder->reported = true;
     holder->repair =
-        REPORT_DAMAGE(self, leads_to_no_file(place.table) ? P_SIDE_HEADER : P_HEADER, place.block,
+        REPORT_DAMAGE(self, leads_to_no_file(place.table) ? P_HEADER_MILD : P_HEADER, place.block,
                       "%s %u has a bad header", pfs3_tables[place.table].name, place.sequence);
     if (!holder->repair)
         return true;
@@ -69,7 +69,7 @@ static bool check_header(struct pfs3_checker *self, struct table_place place,
 static void report_pointer(struct pfs3_checker *self, struct table_place place,
                            struct pointer_block *holder)
 {
-    const enum pfs3_problem problem = leads_to_no_file(place.table) ? P_SIDE_POINTER : P_POINTER;
+    const enum pfs3_problem problem = leads_to_no_file(place.table) ? P_POINTER_MILD : P_POINTER;
     if (!holder->reported)
         holder->repair = REPORT_DAMAGE(self, problem, holder->block, "the pointer to %s %u is %s",
                                        pfs3_tables[place.table].name, place.sequence,
@@ -103,7 +103,7 @@ static bool check_table_block(struct pfs3_checker *self, enum table table, uint3
     struct block_header found;
     TRY(progress(self->fs->fs.context, 0, err));
     TRY(pfs3_get_pointer(self->fs, table, sequence, &found.block, err));
-    TRY(pfs3_sight(self->fs, found.block, &found, err));
+    TRY(pfs3_read_header(self->fs, found.block, &found, err));
     struct table_place place = {table, sequence, found.block};
     if (!pfs3_is_current(self->fs, found, pfs3_tables[table].id, sequence))
         TRY(find_table(self, &place, holder, err));
@@ -113,7 +113,7 @@ static bool check_table_block(struct pfs3_checker *self, enum table table, uint3
     if (place.block == 0 && found.block == 0 && !required)
         return true;
 
-    pfs3_assume_place(self->fs, table, sequence, place.block);
+    pfs3_remember_table(self->fs, table, sequence, place.block);
     if (place.block != found.block || place.block == 0)
         report_pointer(self, place, holder);
     struct pointer_block own = {place.block};
@@ -126,7 +126,7 @@ static bool check_table_block(struct pfs3_checker *self, enum table table, uint3
     return check_children(self, place, &own, err);
 }
 
-/* The handler would hand them out, and anode 0 ends a chain. */
+/* If they were free the handler would allocate them, but anode 0 stands for the end of a chain. */
 static bool check_reserved_anodes(struct pfs3_checker *self, struct error *err)
 {
     uint8_t bytes[LARGEST_BLOCK] = {0};
@@ -138,7 +138,7 @@ static bool check_reserved_anodes(struct pfs3_checker *self, struct error *err)
         any_free |= anode_is_free(pfs3_decode_anode(bytes, number));
     if (any_free && REPORT(self, P_RESERVED_ANODE, block, "the first five anodes are not reserved"))
         for (uint32_t number = 0; number < ROOT_ANODE; number++)
-            VEC_PUSH(&self->anode_repairs, (struct piece){number, {0, NO_EXTENT, 0}});
+            VEC_PUSH(&self->anode_repairs, (struct numbered_anode){number, {0, NO_EXTENT, 0}});
     return true;
 }
 

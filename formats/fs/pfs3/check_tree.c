@@ -4,9 +4,9 @@
 
 struct dir_check {
     uint32_t dir, parent;
-    bool parent_known; /* not for one on its way to lost+found */
+    bool parent_known; /* false for one on its way to lost+found */
     bool parent_reported, parent_repair;
-    bool unsound; /* its damage stays, so no entry can move within it */
+    bool damage_unrepaired; /* so no entry may move within it */
 };
 
 bool pfs3_anode_starts_dir(struct pfs3_checker *self, uint32_t number, uint32_t *parent)
@@ -21,14 +21,17 @@ bool pfs3_anode_starts_dir(struct pfs3_checker *self, uint32_t number, uint32_t 
     return get_be16(header + HEADER_ID) == ID_DIRECTORY && get_be32(header + DIR_SELF) == number;
 }
 
-/* Where an anode and the header of its block disagree, which of them is to be believed? */
+/*
+ * Whether to believe an anode that gives this block to `dir`. If the block's header disagrees, the
+ * anode is believed as long as the block is in use and the header names no other live directory.
+ */
 static bool belongs_to_dir(struct pfs3_checker *self, uint32_t dir, uint32_t block)
 {
     struct error ignored;
     struct block_header found;
     uint64_t free_count = 0;
     uint32_t parent = 0;
-    TRY(pfs3_is_reserved(self->fs, block) && pfs3_sight(self->fs, block, &found, &ignored));
+    TRY(pfs3_is_reserved(self->fs, block) && pfs3_read_header(self->fs, block, &found, &ignored));
     if (found.id == ID_DIRECTORY && found.key == dir)
         return true;
     bitmap_count_free(self->fs->reserved, pfs3_reserved_index(self->fs, block), 1, &free_count,
@@ -41,10 +44,10 @@ static bool belongs_to_dir(struct pfs3_checker *self, uint32_t dir, uint32_t blo
 static bool follow_chain(struct pfs3_checker *self, uint32_t dir, extent_list *blocks,
                          struct error *err)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     const bool whole = pfs3_read_chain(self->fs, dir, &chain, err);
     for (size_t i = 0; i < chain.count; i++) {
-        const struct piece piece = chain.items[i];
+        const struct numbered_anode piece = chain.items[i];
         if (piece.anode.count != 1 || (i > 0 && pfs3_anode_is_claimed(self, piece.number)) ||
             !belongs_to_dir(self, dir, piece.anode.first) ||
             !pfs3_claim_reserved(self, piece.anode.first))
@@ -58,26 +61,26 @@ static bool follow_chain(struct pfs3_checker *self, uint32_t dir, extent_list *b
 }
 
 /* Every block names its directory, and the reserved bitmap tells the live ones from old copies. */
-static bool gather_blocks(struct pfs3_checker *self, struct dir_check *visit, extent_list *blocks,
+static bool gather_blocks(struct pfs3_checker *self, struct dir_check *current, extent_list *blocks,
                           struct error *err)
 {
-    if (follow_chain(self, visit->dir, blocks, err))
+    if (follow_chain(self, current->dir, blocks, err))
         return true;
     TRY(err->code == ERR_DAMAGED);
     AUTO_FREE char *fault = xstrdup(err->message);
-    TRY(pfs3_survey(self->fs, SURVEY_USED, err));
-    const struct header_list others = pfs3_sightings(self->fs, ID_DIRECTORY, visit->dir);
+    TRY(pfs3_scan_headers(self->fs, SCAN_USED, err));
+    const struct header_list others = pfs3_find_headers(self->fs, ID_DIRECTORY, current->dir);
     for (size_t i = 0; i < others.count && !self->fs->lost.reserved_bitmap; i++)
         if (others.items[i].used && pfs3_claim_reserved(self, others.items[i].block))
             VEC_PUSH(blocks, (struct extent){others.items[i].block, 1});
 
-    map_add(&self->damaged_dirs, visit->dir);
-    visit->unsound =
+    map_add(&self->damaged_dirs, current->dir);
+    current->damage_unrepaired =
         !REPORT_DAMAGE(self, P_DIR_CHAIN, NO_BLOCK, "%s; %zu block%s of it can be found", fault,
                        blocks->count, plural(blocks->count));
-    if (visit->unsound)
+    if (current->damage_unrepaired)
         return true;
-    struct dir_repair repair = {visit->dir, visit->parent};
+    struct dir_repair repair = {current->dir, current->parent};
     for (size_t i = 0; i < blocks->count; i++)
         VEC_PUSH(&repair.blocks, blocks->items[i]);
     VEC_PUSH(&self->dir_repairs, repair);
@@ -105,7 +108,7 @@ static void check_name(struct pfs3_checker *self, const struct dir_entry *entry,
                     "the handler cannot open a name of over %u characters", fs->limits.name_max))
         self->name_max = GREATER(self->name_max, entry->name_length);
     if (rename) {
-        self->upset = true;
+        self->damage_found = true;
         VEC_PUSH(&self->edits, (struct edit){*entry, EDIT_REMOVE});
         pfs3_queue_for_adoption(self, entry);
     }
@@ -146,7 +149,7 @@ static bool claim_entry(struct pfs3_checker *self, const struct dir_entry *entry
     return false;
 }
 
-/* A directory has no size, and no data blocks to match one. Rebuilding it would lose them. */
+/* A "directory" whose size matches its data blocks is a file. Rebuilding it would lose them. */
 static bool claim_mistyped_file(struct pfs3_checker *self, const struct dir_entry *entry)
 {
     TRY(entry->type == TYPE_DIR && entry->size > 0);
@@ -158,65 +161,67 @@ static bool claim_mistyped_file(struct pfs3_checker *self, const struct dir_entr
     return true;
 }
 
-static void check_entry(struct pfs3_checker *self, const struct dir_check *visit,
+static void check_entry(struct pfs3_checker *self, const struct dir_check *current,
                         const struct dir_entry *entry)
 {
     char name[NAME_SIZE];
     latin1_to_utf8(entry->name, entry->name_length, name, sizeof name);
     check_at_entry(self->check, name);
-    if ((!visit->unsound && claim_mistyped_file(self, entry)) || !claim_entry(self, entry, name))
+    if ((!current->damage_unrepaired && claim_mistyped_file(self, entry)) ||
+        !claim_entry(self, entry, name))
         return;
     note_entry(self, entry);
-    if (!visit->unsound)
+    if (!current->damage_unrepaired)
         check_name(self, entry, name);
 }
 
 /* A damaged block keeps the entries before the damage. The others may come back as orphans. */
-static bool repair_block(struct pfs3_checker *self, struct dir_check *visit, uint32_t block,
+static bool repair_block(struct pfs3_checker *self, struct dir_check *current, uint32_t block,
                          uint8_t *bytes, uint32_t end, struct error *err)
 {
-    const struct block_header header = pfs3_identify(bytes, block);
-    const bool defaced = header.id != ID_DIRECTORY || header.key != visit->dir;
-    if (defaced || bytes[end] != 0) {
-        map_add(&self->damaged_dirs, visit->dir);
-        VEC_PUSH(&self->remains,
-                 (struct remains){visit->dir, xmemdup(bytes, self->fs->reserved_size)});
+    const struct block_header header = pfs3_decode_header(bytes, block);
+    const bool bad_header = header.id != ID_DIRECTORY || header.key != current->dir;
+    if (bad_header || bytes[end] != 0) {
+        map_add(&self->damaged_dirs, current->dir);
+        VEC_PUSH(&self->damaged_blocks,
+                 (struct damaged_block){current->dir, xmemdup(bytes, self->fs->reserved_size)});
         if (!REPORT_DAMAGE(self, P_DIR_BLOCK, block, "block %u has a %s; entries may be lost",
-                           block, defaced ? "bad header" : "malformed entry")) {
-            visit->unsound = true;
+                           block, bad_header ? "bad header" : "malformed entry")) {
+            current->damage_unrepaired = true;
             return true;
         }
         memset(bytes + end, 0, self->fs->reserved_size - end);
     } else {
         const uint32_t parent = get_be32(bytes + DIR_PARENT);
         pfs3_check_generation(self, header);
-        if (!visit->parent_known || parent == visit->parent)
+        if (!current->parent_known || parent == current->parent)
             return true;
-        if (!visit->parent_reported)
-            visit->parent_repair = REPORT(
-                self, P_PARENT, block, "names 0x%X as its parent, not 0x%X", parent, visit->parent);
-        visit->parent_reported = true;
-        if (!visit->parent_repair)
+        if (!current->parent_reported)
+            current->parent_repair =
+                REPORT(self, P_PARENT, block, "names 0x%X as its parent, not 0x%X", parent,
+                       current->parent);
+        current->parent_reported = true;
+        if (!current->parent_repair)
             return true;
     }
-    pfs3_put_dir_header(bytes, visit->dir, visit->parent);
+    pfs3_put_dir_header(bytes, current->dir, current->parent);
     return pfs3_write_block(self->fs, block, bytes, err);
 }
 
-static bool check_block(struct pfs3_checker *self, struct dir_check *visit, uint32_t block,
+static bool check_block(struct pfs3_checker *self, struct dir_check *current, uint32_t block,
                         struct error *err)
 {
     uint8_t bytes[LARGEST_BLOCK];
-    struct dir_entry entry = {visit->dir, block};
+    struct dir_entry entry = {current->dir, block};
     uint32_t end = DIR_ENTRIES;
     TRY(pfs3_read_block(self->fs, block, bytes, err));
     while (pfs3_decode_entry(self->fs, bytes, end, &entry))
         end += entry.length;
     check_at_entry(self->check, NULL);
-    TRY(repair_block(self, visit, block, bytes, end, err));
+    TRY(repair_block(self, current, block, bytes, end, err));
     for (uint32_t at = DIR_ENTRIES; pfs3_decode_entry(self->fs, bytes, at, &entry);
          at += entry.length)
-        check_entry(self, visit, &entry);
+        check_entry(self, current, &entry);
     return true;
 }
 
@@ -224,15 +229,15 @@ static bool check_queued(struct pfs3_checker *self, struct error *err)
 {
     for (uint64_t dir = 0, parent = 0; check_next_dir(self->check, &dir, &parent);) {
         AUTO_FREE extent_list blocks = {0};
-        struct dir_check visit = {
+        struct dir_check current = {
             .dir = (uint32_t)dir,
             .parent = parent == NO_BLOCK ? 0 : (uint32_t)parent,
             .parent_known = parent != NO_BLOCK || dir == ROOT_ANODE,
         };
         TRY(progress(self->fs->fs.context, 0, err));
-        TRY(gather_blocks(self, &visit, &blocks, err));
+        TRY(gather_blocks(self, &current, &blocks, err));
         for (size_t i = 0; i < blocks.count; i++)
-            TRY(check_block(self, &visit, (uint32_t)blocks.items[i].first, err));
+            TRY(check_block(self, &current, (uint32_t)blocks.items[i].first, err));
     }
     return true;
 }

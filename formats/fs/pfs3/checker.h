@@ -1,6 +1,7 @@
 /*
- * What the checker's files share. A pass first gives everything that is consistent its anodes and
- * blocks. Only then does it turn to the suspects, so a stray pointer cannot rob a sound file.
+ * What the checker's files share. A pass first lets every consistent entry claim its anodes and
+ * blocks. The other entries, called suspects, come after that, so that a wrong pointer cannot take
+ * anything from a sound file.
  */
 #pragma once
 
@@ -44,11 +45,11 @@ enum pfs3_problem {
     P_END_OF_LIST,
 
     /* Milder cases of the above, under the same ids. These cannot have cut a file off. */
-    P_SIDE_POINTER,
-    P_SIDE_HEADER,
-    P_SPENT_ANODES,
+    P_POINTER_MILD,
+    P_HEADER_MILD,
+    P_LEAKED_ANODES_MILD,
     P_ODD_FIELD,
-    /* And these are one flipped bit, so their repair loses nothing. */
+    /* These too repeat ids. The damage is one flipped bit, so the repair loses nothing. */
     P_BIT_IN_DIR_BLOCK,
     P_BIT_IN_DIR_CHAIN,
     P_BIT_IN_PARENT,
@@ -70,7 +71,7 @@ struct table_place {
 
 struct dir_repair {
     uint32_t dir, parent;
-    extent_list blocks; /* one each */
+    extent_list blocks; /* one extent for each block */
 };
 
 /* A change to an entry, or with no `dir` a new file for lost+found. */
@@ -79,29 +80,32 @@ struct edit {
     enum { EDIT_UPDATE, EDIT_REMOVE, EDIT_RECHAIN } action;
     const char *recovery; /* how blocks were found that the anodes no longer name; or NULL */
     char *fault;          /* what is wrong with the old chain */
-    extent_list blocks;   /* with holes; the new chain needs a first anode if the entry's is 0 */
+    /* These may have holes. If the entry's anode is 0, the chain gets a new first anode. */
+    extent_list blocks;
 };
 
 /* The bytes of a directory block as they were before it was repaired. */
-struct remains {
+struct damaged_block {
     uint32_t dir;
     uint8_t *bytes;
 };
 
-/* An entry for a stray anode, from a block or a part of one that no directory uses. */
-struct clue {
+/*
+ * An entry that describes an unowned anode, found in a block or a part of one that is not in use.
+ */
+struct old_entry {
     struct dir_entry entry;
-    uint64_t rank;
+    uint64_t rank; /* the higher, the more it is trusted */
 };
 
-/* One bit that the volume is sounder without. */
+/* A bit that has probably flipped: the volume is more consistent with it flipped back. */
 struct pfs3_flip {
     uint64_t offset;
     uint8_t mask;
     enum pfs3_problem kind;
     const char *field;
-    bool leads_to_contents; /* it decides which bytes a name has */
-    bool fits_by_chance;    /* as easily as not, unless it leaves nothing else wrong */
+    bool leads_to_contents; /* it decides which contents a name has */
+    bool fits_by_chance;    /* believed only if it leaves nothing else wrong */
     bool is_best_guess, written;
     uint32_t dir;
     char name[NAME_SIZE]; /* empty if it is about the directory */
@@ -117,47 +121,49 @@ struct pfs3_checker {
     struct pfs3 *fs;
     struct check *check;
     struct claims *data, *reserved;
-    bool upset;   /* a structure was found damaged, so what is derived from it must wait a pass */
-    bool unsound; /* and it stays so: nothing may be concluded from what seems to be missing */
+    /* A structure is damaged, so checks that depend on it wait for the next pass. */
+    bool damage_found;
+    /* Its repair was not granted, so nothing may be concluded from what seems to be missing. */
+    bool damage_unrepaired;
     bool contents_cut; /* blocks that are left without an owner may be a file's */
     bool generation_noted;
     uint64_t zeros_needed; /* blocks, to fill the holes in files */
 
     struct flipped_view view;
-    struct pending pending;
-    bool pending_owned; /* by a file that it shortens to just its size */
+    struct postponed_work postponed;
+    bool postponed_chain_owned; /* by a file that it cuts down to its stated size */
     VEC(struct table_place) anode_blocks;
-    VEC(struct edit) broken_files; /* the suspect ones, once they have been looked at */
+    VEC(struct edit) broken_files; /* the suspect files, once they are examined */
     entry_list suspect_dirs, suspect_files, suspect_links;
     entry_list linked;  /* hard links, and originals that say that they have some */
     struct map objects; /* anode -> directory and block of its entry */
-    VEC(struct remains) remains;
+    VEC(struct damaged_block) damaged_blocks;
     struct map damaged_dirs;
 
-    piece_list strays;  /* anodes in use that the tree does not reach */
-    struct map clue_of; /* a stray anode -> its place in `clues` */
-    VEC(struct clue) clues;
-    bool clues_gathered;
+    anode_list unowned_anodes; /* anodes in use that the tree does not reach */
+    struct map old_entry_of;   /* an unowned anode -> its index in `old_entries` */
+    VEC(struct old_entry) old_entries;
+    bool old_entries_gathered;
     entry_list orphans;
 
     /* The work for `mend` and `adopt`. */
     VEC(struct table_place) table_repairs;
-    piece_list anode_repairs;
+    anode_list anode_repairs;
     VEC(struct dir_repair) dir_repairs;
     VEC(struct edit) edits;
-    entry_list homeless;
+    entry_list to_adopt;
     uint32_t name_max;
-    bool finish_pending;
+    bool finish_postponed;
 };
 
 #define REPORT(self, problem, ...) check_report((self)->check, &pfs3_problems[problem], __VA_ARGS__)
-/* For damage to a structure that others hang from. */
+/* For damage to a structure that leads to others. */
 #define REPORT_DAMAGE(self, ...) note_damage(self, REPORT(self, __VA_ARGS__))
 
 static inline bool note_damage(struct pfs3_checker *self, bool repair)
 {
-    self->upset = true;
-    self->unsound |= !repair;
+    self->damage_found = true;
+    self->damage_unrepaired |= !repair;
     return repair;
 }
 
@@ -167,15 +173,15 @@ void pfs3_free_checker(struct pfs3_checker *self);
 bool pfs3_anode_is_claimed(const struct pfs3_checker *self, uint32_t number);
 /* False if it cannot exist or has an owner. */
 bool pfs3_claim_anode(struct pfs3_checker *self, uint32_t number);
-bool pfs3_any_anode_claimed(const struct pfs3_checker *self, const piece_list *chain);
-void pfs3_claim_anodes(struct pfs3_checker *self, const piece_list *chain);
+bool pfs3_any_anode_claimed(const struct pfs3_checker *self, const anode_list *chain);
+void pfs3_claim_anodes(struct pfs3_checker *self, const anode_list *chain);
 bool pfs3_claim_reserved(struct pfs3_checker *self, uint32_t block);
 /* Whether all these data blocks are marked used, and none has an owner. */
 bool pfs3_blocks_are_leaked(struct pfs3_checker *self, uint64_t first, uint64_t count);
 void pfs3_check_generation(struct pfs3_checker *self, struct block_header block);
-/* Makes the entry the subject of the next findings. */
+/* Makes the next findings name this entry's path. */
 void pfs3_check_at_entry(struct pfs3_checker *self, const struct dir_entry *entry);
-/* And now no path is. No directory may be waiting in the queue. */
+/* Makes the next findings name no path. No directory may be waiting in the queue. */
 void pfs3_check_at_volume(struct pfs3_checker *self);
 
 /* check_root.c */
@@ -185,14 +191,14 @@ bool pfs3_check_root(struct pfs3_checker *self, struct error *err);
 bool pfs3_check_tables(struct pfs3_checker *self, struct error *err);
 bool pfs3_table_is_required(const struct pfs3_checker *self, enum table table, uint32_t sequence);
 
-/* flipped_bits.c: from then on, the volume is read as if the bits were right. */
+/* flipped_bits.c: afterwards the volume is read with the bits that were found flipped back. */
 bool pfs3_find_flips(struct pfs3_checker *self, struct error *err);
 
 /* flipped_view.c */
 /* Puts `view` in the place of the volume's device, until it is closed. */
 void pfs3_open_flipped_view(struct pfs3_checker *self);
 void pfs3_close_flipped_view(struct pfs3_checker *self);
-/* Once the tree has been walked, and so the paths are known. */
+/* Call it after the walk of the tree, when the paths are known. */
 bool pfs3_report_flips(struct pfs3_checker *self, struct error *err);
 
 /* check_tree.c: walks the directories that are queued. */
@@ -207,8 +213,8 @@ bool pfs3_claim_or_remove_entry(struct pfs3_checker *self, const struct dir_entr
 bool pfs3_claim_file(struct pfs3_checker *self, const struct dir_entry *entry);
 uint64_t pfs3_blocks_needed(const struct pfs3_checker *self, const struct dir_entry *entry);
 bool pfs3_chain_fits(const struct pfs3_checker *self, const struct dir_entry *entry,
-                     const piece_list *chain);
-/* The first step gives the suspects what their anodes still name; the last reports them. */
+                     const anode_list *chain);
+/* The first lets the suspects claim what their anodes still name. The second reports them. */
 bool pfs3_examine_suspects(struct pfs3_checker *self, struct error *err);
 void pfs3_report_broken_files(struct pfs3_checker *self);
 
@@ -235,7 +241,7 @@ bool pfs3_length_without_zeros(struct pfs3_checker *self, uint64_t block, uint32
                                struct error *err);
 
 /* mend.c */
-/* Has core find the entry a place: in its `dir` if that exists, under its name if that is free. */
+/* Has core put the entry into a directory: its `dir` if that exists, under its name if free. */
 void pfs3_queue_for_adoption(struct pfs3_checker *self, const struct dir_entry *entry);
 bool pfs3_mend(struct fs *fs, struct check *check, struct error *err);
 bool pfs3_adopt(struct fs *fs, struct node *node, struct error *err);

@@ -40,7 +40,7 @@ bool pfs3_get_deleted(struct pfs3 *self, uint32_t slot, struct dir_entry *entry,
 
 bool pfs3_add_deleted_anodes(struct pfs3 *self, struct bitset *positions, struct error *err)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     for (uint32_t slot = 0; slot < pfs3_deldir_blocks(self) * DELDIR_SLOTS; slot++) {
         struct error ignored;
         struct dir_entry entry;
@@ -84,7 +84,7 @@ static bool put_deleted(struct pfs3 *self, uint32_t slot, const struct dir_entry
 
 static bool evict(struct pfs3 *self, uint32_t slot, struct error *err)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct dir_entry old;
     TRY(pfs3_get_deleted(self, slot, &old, err));
     if (old.anode == 0)
@@ -96,9 +96,9 @@ static bool evict(struct pfs3 *self, uint32_t slot, struct error *err)
     return pfs3_free_anodes(self, &chain, 0, err);
 }
 
-bool pfs3_discard(struct pfs3 *self, const struct dir_entry *entry, struct error *err)
+bool pfs3_discard_file(struct pfs3 *self, const struct dir_entry *entry, struct error *err)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     const uint32_t slots = pfs3_deldir_blocks(self) * DELDIR_SLOTS;
     TRY(pfs3_read_data_chain(self, entry->anode, &chain, err));
     TRY(pfs3_release_blocks(self, &chain, err));
@@ -110,7 +110,7 @@ bool pfs3_discard(struct pfs3 *self, const struct dir_entry *entry, struct error
 }
 
 /* `later` holds the blocks of the files that were deleted after this one, and gains its own. */
-static bool was_overwritten(struct pfs3 *self, const piece_list *chain, struct bitset *later)
+static bool was_overwritten(struct pfs3 *self, const anode_list *chain, struct bitset *later)
 {
     bool overwritten = false;
     for (size_t i = 0; i < chain->count; i++) {
@@ -132,7 +132,7 @@ bool pfs3_list_deleted(struct fs *fs, deleted_list *files, struct error *err)
     const uint32_t slots = pfs3_deldir_blocks(self) * DELDIR_SLOTS;
     const uint32_t oldest = get_be16(self->extension + EXTENSION_DELDIR_ROVING);
     AUTO(bitset_free) struct bitset later = {0};
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     for (uint32_t age = slots; age-- > 0;) {
         struct dir_entry entry;
         TRY(pfs3_get_deleted(self, (oldest + age) % slots, &entry, err));

@@ -66,7 +66,7 @@ static bool find_in_block(struct pfs3 *self, uint32_t dir, uint32_t block, uint3
 }
 
 /* Notes every linked entry on the way, so that a directory is searched once for all of them. */
-static bool note_homes(struct pfs3 *self, uint32_t dir, uint32_t anode, struct error *err)
+static bool note_entry_blocks(struct pfs3 *self, uint32_t dir, uint32_t anode, struct error *err)
 {
     AUTO_FREE number_list blocks = {0};
     TRY(pfs3_dir_blocks(self, dir, &blocks, err) || err->code == ERR_DAMAGED);
@@ -80,27 +80,27 @@ static bool note_homes(struct pfs3 *self, uint32_t dir, uint32_t anode, struct e
         for (uint32_t at = DIR_ENTRIES; pfs3_decode_entry(self, bytes, at, &entry);
              at += entry.length)
             if (entry.link != 0 || entry.anode == anode)
-                map_put(&self->homes, entry.anode, blocks.items[i]);
+                map_put(&self->entry_blocks, entry.anode, blocks.items[i]);
     }
     return true;
 }
 
-static bool find_at_home(struct pfs3 *self, uint32_t dir, uint32_t anode, struct dir_entry *entry,
-                         struct error *err)
+static bool find_in_noted_block(struct pfs3 *self, uint32_t dir, uint32_t anode,
+                                struct dir_entry *entry, struct error *err)
 {
-    uint64_t home = 0;
-    map_get(&self->homes, anode, &home);
-    return find_in_block(self, dir, (uint32_t)home, anode, entry, err);
+    uint64_t block = 0;
+    map_get(&self->entry_blocks, anode, &block);
+    return find_in_block(self, dir, (uint32_t)block, anode, entry, err);
 }
 
 bool pfs3_find_entry(struct pfs3 *self, uint32_t dir, uint32_t block, uint32_t anode,
                      struct dir_entry *entry, struct error *err)
 {
     if (find_in_block(self, dir, block, anode, entry, err) ||
-        (err->code == ERR_NOT_FOUND && find_at_home(self, dir, anode, entry, err)))
+        (err->code == ERR_NOT_FOUND && find_in_noted_block(self, dir, anode, entry, err)))
         return true;
-    TRY(err->code == ERR_NOT_FOUND && note_homes(self, dir, anode, err));
-    if (find_at_home(self, dir, anode, entry, err))
+    TRY(err->code == ERR_NOT_FOUND && note_entry_blocks(self, dir, anode, err));
+    if (find_in_noted_block(self, dir, anode, entry, err))
         return true;
     return err->code == ERR_NOT_FOUND &&
            fail(err, ERR_DAMAGED, "directory 0x%X has no entry for anode 0x%X", dir, anode);
@@ -113,10 +113,10 @@ bool pfs3_entry_of(struct pfs3 *self, const struct node *node, struct dir_entry 
                            (uint32_t)node->entry, entry, err);
 }
 
-static void note_hollow(struct pfs3 *self, uint32_t dir)
+static void queue_for_compacting(struct pfs3 *self, uint32_t dir)
 {
-    if (self->fs.purpose != MOUNT_CHECK && map_add(&self->hollow_dirs, dir))
-        VEC_PUSH(&self->hollow_list, dir);
+    if (self->fs.purpose != MOUNT_CHECK && map_add(&self->dirs_to_compact, dir))
+        VEC_PUSH(&self->compact_queue, dir);
 }
 
 /*
@@ -145,11 +145,12 @@ static bool replace_bytes(struct pfs3 *self, struct dir_entry *entry, uint32_t o
     entry->offset = offset;
     entry->length = length;
     if (new_end == DIR_ENTRIES)
-        note_hollow(self, entry->dir);
+        queue_for_compacting(self, entry->dir);
     return pfs3_write_block(self, entry->block, bytes, err);
 }
 
-static bool grow_dir(struct pfs3 *self, uint32_t dir, struct piece *last, struct error *err)
+static bool grow_dir(struct pfs3 *self, uint32_t dir, struct numbered_anode *last,
+                     struct error *err)
 {
     uint8_t bytes[LARGEST_BLOCK];
     TRY(pfs3_read_dir_block(self, dir, last->anode.first, bytes, err));
@@ -157,7 +158,7 @@ static bool grow_dir(struct pfs3 *self, uint32_t dir, struct piece *last, struct
     return pfs3_put_anode(self, last->number, last->anode, err);
 }
 
-/* The search for room never turns back within a command, but it does fill the latest gap. */
+/* Tries the block of the last removal, then goes on from where the last insertion found room. */
 bool pfs3_insert_entry(struct pfs3 *self, struct dir_entry *entry, struct error *err)
 {
     uint8_t encoded[LONGEST_ENTRY];
@@ -169,8 +170,8 @@ bool pfs3_insert_entry(struct pfs3 *self, struct dir_entry *entry, struct error 
         TRY(replace_bytes(self, entry, 0, encoded, &fits, err));
     }
     uint64_t cursor = entry->dir;
-    map_get(&self->cursors, entry->dir, &cursor);
-    struct piece piece = {(uint32_t)cursor};
+    map_get(&self->insert_points, entry->dir, &cursor);
+    struct numbered_anode piece = {(uint32_t)cursor};
     for (uint32_t steps = 0; !fits; steps++, piece.number = piece.anode.next) {
         if (steps > self->reserved_count)
             return fail(err, ERR_DAMAGED, "the chain of anodes loops at 0x%X", piece.number);
@@ -180,10 +181,10 @@ bool pfs3_insert_entry(struct pfs3 *self, struct dir_entry *entry, struct error 
         if (!fits && piece.anode.next == 0)
             TRY(grow_dir(self, entry->dir, &piece, err));
         if (piece.number != cursor)
-            map_put(&self->cursors, entry->dir, piece.number);
+            map_put(&self->insert_points, entry->dir, piece.number);
     }
     if (entry->link != 0)
-        map_put(&self->homes, entry->anode, entry->block);
+        map_put(&self->entry_blocks, entry->anode, entry->block);
     return true;
 }
 
@@ -205,13 +206,13 @@ bool pfs3_update_entry(struct pfs3 *self, struct dir_entry *entry, struct error 
     if (!fits)
         TRY(pfs3_delete_entry(self, entry, err) && pfs3_insert_entry(self, entry, err));
     if (!fits || entry->link != 0)
-        map_put(&self->homes, entry->anode, entry->block);
+        map_put(&self->entry_blocks, entry->anode, entry->block);
     return true;
 }
 
 bool pfs3_set_parent(struct pfs3 *self, uint32_t dir, uint32_t parent, struct error *err)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     uint8_t bytes[LARGEST_BLOCK];
     TRY(pfs3_read_chain(self, dir, &chain, err));
     for (size_t i = 0; i < chain.count; i++) {
@@ -225,15 +226,15 @@ bool pfs3_set_parent(struct pfs3 *self, uint32_t dir, uint32_t parent, struct er
 /* Frees the empty blocks from index `from` of the chain on. */
 static bool drop_empty_blocks(struct pfs3 *self, uint32_t dir, size_t from, struct error *err)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     uint8_t bytes[LARGEST_BLOCK];
     uint32_t next = 0;
-    map_remove(&self->cursors, dir);
-    map_remove(&self->hollow_dirs, dir);
+    map_remove(&self->insert_points, dir);
+    map_remove(&self->dirs_to_compact, dir);
     self->gap_dir = 0;
     TRY(pfs3_read_chain(self, dir, &chain, err));
     for (size_t i = chain.count; i-- > 0;) {
-        struct piece *piece = &chain.items[i];
+        struct numbered_anode *piece = &chain.items[i];
         TRY(pfs3_read_dir_block(self, dir, piece->anode.first, bytes, err));
         if (i >= from && bytes[DIR_ENTRIES] == 0) {
             TRY(pfs3_release_reserved(self, piece->anode.first, err));
@@ -256,9 +257,9 @@ bool pfs3_free_dir(struct pfs3 *self, uint32_t dir, struct error *err)
 
 bool pfs3_flush_dirs(struct pfs3 *self, struct error *err)
 {
-    for (size_t i = 0; i < self->hollow_list.count; i++)
-        if (map_get(&self->hollow_dirs, self->hollow_list.items[i], NULL))
-            TRY(drop_empty_blocks(self, self->hollow_list.items[i], 1, err));
-    self->hollow_list.count = 0;
+    for (size_t i = 0; i < self->compact_queue.count; i++)
+        if (map_get(&self->dirs_to_compact, self->compact_queue.items[i], NULL))
+            TRY(drop_empty_blocks(self, self->compact_queue.items[i], 1, err));
+    self->compact_queue.count = 0;
     return true;
 }

@@ -1,3 +1,4 @@
+/* The driver's table of operations. */
 #include "core/amiga/dos_type.h"
 #include "formats/fs/pfs3/pfs3.h"
 
@@ -15,17 +16,17 @@ static void unmount(struct fs *fs)
     pfs3_free_checker(self->checker);
     bitmap_close(self->reserved);
     free(self->corrections.items);
-    map_free(&self->places);
-    map_free(&self->stamped);
+    map_free(&self->table_blocks);
+    map_free(&self->updated_tables);
     free(self->freed_anodes.items);
-    bitset_free(&self->thinned);
-    bitset_free(&self->known_anodes);
-    map_free(&self->homes);
+    bitset_free(&self->shrunk_anode_blocks);
+    bitset_free(&self->claimed_anodes);
+    map_free(&self->entry_blocks);
     map_free(&self->link_before);
-    map_free(&self->cursors);
-    map_free(&self->hollow_dirs);
-    free(self->hollow_list.items);
-    free(self->sightings.items);
+    map_free(&self->insert_points);
+    map_free(&self->dirs_to_compact);
+    free(self->compact_queue.items);
+    free(self->headers.items);
 }
 
 const struct driver pfs3_driver = {

@@ -1,4 +1,4 @@
-/* Chooses the bits near the damage whose flipping makes their own entry or directory sound. */
+/* Lists the bits near the damage that, flipped back, make their own entry or directory sound. */
 #include "core/base/text.h"
 #include "formats/fs/pfs3/audit.h"
 
@@ -10,7 +10,7 @@ enum {
 struct candidate_search {
     struct pfs3_checker *checker;
     const struct audit *before;
-    struct audit_place subject;
+    struct audit_place place;
     struct map tried;
     uint64_t steps;
     candidate_list candidates;
@@ -26,16 +26,16 @@ struct trial_field {
     bool fits_by_chance;
 };
 
-static void name_subject(struct candidate_search *self, struct pfs3_flip *flip)
+static void note_path(struct candidate_search *self, struct pfs3_flip *flip)
 {
     struct pfs3 *fs = self->checker->fs;
     struct error ignored;
     struct dir_entry entry;
     uint8_t bytes[LARGEST_BLOCK];
-    flip->dir = self->subject.dir;
-    if (self->subject.block != 0 && flip->kind != P_BIT_IN_DIR_BLOCK &&
-        pfs3_read_block(fs, self->subject.block, bytes, &ignored) &&
-        pfs3_decode_entry(fs, bytes, self->subject.offset, &entry))
+    flip->dir = self->place.dir;
+    if (self->place.block != 0 && flip->kind != P_BIT_IN_DIR_BLOCK &&
+        pfs3_read_block(fs, self->place.block, bytes, &ignored) &&
+        pfs3_decode_entry(fs, bytes, self->place.offset, &entry))
         latin1_to_utf8(entry.name, entry.name_length, flip->name, sizeof flip->name);
 }
 
@@ -52,11 +52,11 @@ static void try_field(struct candidate_search *self, struct trial_field field, b
         };
         AUTO(pfs3_audit_free) struct audit alone = {self->before->usage, self->before};
         VEC_PUSH(&view->flips, candidate.flip);
-        const bool passes = pfs3_audit_subject(&alone, self->subject) &&
-                            (self->subject.faulty || alone.regained > 0) &&
+        const bool passes = pfs3_audit_place(&alone, self->place) &&
+                            (self->place.faulty || alone.regained > 0) &&
                             map_add(&self->tried, field.offset * 8 + bit);
         if (passes) {
-            name_subject(self, &candidate.flip);
+            note_path(self, &candidate.flip);
             candidate.regained = alone.regained;
             VEC_PUSH(&self->candidates, candidate);
         }
@@ -100,7 +100,10 @@ static void try_anode(struct candidate_search *self, uint32_t number, enum pfs3_
     }
 }
 
-/* A trial reads the whole chain, so sums come first. The chain is short by `missing` blocks. */
+/*
+ * A trial reads the whole chain, so arithmetic rules bits out first. The chain lacks `missing`
+ * blocks.
+ */
 static struct anode rule_out(const struct candidate_search *self, struct anode anode,
                              int64_t missing, bool misplaced)
 {
@@ -119,19 +122,19 @@ static void try_chain(struct candidate_search *self, uint32_t first, enum pfs3_p
                       uint64_t needed)
 {
     struct pfs3 *fs = self->checker->fs;
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct error ignored;
     pfs3_read_chain(fs, first, &chain, &ignored);
     const uint64_t held = pfs3_chain_blocks(&chain);
     self->steps += chain.count;
     for (size_t i = 0; i < chain.count && self->steps < MOST_STEPS; i++) {
-        const struct piece piece = chain.items[i];
+        const struct numbered_anode piece = chain.items[i];
         uint8_t bytes[LARGEST_BLOCK];
         const bool in_dir = kind == P_BIT_IN_DIR_CHAIN;
         const bool foreign =
             in_dir && (!pfs3_read_dir_block(fs, first, piece.anode.first, bytes, &ignored) ||
-                       get_be32(bytes + DIR_PARENT) != self->subject.parent);
-        const bool misplaced = foreign || pfs3_audit_doubts_extent(self->before, piece.anode);
+                       get_be32(bytes + DIR_PARENT) != self->place.parent);
+        const bool misplaced = foreign || pfs3_audit_extent_is_suspect(self->before, piece.anode);
         const int64_t missing = in_dir ? 1 - (int64_t)piece.anode.count : (int64_t)(needed - held);
         try_anode(self, piece.number, kind,
                   kind == P_BIT_IN_LINKS ? (struct anode){0}
@@ -150,10 +153,10 @@ static void try_entry(struct candidate_search *self)
     struct error ignored;
     struct dir_entry entry = {0};
     uint8_t block[LARGEST_BLOCK + 2 * LONGEST_ENTRY] = {0}; /* a wrong length may point past it */
-    if (!pfs3_read_block(fs, self->subject.block, block, &ignored))
+    if (!pfs3_read_block(fs, self->place.block, block, &ignored))
         return;
-    const uint8_t *bytes = block + self->subject.offset;
-    const uint64_t at = pfs3_offset(fs, self->subject.block) + self->subject.offset;
+    const uint8_t *bytes = block + self->place.offset;
+    const uint64_t at = pfs3_offset(fs, self->place.block) + self->place.offset;
     const uint32_t length = bytes[ENTRY_LENGTH];
     const uint32_t comment = ENTRY_NAME + 1U + bytes[ENTRY_NAME];
     const bool is_dir_or_link = bytes[ENTRY_TYPE] == TYPE_DIR ||
@@ -161,10 +164,12 @@ static void try_entry(struct candidate_search *self)
                                 bytes[ENTRY_TYPE] == TYPE_FILE_LINK;
     try_field(self, (struct trial_field){"an entry's length", P_BIT_IN_DIR_BLOCK, at, 1},
               length == 0);
-    if (length < SHORTEST_ENTRY || self->subject.offset + length > fs->reserved_size)
+    if (length < SHORTEST_ENTRY || self->place.offset + length > fs->reserved_size)
         return;
-    /* The chain of such a file is not bound to its size, so any size might seem to fit. */
-    const piece_list *postponed = &self->checker->pending.chain;
+    /*
+     * The chain of a file with a postponed operation need not match its size, so no size is tried.
+     */
+    const anode_list *postponed = &self->checker->postponed.chain;
     const bool is_postponed =
         postponed->count > 0 && postponed->items[0].number == get_be32(bytes + ENTRY_ANODE);
     const uint32_t extras = comment < length ? (comment + bytes[comment] + 2) & ~1U : length;
@@ -180,7 +185,7 @@ static void try_entry(struct candidate_search *self)
     };
     for (size_t i = 0; i < COUNT_OF(fields); i++)
         try_field(self, fields[i], false);
-    if (!pfs3_decode_entry(fs, block, self->subject.offset, &entry))
+    if (!pfs3_decode_entry(fs, block, self->place.offset, &entry))
         return;
     if (entry_is_link(&entry))
         try_anode(self, entry.anode, P_BIT_IN_LINKS, (struct anode){0});
@@ -205,17 +210,17 @@ static int by_regained(const void *left, const void *right)
 static void try_suspects(struct candidate_search *self, const struct audit *before, bool faulty)
 {
     for (size_t i = 0; i < before->suspects.count; i++) {
-        self->subject = before->suspects.items[i];
-        if (self->subject.faulty != faulty)
+        self->place = before->suspects.items[i];
+        if (self->place.faulty != faulty)
             continue;
-        if (self->subject.block == 0)
-            try_chain(self, self->subject.dir, P_BIT_IN_DIR_CHAIN, 0);
+        if (self->place.block == 0)
+            try_chain(self, self->place.dir, P_BIT_IN_DIR_CHAIN, 0);
         else
             try_entry(self);
     }
 }
 
-/* The faulty come first, since one flipped bit can make many neighbours suspect. */
+/* Faulty places come first, since one flipped bit can make many of their neighbours suspect. */
 candidate_list pfs3_find_flip_candidates(const struct audit *before)
 {
     struct candidate_search search = {before->usage->checker, before};

@@ -7,12 +7,12 @@ enum {
 };
 
 struct flip_choice {
-    candidate_list candidates; /* first, so that AUTO_FREE serves */
+    candidate_list candidates; /* comes first, so that AUTO_FREE frees it */
     struct pfs3_checker *checker;
     const struct audit *before;
 };
 
-/* What no damage to a bitmap can cause. */
+/* The disagreements that a damaged bitmap cannot explain. */
 static uint64_t contradictions(struct score score)
 {
     return score.faults + score.shared;
@@ -33,7 +33,7 @@ static int compare_scores(struct score a, struct score b)
     return (a.anodes < b.anodes) - (a.anodes > b.anodes);
 }
 
-/* Almost any fault can be silenced by giving something up, so a flip must leave nothing behind. */
+/* Almost any fault goes away if something is given up, so a flip must not cost anodes or blocks. */
 static bool is_improvement(struct score before, const struct flip_candidate *candidate)
 {
     const struct score after = candidate->score;
@@ -77,8 +77,9 @@ static bool keep_improvements(struct flip_choice *self, struct error *err)
 }
 
 /*
- * Adds the best flip to the view. If another explains the same damage just as well, contents are
- * not guessed at; but a name or comment that may be wrong is better than an entry that is lost.
+ * Adds the best flip to the view. If another explains the same damage just as well and either
+ * decides a file's contents, neither is taken. A name or comment that may be wrong, however, is
+ * better than a lost entry.
  */
 static bool take_best(struct flip_choice *self)
 {
@@ -88,7 +89,7 @@ static bool take_best(struct flip_choice *self)
     for (size_t i = 1; i < self->candidates.count; i++) {
         const struct flip_candidate *other = &self->candidates.items[i];
         const int order = compare_scores(other->score, best->score);
-        /* Of equals the later one wins, as it changes less of an entry. */
+        /* In a tie the later one wins, since it changes less of an entry. */
         if (order < 0 || (order == 0 && other->score.oddities <= best->score.oddities))
             best = other;
     }
@@ -109,7 +110,7 @@ static bool take_best(struct flip_choice *self)
     return true;
 }
 
-/* `*score` is that of the view as it was before. */
+/* Sets `*score` to the score before this flip is added. */
 static bool find_one_flip(struct pfs3_checker *checker, const struct usage *usage, bool may_add,
                           struct score *score, struct error *err)
 {
@@ -126,7 +127,10 @@ static bool find_one_flip(struct pfs3_checker *checker, const struct usage *usag
     return true;
 }
 
-/* Amid wider damage, some bit will lead a file to another's contents, or past a directory's. */
+/*
+ * Where more is damaged, some bit will by chance lead a file to another's contents, or make a
+ * directory skip a block. Such flips are dropped.
+ */
 static void drop_coincidences(struct flipped_view *view, struct score left)
 {
     bool wider_damage = contradictions(left) > 0;

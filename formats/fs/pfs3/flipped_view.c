@@ -1,4 +1,4 @@
-/* Shows the volume with some bits flipped back, whether or not they may be written. */
+/* A device that shows the volume with some bits flipped back, even if they may not be repaired. */
 #include "formats/fs/pfs3/checker.h"
 
 static bool covers(uint64_t offset, size_t length, const struct pfs3_flip *flip)

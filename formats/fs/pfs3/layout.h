@@ -117,7 +117,7 @@ enum anode_field {
 };
 
 enum { ROOT_ANODE = 5, ANODE_SPLIT = 1 << 16 };
-#define NO_EXTENT UINT32_MAX /* as the first block of an anode that is in use but has none */
+#define NO_EXTENT UINT32_MAX /* the first block of an anode that is in use but empty */
 
 enum dir_field { DIR_SELF = 0x0C, DIR_PARENT = 0x10, DIR_ENTRIES = 0x14 };
 

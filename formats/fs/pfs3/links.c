@@ -15,7 +15,7 @@ bool pfs3_find_original(struct pfs3 *self, const struct dir_entry *entry,
            fail(err, ERR_DAMAGED, "anode 0x%X is another link's", entry->link);
 }
 
-/* The new link goes first in the list, where the handler would put it last: it costs no walk. */
+/* The handler would put the new link last in the list. First works too, and needs no walk. */
 bool pfs3_link(struct fs *fs, const struct node *target, struct node *node, struct error *err)
 {
     struct pfs3 *self = pfs3_of(fs);
@@ -41,14 +41,14 @@ bool pfs3_link(struct fs *fs, const struct node *target, struct node *node, stru
     return true;
 }
 
-static bool read_links(struct pfs3 *self, const struct dir_entry *original, piece_list *links,
+static bool read_links(struct pfs3 *self, const struct dir_entry *original, anode_list *links,
                        struct error *err)
 {
     return original->link == 0 || pfs3_read_chain(self, original->link, links, err);
 }
 
-static bool find_link(struct pfs3 *self, const struct dir_entry *original, struct piece piece,
-                      struct dir_entry *link, struct error *err)
+static bool find_link(struct pfs3 *self, const struct dir_entry *original,
+                      struct numbered_anode piece, struct dir_entry *link, struct error *err)
 {
     TRY(pfs3_find_entry(self, link_own_dir(piece.anode), 0, piece.number, link, err));
     return (entry_is_link(link) && link->link == original->anode) ||
@@ -58,7 +58,7 @@ static bool find_link(struct pfs3 *self, const struct dir_entry *original, struc
 bool pfs3_update_links(struct pfs3 *self, const struct dir_entry *original,
                        const struct attrs *attrs, unsigned changed, struct error *err)
 {
-    AUTO_FREE piece_list links = {0};
+    AUTO_FREE anode_list links = {0};
     struct dir_entry link;
     TRY(read_links(self, original, &links, err));
     for (size_t i = 0; i < links.count; i++) {
@@ -78,7 +78,7 @@ bool pfs3_entry_moved(struct pfs3 *self, const struct dir_entry *entry, struct e
         return pfs3_put_anode(self, entry->anode,
                               link_anode(link_original_dir(old), entry->dir, old.next), err);
     }
-    AUTO_FREE piece_list links = {0};
+    AUTO_FREE anode_list links = {0};
     TRY(read_links(self, entry, &links, err));
     for (size_t i = 0; i < links.count; i++) {
         const struct anode old = links.items[i].anode;
@@ -104,9 +104,9 @@ static bool lies_within(struct pfs3 *self, uint32_t dir, uint32_t top, bool *wit
     return true;
 }
 
-/* The first link, but for those inside a directory itself: it would be cut off from the tree. */
+/* Chooses the first link that is not inside the directory itself, which would cut it off. */
 static bool choose_heir(struct pfs3 *self, const struct dir_entry *original,
-                        const piece_list *links, size_t *index, struct error *err)
+                        const anode_list *links, size_t *index, struct error *err)
 {
     for (*index = 0; *index < links->count; ++*index) {
         bool within = false;
@@ -120,7 +120,7 @@ static bool choose_heir(struct pfs3 *self, const struct dir_entry *original,
 }
 
 /* The link's place in its list goes to the next one. `before` is 0 at the start. */
-static void note_link_gone(struct pfs3 *self, struct piece link, uint32_t before)
+static void note_link_gone(struct pfs3 *self, struct numbered_anode link, uint32_t before)
 {
     if (map_get(&self->link_before, link.number, NULL) && link.anode.next != 0)
         map_put(&self->link_before, link.anode.next, before);
@@ -128,19 +128,19 @@ static void note_link_gone(struct pfs3 *self, struct piece link, uint32_t before
 }
 
 /* One link becomes the original, under its own name and attributes. */
-static bool hand_over(struct pfs3 *self, const struct dir_entry *original, struct error *err)
+static bool replace_original(struct pfs3 *self, const struct dir_entry *original, struct error *err)
 {
-    AUTO_FREE piece_list links = {0};
+    AUTO_FREE anode_list links = {0};
     struct dir_entry heir;
     size_t index = 0;
     if (original->type == TYPE_DIR) {
         TRY(read_links(self, original, &links, err));
     } else { /* the first will do */
-        VEC_PUSH(&links, (struct piece){original->link});
+        VEC_PUSH(&links, (struct numbered_anode){original->link});
         TRY(pfs3_get_anode(self, original->link, &links.items[0].anode, err));
     }
     TRY(choose_heir(self, original, &links, &index, err));
-    const struct piece chosen = links.items[index];
+    const struct numbered_anode chosen = links.items[index];
     TRY(find_link(self, original, chosen, &heir, err));
     heir.type = original->type;
     heir.anode = original->anode;
@@ -149,7 +149,7 @@ static bool hand_over(struct pfs3 *self, const struct dir_entry *original, struc
     heir.ring_start = original->ring_start;
     heir.link = index == 0 ? chosen.anode.next : original->link;
     if (index > 0) {
-        struct piece *before = &links.items[index - 1];
+        struct numbered_anode *before = &links.items[index - 1];
         before->anode.next = chosen.anode.next;
         TRY(pfs3_put_anode(self, before->number, before->anode, err));
     }
@@ -162,13 +162,13 @@ static bool hand_over(struct pfs3 *self, const struct dir_entry *original, struc
 
 /* One walk along the list serves for all its links. */
 static bool find_link_before(struct pfs3 *self, const struct dir_entry *original, uint32_t link,
-                             struct piece *before, struct error *err)
+                             struct numbered_anode *before, struct error *err)
 {
     uint64_t known = 0;
     if (self->fs.purpose == MOUNT_CHECK) /* the checker changes lists by itself */
         map_free(&self->link_before);
     if (!map_get(&self->link_before, link, &known)) {
-        AUTO_FREE piece_list links = {0};
+        AUTO_FREE anode_list links = {0};
         TRY(read_links(self, original, &links, err));
         for (size_t i = 0; i < links.count; i++)
             map_put(&self->link_before, links.items[i].number,
@@ -184,8 +184,8 @@ static bool find_link_before(struct pfs3 *self, const struct dir_entry *original
 static bool leave_list(struct pfs3 *self, const struct dir_entry *link, struct error *err)
 {
     struct dir_entry original;
-    struct piece own = {link->anode};
-    struct piece before = {0};
+    struct numbered_anode own = {link->anode};
+    struct numbered_anode before = {0};
     TRY(pfs3_get_anode(self, own.number, &own.anode, err));
     TRY(pfs3_find_original(self, link, &original, err));
     TRY(original.link == own.number || find_link_before(self, &original, own.number, &before, err));
@@ -202,6 +202,6 @@ bool pfs3_unlink(struct pfs3 *self, const struct dir_entry *entry, struct error 
 {
     TRY(pfs3_delete_entry(self, entry, err));
     if (!entry_is_link(entry))
-        return hand_over(self, entry, err);
+        return replace_original(self, entry, err);
     return leave_list(self, entry, err) && pfs3_free_anode(self, entry->anode, err);
 }

@@ -8,7 +8,7 @@ static bool could_continue(struct pfs3_checker *self, struct anode anode, uint64
            pfs3_blocks_are_leaked(self, anode.first, anode.count);
 }
 
-/* The newest version of an anode that fits; or one with no blocks. */
+/* Finds the newest version of an anode that fits. Its count is 0 if there is none. */
 static bool find_version(struct pfs3_checker *self, uint32_t number, uint64_t missing,
                          struct anode *anode, struct error *err)
 {
@@ -16,10 +16,10 @@ static bool find_version(struct pfs3_checker *self, uint32_t number, uint64_t mi
     uint8_t bytes[LARGEST_BLOCK];
     if (pfs3_get_anode(fs, number, anode, err) && could_continue(self, *anode, missing))
         return true;
-    TRY(pfs3_survey(fs, SURVEY_ALL, err));
+    TRY(pfs3_scan_headers(fs, SCAN_ALL, err));
     const uint32_t position = pfs3_anode_position(fs, number);
     const struct header_list copies =
-        pfs3_sightings(fs, ID_ANODES, position / fs->anodes_per_block);
+        pfs3_find_headers(fs, ID_ANODES, position / fs->anodes_per_block);
     for (size_t i = 0; i < copies.count; i++) {
         TRY(pfs3_read_block(fs, copies.items[i].block, bytes, err));
         *anode = pfs3_decode_anode(bytes, position % fs->anodes_per_block);
@@ -113,8 +113,8 @@ static bool fills_run(struct pfs3_checker *self, const blockless_list *files, si
     return true;
 }
 
-static bool share_out(struct pfs3_checker *self, const blockless_list *files, struct extent run,
-                      struct error *err)
+static bool assign_run(struct pfs3_checker *self, const blockless_list *files, struct extent run,
+                       struct error *err)
 {
     size_t matches = 0;
     size_t at = 0;
@@ -133,7 +133,9 @@ static bool share_out(struct pfs3_checker *self, const blockless_list *files, st
     return true;
 }
 
-/* If one file has one hole, and one run has no owner, and they are of a length. */
+/*
+ * If there is just one hole and just one leaked run, and they are equally long, the run fills it.
+ */
 static void fill_only_hole(struct pfs3_checker *self)
 {
     AUTO_FREE extent_list runs = {0};
@@ -171,6 +173,6 @@ bool pfs3_recover_by_sizes(struct pfs3_checker *self, struct error *err)
     pfs3_list_leaked_runs(self, &runs);
     const uint64_t affordable = MOST_STEPS / files.count / files.count;
     for (size_t i = 0; i < LESSER(runs.count, affordable); i++)
-        TRY(progress(self->fs->fs.context, 0, err) && share_out(self, &files, runs.items[i], err));
+        TRY(progress(self->fs->fs.context, 0, err) && assign_run(self, &files, runs.items[i], err));
     return true;
 }

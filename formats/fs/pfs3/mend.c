@@ -5,19 +5,19 @@ void pfs3_queue_for_adoption(struct pfs3_checker *self, const struct dir_entry *
 {
     struct node node;
     pfs3_make_node(self->fs, entry, entry, &node);
-    node.entry = self->homeless.count;
-    VEC_PUSH(&self->homeless, *entry);
+    node.entry = self->to_adopt.count;
+    VEC_PUSH(&self->to_adopt, *entry);
     check_orphan(self->check, &node);
 }
 
 bool pfs3_adopt(struct fs *fs, struct node *node, struct error *err)
 {
     struct pfs3 *self = pfs3_of(fs);
-    struct dir_entry *entry = &self->checker->homeless.items[node->entry];
+    struct dir_entry *entry = &self->checker->to_adopt.items[node->entry];
     entry->dir = (uint32_t)node->parent;
     TRY(pfs3_name_entry(entry, node->name, err) && pfs3_insert_entry(self, entry, err));
     node->entry = entry_handle(entry);
-    /* Where the chain is damaged, a later pass sees to the parent. */
+    /* If the chain is damaged, a later pass sets the parent. */
     return entry->type != TYPE_DIR || pfs3_set_parent(self, entry->anode, entry->dir, err) ||
            err->code == ERR_DAMAGED;
 }
@@ -29,7 +29,7 @@ static bool mend_table(struct pfs3_checker *self, struct table_place place, stru
     return pfs3_set_pointer(self->fs, place.table, place.sequence, place.block, err);
 }
 
-static bool mend_anode(struct pfs3 *fs, struct piece piece, struct error *err)
+static bool mend_anode(struct pfs3 *fs, struct numbered_anode piece, struct error *err)
 {
     return anode_is_free(piece.anode) ? pfs3_free_anode(fs, piece.number, err)
                                       : pfs3_put_anode(fs, piece.number, piece.anode, err);
@@ -42,7 +42,7 @@ static bool mend_dir(struct pfs3 *fs, struct dir_repair *repair, struct error *e
     return pfs3_write_chain(fs, &repair->blocks, &repair->dir, err);
 }
 
-/* From the end of each block, so that no edit moves an entry that another has yet to reach. */
+/* Sorts from the end of each block, so that no edit moves an entry that is still to be edited. */
 static int compare_edits(const void *left, const void *right)
 {
     const struct edit *a = left;
@@ -92,7 +92,7 @@ bool pfs3_mend(struct fs *fs, struct check *check, struct error *err)
     struct pfs3_checker *self = volume->checker;
     for (size_t i = 0; i < self->table_repairs.count; i++)
         TRY(mend_table(self, self->table_repairs.items[i], err));
-    TRY(!self->finish_pending || pfs3_finish_pending(volume, err));
+    TRY(!self->finish_postponed || pfs3_finish_postponed(volume, err));
     TRY(self->name_max == 0 || pfs3_set_name_max(fs, self->name_max, err));
     for (size_t i = 0; i < self->anode_repairs.count; i++)
         TRY(mend_anode(volume, self->anode_repairs.items[i], err));

@@ -85,13 +85,13 @@ enum confidence pfs3_probe(struct dev *dev, const struct geometry *geometry)
 }
 
 /* A root that makes no sense as it stands may have only one field wrong. */
-static bool find_mendable_root(struct pfs3 *self, const struct geometry *geometry,
-                               struct error *err)
+static bool find_correctable_root(struct pfs3 *self, const struct geometry *geometry,
+                                  struct error *err)
 {
     for (uint32_t size = SECTOR_SIZE; size <= LARGEST_BLOCK; size *= 2) {
         set_block_size(self, geometry, size);
         TRY(dev_read(self->fs.dev, pfs3_offset(self, ROOT_BLOCK), self->root, ROOT_SIZE, err));
-        TRY(pfs3_weigh_layout(self, err));
+        TRY(pfs3_correct_layout(self, err));
         if (pfs3_take_layout(self))
             return true;
     }
@@ -101,8 +101,8 @@ static bool find_mendable_root(struct pfs3 *self, const struct geometry *geometr
 static bool load_root(struct pfs3 *self, const struct mount_request *request, struct error *err)
 {
     if (find_root(self, &request->geometry, err))
-        return pfs3_weigh_layout(self, err) && pfs3_take_layout(self);
-    if (err->code == ERR_DAMAGED && find_mendable_root(self, &request->geometry, err))
+        return pfs3_correct_layout(self, err) && pfs3_take_layout(self);
+    if (err->code == ERR_DAMAGED && find_correctable_root(self, &request->geometry, err))
         return true;
     if (err->code != ERR_DAMAGED || request->purpose == MOUNT_WRITE)
         return false;
@@ -162,8 +162,8 @@ static bool replace_extension(struct pfs3 *self, struct error *err)
 {
     self->lost.extension = true;
     pfs3_blank_extension(self, LONGEST_NAME);
-    TRY(pfs3_survey(self, SURVEY_ALL, err));
-    const struct header_list copies = pfs3_sightings(self, ID_EXTENSION, 0);
+    TRY(pfs3_scan_headers(self, SCAN_ALL, err));
+    const struct header_list copies = pfs3_find_headers(self, ID_EXTENSION, 0);
     if (copies.count > 0) {
         uint8_t old[LARGEST_BLOCK];
         TRY(pfs3_read_block(self, copies.items[0].block, old, err));
@@ -176,7 +176,7 @@ static bool replace_extension(struct pfs3 *self, struct error *err)
     return true;
 }
 
-/* A block in use that has the root's generation has lost no more than its id. */
+/* Whether the block is the extension although its id is wrong, by its generation and version. */
 static bool lacks_only_id(const struct pfs3 *self)
 {
     return differ_in_one_bit(get_be16(self->extension + HEADER_ID), ID_EXTENSION) ||
@@ -192,9 +192,9 @@ static bool load_extension(struct pfs3 *self, struct error *err)
     const uint32_t pointer = get_be32(self->root + ROOT_EXTENSION);
     struct block_header found;
     self->extension_block = pointer;
-    TRY(pfs3_sight(self, pointer, &found, err));
+    TRY(pfs3_read_header(self, pointer, &found, err));
     if (!pfs3_is_current(self, found, ID_EXTENSION, 0))
-        TRY(pfs3_rediscover(self, ID_EXTENSION, 0, &self->extension_block, err));
+        TRY(pfs3_find_by_header(self, ID_EXTENSION, 0, &self->extension_block, err));
     if (self->fs.purpose == MOUNT_WRITE &&
         (found.id != ID_EXTENSION || self->extension_block != pointer))
         return fail(err, ERR_DAMAGED, "block %u is not the root's extension", pointer);
@@ -208,8 +208,8 @@ static bool load_extension(struct pfs3 *self, struct error *err)
         return true;
     if (!lacks_only_id(self))
         return replace_extension(self, err);
-    return pfs3_correct(self, "the extension's id", self->extension + HEADER_ID, sizeof(uint16_t),
-                        ID_EXTENSION, err);
+    return pfs3_correct_field(self, "the extension's id", self->extension + HEADER_ID,
+                              sizeof(uint16_t), ID_EXTENSION, err);
 }
 
 static uint32_t longest_name(const struct pfs3 *self)
@@ -282,7 +282,7 @@ bool pfs3_mount(struct fs *fs, const struct mount_request *request, struct error
     TRY(pfs3_find_reserved_bitmap(self, err));
     TRY(request->purpose != MOUNT_WRITE || check_writable(self, err));
     TRY(load_extension(self, err));
-    TRY(pfs3_weigh_options(self, err));
+    TRY(pfs3_correct_options(self, err));
     warn_of_damage(self);
     self->next_anode = get_be16(self->extension + EXTENSION_ANODE_ROVING) * self->anodes_per_block;
     pfs3_open_bitmaps(self);

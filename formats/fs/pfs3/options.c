@@ -1,4 +1,4 @@
-/* Weighs the options, and the size of the deldir, against the entries and blocks they govern. */
+/* Checks the options, and the size of the deldir, against the entries and blocks they govern. */
 #include "formats/fs/pfs3/recovery.h"
 
 /* How many directory entries make sense under some set of options. */
@@ -28,9 +28,9 @@ static bool count_entries(struct pfs3 *self, uint32_t options, struct entry_coun
 {
     uint8_t bytes[LARGEST_BLOCK];
     *counts = (struct entry_counts){0};
-    TRY(pfs3_survey(self, SURVEY_USED, err));
-    for (size_t i = 0; i < self->sightings.count; i++) {
-        const struct block_header found = self->sightings.items[i];
+    TRY(pfs3_scan_headers(self, SCAN_USED, err));
+    for (size_t i = 0; i < self->headers.count; i++) {
+        const struct block_header found = self->headers.items[i];
         if (found.id != ID_DIRECTORY || !found.used)
             continue;
         TRY(pfs3_read_block(self, found.block, bytes, err));
@@ -42,14 +42,14 @@ static bool count_entries(struct pfs3 *self, uint32_t options, struct entry_coun
     return true;
 }
 
-/* Whether the other reading rids most of the entries that fail of their fault. */
+/* Whether the other options make sense of more than half of the entries that now fail. */
 static bool is_far_better(uint64_t all, uint64_t stated, uint64_t other)
 {
     return (all - other) * 2 < all - stated;
 }
 
 /* Early volumes lack these two. Any volume with generations was formatted with both. */
-static bool weigh_entry_options(struct pfs3 *self, uint32_t *options, struct error *err)
+static bool infer_entry_options(struct pfs3 *self, uint32_t *options, struct error *err)
 {
     const uint32_t both = OPTION_SPLIT_ANODES | OPTION_EXTRA_FIELDS;
     struct entry_counts stated;
@@ -65,8 +65,8 @@ static bool weigh_entry_options(struct pfs3 *self, uint32_t *options, struct err
     return true;
 }
 
-/* The first id rules large files out. Unless there is one, the option is the likelier fault. */
-static bool weigh_large_files(struct pfs3 *self, uint32_t *options, struct error *err)
+/* The id PFS\\1 rules large files out. Unless a large file exists, the option is likelier wrong. */
+static bool infer_large_files(struct pfs3 *self, uint32_t *options, struct error *err)
 {
     struct entry_counts counts;
     if (!(*options & OPTION_LARGE_FILES) || get_be32(self->root + ROOT_ID) != ID_PFS1)
@@ -84,11 +84,13 @@ static uint32_t deldir_pointer(const struct pfs3 *self, uint32_t sequence)
                : 0;
 }
 
-/* Up to the last block that is in use, or that a pointer within the stated size leads to. */
+/*
+ * Counts up to the last block that is in use or pointed to. Past the stated size it must be both.
+ */
 static bool count_deldir_blocks(struct pfs3 *self, uint32_t stated, uint32_t *count,
                                 struct error *err)
 {
-    TRY(pfs3_survey(self, SURVEY_USED, err));
+    TRY(pfs3_scan_headers(self, SCAN_USED, err));
     for (*count = MOST_DELDIR_BLOCKS; *count > 0; --*count) {
         const bool pointed = deldir_pointer(self, *count - 1) != 0;
         const bool in_use = pfs3_used_copies(self, ID_DELDIR, *count - 1) > 0;
@@ -98,7 +100,7 @@ static bool count_deldir_blocks(struct pfs3 *self, uint32_t stated, uint32_t *co
     return true;
 }
 
-static bool weigh_deldir(struct pfs3 *self, uint32_t *options, struct error *err)
+static bool infer_deldir(struct pfs3 *self, uint32_t *options, struct error *err)
 {
     const uint32_t both = OPTION_DELDIR | OPTION_LARGE_DELDIR;
     uint8_t *field = self->extension + EXTENSION_DELDIR_BLOCKS;
@@ -113,10 +115,10 @@ static bool weigh_deldir(struct pfs3 *self, uint32_t *options, struct error *err
         return true;
     *options |= both;
     return count == get_be16(field) ||
-           pfs3_correct(self, "the size of the deldir", field, sizeof(uint16_t), count, err);
+           pfs3_correct_field(self, "the size of the deldir", field, sizeof(uint16_t), count, err);
 }
 
-/* What no entry or block shows: a recent formatter sets all of these, and nothing clears one. */
+/* No entry or block shows these options. But recent formatters set all, and nothing clears one. */
 static uint32_t with_usual_options(const struct pfs3 *self, uint32_t options)
 {
     const uint32_t usual = OPTIONS_AFTER_FORMAT & ~(uint32_t)(OPTION_DELDIR | OPTION_LARGE_DELDIR);
@@ -129,15 +131,15 @@ static uint32_t with_usual_options(const struct pfs3 *self, uint32_t options)
     return options;
 }
 
-bool pfs3_weigh_options(struct pfs3 *self, struct error *err)
+bool pfs3_correct_options(struct pfs3 *self, struct error *err)
 {
     uint32_t options = with_usual_options(self, self->options);
-    TRY(weigh_entry_options(self, &options, err));
-    TRY(weigh_large_files(self, &options, err));
-    TRY(weigh_deldir(self, &options, err));
+    TRY(infer_entry_options(self, &options, err));
+    TRY(infer_large_files(self, &options, err));
+    TRY(infer_deldir(self, &options, err));
     if (options == self->options)
         return true;
     self->options = options;
-    return pfs3_correct(self, "the set of options", self->root + ROOT_OPTIONS, sizeof options,
-                        options, err);
+    return pfs3_correct_field(self, "the set of options", self->root + ROOT_OPTIONS, sizeof options,
+                              options, err);
 }

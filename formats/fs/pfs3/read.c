@@ -37,10 +37,10 @@ bool pfs3_get(struct fs *fs, uint64_t dir, uint64_t handle, struct node *node, s
 static bool chained_blocks(struct pfs3 *self, uint32_t dir, number_list *blocks, struct map *met,
                            struct error *err)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     const bool whole = pfs3_read_chain(self, dir, &chain, err);
     for (size_t i = 0; i < chain.count; i++) {
-        const struct piece piece = chain.items[i];
+        const struct numbered_anode piece = chain.items[i];
         if (!pfs3_is_reserved(self, piece.anode.first) || !map_add(met, piece.anode.first))
             return fail(err, ERR_DAMAGED, "anode 0x%X names no directory block", piece.number);
         VEC_PUSH(blocks, piece.anode.first);
@@ -56,8 +56,8 @@ bool pfs3_dir_blocks(struct pfs3 *self, uint32_t dir, number_list *blocks, struc
     if (err->code != ERR_DAMAGED || self->fs.purpose != MOUNT_READ || self->lost.reserved_bitmap)
         return false;
     const struct error damage = *err;
-    TRY(pfs3_survey(self, SURVEY_USED, err));
-    const struct header_list others = pfs3_sightings(self, ID_DIRECTORY, dir);
+    TRY(pfs3_scan_headers(self, SCAN_USED, err));
+    const struct header_list others = pfs3_find_headers(self, ID_DIRECTORY, dir);
     for (size_t i = 0; i < others.count; i++)
         if (others.items[i].used && map_add(&met, others.items[i].block))
             VEC_PUSH(blocks, others.items[i].block);
@@ -73,7 +73,7 @@ static bool pass_damage(struct listing *listing, struct error *err)
 /* Whether an entry from a damaged block describes something that is still there. */
 static bool is_alive(struct pfs3 *self, const struct dir_entry *entry)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct error ignored;
     struct block_header first;
     uint64_t free_count = 0;
@@ -82,7 +82,7 @@ static bool is_alive(struct pfs3 *self, const struct dir_entry *entry)
     if (entry_is_link(entry))
         return link_own_dir(anode) == entry->dir;
     if (entry->type == TYPE_DIR)
-        return pfs3_sight(self, anode.first, &first, &ignored) && first.id == ID_DIRECTORY &&
+        return pfs3_read_header(self, anode.first, &first, &ignored) && first.id == ID_DIRECTORY &&
                first.key == entry->anode;
     return pfs3_chain_blocks(&chain) == pfs3_blocks_for(self, entry->size) &&
            bitmap_count_free(self->fs.bitmap, anode.first, anode.count, &free_count, &ignored) &&
@@ -101,8 +101,8 @@ static bool list_entry(struct pfs3 *self, const struct dir_entry *entry, struct 
 }
 
 /* Past damage there is no telling where entries begin, so each offset is tried. */
-static bool list_remains(struct pfs3 *self, const uint8_t *bytes, uint32_t from,
-                         struct dir_entry *entry, struct listing *listing, struct error *err)
+static bool list_past_damage(struct pfs3 *self, const uint8_t *bytes, uint32_t from,
+                             struct dir_entry *entry, struct listing *listing, struct error *err)
 {
     TRY(pass_damage(listing, err));
     for (uint32_t at = from; self->fs.purpose == MOUNT_READ && at < self->reserved_size;) {
@@ -125,10 +125,10 @@ static bool list_block(struct pfs3 *self, uint32_t dir, uint32_t block, struct l
     struct dir_entry entry = {dir, block};
     if (!pfs3_read_block(self, block, bytes, err))
         return pass_damage(listing, err);
-    const struct block_header header = pfs3_identify(bytes, block);
+    const struct block_header header = pfs3_decode_header(bytes, block);
     if (header.id != ID_DIRECTORY || header.key != dir) {
         error_set(err, ERR_DAMAGED, "block %u is not one of the directory's", block);
-        return header.id == 0 ? list_remains(self, bytes, DIR_ENTRIES, &entry, listing, err)
+        return header.id == 0 ? list_past_damage(self, bytes, DIR_ENTRIES, &entry, listing, err)
                               : pass_damage(listing, err);
     }
     uint32_t at = DIR_ENTRIES;
@@ -137,7 +137,7 @@ static bool list_block(struct pfs3 *self, uint32_t dir, uint32_t block, struct l
     if (bytes[at] == 0)
         return true;
     error_set(err, ERR_DAMAGED, "directory block %u has a malformed entry", block);
-    return list_remains(self, bytes, at, &entry, listing, err);
+    return list_past_damage(self, bytes, at, &entry, listing, err);
 }
 
 bool pfs3_list(struct fs *fs, uint64_t dir, struct listing *listing, struct error *err)
@@ -151,7 +151,7 @@ bool pfs3_list(struct fs *fs, uint64_t dir, struct listing *listing, struct erro
 }
 
 /* Appends `length` bytes of the chain, from its byte `skip` on. */
-static void map_range(const struct pfs3 *self, const piece_list *chain, uint64_t skip,
+static void map_range(const struct pfs3 *self, const anode_list *chain, uint64_t skip,
                       uint64_t length, extent_list *bytes)
 {
     for (size_t i = 0; i < chain->count && length > 0; i++) {
@@ -165,7 +165,9 @@ static void map_range(const struct pfs3 *self, const piece_list *chain, uint64_t
     }
 }
 
-/* A node does not say whether it is a rollover file. One whose entry is out of reach is not. */
+/*
+ * A node does not say whether it is a rollover file. If its entry is unreadable, it counts as not.
+ */
 static bool find_ring(struct pfs3 *self, const struct node *node, struct dir_entry *ring)
 {
     struct error ignored;
@@ -197,7 +199,7 @@ static bool map_with_holes(struct pfs3 *self, const struct node *node, extent_li
 bool pfs3_map(struct fs *fs, const struct node *node, extent_list *bytes, struct error *err)
 {
     struct pfs3 *self = pfs3_of(fs);
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct dir_entry ring;
     const bool whole = pfs3_read_data_chain(self, (uint32_t)node->id, &chain, err);
     const uint64_t held = pfs3_chain_blocks(&chain) * fs->block_size;

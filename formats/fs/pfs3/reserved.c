@@ -52,12 +52,12 @@ bool pfs3_take_reserved(struct pfs3 *self, uint32_t *block, struct error *err)
     return true;
 }
 
-/* With this mark, no later repair can mistake the block for a live one. */
+/* Marks the block as freed, so that no later repair can mistake it for a live one. */
 bool pfs3_release_reserved(struct pfs3 *self, uint32_t block, struct error *err)
 {
     uint8_t id[sizeof(uint16_t)];
     put_be16(id, ID_FREED);
-    map_remove(&self->stamped, block);
+    map_remove(&self->updated_tables, block);
     TRY(bitmap_release(self->reserved, pfs3_reserved_index(self, block), 1, err));
     return dev_write(self->fs.dev, pfs3_offset(self, block) + HEADER_ID, id, sizeof id, err);
 }

@@ -1,7 +1,7 @@
 /*
  * Finds the objects that have lost their entries. The anodes say what exists: deleting frees an
  * object's blocks, so one whose anodes and blocks are both in use was never deleted. Old and
- * damaged directory blocks only lend such an object its name, its size and its place.
+ * damaged directory blocks only supply its name, its size and its directory.
  */
 #include "core/base/text.h"
 #include "formats/fs/pfs3/checker.h"
@@ -16,27 +16,27 @@ bool pfs3_collect_unowned_anodes(struct pfs3_checker *self, struct error *err)
         const struct table_place place = self->anode_blocks.items[i];
         TRY(pfs3_read_block(fs, place.block, bytes, err));
         for (uint32_t slot = 0; slot < fs->anodes_per_block; slot++) {
-            const struct piece piece = {
+            const struct numbered_anode piece = {
                 pfs3_anode_number(fs, place.sequence * fs->anodes_per_block + slot),
                 pfs3_decode_anode(bytes, slot)};
             if (piece.number >= ROOT_ANODE && !anode_is_free(piece.anode) &&
                 !pfs3_anode_is_claimed(self, piece.number))
-                VEC_PUSH(&self->strays, piece);
+                VEC_PUSH(&self->unowned_anodes, piece);
         }
     }
     return true;
 }
 
-/* Where other damage is known, a block in use vouches for a directory whose anode is gone too. */
+/* If other damage is known, a directory block in use proves a directory whose anode is gone too. */
 static bool has_block_left(struct pfs3_checker *self, uint32_t dir, uint32_t *parent)
 {
     struct pfs3 *fs = self->fs;
     struct error ignored;
     struct anode anode;
     uint8_t bytes[LARGEST_BLOCK];
-    TRY(self->upset && !fs->lost.reserved_bitmap);
+    TRY(self->damage_found && !fs->lost.reserved_bitmap);
     TRY(!pfs3_get_anode(fs, dir, &anode, &ignored) || !pfs3_holds_data(fs, anode));
-    const struct header_list blocks = pfs3_sightings(fs, ID_DIRECTORY, dir);
+    const struct header_list blocks = pfs3_find_headers(fs, ID_DIRECTORY, dir);
     for (size_t i = 0; i < blocks.count; i++) {
         const struct block_header found = blocks.items[i];
         if (found.used && pfs3_read_block(fs, found.block, bytes, &ignored)) {
@@ -53,9 +53,9 @@ static bool is_lost_dir(struct pfs3_checker *self, uint32_t number, uint32_t *pa
     return pfs3_anode_starts_dir(self, number, parent) || has_block_left(self, number, parent);
 }
 
-static bool describes_stray(struct pfs3_checker *self, const struct dir_entry *entry)
+static bool describes_unowned_anode(struct pfs3_checker *self, const struct dir_entry *entry)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct error ignored;
     struct anode anode;
     uint32_t parent = 0;
@@ -70,29 +70,30 @@ static bool describes_stray(struct pfs3_checker *self, const struct dir_entry *e
            pfs3_chain_blocks(&chain) == pfs3_blocks_needed(self, entry);
 }
 
-static void offer_clue(struct pfs3_checker *self, const struct dir_entry *entry, uint64_t rank)
+static void offer_old_entry(struct pfs3_checker *self, const struct dir_entry *entry, uint64_t rank)
 {
-    uint64_t place = self->clues.count;
-    if (map_get(&self->clue_of, entry->anode, &place) && self->clues.items[place].rank >= rank)
+    uint64_t place = self->old_entries.count;
+    if (map_get(&self->old_entry_of, entry->anode, &place) &&
+        self->old_entries.items[place].rank >= rank)
         return;
-    if (!describes_stray(self, entry))
+    if (!describes_unowned_anode(self, entry))
         return;
-    if (place == self->clues.count)
-        VEC_PUSH(&self->clues, (struct clue){0});
-    self->clues.items[place] = (struct clue){*entry, rank};
-    map_put(&self->clue_of, entry->anode, place);
+    if (place == self->old_entries.count)
+        VEC_PUSH(&self->old_entries, (struct old_entry){0});
+    self->old_entries.items[place] = (struct old_entry){*entry, rank};
+    map_put(&self->old_entry_of, entry->anode, place);
 }
 
-/* What lies past a block's last entry is older than the block, by no one knows how much. */
-enum clue_source { FROM_LEFTOVERS, FROM_OLD_BLOCK, FROM_DAMAGED_BLOCK };
+/* From least to most trusted. Leftovers lie past a block's last entry, and their age is unknown. */
+enum entry_source { FROM_LEFTOVERS, FROM_OLD_BLOCK, FROM_DAMAGED_BLOCK };
 
 static void search_block(struct pfs3_checker *self, const uint8_t *bytes, uint32_t dir,
-                         enum clue_source source, uint32_t generation)
+                         enum entry_source source, uint32_t generation)
 {
     struct dir_entry entry = {dir};
     for (uint32_t at = DIR_ENTRIES; at < self->fs->reserved_size;) {
         if (pfs3_decode_entry(self->fs, bytes, at, &entry)) {
-            offer_clue(self, &entry, (uint64_t)source << WORD_BITS | generation);
+            offer_old_entry(self, &entry, (uint64_t)source << WORD_BITS | generation);
             if (source == FROM_OLD_BLOCK)
                 at += entry.length - 2;
         } else if (source == FROM_OLD_BLOCK) {
@@ -102,19 +103,19 @@ static void search_block(struct pfs3_checker *self, const uint8_t *bytes, uint32
     }
 }
 
-static bool gather_clues(struct pfs3_checker *self, struct error *err)
+static bool gather_old_entries(struct pfs3_checker *self, struct error *err)
 {
     struct pfs3 *fs = self->fs;
     uint8_t bytes[LARGEST_BLOCK];
-    if (self->clues_gathered)
+    if (self->old_entries_gathered)
         return true;
-    self->clues_gathered = true;
-    for (size_t i = 0; i < self->remains.count; i++)
-        search_block(self, self->remains.items[i].bytes, self->remains.items[i].dir,
+    self->old_entries_gathered = true;
+    for (size_t i = 0; i < self->damaged_blocks.count; i++)
+        search_block(self, self->damaged_blocks.items[i].bytes, self->damaged_blocks.items[i].dir,
                      FROM_DAMAGED_BLOCK, 0);
-    TRY(pfs3_survey(fs, SURVEY_ALL, err));
-    for (size_t i = 0; i < fs->sightings.count; i++) {
-        const struct block_header found = fs->sightings.items[i];
+    TRY(pfs3_scan_headers(fs, SCAN_ALL, err));
+    for (size_t i = 0; i < fs->headers.count; i++) {
+        const struct block_header found = fs->headers.items[i];
         if (found.id != ID_DIRECTORY)
             continue;
         TRY(progress(fs->fs.context, 0, err) && pfs3_read_block(fs, found.block, bytes, err));
@@ -123,10 +124,11 @@ static bool gather_clues(struct pfs3_checker *self, struct error *err)
     return true;
 }
 
-static const struct dir_entry *clue_for(const struct pfs3_checker *self, uint32_t anode)
+static const struct dir_entry *old_entry_for(const struct pfs3_checker *self, uint32_t anode)
 {
     uint64_t place = 0;
-    return map_get(&self->clue_of, anode, &place) ? &self->clues.items[place].entry : NULL;
+    return map_get(&self->old_entry_of, anode, &place) ? &self->old_entries.items[place].entry
+                                                       : NULL;
 }
 
 /* An entry for lost+found. */
@@ -145,7 +147,7 @@ static void report_orphan(struct pfs3_checker *self, const struct dir_entry *ent
 {
     const char *lost = entry->type == TYPE_DIR ? "name is" : "name and exact size are";
     pfs3_check_at_entry(self, entry);
-    self->upset = true;
+    self->damage_found = true;
     if (entry->dir ? REPORT(self, P_ORPHAN, NO_BLOCK,
                             "is in no directory; its entry was found in an old or damaged block")
                    : REPORT(self, P_ORPHAN, NO_BLOCK, "is in no directory, and its %s lost", lost))
@@ -166,20 +168,20 @@ static uint32_t top_of(struct pfs3_checker *self, uint32_t dir, uint32_t parent)
 bool pfs3_salvage_dirs(struct pfs3_checker *self, struct error *err)
 {
     AUTO_FREE number_list candidates = {0};
-    TRY(!self->upset || pfs3_survey(self->fs, SURVEY_USED, err));
-    for (size_t i = 0; i < self->strays.count; i++)
-        VEC_PUSH(&candidates, self->strays.items[i].number);
-    for (size_t i = 0; i < self->fs->sightings.count && self->upset; i++)
-        if (self->fs->sightings.items[i].id == ID_DIRECTORY)
-            VEC_PUSH(&candidates, self->fs->sightings.items[i].key);
-    for (size_t i = 0; i < candidates.count && !self->unsound; i++) {
+    TRY(!self->damage_found || pfs3_scan_headers(self->fs, SCAN_USED, err));
+    for (size_t i = 0; i < self->unowned_anodes.count; i++)
+        VEC_PUSH(&candidates, self->unowned_anodes.items[i].number);
+    for (size_t i = 0; i < self->fs->headers.count && self->damage_found; i++)
+        if (self->fs->headers.items[i].id == ID_DIRECTORY)
+            VEC_PUSH(&candidates, self->fs->headers.items[i].key);
+    for (size_t i = 0; i < candidates.count && !self->damage_unrepaired; i++) {
         const uint32_t number = candidates.items[i];
         for (uint32_t parent = 0; is_lost_dir(self, number, &parent);) {
             const uint32_t top = top_of(self, number, parent);
-            TRY(gather_clues(self, err));
-            const struct dir_entry *clue = clue_for(self, top);
+            TRY(gather_old_entries(self, err));
+            const struct dir_entry *old = old_entry_for(self, top);
             const struct dir_entry entry =
-                clue ? *clue : invent_entry(self, TYPE_DIR, top, "dir", top);
+                old ? *old : invent_entry(self, TYPE_DIR, top, "dir", top);
             char name[NAME_SIZE];
             latin1_to_utf8(entry.name, entry.name_length, name, sizeof name);
             report_orphan(self, &entry);
@@ -191,7 +193,7 @@ bool pfs3_salvage_dirs(struct pfs3_checker *self, struct error *err)
     return true;
 }
 
-static bool holds_leaked_blocks(struct pfs3_checker *self, uint32_t number, piece_list *chain)
+static bool holds_leaked_blocks(struct pfs3_checker *self, uint32_t number, anode_list *chain)
 {
     struct error ignored;
     TRY(pfs3_read_data_chain(self->fs, number, chain, &ignored) &&
@@ -200,8 +202,7 @@ static bool holds_leaked_blocks(struct pfs3_checker *self, uint32_t number, piec
         const struct anode anode = chain->items[i].anode;
         uint64_t free_count = 0;
         TRY(anode.count > 0 && pfs3_blocks_are_leaked(self, anode.first, anode.count));
-        /* Without a bitmap it may as well be a deleted file, unless entries are known to be lost.
-         */
+        /* Without a bitmap it could be a deleted file, so entries must be known to be lost. */
         TRY(self->damaged_dirs.count > 0 || bitmap_count_free(self->fs->fs.bitmap, anode.first,
                                                               anode.count, &free_count, &ignored));
     }
@@ -209,7 +210,7 @@ static bool holds_leaked_blocks(struct pfs3_checker *self, uint32_t number, piec
 }
 
 /* A hard link keeps a copy of the size. Failing that, the zeros at the end count as padding. */
-static bool guess_size(struct pfs3_checker *self, const piece_list *chain, struct dir_entry *entry,
+static bool guess_size(struct pfs3_checker *self, const anode_list *chain, struct dir_entry *entry,
                        struct error *err)
 {
     const struct anode last = VEC_LAST(chain).anode;
@@ -227,13 +228,13 @@ static bool guess_size(struct pfs3_checker *self, const piece_list *chain, struc
     return true;
 }
 
-static bool take_file(struct pfs3_checker *self, const piece_list *chain, struct error *err)
+static bool take_file(struct pfs3_checker *self, const anode_list *chain, struct error *err)
 {
     const uint32_t number = chain->items[0].number;
-    TRY(gather_clues(self, err));
-    const struct dir_entry *clue = clue_for(self, number);
-    const bool named = clue && clue->type != TYPE_DIR && !entry_is_link(clue);
-    struct dir_entry entry = named ? *clue : invent_entry(self, TYPE_FILE, number, "file", number);
+    TRY(gather_old_entries(self, err));
+    const struct dir_entry *old = old_entry_for(self, number);
+    const bool named = old && old->type != TYPE_DIR && !entry_is_link(old);
+    struct dir_entry entry = named ? *old : invent_entry(self, TYPE_FILE, number, "file", number);
     TRY(named || guess_size(self, chain, &entry, err));
     if (pfs3_claim_file(self, &entry)) {
         map_add(&self->damaged_dirs, entry.dir);
@@ -242,11 +243,11 @@ static bool take_file(struct pfs3_checker *self, const piece_list *chain, struct
     return true;
 }
 
-/* Empty files have no blocks to show that they were not deleted, so more is asked of them. */
-static void take_blockless(struct pfs3_checker *self)
+/* An empty file has no blocks to show that it was not deleted, so its directory must be damaged. */
+static void take_objects_without_blocks(struct pfs3_checker *self)
 {
-    for (size_t i = 0; i < self->clues.count; i++) {
-        const struct dir_entry *entry = &self->clues.items[i].entry;
+    for (size_t i = 0; i < self->old_entries.count; i++) {
+        const struct dir_entry *entry = &self->old_entries.items[i].entry;
         const bool empty = entry->type == TYPE_FILE && entry->size == 0 &&
                            map_get(&self->damaged_dirs, entry->dir, NULL);
         if ((empty || entry_is_link(entry)) && pfs3_claim_anode(self, entry->anode))
@@ -257,21 +258,21 @@ static void take_blockless(struct pfs3_checker *self)
 bool pfs3_salvage_files(struct pfs3_checker *self, struct error *err)
 {
     AUTO_FREE struct map continuations = {0};
-    AUTO_FREE piece_list chain = {0};
-    for (size_t i = 0; i < self->strays.count; i++)
-        if (holds_leaked_blocks(self, self->strays.items[i].number, &chain))
-            map_add(&continuations, self->strays.items[i].anode.next);
-    for (size_t i = 0; i < self->strays.count; i++) {
-        const uint32_t number = self->strays.items[i].number;
+    AUTO_FREE anode_list chain = {0};
+    for (size_t i = 0; i < self->unowned_anodes.count; i++)
+        if (holds_leaked_blocks(self, self->unowned_anodes.items[i].number, &chain))
+            map_add(&continuations, self->unowned_anodes.items[i].anode.next);
+    for (size_t i = 0; i < self->unowned_anodes.count; i++) {
+        const uint32_t number = self->unowned_anodes.items[i].number;
         if (!map_get(&continuations, number, NULL) && holds_leaked_blocks(self, number, &chain))
             TRY(take_file(self, &chain, err));
     }
-    TRY(self->damaged_dirs.count == 0 || gather_clues(self, err));
-    take_blockless(self);
+    TRY(self->damaged_dirs.count == 0 || gather_old_entries(self, err));
+    take_objects_without_blocks(self);
     return true;
 }
 
-/* Freeing them would finish off what a damaged file has lost. Blank ones would only take room. */
+/* Leaked blocks may be what a damaged file has lost, so all but blank ones go to lost+found. */
 static bool keep_leaked_blocks(struct pfs3_checker *self, struct error *err)
 {
     AUTO_FREE extent_list leaked = {0};
@@ -308,19 +309,20 @@ static bool names_leaked_block(struct pfs3_checker *self, struct anode anode)
            block - anode.first < anode.count;
 }
 
-/* The handler itself leaves some behind, when its deldir is made smaller. */
-static void report_strays(struct pfs3_checker *self)
+/* Not always damage: the handler leaves some behind when its deldir is made smaller. */
+static void report_unowned_anodes(struct pfs3_checker *self)
 {
-    AUTO_FREE piece_list left = {0};
-    enum pfs3_problem problem = check_found_errors(self->check) ? P_SPENT_ANODES : P_IDLE_ANODES;
-    for (size_t i = 0; i < self->strays.count; i++) {
-        const struct piece stray = self->strays.items[i];
-        if (pfs3_anode_is_claimed(self, stray.number))
+    AUTO_FREE anode_list left = {0};
+    enum pfs3_problem problem =
+        check_found_errors(self->check) ? P_LEAKED_ANODES_MILD : P_IDLE_ANODES;
+    for (size_t i = 0; i < self->unowned_anodes.count; i++) {
+        const struct numbered_anode unowned = self->unowned_anodes.items[i];
+        if (pfs3_anode_is_claimed(self, unowned.number))
             continue;
-        if (!pfs3_holds_data(self->fs, stray.anode) ||
-            (problem == P_SPENT_ANODES && names_leaked_block(self, stray.anode)))
+        if (!pfs3_holds_data(self->fs, unowned.anode) ||
+            (problem == P_LEAKED_ANODES_MILD && names_leaked_block(self, unowned.anode)))
             problem = P_LEAKED_ANODES;
-        VEC_PUSH(&left, (struct piece){stray.number});
+        VEC_PUSH(&left, (struct numbered_anode){unowned.number});
     }
     if (left.count > 0 && REPORT(self, problem, NO_BLOCK, "nothing owns %zu anode%s, from 0x%X on",
                                  left.count, plural(left.count), left.items[0].number))
@@ -334,6 +336,6 @@ bool pfs3_report_salvage(struct pfs3_checker *self, struct error *err)
         report_orphan(self, &self->orphans.items[i]);
     TRY(!self->contents_cut || keep_leaked_blocks(self, err));
     pfs3_check_at_volume(self);
-    report_strays(self);
+    report_unowned_anodes(self);
     return true;
 }

@@ -1,25 +1,25 @@
 /*
- * Weighs the root's layout against the blocks that it describes. One wrong field is likelier than
- * many wrong blocks, so a field is changed if that settles a disagreement and starts none.
+ * Checks the root's layout against the blocks that it describes. One wrong field is likelier than
+ * many wrong blocks, so a field is changed if that removes a mismatch and causes none.
  */
 #include "formats/fs/pfs3/recovery.h"
 
 /* The ways in which a root can disagree with the rest of the volume. */
-enum misfit {
-    MISFIT_EXTENSION = 1 << 0,
-    MISFIT_ROOT_DIR = 1 << 1,
-    MISFIT_FIRST_BITMAP = 1 << 2,
-    MISFIT_LAST_BITMAP = 1 << 3,
-    MISFIT_CLUSTER = 1 << 4,
-    MISFIT_RESERVED_END = 1 << 5,
-    MISFIT_RESERVED_COUNT = 1 << 6, /* formatters make it a multiple of 32 */
-    MISFIT_ALWAYS_FREE = 1 << 7,
-    MISFIT_DEVICE = 1 << 8,
-    MISFIT_ALL = (1 << 10) - 1, /* more than any root that can be used has */
+enum root_mismatch {
+    MISMATCH_EXTENSION = 1 << 0,
+    MISMATCH_ROOT_DIR = 1 << 1,
+    MISMATCH_FIRST_BITMAP = 1 << 2,
+    MISMATCH_LAST_BITMAP = 1 << 3,
+    MISMATCH_CLUSTER = 1 << 4,
+    MISMATCH_RESERVED_END = 1 << 5,
+    MISMATCH_RESERVED_COUNT = 1 << 6, /* formatters make it a multiple of 32 */
+    MISMATCH_ALWAYS_FREE = 1 << 7,
+    MISMATCH_DEVICE = 1 << 8,
+    MISMATCH_ALL = (1 << 10) - 1, /* worse than any usable root can be */
 };
 
-bool pfs3_correct(struct pfs3 *self, const char *name, uint8_t *at, size_t size, uint32_t value,
-                  struct error *err)
+bool pfs3_correct_field(struct pfs3 *self, const char *name, uint8_t *at, size_t size,
+                        uint32_t value, struct error *err)
 {
     const struct pfs3_correction correction = {name, field_get(at, size), value};
     if (self->fs.purpose == MOUNT_WRITE)
@@ -29,7 +29,9 @@ bool pfs3_correct(struct pfs3 *self, const char *name, uint8_t *at, size_t size,
     return true;
 }
 
-/* A volume of its own for trying a root, on which a wrong pointer is not searched for. */
+/*
+ * A separate volume on which to try a root. As a writer's, it makes no search after a bad pointer.
+ */
 static struct pfs3 start_trial(const struct pfs3 *self)
 {
     struct pfs3 trial = {
@@ -47,14 +49,14 @@ static void end_trial(struct pfs3 *trial)
 {
     bitmap_close(trial->fs.bitmap);
     bitmap_close(trial->reserved);
-    map_free(&trial->places);
+    map_free(&trial->table_blocks);
 }
 
 static struct block_header header_at(struct pfs3 *trial, uint32_t block)
 {
     struct error ignored;
     struct block_header found;
-    pfs3_sight(trial, block, &found, &ignored);
+    pfs3_read_header(trial, block, &found, &ignored);
     return found;
 }
 
@@ -92,7 +94,7 @@ static bool is_ordinary_block(struct pfs3 *trial, uint32_t index)
     const uint32_t block = pfs3_reserved_block(trial, index);
     return pfs3_is_marked_free(trial, block) ||
            (dev_read(trial->fs.dev, pfs3_offset(trial, block), header, sizeof header, &ignored) &&
-            pfs3_identify(header, block).id != 0);
+            pfs3_decode_header(header, block).id != 0);
 }
 
 static bool cluster_fits(struct pfs3 *trial)
@@ -131,28 +133,28 @@ static bool reserved_end_fits(struct pfs3 *trial)
            end_of_free_bits(trial, count, cluster) == 0;
 }
 
-static unsigned find_misfits(struct pfs3 *trial)
+static unsigned find_mismatches(struct pfs3 *trial)
 {
     struct error ignored;
     if (!pfs3_take_layout(trial))
-        return MISFIT_ALL;
+        return MISMATCH_ALL;
     pfs3_find_reserved_bitmap(trial, &ignored);
     const uint32_t pages = pfs3_bitmap_blocks(trial, trial->block_count);
     const uint32_t data_blocks = trial->block_count - trial->data_start;
-    unsigned fits = extension_fits(trial) ? MISFIT_EXTENSION : 0;
-    fits |= root_dir_fits(trial) ? MISFIT_ROOT_DIR : 0;
-    fits |= has_bitmap_block(trial, 0) ? MISFIT_FIRST_BITMAP : 0;
+    unsigned fits = extension_fits(trial) ? MISMATCH_EXTENSION : 0;
+    fits |= root_dir_fits(trial) ? MISMATCH_ROOT_DIR : 0;
+    fits |= has_bitmap_block(trial, 0) ? MISMATCH_FIRST_BITMAP : 0;
     if (has_bitmap_block(trial, pages - 1) && !has_bitmap_block(trial, pages))
-        fits |= MISFIT_LAST_BITMAP;
-    fits |= cluster_fits(trial) ? MISFIT_CLUSTER : 0;
-    fits |= reserved_end_fits(trial) ? MISFIT_RESERVED_END : 0;
+        fits |= MISMATCH_LAST_BITMAP;
+    fits |= cluster_fits(trial) ? MISMATCH_CLUSTER : 0;
+    fits |= reserved_end_fits(trial) ? MISMATCH_RESERVED_END : 0;
     if ((trial->data_start - ROOT_BLOCK) % (WORD_BITS * trial->blocks_per_reserved) == 0)
-        fits |= MISFIT_RESERVED_COUNT;
+        fits |= MISMATCH_RESERVED_COUNT;
     if (get_be32(trial->root + ROOT_ALWAYS_FREE) == data_blocks / ALWAYS_FREE_SHARE)
-        fits |= MISFIT_ALWAYS_FREE;
+        fits |= MISMATCH_ALWAYS_FREE;
     if (get_be32(trial->root + ROOT_DISK_SIZE) == trial->fs.dev->size / trial->sector_size)
-        fits |= MISFIT_DEVICE;
-    return ~fits & MISFIT_ALL >> 1;
+        fits |= MISMATCH_DEVICE;
+    return ~fits & MISMATCH_ALL >> 1;
 }
 
 static bool free_count_fits(struct pfs3 *trial)
@@ -167,12 +169,13 @@ static bool free_count_fits(struct pfs3 *trial)
 /* An image may be padded or cut, so the device's size alone proves nothing. */
 static bool size_is_proven(struct pfs3 *stated, struct pfs3 *trial, unsigned before, unsigned after)
 {
-    TRY(trial->options & OPTION_DISK_SIZE && !(after & MISFIT_LAST_BITMAP));
-    if (!(after & MISFIT_DEVICE) && before & ~after & (MISFIT_LAST_BITMAP | MISFIT_ALWAYS_FREE))
+    TRY(trial->options & OPTION_DISK_SIZE && !(after & MISMATCH_LAST_BITMAP));
+    if (!(after & MISMATCH_DEVICE) &&
+        before & ~after & (MISMATCH_LAST_BITMAP | MISMATCH_ALWAYS_FREE))
         return true;
     /* Cutting off blocks that are in use leaves the count as it was. */
     return free_count_fits(trial) &&
-           (before == MISFIT_ALL || trial->block_count > stated->block_count ||
+           (before == MISMATCH_ALL || trial->block_count > stated->block_count ||
             !free_count_fits(stated));
 }
 
@@ -180,45 +183,46 @@ struct root_setting {
     const char *name;
     enum root_field field;
     size_t size;
-    unsigned must_fit; /* for any other value to be believed */
+    unsigned must_fit; /* the mismatches that a new value must not have */
 };
 
-struct weighing {
+struct setting_search {
     struct pfs3 *volume; /* a trial of the root as it stands */
     unsigned before, best;
     const struct root_setting *setting; /* with `value`, the best change so far; or NULL */
     uint32_t value;
 };
 
-static void try_value(struct weighing *self, const struct root_setting *setting, uint32_t value)
+static void try_value(struct setting_search *self, const struct root_setting *setting,
+                      uint32_t value)
 {
     AUTO(end_trial) struct pfs3 trial = start_trial(self->volume);
     field_put(trial.root + setting->field, setting->size, value);
-    const unsigned after = find_misfits(&trial);
-    const unsigned must_fit = setting->must_fit | (~self->before & ~(unsigned)MISFIT_DEVICE) |
-                              (self->before == MISFIT_ALL ? MISFIT_ROOT_DIR : 0U);
+    const unsigned after = find_mismatches(&trial);
+    const unsigned must_fit = setting->must_fit | (~self->before & ~(unsigned)MISMATCH_DEVICE) |
+                              (self->before == MISMATCH_ALL ? MISMATCH_ROOT_DIR : 0U);
     if (after & must_fit || __builtin_popcount(after) >= __builtin_popcount(self->best) ||
         (setting->field == ROOT_DISK_SIZE &&
          !size_is_proven(self->volume, &trial, self->before, after)))
         return;
-    *self = (struct weighing){self->volume, self->before, after, setting, value};
+    *self = (struct setting_search){self->volume, self->before, after, setting, value};
 }
 
-static void try_flips(struct weighing *self, const struct root_setting *setting)
+static void try_flips(struct setting_search *self, const struct root_setting *setting)
 {
     const uint32_t stored = field_get(self->volume->root + setting->field, setting->size);
     for (unsigned bit = 0; bit < setting->size * 8; bit++)
         try_value(self, setting, stored ^ UINT32_C(1) << bit);
 }
 
-static void try_all_settings(struct weighing *self)
+static void try_all_settings(struct setting_search *self)
 {
     static const struct root_setting id = {"the root's id", ROOT_ID, 4};
     static const struct root_setting options = {"the set of options", ROOT_OPTIONS, 4};
     static const struct root_setting first = {"the start of the reserved area", ROOT_FIRST_RESERVED,
                                               4};
     static const struct root_setting last = {"the end of the reserved area", ROOT_LAST_RESERVED, 4,
-                                             MISFIT_RESERVED_END | MISFIT_RESERVED_COUNT};
+                                             MISMATCH_RESERVED_END | MISMATCH_RESERVED_COUNT};
     static const struct root_setting unit = {"the size of reserved blocks", ROOT_RESERVED_SIZE, 2};
     static const struct root_setting cluster = {"the size of the root cluster", ROOT_CLUSTER, 2};
     static const struct root_setting disk = {"the number of sectors", ROOT_DISK_SIZE, 4};
@@ -254,19 +258,19 @@ static void try_all_settings(struct weighing *self)
     try_flips(self, &disk);
 }
 
-bool pfs3_weigh_layout(struct pfs3 *self, struct error *err)
+bool pfs3_correct_layout(struct pfs3 *self, struct error *err)
 {
     for (;;) {
         AUTO(end_trial) struct pfs3 stated = start_trial(self);
-        const unsigned misfits = find_misfits(&stated);
-        struct weighing weighing = {&stated, misfits, misfits};
-        if (misfits != 0)
-            try_all_settings(&weighing);
-        const struct root_setting *wrong = weighing.setting;
+        const unsigned mismatches = find_mismatches(&stated);
+        struct setting_search search = {&stated, mismatches, mismatches};
+        if (mismatches != 0)
+            try_all_settings(&search);
+        const struct root_setting *wrong = search.setting;
         if (!wrong)
             return true;
-        TRY(pfs3_correct(self, wrong->name, self->root + wrong->field, wrong->size, weighing.value,
-                         err));
+        TRY(pfs3_correct_field(self, wrong->name, self->root + wrong->field, wrong->size,
+                               search.value, err));
         VEC_LAST(&self->corrections).of_disk_size = wrong->field == ROOT_DISK_SIZE;
     }
 }

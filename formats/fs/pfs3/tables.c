@@ -87,14 +87,14 @@ bool pfs3_get_pointer(struct pfs3 *self, enum table table, uint32_t sequence, ui
     return true;
 }
 
-static uint64_t place_key(enum table table, uint32_t sequence)
+static uint64_t table_key(enum table table, uint32_t sequence)
 {
     return (uint64_t)sequence * TABLE_COUNT + table;
 }
 
-void pfs3_assume_place(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t block)
+void pfs3_remember_table(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t block)
 {
-    map_put(&self->places, place_key(table, sequence), block);
+    map_put(&self->table_blocks, table_key(table, sequence), block);
 }
 
 bool pfs3_set_pointer(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t block,
@@ -104,7 +104,7 @@ bool pfs3_set_pointer(struct pfs3 *self, enum table table, uint32_t sequence, ui
     if (sequence >= pfs3_table_capacity(self, table))
         return fail(err, ERR_NO_SPACE, "the volume can have no further %s",
                     pfs3_tables[table].name);
-    pfs3_assume_place(self, table, sequence, block);
+    pfs3_remember_table(self, table, sequence, block);
     if (parent == NO_TABLE) {
         put_be32(top_pointers(self, table).start + sequence * POINTER_SIZE, block);
         return true;
@@ -121,21 +121,21 @@ bool pfs3_locate(struct pfs3 *self, enum table table, uint32_t sequence, uint32_
                  struct error *err)
 {
     uint64_t known = 0;
-    if (map_get(&self->places, place_key(table, sequence), &known)) {
+    if (map_get(&self->table_blocks, table_key(table, sequence), &known)) {
         *block = (uint32_t)known;
         return true;
     }
     const struct table_kind *kind = &pfs3_tables[table];
     struct block_header found;
     TRY(pfs3_get_pointer(self, table, sequence, block, err));
-    TRY(pfs3_sight(self, *block, &found, err));
+    TRY(pfs3_read_header(self, *block, &found, err));
     /* A reader asks only for blocks that should exist. */
     if (self->fs.purpose == MOUNT_READ)
         TRY(pfs3_is_current(self, found, kind->id, sequence) ||
-            pfs3_rediscover_table(self, table, sequence, block, err));
+            pfs3_find_table_by_header(self, table, sequence, block, err));
     else if (*block != 0 && (found.id != kind->id || found.key != sequence))
         return fail(err, ERR_DAMAGED, "block %u is not %s %u", *block, kind->name, sequence);
-    pfs3_assume_place(self, table, sequence, *block);
+    pfs3_remember_table(self, table, sequence, *block);
     return true;
 }
 
@@ -155,8 +155,7 @@ void pfs3_put_header(const struct pfs3 *self, enum table table, uint32_t sequenc
 static bool make_table(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t *block,
                        struct error *err)
 {
-    /* The parent comes first, so that running out of room leaves no block that nothing points to.
-     */
+    /* The parent comes first, so that running out of room leaves no block without a pointer. */
     const enum table parent = pfs3_parent_table(self, table);
     TRY(parent == NO_TABLE ||
         pfs3_open_table(self, parent, sequence / self->pointers_per_block, block, err));
@@ -165,7 +164,7 @@ static bool make_table(struct pfs3 *self, enum table table, uint32_t sequence, u
     pfs3_put_header(self, table, sequence, bytes);
     TRY(pfs3_take_reserved(self, block, err));
     TRY(pfs3_write_block(self, *block, bytes, err));
-    map_add(&self->stamped, *block);
+    map_add(&self->updated_tables, *block);
     return pfs3_set_pointer(self, table, sequence, *block, err);
 }
 
@@ -175,7 +174,7 @@ bool pfs3_open_table(struct pfs3 *self, enum table table, uint32_t sequence, uin
     TRY(pfs3_locate(self, table, sequence, block, err));
     if (*block == 0)
         return make_table(self, table, sequence, block, err);
-    if (!map_add(&self->stamped, *block))
+    if (!map_add(&self->updated_tables, *block))
         return true;
     uint8_t generation[sizeof self->generation];
     put_be32(generation, self->generation);

@@ -37,7 +37,7 @@ static bool load_used(struct usage *self, struct bitmap *bitmap, uint64_t positi
 bool pfs3_usage_load(struct usage *self, struct pfs3_checker *checker, struct error *err)
 {
     struct pfs3 *fs = checker->fs;
-    AUTO_FREE extent_list pending = {0};
+    AUTO_FREE extent_list postponed = {0};
     self->checker = checker;
     TRY(load_used(self, fs->reserved, 0, err));
     TRY(load_used(self, fs->fs.bitmap, pfs3_usage_position(fs, fs->data_start), err));
@@ -45,10 +45,10 @@ bool pfs3_usage_load(struct usage *self, struct pfs3_checker *checker, struct er
     for (uint64_t at = 0; (at = bitset_find(&self->used, at, end, true)) < end; at++)
         if (claimed(checker->reserved, at))
             bitset_assign(&self->used, at, 1, false);
-    pfs3_pending_blocks(&checker->pending, &pending);
-    for (size_t i = 0; i < pending.count; i++)
-        bitset_assign(&self->used, pfs3_usage_position(fs, pending.items[i].first),
-                      pending.items[i].count, false);
+    pfs3_postponed_blocks(&checker->postponed, &postponed);
+    for (size_t i = 0; i < postponed.count; i++)
+        bitset_assign(&self->used, pfs3_usage_position(fs, postponed.items[i].first),
+                      postponed.items[i].count, false);
     self->used_count =
         pfs3_count_set_bits(&self->used, 0, pfs3_usage_position(fs, fs->block_count));
     return pfs3_add_deleted_anodes(fs, &self->deleted_anodes, err);

@@ -39,7 +39,7 @@ bool pfs3_take_blocks(struct pfs3 *self, uint64_t count, extent_list *blocks, st
                     SIZE_TEXT(available));
     TRY(bitmap_take(self->fs.bitmap, count, blocks, err));
 
-    /* Going on from here leaves the files in the deldir whole for as long as can be. */
+    /* Allocating onwards from here leaves the files in the deldir whole for as long as possible. */
     const uint64_t end = VEC_LAST(blocks).first + VEC_LAST(blocks).count;
     const uint32_t bit = end < self->block_count ? (uint32_t)(end - self->data_start) : 0;
     put_be32(self->root + ROOT_ROVING_WORD, bit / WORD_BITS);
@@ -54,10 +54,10 @@ static uint64_t count_free(struct pfs3 *self)
     uint64_t count = blocks_free(self);
     if (self->lost.root)
         bitmap_count_free(self->fs.bitmap, 0, self->block_count, &count, &ignored);
-    AUTO_FREE struct pending pending = {0};
+    AUTO_FREE struct postponed_work postponed = {0};
     AUTO_FREE extent_list blocks = {0};
-    if (pfs3_read_pending(self, &pending, &ignored))
-        pfs3_pending_blocks(&pending, &blocks);
+    if (pfs3_read_postponed(self, &postponed, &ignored))
+        pfs3_postponed_blocks(&postponed, &blocks);
     for (size_t i = 0; i < blocks.count; i++) {
         const struct extent run = blocks.items[i];
         uint64_t free_already = 0;
@@ -111,7 +111,7 @@ static bool need_extension(struct pfs3 *self, struct error *err)
 
 bool pfs3_prepare(struct fs *fs, struct error *err)
 {
-    return need_extension(pfs3_of(fs), err) && pfs3_finish_pending(pfs3_of(fs), err);
+    return need_extension(pfs3_of(fs), err) && pfs3_finish_postponed(pfs3_of(fs), err);
 }
 
 bool pfs3_set_label(struct fs *fs, const char *label, struct error *err)

@@ -1,6 +1,10 @@
 /*
- * What the files of this driver share. The handler copies metadata on write; we change it in
- * place, since the transaction below us already makes a command atomic.
+ * What the files of this driver share.
+ *
+ * All metadata lies in reserved blocks at the start of the volume. An anode describes one run of
+ * blocks and names the next anode, so a chain of them maps a file or a directory. The deldir lists
+ * recently deleted files. "The handler" is the Amiga's own PFS3 driver. It copies metadata on
+ * write; we change it in place, since the transaction below us already makes a command atomic.
  */
 #pragma once
 
@@ -25,13 +29,13 @@ struct anode {
     uint32_t count, first, next;
 };
 
-/* An anode, and its number. */
-struct piece {
+/* One piece of a chain. */
+struct numbered_anode {
     uint32_t number;
     struct anode anode;
 };
 
-typedef VEC(struct piece) piece_list;
+typedef VEC(struct numbered_anode) anode_list;
 typedef VEC(uint32_t) number_list;
 
 /* A directory entry, and where it lies. */
@@ -52,15 +56,15 @@ struct dir_entry {
     uint8_t comment_length, comment[LONGEST_COMMENT + 1];
 };
 
-/* A reserved block, known by its own header rather than by a pointer to it. */
+/* What a reserved block says of itself in its header. */
 struct block_header {
     uint32_t block, generation;
     uint32_t key; /* the sequence number, or for a directory block its directory */
     uint16_t id;
-    bool used; /* by the reserved bitmap, or for want of one */
+    bool used; /* says the reserved bitmap; true if that is lost */
 };
 
-enum survey_depth { SURVEY_NONE, SURVEY_USED, SURVEY_ALL };
+enum scan_depth { SCAN_NONE, SCAN_USED, SCAN_ALL };
 
 /* A setting that mounting has put right in memory. The flush after a repair writes it. */
 struct pfs3_correction {
@@ -84,33 +88,35 @@ struct pfs3 {
     uint32_t pointers_per_block, anodes_per_block;
     struct bitmap *reserved; /* numbers reserved blocks from 0 */
 
-    /* What mounting had to do without. */
+    /* The structures that mounting found missing or damaged. */
     struct {
         bool boot, root, reserved_bitmap, extension, extension_pointer;
     } lost;
     VEC(struct pfs3_correction) corrections;
 
-    struct map places;  /* table and sequence number -> block; outranks the pointers */
-    struct map stamped; /* table blocks that carry `generation` already */
+    /* A table and a sequence number -> its block. This overrides the pointers on the disk. */
+    struct map table_blocks;
+    struct map updated_tables; /* table blocks that carry `generation` already */
 
-    uint32_t next_anode;        /* position from which to search for a free one */
-    number_list freed_anodes;   /* by this command */
-    struct bitset thinned;      /* anode blocks that may have become empty */
-    struct bitset known_anodes; /* positions that the checker found an owner for */
+    uint32_t next_anode;               /* position from which to search for a free one */
+    number_list freed_anodes;          /* by this command */
+    struct bitset shrunk_anode_blocks; /* those that may have become empty */
+    struct bitset claimed_anodes;      /* by position; the checker found their owners */
 
-    struct map homes;       /* anode -> block, for entries that are linked or have moved */
-    struct map link_before; /* a hard link's anode -> the one before it in its list, or 0 */
-    struct map cursors;     /* directory -> the anode of the block that took the last new entry */
+    struct map entry_blocks;  /* anode -> block, for entries that are linked or have moved */
+    struct map link_before;   /* a hard link's anode -> the one before it in its list, or 0 */
+    struct map insert_points; /* directory -> the anode of the block that took the last new entry */
     uint32_t gap_dir, gap_block; /* where an entry was last removed */
-    struct map hollow_dirs;      /* directories in which a block has become empty */
-    number_list hollow_list;
+    struct map dirs_to_compact;  /* directories in which a block has become empty */
+    number_list compact_queue;
 
-    enum survey_depth surveyed;
-    VEC(struct block_header) sightings; /* by id and key, and then the newest first */
+    enum scan_depth scanned;
+    VEC(struct block_header) headers; /* by id and key, and then the newest first */
+    /* The end of a file, which a damaged anode has cut off from its start; see holes.c. */
     struct {
-        bool sought;
-        uint32_t file, first; /* anodes: of the file that has lost it, and its own first */
-    } loose_end;
+        bool searched;
+        uint32_t file, first; /* the first anode of the file, and that of the tail */
+    } cut_off_tail;
     struct pfs3_checker *checker;
 };
 
@@ -136,7 +142,7 @@ static inline uint32_t pfs3_bitmap_blocks(const struct pfs3 *self, uint64_t bloc
                                self->pointers_per_block * WORD_BITS);
 }
 
-/* The size of the root with a bitmap of so many reserved blocks. */
+/* The size in blocks of the root cluster: the root, and the bitmap of the reserved blocks. */
 static inline uint32_t pfs3_cluster_blocks(uint32_t reserved_count, uint32_t reserved_size,
                                            uint32_t block_size)
 {
@@ -211,8 +217,8 @@ bool pfs3_set_pointer(struct pfs3 *self, enum table table, uint32_t sequence, ui
 /* `*block` is 0 if there is none. */
 bool pfs3_locate(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t *block,
                  struct error *err);
-/* From now on pfs3_locate gives this answer, whatever the pointer says. */
-void pfs3_assume_place(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t block);
+/* From now on pfs3_locate gives this block, whatever the pointer says. */
+void pfs3_remember_table(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t block);
 /* Locates a block that is about to change, and makes it if there is none. */
 bool pfs3_open_table(struct pfs3 *self, enum table table, uint32_t sequence, uint32_t *block,
                      struct error *err);
@@ -228,12 +234,12 @@ static inline bool anode_is_free(struct anode anode)
     return anode.count == 0 && anode.first == 0 && anode.next == 0;
 }
 
-/* Positions count the anodes without the gaps that their numbers can have. */
+/* Anode numbers can have gaps between blocks. Positions count the anodes without such gaps. */
 uint32_t pfs3_anode_position(const struct pfs3 *self, uint32_t number);
 uint32_t pfs3_anode_number(const struct pfs3 *self, uint32_t position);
 bool pfs3_anode_can_exist(struct pfs3 *self, uint32_t number);
 struct anode pfs3_decode_anode(const uint8_t *block, uint32_t slot);
-/* `*offset` is 0 if its block does not exist. */
+/* Finds an anode's byte offset in the volume, which is 0 if its block does not exist. */
 bool pfs3_locate_anode(struct pfs3 *self, uint32_t number, uint64_t *offset, struct error *err);
 /* ERR_DAMAGED unless it is in use. */
 bool pfs3_get_anode(struct pfs3 *self, uint32_t number, struct anode *anode, struct error *err);
@@ -244,16 +250,16 @@ bool pfs3_flush_anodes(struct pfs3 *self, struct error *err);
 /* Whether the extent lies in the data area, or is empty. */
 bool pfs3_holds_data(const struct pfs3 *self, struct anode anode);
 /* After damage, `chain` holds the pieces before it. */
-bool pfs3_read_chain(struct pfs3 *self, uint32_t first, piece_list *chain, struct error *err);
+bool pfs3_read_chain(struct pfs3 *self, uint32_t first, anode_list *chain, struct error *err);
 /* Likewise, and an extent outside the data area is damage. */
-bool pfs3_read_data_chain(struct pfs3 *self, uint32_t first, piece_list *chain, struct error *err);
-uint64_t pfs3_chain_blocks(const piece_list *chain);
+bool pfs3_read_data_chain(struct pfs3 *self, uint32_t first, anode_list *chain, struct error *err);
+uint64_t pfs3_chain_blocks(const anode_list *chain);
 /* `*first` is the anode to begin with, or 0 for a new one. */
 bool pfs3_write_chain(struct pfs3 *self, const extent_list *blocks, uint32_t *first,
                       struct error *err);
-bool pfs3_release_blocks(struct pfs3 *self, const piece_list *chain, struct error *err);
-/* Those from index `from` on. */
-bool pfs3_free_anodes(struct pfs3 *self, const piece_list *chain, size_t from, struct error *err);
+bool pfs3_release_blocks(struct pfs3 *self, const anode_list *chain, struct error *err);
+/* Frees the anodes from index `from` of the chain on. */
+bool pfs3_free_anodes(struct pfs3 *self, const anode_list *chain, size_t from, struct error *err);
 
 /* entry.c */
 static inline bool entry_is_link(const struct dir_entry *entry)
@@ -287,7 +293,10 @@ void pfs3_make_node(const struct pfs3 *self, const struct dir_entry *entry,
 bool pfs3_read_dir_block(struct pfs3 *self, uint32_t dir, uint32_t block, uint8_t *bytes,
                          struct error *err);
 void pfs3_put_dir_header(uint8_t *bytes, uint32_t dir, uint32_t parent);
-/* `*number` is the anode that is to point to it, or 0 for a new one; `dir` is 0 for a new one. */
+/*
+ * `*number` is the anode that is to name the block, or 0 for a new one. A `dir` of 0 starts a new
+ * directory.
+ */
 bool pfs3_new_dir_block(struct pfs3 *self, uint32_t dir, uint32_t parent, uint32_t *number,
                         struct error *err);
 /* `block` is where to look first, or 0. */
@@ -295,7 +304,7 @@ bool pfs3_find_entry(struct pfs3 *self, uint32_t dir, uint32_t block, uint32_t a
                      struct dir_entry *entry, struct error *err);
 bool pfs3_entry_of(struct pfs3 *self, const struct node *node, struct dir_entry *entry,
                    struct error *err);
-/* Into `entry->dir`. Sets where it went. */
+/* Inserts it into `entry->dir`, and sets its `block`, `offset` and `length`. */
 bool pfs3_insert_entry(struct pfs3 *self, struct dir_entry *entry, struct error *err);
 /* These two take an entry that was found since the last change to its block. */
 bool pfs3_delete_entry(struct pfs3 *self, const struct dir_entry *entry, struct error *err);
@@ -346,7 +355,7 @@ bool pfs3_find_original(struct pfs3 *self, const struct dir_entry *entry,
 bool pfs3_link(struct fs *fs, const struct node *target, struct node *node, struct error *err);
 /* Removes one name of an object that has several. */
 bool pfs3_unlink(struct pfs3 *self, const struct dir_entry *entry, struct error *err);
-/* Tells whatever records an entry's directory that it has a new one. */
+/* After a move, updates the link anodes and directory blocks that record the entry's directory. */
 bool pfs3_entry_moved(struct pfs3 *self, const struct dir_entry *entry, struct error *err);
 /* Each link has its own copy of the size and the attributes. */
 bool pfs3_update_links(struct pfs3 *self, const struct dir_entry *original,
@@ -360,19 +369,22 @@ bool pfs3_get_deleted(struct pfs3 *self, uint32_t slot, struct dir_entry *entry,
 bool pfs3_add_deleted_anodes(struct pfs3 *self, struct bitset *positions, struct error *err);
 bool pfs3_clear_deleted(struct pfs3 *self, uint32_t slot, struct error *err);
 /* Frees the blocks of a file whose entry is gone, and keeps its anodes if the deldir can. */
-bool pfs3_discard(struct pfs3 *self, const struct dir_entry *entry, struct error *err);
+bool pfs3_discard_file(struct pfs3 *self, const struct dir_entry *entry, struct error *err);
 bool pfs3_list_deleted(struct fs *fs, deleted_list *files, struct error *err);
 
 /* postponed.c */
-/* What the handler had left to do when it was cut off. */
-struct pending {
-    piece_list chain; /* first, so that AUTO_FREE serves */
+/* An operation that the handler had not finished when it was interrupted. */
+struct postponed_work {
+    anode_list chain; /* comes first, so that AUTO_FREE frees it */
     enum postponed operation;
     uint64_t kept_blocks; /* at the chain's start */
 };
 
-bool pfs3_read_pending(struct pfs3 *self, struct pending *pending, struct error *err);
+bool pfs3_read_postponed(struct pfs3 *self, struct postponed_work *postponed, struct error *err);
 /* The blocks that finishing will free, of which some may be free already. */
-void pfs3_pending_blocks(const struct pending *pending, extent_list *blocks);
-void pfs3_forget_pending(struct pfs3 *self);
-bool pfs3_finish_pending(struct pfs3 *self, struct error *err);
+void pfs3_postponed_blocks(const struct postponed_work *postponed, extent_list *blocks);
+void pfs3_forget_postponed(struct pfs3 *self);
+bool pfs3_finish_postponed(struct pfs3 *self, struct error *err);
+
+#define piece numbered_anode  /* FORWARD */
+#define piece_list anode_list /* FORWARD */

@@ -38,7 +38,7 @@ bool pfs3_rewrite(struct fs *fs, struct node *node, uint64_t size, struct reader
                   struct error *err)
 {
     struct pfs3 *self = pfs3_of(fs);
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     struct dir_entry entry;
     struct dir_entry file;
     TRY(pfs3_entry_of(self, node, &entry, err) && pfs3_find_original(self, &entry, &file, err));
@@ -65,7 +65,7 @@ bool pfs3_remove(struct fs *fs, const struct node *node, struct error *err)
         return pfs3_unlink(self, &entry, err);
     TRY(pfs3_delete_entry(self, &entry, err));
     return entry.type == TYPE_DIR ? pfs3_free_dir(self, entry.anode, err)
-                                  : pfs3_discard(self, &entry, err);
+                                  : pfs3_discard_file(self, &entry, err);
 }
 
 bool pfs3_move(struct fs *fs, struct node *node, uint64_t dir, const char *name, struct error *err)
