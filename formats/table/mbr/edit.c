@@ -143,7 +143,10 @@ static void add_rooms(const struct mbr *mbr, struct extent area, extent_list *us
     }
 }
 
-/* The rooms between the primary partitions. A logical partition there needs a new extended one. */
+/*
+ * The free ranges between the primary partitions. A logical partition there needs a new extended
+ * one.
+ */
 static void outer_rooms(const struct mbr *mbr, bool logical, room_list *rooms)
 {
     AUTO_FREE extent_list used = {0};
@@ -159,7 +162,7 @@ static void outer_rooms(const struct mbr *mbr, bool logical, room_list *rooms)
     }
     for (size_t i = 0; i < mbr->partitions.count; i++)
         VEC_PUSH(&used, mbr_partition_range(mbr, i));
-    /* What another table has may end within a sector, where no record can begin. */
+    /* Another table's space may end within a sector, where no record can begin. */
     for (size_t i = 0; logical && i < mbr->taken.count; i++) {
         const struct extent range = mbr->taken.items[i];
         const uint64_t end = round_up(extent_end(range), alignment(mbr->dev));
@@ -188,9 +191,9 @@ static void inner_rooms(const struct mbr *mbr, struct extent extended, room_list
     add_rooms(mbr, extended, &used, true, rooms);
 }
 
-static bool choose(const struct mbr *mbr, const struct partition_request *request,
-                   enum partition_kind place, struct room *room, struct extent *range,
-                   struct error *err)
+static bool choose_range(const struct mbr *mbr, const struct partition_request *request,
+                         enum partition_kind place, struct room *room, struct extent *range,
+                         struct error *err)
 {
     AUTO_FREE room_list rooms = {0};
     const uint8_t *extended = mbr_record_link(&mbr->records.items[0]);
@@ -205,9 +208,11 @@ static bool choose(const struct mbr *mbr, const struct partition_request *reques
     return layout_choose(mbr->dev, &rooms, sector_size_of(mbr->dev), request, room, range, err);
 }
 
-/* Whether a primary partition here would use up the last slot, and strand the rest of its room. */
-static bool would_strand(const struct mbr *mbr, const struct partition_request *request,
-                         const struct room *room, struct extent range)
+/*
+ * Whether a primary partition here would take the last slot, and leave the space after it unusable.
+ */
+static bool wastes_last_slot(const struct mbr *mbr, const struct partition_request *request,
+                             const struct room *room, struct extent range)
 {
     size_t free_slots = 0;
     free_slot(&mbr->records.items[0], &free_slots);
@@ -269,7 +274,10 @@ static bool add_logical(struct mbr *mbr, const uint8_t *slot, const struct room 
         /* Close to its partition, so that the room before it stays usable. */
         if (extended && range.first - space.first > alignment(mbr->dev))
             record.sector = sectors_in(mbr->dev, range.first - alignment(mbr->dev));
-        /* A record that a break has cut off is blank up to its slots. */
+        /*
+         * Only the bytes before the slots count, so a record that was cut off is not taken for
+         * data.
+         */
         const struct extent taken = {bytes_in(mbr->dev, record.sector), AT_SLOTS};
         if (!force && layout_holds_data(mbr->dev, taken))
             return fail(err, ERR_REFUSED,
@@ -322,9 +330,9 @@ bool mbr_add(struct dev *dev, const struct partition_request *request, struct pl
 
     struct room room;
     struct extent range;
-    TRY(choose(&mbr, request, place, &room, &range, err));
-    if (place == PLACE_ANY && would_strand(&mbr, request, &room, range))
-        TRY(choose(&mbr, request, PLACE_LOGICAL, &room, &range, err));
+    TRY(choose_range(&mbr, request, place, &room, &range, err));
+    if (place == PLACE_ANY && wastes_last_slot(&mbr, request, &room, range))
+        TRY(choose_range(&mbr, request, PLACE_LOGICAL, &room, &range, err));
     TRY(room.logical ? add_logical(&mbr, slot, &room, range, request->force, err)
                      : add_primary(&mbr, slot, range, err));
     return index_at(dev, range.first, &placed->index, err);

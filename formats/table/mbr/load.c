@@ -5,7 +5,7 @@
 
 enum { JUMP_SHORT = 0xEB, JUMP_NEAR = 0xE9 };
 
-static bool is_signed(const struct mbr_record *record)
+static bool has_signature(const struct mbr_record *record)
 {
     return get_le16(record->bytes + AT_SIGNATURE) == SIGNATURE;
 }
@@ -32,7 +32,7 @@ enum confidence mbr_probe(struct dev *dev)
 {
     struct mbr_record first;
     struct error ignored;
-    if (!dev_read(dev, 0, first.bytes, SECTOR_SIZE, &ignored) || !is_signed(&first))
+    if (!dev_read(dev, 0, first.bytes, SECTOR_SIZE, &ignored) || !has_signature(&first))
         return MATCH_NONE;
     const int count = count_slots(&first);
     const bool jumps = first.bytes[0] == JUMP_SHORT || first.bytes[0] == JUMP_NEAR;
@@ -80,7 +80,7 @@ struct extent mbr_partition_range(const struct mbr *mbr, size_t index)
 }
 
 /* True means: repair it now. */
-static bool fault(struct mbr *mbr, int problem, uint64_t sector, const char *message)
+static bool report_fault(struct mbr *mbr, int problem, uint64_t sector, const char *message)
 {
     return table_fault(&mbr->faults, &mbr_table.problems[problem], sector, "%s", message);
 }
@@ -96,18 +96,18 @@ static void take_partition(struct mbr *mbr, size_t record, size_t index)
 static bool looks_like_record(const struct mbr *mbr, struct mbr_record *record)
 {
     const struct extent first = slot_extent(mbr->dev, slot_of(record, 0), record->sector);
-    return is_signed(record) ||
+    return has_signature(record) ||
            (count_slots(record) > 0 && range_fits(first.first, first.count, mbr->dev->size));
 }
 
-/* The walk goes on without the link whether or not that is written. */
-static bool cut(struct mbr *mbr, size_t holder, uint8_t *link, bool loops, struct error *err)
+/* The walk goes on without the link, whether or not the repair is granted. */
+static bool cut_chain(struct mbr *mbr, size_t holder, uint8_t *link, bool loops, struct error *err)
 {
     struct mbr_record *record = &mbr->records.items[holder];
     memset(link, 0, SLOT_SIZE);
-    return !fault(mbr, loops ? MBR_LOOP : MBR_LINK, record->sector,
-                  loops ? "the chain of logical partitions loops"
-                        : "the chain of logical partitions leads to no record") ||
+    return !report_fault(mbr, loops ? MBR_LOOP : MBR_LINK, record->sector,
+                         loops ? "the chain of logical partitions loops"
+                               : "the chain of logical partitions leads to no record") ||
            mbr_write(mbr, record, err);
 }
 
@@ -115,8 +115,8 @@ static bool take_record(struct mbr *mbr, struct mbr_record *record, struct error
 {
     if (mbr->records.count > MAX_RECORDS)
         return fail(err, ERR_LIMIT, "there are over %d logical partitions", MAX_RECORDS);
-    if (!is_signed(record) &&
-        fault(mbr, MBR_SIGNATURE, record->sector, "a logical partition's record has no signature"))
+    if (!has_signature(record) && report_fault(mbr, MBR_SIGNATURE, record->sector,
+                                               "a logical partition's record has no signature"))
         TRY(mbr_write(mbr, record, err));
     VEC_PUSH(&mbr->records, *record);
     /* Old systems left rubbish in the other two slots. */
@@ -139,7 +139,7 @@ static bool load_chain(struct mbr *mbr, size_t primary, struct map *seen, struct
             holder = mbr->records.count;
             TRY(take_record(mbr, &next, err));
         } else {
-            TRY(cut(mbr, holder, link, loops, err));
+            TRY(cut_chain(mbr, holder, link, loops, err));
         }
     }
     return true;

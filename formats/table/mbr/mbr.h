@@ -50,7 +50,7 @@ struct mbr {
     VEC(struct mbr_record) records; /* the MBR, and then each chain in order */
     VEC(struct slot_place) partitions;
     struct table_faults faults;
-    extent_list taken; /* borrowed: what another table on the disk lays claim to */
+    extent_list taken; /* borrowed: the space that another table on the disk uses */
 };
 
 static inline uint8_t *slot_of(struct mbr_record *record, size_t slot)

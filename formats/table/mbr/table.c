@@ -139,7 +139,7 @@ static bool check_mbr(const struct context *context, struct dev *dev, struct che
                             .shorten = shorten,
                             .table_lost = &problems[MBR_TABLE_LOST]};
     list_loaded(&mbr, &layout.partitions, &layout.structures);
-    /* A GPT's stand-in claims 2 TiB on any disk. */
+    /* The partition that protects a GPT claims 2 TiB on any disk. */
     if (mbr.partitions.count == 1 && mbr_partition_slot(&mbr, 0)[SLOT_TYPE] == TYPE_GPT)
         return true;
     return layout_check(&layout, check, err);

@@ -3,7 +3,7 @@
 
 #include "core/base/units.h"
 
-enum { LEAST_LONGS = LSEG_CODE / LONG_SIZE, MAX_STRAYS = 128 };
+enum { LEAST_LONGS = LSEG_CODE / LONG_SIZE, MAX_UNLISTED = 128 };
 
 void rdb_free(struct rdb *rdb)
 {
@@ -57,7 +57,7 @@ bool rdb_length_fits(const uint8_t *bytes, size_t size)
     return longs >= LEAST_LONGS && longs <= size / LONG_SIZE;
 }
 
-bool rdb_sealed(const uint8_t *bytes, size_t size)
+bool rdb_checksum_ok(const uint8_t *bytes, size_t size)
 {
     return rdb_length_fits(bytes, size) &&
            amiga_checksum_ok(bytes, get_be32(bytes + AT_LONGS) * (size_t)LONG_SIZE);
@@ -97,21 +97,23 @@ uint64_t rdb_area_end(const struct rdb *rdb)
     return LESSER(declared > 1 ? declared : unpartitionable, end / rdb->sector_size);
 }
 
-bool rdb_strays(struct rdb *rdb, uint32_t id, rdb_chain *strays, struct error *err)
+bool rdb_find_unlisted(struct rdb *rdb, uint32_t id, rdb_chain *unlisted, struct error *err)
 {
-    const uint64_t end = LESSER(rdb_area_end(rdb), STRAY_SECTORS);
-    for (uint32_t sector = 0; sector < end && strays->count < MAX_STRAYS; sector++) {
+    const uint64_t end = LESSER(rdb_area_end(rdb), UNLISTED_SEARCH_SECTORS);
+    for (uint32_t sector = 0; sector < end && unlisted->count < MAX_UNLISTED; sector++) {
         struct rdb_block block;
         if (map_get(&rdb->used, sector, NULL))
             continue;
         TRY(rdb_read(rdb, sector, id, &block, err));
-        if (block.bytes && rdb_sealed(block.bytes, rdb->sector_size))
-            VEC_PUSH(strays, block);
+        if (block.bytes && rdb_checksum_ok(block.bytes, rdb->sector_size))
+            VEC_PUSH(unlisted, block);
     }
     return true;
 }
 
-/* Blank sectors go first, so that removed entries and strangers' blocks last as long as can be. */
+/*
+ * Blank sectors are taken first, so that removed entries and unknown data last as long as possible.
+ */
 bool rdb_allocate(struct rdb *rdb, size_t count, uint32_t *sectors, struct error *err)
 {
     AUTO_FREE uint8_t *bytes = xmalloc(rdb->sector_size);

@@ -1,14 +1,14 @@
 /* Walking a handler's code, and deciding whether damaged code is worth keeping. */
 #include "formats/table/rdb/rdb.h"
 
-/* rdbtool sums the whole of a last block, but leaves a last part of a long out of its length. */
-static bool mend_short_length(struct rdb *rdb, struct rdb_block block, bool *mended,
-                              struct error *err)
+/* rdbtool sums the whole of a last block, but leaves an incomplete last long out of its length. */
+static bool fix_short_length(struct rdb *rdb, struct rdb_block block, bool *fixed,
+                             struct error *err)
 {
     uint32_t longs = rdb->sector_size / LONG_SIZE;
-    *mended = rdb_length_fits(block.bytes, rdb->sector_size) &&
-              amiga_checksum_ok(block.bytes, rdb->sector_size);
-    if (!*mended)
+    *fixed = rdb_length_fits(block.bytes, rdb->sector_size) &&
+             amiga_checksum_ok(block.bytes, rdb->sector_size);
+    if (!*fixed)
         return true;
     while (rdb_get(block, (longs - 1) * (size_t)LONG_SIZE) == 0)
         longs--;
@@ -32,24 +32,25 @@ uint8_t *rdb_join_code(const rdb_chain *blocks, size_t *size)
     return code;
 }
 
-/* Either little can be wrong with it, or it still has the form of a program. */
-static bool makes_sense(const struct rdb *rdb, const rdb_chain *blocks, const rdb_chain *unsealed)
+/* Whether each checksum is 0 or one bit off, or the code still has the structure of a program. */
+static bool is_worth_keeping(const struct rdb *rdb, const rdb_chain *blocks,
+                             const rdb_chain *bad_sums)
 {
-    bool nearly_sealed = true;
-    for (size_t i = 0; i < unsealed->count; i++) {
-        const struct rdb_block block = unsealed->items[i];
+    bool nearly_right = true;
+    for (size_t i = 0; i < bad_sums->count; i++) {
+        const struct rdb_block block = bad_sums->items[i];
         if (!rdb_length_fits(block.bytes, rdb->sector_size))
             return false;
-        nearly_sealed &=
+        nearly_right &=
             rdb_get(block, AT_CHECKSUM) == 0 || rdb_wrong_bit(block.bytes, rdb->sector_size);
     }
     size_t size = 0;
     AUTO_FREE uint8_t *code = rdb_join_code(blocks, &size);
-    return nearly_sealed || rdb_executable_is_whole(code, size);
+    return nearly_right || rdb_executable_is_whole(code, size);
 }
 
-static bool walk(struct rdb *rdb, struct rdb_block handler, rdb_chain *blocks, rdb_chain *unsealed,
-                 const char **flaw, struct error *err)
+static bool read_code_blocks(struct rdb *rdb, struct rdb_block handler, rdb_chain *blocks,
+                             rdb_chain *bad_sums, const char **flaw, struct error *err)
 {
     struct rdb_block block;
     for (uint32_t sector = rdb_get(handler, FSHD_CODE); sector != END_OF_LIST;
@@ -60,11 +61,11 @@ static bool walk(struct rdb *rdb, struct rdb_block handler, rdb_chain *blocks, r
             break;
         }
         TRY(rdb_undo_flip(rdb, block, ID_LSEG, err));
-        bool sound = rdb_sealed(block.bytes, rdb->sector_size);
-        TRY(sound || mend_short_length(rdb, block, &sound, err));
+        bool sound = rdb_checksum_ok(block.bytes, rdb->sector_size);
+        TRY(sound || fix_short_length(rdb, block, &sound, err));
         VEC_PUSH(blocks, block);
         if (!sound)
-            VEC_PUSH(unsealed, block);
+            VEC_PUSH(bad_sums, block);
     }
     return true;
 }
@@ -72,20 +73,20 @@ static bool walk(struct rdb *rdb, struct rdb_block handler, rdb_chain *blocks, r
 bool rdb_load_code(struct rdb *rdb, struct rdb_block handler, const char **flaw, struct error *err)
 {
     AUTO_FREE rdb_chain blocks = {0};
-    AUTO_FREE rdb_chain unsealed = {0};
-    TRY(walk(rdb, handler, &blocks, &unsealed, flaw, err));
-    if (*flaw || unsealed.count == 0)
+    AUTO_FREE rdb_chain bad_sums = {0};
+    TRY(read_code_blocks(rdb, handler, &blocks, &bad_sums, flaw, err));
+    if (*flaw || bad_sums.count == 0)
         return true;
-    if (!makes_sense(rdb, &blocks, &unsealed)) {
+    if (!is_worth_keeping(rdb, &blocks, &bad_sums)) {
         *flaw = "has a wrong checksum, and is no whole program";
         return true;
     }
-    const bool reseal = table_fault(
+    const bool fix_sums = table_fault(
         &rdb->faults, &rdb_table.problems[RDB_HANDLER], handler.sector,
         "the code of handler %s has a wrong checksum; a repair keeps it, but it may be damaged, "
         "so add it again if you can",
         dos_type_text(rdb_get(handler, FSHD_DOS_TYPE)).text);
-    for (size_t i = 0; reseal && i < unsealed.count; i++)
-        TRY(rdb_write(rdb, unsealed.items[i], err));
+    for (size_t i = 0; fix_sums && i < bad_sums.count; i++)
+        TRY(rdb_write(rdb, bad_sums.items[i], err));
     return true;
 }

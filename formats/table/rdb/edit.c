@@ -124,7 +124,7 @@ bool rdb_add(struct dev *dev, const struct partition_request *request, struct pl
 {
     AUTO(rdb_free) struct rdb rdb = {.dev = dev, .taken = request->taken};
     AUTO_FREE rdb_chain removed = {0};
-    TRY(rdb_load_sound(&rdb, err) && rdb_strays(&rdb, ID_REMOVED, &removed, err));
+    TRY(rdb_load_sound(&rdb, err) && rdb_find_unlisted(&rdb, ID_REMOVED, &removed, err));
 
     struct rdb_block entry = {0};
     for (size_t i = 0; request->restore && i < removed.count && !entry.bytes; i++)

@@ -1,23 +1,24 @@
 /*
- * Finding the one bit that has flipped in a block. The checksum gives its place in a long, but not
- * the long. That is taken as known if one choice, more than any other, makes the block less odd.
+ * Finding the one bit that has flipped in a block. The checksum gives the bit's place within a
+ * long, but not which long. So each long is tried, and scored by how odd the block then looks. A
+ * long is taken only if it improves the score more than any other does.
  */
 #include "formats/table/rdb/rdb.h"
 
 #include "core/fs/format.h"
 
-/* Each outweighs all that come before it. */
+/* The scores. Each outweighs all that come before it. */
 enum { UNUSUAL = 1, CONTRADICTED = 8, VOLUME_MISFIT = 32, IMPOSSIBLE = 256 };
 
 /* The search reads much, and a table with so many flipped bits has other trouble. */
 enum { MOST_SEARCHES = 16 };
 
 /* The bits `mask` of the longs from `first` to `last` are nearly always `value`. */
-static const struct usual {
+static const struct usual_value {
     uint32_t id;
     uint32_t first, last;
     uint32_t mask, value;
-} usuals[] = {
+} usual_values[] = {
     {ID_RDSK, RDSK_FLAGS, RDSK_FLAGS, ~UINT32_C(0x7F), 0},
     {ID_RDSK, RDSK_DRIVE_INIT + LONG_SIZE, RDSK_CYLINDERS - LONG_SIZE, UINT32_MAX, UINT32_MAX},
     {ID_RDSK, RDSK_PARKING + LONG_SIZE, RDSK_PRECOMPENSATION - LONG_SIZE, UINT32_MAX, 0},
@@ -64,7 +65,7 @@ static bool peek(const struct rdb *rdb, uint32_t sector, uint8_t bytes[SECTOR_SI
 
 static void gather_links(struct flipped_block *self)
 {
-    const uint64_t end = LESSER(rdb_area_end(self->rdb), STRAY_SECTORS);
+    const uint64_t end = LESSER(rdb_area_end(self->rdb), UNLISTED_SEARCH_SECTORS);
     uint8_t bytes[SECTOR_SIZE];
     for (uint32_t sector = 0; sector < end && peek(self->rdb, sector, bytes); sector++)
         for (size_t i = 0; i < COUNT_OF(link_fields) && sector != self->block.sector; i++)
@@ -89,7 +90,7 @@ static int link_oddness(const struct flipped_block *self, const struct link_fiel
 }
 
 /* Whether a range overlaps the table, or an entry before or after this one. */
-static bool is_anothers(const struct flipped_block *self, struct extent range)
+static bool overlaps_others(const struct flipped_block *self, struct extent range)
 {
     const struct rdb *rdb = self->rdb;
     if (range.first / rdb->sector_size <= rdb_get(rdb->header, RDSK_AREA_LAST) ||
@@ -115,15 +116,15 @@ static int placement_oddness(const struct flipped_block *self)
         return IMPOSSIBLE;
     const struct partition partition = rdb_entry_partition(rdb, entry);
     const struct extent range = partition_extent(&partition);
-    const bool collides = extent_end(range) > rdb->dev->size || is_anothers(self, range);
+    const bool collides = extent_end(range) > rdb->dev->size || overlaps_others(self, range);
     const int unusual =
         (rdb_get(entry, PART_SURFACES) != rdb_get(rdb->header, RDSK_HEADS)) +
         (rdb_get(entry, PART_TRACK_SECTORS) != rdb_get(rdb->header, RDSK_TRACK_SECTORS)) +
         (partition.geometry.sector_size != rdb->sector_size) +
         (partition.geometry.reserved_blocks != USUAL_BOOT_BLOCKS) +
         !is_single_bit(rdb_get(entry, PART_BLOCK_SECTORS));
-    /* A neighbour's volume is no evidence. */
-    const int misfit = is_anothers(self, (struct extent){range.first, 1})
+    /* A volume that starts in another partition says nothing about this entry. */
+    const int misfit = overlaps_others(self, (struct extent){range.first, 1})
                            ? FIT_EXACT
                            : FIT_EXACT - (int)layout_fit(rdb->context, rdb->dev, &partition);
     return unusual * UNUSUAL + collides * CONTRADICTED + misfit * VOLUME_MISFIT;
@@ -154,7 +155,7 @@ static int name_oddness(struct rdb_block entry)
     return all_zero(stored + 1 + stored[0], PART_NAME_MAX - stored[0]) ? 0 : UNUSUAL;
 }
 
-static int shape_oddness(const struct rdb *rdb, struct rdb_block header)
+static int geometry_oddness(const struct rdb *rdb, struct rdb_block header)
 {
     const uint64_t cylinder = rdb_get(header, RDSK_CYLINDER_SECTORS);
     const uint64_t cylinders = rdb_get(header, RDSK_CYLINDERS);
@@ -218,29 +219,30 @@ static int oddness(const struct flipped_block *self, size_t field)
     for (size_t i = 0; i < COUNT_OF(link_fields); i++)
         if (link_fields[i].id == self->id && link_fields[i].field == field)
             return link_oddness(self, &link_fields[i]);
-    for (const struct usual *each = usuals; each < usuals + COUNT_OF(usuals); each++)
+    for (const struct usual_value *each = usual_values;
+         each < usual_values + COUNT_OF(usual_values); each++)
         if (each->id == self->id && field >= each->first && field <= each->last)
             return (value & each->mask) != each->value;
     if (self->id == ID_FSHD && field == FSHD_DOS_TYPE)
         return handler_type_oddness(self);
     if (self->id == ID_RDSK)
-        return shape_oddness(self->rdb, self->block);
+        return geometry_oddness(self->rdb, self->block);
     return self->id == ID_PART ? entry_oddness(self, field) : 0;
 }
 
 struct best_flip {
-    struct rdb_flip flip; /* of no bit if there is none, or two are as good */
+    struct rdb_flip flip; /* its bit is 0 if there is none, or if two are as good */
     int gain;
 };
 
-static void weigh(const struct flipped_block *self, struct rdb_flip flip, struct best_flip *best)
+static void try_flip(const struct flipped_block *self, struct rdb_flip flip, struct best_flip *best)
 {
     const uint32_t value = rdb_get(self->block, flip.field);
     rdb_put(self->block, flip.field, value ^ flip.bit);
-    const bool seals = rdb_sealed(self->block.bytes, self->rdb->sector_size);
-    const int flipped = seals ? oddness(self, flip.field) : 0;
+    const bool fixes_sum = rdb_checksum_ok(self->block.bytes, self->rdb->sector_size);
+    const int flipped = fixes_sum ? oddness(self, flip.field) : 0;
     rdb_put(self->block, flip.field, value);
-    const int gain = seals ? oddness(self, flip.field) - flipped : 0;
+    const int gain = fixes_sum ? oddness(self, flip.field) - flipped : 0;
     if (gain > best->gain)
         *best = (struct best_flip){flip, gain};
     else if (gain == best->gain)
@@ -256,11 +258,11 @@ bool rdb_find_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct 
     gather_links(&self);
     /* A wrong length changes what is summed, so the sum says nothing about it. */
     for (uint32_t bit = 1; bit != 0; bit <<= 1)
-        weigh(&self, (struct rdb_flip){AT_LONGS, bit}, &best);
+        try_flip(&self, (struct rdb_flip){AT_LONGS, bit}, &best);
     const uint32_t bit = rdb_wrong_bit(block.bytes, rdb->sector_size);
     for (size_t field = 0; bit && field <= LAST_USUAL_LONG; field += LONG_SIZE)
         if (field != AT_LONGS)
-            weigh(&self, (struct rdb_flip){field, bit}, &best);
+            try_flip(&self, (struct rdb_flip){field, bit}, &best);
     *flip = best.flip;
     return flip->bit != 0;
 }

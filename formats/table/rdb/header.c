@@ -24,7 +24,7 @@ static bool sector_size_valid(uint32_t size)
     return size >= SECTOR_SIZE && size <= MAX_SECTOR_SIZE && is_single_bit(size);
 }
 
-/* Reads the first 512 bytes of a sector, and tells whether they begin with `id`, or did. */
+/* Reads 512 bytes, and tells whether they begin with `id`. One flipped bit in it is put right. */
 static bool peek(struct dev *dev, uint64_t offset, uint32_t id, uint8_t bytes[SECTOR_SIZE])
 {
     struct error ignored;
@@ -34,7 +34,7 @@ static bool peek(struct dev *dev, uint64_t offset, uint32_t id, uint8_t bytes[SE
     return get_be32(bytes) == id;
 }
 
-static uint32_t mend_sector_size(uint8_t header[SECTOR_SIZE])
+static uint32_t restore_sector_size(uint8_t header[SECTOR_SIZE])
 {
     for (uint32_t size = SECTOR_SIZE; size <= MAX_SECTOR_SIZE; size *= 2)
         if (!sector_size_valid(get_be32(header + RDSK_SECTOR_SIZE)) &&
@@ -51,9 +51,9 @@ static enum confidence header_confidence(struct dev *dev, uint64_t offset, const
 {
     const uint64_t first = get_be32(header + RDSK_PARTITIONS);
     uint8_t entry[SECTOR_SIZE];
-    const bool sealed = rdb_sealed(header, SECTOR_SIZE);
+    const bool sum_ok = rdb_checksum_ok(header, SECTOR_SIZE);
     const bool linked = peek(dev, first * get_be32(header + RDSK_SECTOR_SIZE), ID_PART, entry);
-    if (sealed && (offset == 0 || linked || first == END_OF_LIST))
+    if (sum_ok && (offset == 0 || linked || first == END_OF_LIST))
         return MATCH_CERTAIN;
     return linked ? MATCH_LIKELY : MATCH_WEAK;
 }
@@ -70,7 +70,7 @@ static struct header_location look_for_entry(struct dev *dev)
     for (uint32_t step = SECTOR_SIZE; step <= LARGE_SECTOR_SIZE; step *= 2) {
         for (uint32_t sector = 1; sector < HEADER_SECTORS; sector++) {
             const struct rdb_block entry = {sector, bytes};
-            if (peek(dev, sector * step, ID_PART, bytes) && rdb_sealed(bytes, sizeof bytes) &&
+            if (peek(dev, sector * step, ID_PART, bytes) && rdb_checksum_ok(bytes, sizeof bytes) &&
                 rdb_entry_cylinder_size(entry) > 0 &&
                 GREATER(rdb_get(entry, PART_SECTOR_LONGS) * LONG_SIZE, SECTOR_SIZE) == step)
                 return (struct header_location){MATCH_WEAK, sector, step, false};
@@ -87,7 +87,7 @@ static struct header_location look_for_header(struct dev *dev)
         for (uint32_t sector = 0; sector < HEADER_SECTORS; sector++) {
             if (!peek(dev, sector * step, ID_RDSK, bytes))
                 continue;
-            const uint32_t size = mend_sector_size(bytes);
+            const uint32_t size = restore_sector_size(bytes);
             if (sector > 0 ? size != step : !sector_size_valid(size))
                 continue;
             const enum confidence confidence = header_confidence(dev, sector * step, bytes);
@@ -105,26 +105,26 @@ enum confidence rdb_probe(struct dev *dev)
     return look_for_header(dev).confidence;
 }
 
-static void make_header(struct rdb *rdb, uint32_t sector, struct disk_geometry shape)
+static void make_header(struct rdb *rdb, uint32_t sector, struct disk_geometry geometry)
 {
     static const char identity[] = "PLATTER HARD DISK IMAGE 1.0 "; /* vendor, product, revision */
     const struct rdb_block header = rdb->header = rdb_make(rdb, sector, ID_RDSK, USUAL_LONGS);
-    const uint32_t cylinders = (uint32_t)shape.cylinders;
-    const uint32_t cylinder_sectors = (uint32_t)(shape.heads * shape.track_sectors);
+    const uint32_t cylinders = (uint32_t)geometry.cylinders;
+    const uint32_t cylinder_sectors = (uint32_t)(geometry.heads * geometry.track_sectors);
     rdb_put(header, RDSK_SECTOR_SIZE, rdb->sector_size);
     rdb_put(header, RDSK_FLAGS, FLAGS_LAST_LUN_AND_NAMED);
     for (size_t field = RDSK_BAD_BLOCKS; field < RDSK_CYLINDERS; field += LONG_SIZE)
         rdb_put(header, field, END_OF_LIST);
     rdb_put(header, RDSK_CYLINDERS, cylinders);
-    rdb_put(header, RDSK_TRACK_SECTORS, (uint32_t)shape.track_sectors);
-    rdb_put(header, RDSK_HEADS, (uint32_t)shape.heads);
+    rdb_put(header, RDSK_TRACK_SECTORS, (uint32_t)geometry.track_sectors);
+    rdb_put(header, RDSK_HEADS, (uint32_t)geometry.heads);
     rdb_put(header, RDSK_INTERLEAVE, 1);
     rdb_put(header, RDSK_PARKING, cylinders);
     rdb_put(header, RDSK_PRECOMPENSATION, cylinders);
     rdb_put(header, RDSK_REDUCED_WRITE, cylinders);
     rdb_put(header, RDSK_STEP_RATE, USUAL_STEP_RATE);
-    rdb_put(header, RDSK_AREA_LAST, (uint32_t)shape.own_cylinders * cylinder_sectors - 1);
-    rdb_put(header, RDSK_LOW_CYLINDER, (uint32_t)shape.own_cylinders);
+    rdb_put(header, RDSK_AREA_LAST, (uint32_t)geometry.own_cylinders * cylinder_sectors - 1);
+    rdb_put(header, RDSK_LOW_CYLINDER, (uint32_t)geometry.own_cylinders);
     rdb_put(header, RDSK_HIGH_CYLINDER, cylinders - 1);
     rdb_put(header, RDSK_CYLINDER_SECTORS, cylinder_sectors);
     memcpy(header.bytes + RDSK_VENDOR, identity, sizeof identity - 1);
@@ -149,23 +149,23 @@ static bool place_header(const struct rdb *rdb, uint32_t *sector, struct error *
 /* The geometry is a surviving entry's. The table's area ends where the first partition begins. */
 static bool replace_header(struct rdb *rdb, struct rdb_block entry, struct error *err)
 {
-    struct disk_geometry shape = {.heads = rdb_get(entry, PART_SURFACES),
-                                  .track_sectors = rdb_get(entry, PART_TRACK_SECTORS),
-                                  .own_cylinders = rdb_get(entry, PART_LOW_CYLINDER)};
+    struct disk_geometry geometry = {.heads = rdb_get(entry, PART_SURFACES),
+                                     .track_sectors = rdb_get(entry, PART_TRACK_SECTORS),
+                                     .own_cylinders = rdb_get(entry, PART_LOW_CYLINDER)};
     const uint64_t cylinder_size = rdb_entry_cylinder_size(entry);
     uint32_t sector = 0;
     TRY(place_header(rdb, &sector, err));
-    shape.cylinders = LESSER(rdb->dev->size / cylinder_size, UINT32_MAX);
-    make_header(rdb, sector, shape);
+    geometry.cylinders = LESSER(rdb->dev->size / cylinder_size, UINT32_MAX);
+    make_header(rdb, sector, geometry);
 
     AUTO_FREE rdb_chain entries = {0};
-    TRY(rdb_strays(rdb, ID_PART, &entries, err));
+    TRY(rdb_find_unlisted(rdb, ID_PART, &entries, err));
     for (size_t i = 0; i < entries.count; i++) {
         const struct extent range = rdb_entry_extent(entries.items[i]);
         if (range.count > 0)
-            shape.own_cylinders = LESSER(shape.own_cylinders, range.first / cylinder_size);
+            geometry.own_cylinders = LESSER(geometry.own_cylinders, range.first / cylinder_size);
     }
-    make_header(rdb, sector, shape);
+    make_header(rdb, sector, geometry);
     const size_t used = USUAL_LONGS * (size_t)LONG_SIZE;
     return dev_read(rdb->dev, (uint64_t)sector * rdb->sector_size + used, rdb->header.bytes + used,
                     rdb->sector_size - used, err);
@@ -189,27 +189,28 @@ bool rdb_find_header(struct rdb *rdb, bool *lost, struct error *err)
  * The smallest cylinders that the limits of old controllers allow. They are a power of two while
  * that can be, so that sizes in MiB come out exactly. Past 127 GiB, the limit on heads gives way.
  */
-static struct disk_geometry shape_for(uint64_t size, uint32_t sector_size)
+static struct disk_geometry geometry_for(uint64_t size, uint32_t sector_size)
 {
     const uint64_t sectors = size / sector_size;
-    struct disk_geometry shape = {.heads = 1, .track_sectors = LEAST_TRACK_SECTORS};
-    while ((shape.cylinders = sectors / (shape.heads * shape.track_sectors)) > MAX_CYLINDERS) {
-        if (shape.heads < MAX_HEADS) {
-            shape.heads *= 2;
-        } else if (shape.track_sectors * 2 <= MAX_TRACK_SECTORS) {
-            shape.track_sectors *= 2;
-        } else if (shape.track_sectors < MAX_TRACK_SECTORS) {
-            shape.track_sectors++;
+    struct disk_geometry geometry = {.heads = 1, .track_sectors = LEAST_TRACK_SECTORS};
+    while ((geometry.cylinders = sectors / (geometry.heads * geometry.track_sectors)) >
+           MAX_CYLINDERS) {
+        if (geometry.heads < MAX_HEADS) {
+            geometry.heads *= 2;
+        } else if (geometry.track_sectors * 2 <= MAX_TRACK_SECTORS) {
+            geometry.track_sectors *= 2;
+        } else if (geometry.track_sectors < MAX_TRACK_SECTORS) {
+            geometry.track_sectors++;
         } else {
-            shape.heads *= 2;
-            shape.track_sectors = LEAST_TRACK_SECTORS;
+            geometry.heads *= 2;
+            geometry.track_sectors = LEAST_TRACK_SECTORS;
         }
     }
     /* Room for a few handlers, without taking much of a small disk. */
     const uint64_t own = size >= 16 * MIB ? MIB : 256 * KIB;
-    shape.own_cylinders = divide_up(own / sector_size, shape.heads * shape.track_sectors);
-    shape.own_cylinders = GREATER(shape.own_cylinders, 2);
-    return shape;
+    geometry.own_cylinders = divide_up(own / sector_size, geometry.heads * geometry.track_sectors);
+    geometry.own_cylinders = GREATER(geometry.own_cylinders, 2);
+    return geometry;
 }
 
 bool rdb_init(const struct context *context, struct dev *dev, struct error *err)
@@ -217,11 +218,11 @@ bool rdb_init(const struct context *context, struct dev *dev, struct error *err)
     const uint32_t sector_size = LESSER(sector_size_of(dev), MAX_SECTOR_SIZE);
     if (dev->size > 256 * TIB)
         return fail(err, ERR_UNSUPPORTED, "%s is too large for an RDB", SIZE_TEXT(dev->size));
-    const struct disk_geometry shape = shape_for(dev->size, sector_size);
-    if (shape.cylinders <= shape.own_cylinders)
+    const struct disk_geometry geometry = geometry_for(dev->size, sector_size);
+    if (geometry.cylinders <= geometry.own_cylinders)
         return fail(err, ERR_NO_SPACE, "%s is too small for an RDB", SIZE_TEXT(dev->size));
     AUTO(rdb_free) struct rdb rdb = {.dev = dev, .sector_size = sector_size};
-    make_header(&rdb, 0, shape);
+    make_header(&rdb, 0, geometry);
     const uint64_t area = (rdb_get(rdb.header, RDSK_AREA_LAST) + UINT64_C(1)) * sector_size;
     return dev_zero(dev, 0, LESSER(area, MAX_TABLE_BYTES), err) && rdb_write(&rdb, rdb.header, err);
 }

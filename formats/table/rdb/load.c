@@ -15,7 +15,7 @@ struct list_link {
 struct list_kind {
     uint32_t id;
     const char *name;
-    bool recoverable; /* after a break, the rest can be found among the strays */
+    bool recoverable; /* after a break, the rest can be found among unlisted blocks */
 };
 
 static const struct list_kind partition_kind = {ID_PART, "partition list", true};
@@ -23,7 +23,7 @@ static const struct list_kind handler_kind = {ID_FSHD, "handler list", true};
 static const struct list_kind bad_block_kind = {ID_BADB, "bad-block list"};
 static const struct list_kind drive_code_kind = {ID_LSEG, "drive's start-up code"};
 
-/* A repair that is not allowed must not reach the block, which a later one may write. */
+/* Call it only for a granted repair: a later repair may write the block with any change in it. */
 static bool redirect(struct rdb *rdb, struct list_link link, uint32_t sector, struct error *err)
 {
     rdb_put(link.holder, link.field, sector);
@@ -33,7 +33,7 @@ static bool redirect(struct rdb *rdb, struct list_link link, uint32_t sector, st
 bool rdb_undo_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct error *err)
 {
     struct rdb_flip flip = {AT_ID, rdb_get(block, AT_ID) ^ id};
-    if (rdb_sealed(block.bytes, rdb->sector_size) ||
+    if (rdb_checksum_ok(block.bytes, rdb->sector_size) ||
         (!flip.bit && !rdb_find_flip(rdb, block, id, &flip)))
         return true;
     rdb_put(block, flip.field, rdb_get(block, flip.field) ^ flip.bit);
@@ -46,7 +46,7 @@ bool rdb_undo_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct 
 
 static bool check_sum(struct rdb *rdb, struct rdb_block block, struct error *err)
 {
-    return rdb_sealed(block.bytes, rdb->sector_size) ||
+    return rdb_checksum_ok(block.bytes, rdb->sector_size) ||
            !table_fault(&rdb->faults, &rdb_table.problems[RDB_CHECKSUM], block.sector,
                         "the %.4s block has a wrong checksum", (const char *)block.bytes) ||
            rdb_write(rdb, block, err);
@@ -60,33 +60,33 @@ static size_t run_length(const struct map *successors, uint64_t sector)
     return length;
 }
 
-/* The start of the longest run of strays. Stale entries overlap live ones, and are left out. */
+/* Finds the longest chain of unlisted blocks. Stale entries overlap live ones, and are left out. */
 static bool find_rest(struct rdb *rdb, uint32_t id, uint32_t *rest, struct error *err)
 {
-    AUTO_FREE rdb_chain strays = {0};
-    TRY(rdb_strays(rdb, id, &strays, err));
+    AUTO_FREE rdb_chain unlisted = {0};
+    TRY(rdb_find_unlisted(rdb, id, &unlisted, err));
     AUTO(map_free) struct map successors = {0};
-    for (size_t i = 0; i < strays.count; i++)
-        map_put(&successors, strays.items[i].sector, rdb_get(strays.items[i], AT_NEXT));
+    for (size_t i = 0; i < unlisted.count; i++)
+        map_put(&successors, unlisted.items[i].sector, rdb_get(unlisted.items[i], AT_NEXT));
     size_t longest = 0;
     *rest = END_OF_LIST;
-    for (size_t i = 0; i < strays.count; i++) {
-        const struct rdb_block stray = strays.items[i];
-        if (id == ID_PART && (rdb_entry_cylinder_size(stray) == 0 ||
-                              rdb_entry_overlapping(rdb, rdb_entry_extent(stray))))
+    for (size_t i = 0; i < unlisted.count; i++) {
+        const struct rdb_block block = unlisted.items[i];
+        if (id == ID_PART && (rdb_entry_cylinder_size(block) == 0 ||
+                              rdb_entry_overlapping(rdb, rdb_entry_extent(block))))
             continue;
-        const size_t length = run_length(&successors, stray.sector);
+        const size_t length = run_length(&successors, block.sector);
         if (length > longest) {
             longest = length;
-            *rest = stray.sector;
+            *rest = block.sector;
         }
     }
     return true;
 }
 
-/* Moves `sector` on to the rest of the list, whether or not that is written. */
-static bool bridge(struct rdb *rdb, const struct list_kind *kind, struct list_link link,
-                   uint32_t *sector, struct error *err)
+/* Moves `sector` on to the rest of the list, whether or not the repair is granted. */
+static bool skip_break(struct rdb *rdb, const struct list_kind *kind, struct list_link link,
+                       uint32_t *sector, struct error *err)
 {
     const uint32_t wrong = *sector;
     const bool loops = map_get(&rdb->used, wrong, NULL);
@@ -102,8 +102,8 @@ static bool bridge(struct rdb *rdb, const struct list_kind *kind, struct list_li
 }
 
 /* The block that a link leads to; its `bytes` are NULL at the end of the list. */
-static bool follow(struct rdb *rdb, const struct list_kind *kind, struct list_link link,
-                   struct rdb_block *block, struct error *err)
+static bool follow_link(struct rdb *rdb, const struct list_kind *kind, struct list_link link,
+                        struct rdb_block *block, struct error *err)
 {
     *block = (struct rdb_block){0};
     for (uint32_t sector = rdb_get(link.holder, link.field); sector != END_OF_LIST;) {
@@ -111,7 +111,7 @@ static bool follow(struct rdb *rdb, const struct list_kind *kind, struct list_li
             TRY(rdb_read(rdb, sector, kind->id, block, err));
         if (block->bytes)
             return map_add(&rdb->used, sector) && rdb_undo_flip(rdb, *block, kind->id, err);
-        TRY(bridge(rdb, kind, link, &sector, err));
+        TRY(skip_break(rdb, kind, link, &sector, err));
     }
     return true;
 }
@@ -126,8 +126,8 @@ static void load_bad_blocks(struct rdb *rdb, struct rdb_block block)
 }
 
 /* Moves `link` past the block, or takes one that is of no use out of its list. */
-static bool vet(struct rdb *rdb, const struct list_kind *kind, struct list_link *link,
-                struct rdb_block block, bool *usable, struct error *err)
+static bool check_block(struct rdb *rdb, const struct list_kind *kind, struct list_link *link,
+                        struct rdb_block block, bool *usable, struct error *err)
 {
     const char *flaw = NULL;
     bool repair = false;
@@ -159,10 +159,10 @@ static bool load_list(struct rdb *rdb, const struct list_kind *kind, size_t fiel
     for (size_t steps = 0; !chain || steps <= MAX_LIST_LENGTH; steps++) {
         struct rdb_block block;
         bool usable = false;
-        TRY(follow(rdb, kind, link, &block, err));
+        TRY(follow_link(rdb, kind, link, &block, err));
         if (!block.bytes)
             return true;
-        TRY(vet(rdb, kind, &link, block, &usable, err));
+        TRY(check_block(rdb, kind, &link, block, &usable, err));
         if (usable && chain)
             VEC_PUSH(chain, block);
     }

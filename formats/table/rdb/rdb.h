@@ -1,4 +1,8 @@
-/* The Amiga's Rigid Disk Block: its bytes, and the form that it takes in memory. */
+/*
+ * The Amiga's Rigid Disk Block: its bytes, and the form that it takes in memory. Its header (RDSK)
+ * starts linked lists of partition entries (PART), file-system handlers (FSHD), their code (LSEG)
+ * and bad blocks (BADB).
+ */
 #pragma once
 
 #include "core/amiga/checksum.h"
@@ -19,8 +23,8 @@ enum {
     HEADER_SECTORS = 16, /* the RDSK block is in one of the first 16 */
     USUAL_LONGS = 64,
     LAST_USUAL_LONG = (USUAL_LONGS - 1) * LONG_SIZE,
-    STRAY_SECTORS = 4096, /* how far blocks are looked for that no link leads to */
-    HUNK_HEADER = 0x3F3,  /* begins every Amiga executable */
+    UNLISTED_SEARCH_SECTORS = 4096, /* how far to look for blocks that no list holds */
+    HUNK_HEADER = 0x3F3,            /* begins every Amiga executable */
     HOST_ID = 7,
     MAX_SECTOR_SIZE = 32768,
     /* Far more than any machine mounts. They bound the cost of a hostile table. */
@@ -117,7 +121,7 @@ struct rdb {
     struct map used;     /* the sectors that belong to the table */
     struct map remapped; /* bad sectors, and those that stand in for them */
     uint64_t bad_sectors;
-    extent_list taken; /* borrowed: what another table on the disk lays claim to */
+    extent_list taken; /* borrowed: the space that another table on the disk uses */
     struct table_faults faults;
     const struct context *context; /* set by the checker, which alone looks for flipped bits */
     unsigned flip_searches;
@@ -141,13 +145,14 @@ static inline bool is_single_bit(uint32_t value)
 /* block.c */
 
 void rdb_free(struct rdb *rdb);
-/* A zeroed block with the common fields; a NULL `bytes` from rdb_read means a different id. */
+/* A block in memory that is zero but for the common fields. */
 struct rdb_block rdb_make(struct rdb *rdb, uint32_t sector, uint32_t id, uint32_t longs);
+/* Leaves `bytes` NULL if the sector does not exist or has another id. */
 bool rdb_read(struct rdb *rdb, uint32_t sector, uint32_t id, struct rdb_block *block,
               struct error *err);
 bool rdb_length_fits(const uint8_t *bytes, size_t size);
-bool rdb_sealed(const uint8_t *bytes, size_t size);
-/* The bit by which the sum is off; 0 if it is right, or off by more. */
+bool rdb_checksum_ok(const uint8_t *bytes, size_t size);
+/* The single bit by which the checksum is wrong; 0 if it is right, or wrong by more. */
 uint32_t rdb_wrong_bit(const uint8_t *bytes, size_t size);
 /* Whether a field would be `value`, and the checksum right, but for one flipped bit in it. */
 bool rdb_is_flipped_from(const uint8_t *bytes, size_t size, size_t field, uint32_t value);
@@ -156,7 +161,7 @@ bool rdb_write(struct rdb *rdb, struct rdb_block block, struct error *err);
 /* The sector after the last that the table may use. */
 uint64_t rdb_area_end(const struct rdb *rdb);
 /* The sound blocks with this id that no list holds. */
-bool rdb_strays(struct rdb *rdb, uint32_t id, rdb_chain *strays, struct error *err);
+bool rdb_find_unlisted(struct rdb *rdb, uint32_t id, rdb_chain *unlisted, struct error *err);
 /* Finds `count` unused sectors in the table's area. */
 bool rdb_allocate(struct rdb *rdb, size_t count, uint32_t *sectors, struct error *err);
 /* Both edit a list whose first link is the header's `field`, and write what changes. */
@@ -167,7 +172,7 @@ bool rdb_unlink(struct rdb *rdb, rdb_chain *chain, size_t field, size_t index, s
 /* header.c */
 
 enum confidence rdb_probe(struct dev *dev);
-/* Sets `header` and `sector_size`. If the block is lost, makes one in memory, and says so. */
+/* Sets `header` and `sector_size`. If the header is lost, sets `lost` and makes one in memory. */
 bool rdb_find_header(struct rdb *rdb, bool *lost, struct error *err);
 bool rdb_init(const struct context *context, struct dev *dev, struct error *err);
 
@@ -175,9 +180,9 @@ bool rdb_init(const struct context *context, struct dev *dev, struct error *err)
 
 /* Reads the header and the partitions. Damage is no failure: see `faults`. */
 bool rdb_load_partitions(struct rdb *rdb, struct error *err);
-/* After that: handlers, bad blocks and the drive's own code. */
+/* Comes next, and reads the handlers, the bad blocks and the drive's own code. */
 bool rdb_load_rest(struct rdb *rdb, struct error *err);
-/* Puts a flipped bit back in memory, reports it, and if so told writes the block. */
+/* Flips a wrong bit back in memory and reports it. Writes the block if the repair is granted. */
 bool rdb_undo_flip(struct rdb *rdb, struct rdb_block block, uint32_t id, struct error *err);
 /* Reads everything, and fails on damage. */
 bool rdb_load_sound(struct rdb *rdb, struct error *err);
@@ -210,7 +215,7 @@ uint32_t rdb_dos_type_for(const struct fs_type *contents);
 /* 0 if the entry describes no possible range. */
 uint64_t rdb_entry_cylinder_size(struct rdb_block entry);
 struct extent rdb_entry_extent(struct rdb_block entry);
-/* Of the partition that `range` overlaps; or NULL. */
+/* The entry of a partition that `range` overlaps; or NULL. */
 const struct rdb_block *rdb_entry_overlapping(const struct rdb *rdb, struct extent range);
 /* A field of the environment, or what the Amiga assumes where the entry stops short of it. */
 uint32_t rdb_entry_field(struct rdb_block entry, size_t field);

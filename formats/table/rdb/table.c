@@ -118,7 +118,7 @@ static void check_names(const struct rdb *rdb, const partition_list *partitions)
     }
 }
 
-/* OFS and FFS record neither of the two, and the Amiga goes by the entry. */
+/* OFS and FFS record neither their block size nor their reserved blocks: the entry decides. */
 static bool check_block_layout(struct rdb *rdb, struct rdb_block entry, struct error *err)
 {
     const struct partition partition = rdb_entry_partition(rdb, entry);
