@@ -1,6 +1,7 @@
 #include "core/amiga/dos_type.h"
 
 #include "core/amiga/checksum.h"
+#include "core/base/text.h"
 #include "core/base/units.h"
 
 #include <inttypes.h>
@@ -38,7 +39,7 @@ bool dos_type_parse(const char *text, uint32_t *dos_type, struct error *err)
 {
     const uint8_t *id = (const uint8_t *)text;
     int64_t number = 0;
-    if (text[0] == '0' && (text[1] == 'x' || text[1] == 'X')) {
+    if (text_starts_caseless(text, "0x")) {
         TRY(parse_integer("a DOS type", text, 0, UINT32_MAX, &number, err));
         *dos_type = (uint32_t)number;
         return true;

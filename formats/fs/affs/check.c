@@ -219,8 +219,7 @@ bool affs_check(struct fs *fs, struct check *check, struct error *err)
         TRY(affs_salvage(&checker, err));
     TRY(affs_finish_broken_files(&checker, err));
     TRY(affs_check_links(&checker, err));
-    /* The queue is empty by now, so this only makes later findings name no path. */
-    TRY(affs_check_dirs(&checker, err));
+    check_at_volume(check);
     return !whole || affs_check_space(&checker, err);
 }
 

@@ -60,14 +60,6 @@ static bool guess_holes(struct affs_checker *checker, struct broken_file *file, 
     return true;
 }
 
-static uint64_t count_holes(const extent_list *data)
-{
-    uint64_t count = 0;
-    for (size_t i = 0; i < data->count; i++)
-        count += data->items[i].first == EXTENT_HOLE ? data->items[i].count : 0;
-    return count;
-}
-
 /*
  * Drops a hole at the end, since no data follows it. If there is no room to fill the other holes
  * with zeros, the file ends at the first of them.
@@ -75,11 +67,10 @@ static uint64_t count_holes(const extent_list *data)
 static void cut_end(const struct affs_checker *checker, struct file_blocks *blocks)
 {
     extent_list *data = &blocks->data;
-    if (data->count > 0 && VEC_LAST(data).first == EXTENT_HOLE)
-        data->count--;
+    (void)extents_trim_holes(data);
     const uint64_t tables = affs_extension_count(checker->vol, (uint32_t)extents_total(data));
     const uint64_t new_tables = tables - LESSER(tables, extents_total(&blocks->extensions));
-    if (affs_has_spares(checker, count_holes(data) + new_tables, false))
+    if (affs_has_spares(checker, extents_hole_total(data) + new_tables, false))
         return;
     for (size_t i = 0; i < data->count; i++)
         if (data->items[i].first == EXTENT_HOLE)
@@ -141,7 +132,7 @@ bool affs_fill_holes(struct affs_checker *checker, struct block *header, struct 
     TRY(vol->ofs || guess_holes(checker, file, &guessed, err));
     cut_end(checker, &file->blocks);
     const uint32_t kept = (uint32_t)LESSER(size, extents_total(data) * affs_payload(vol));
-    const uint64_t missing = count_holes(data) * affs_payload(vol);
+    const uint64_t missing = extents_hole_total(data) * affs_payload(vol);
     if (missing > 0)
         file->rewrite_tables =
             REPORT(checker, AFFS_FILE_CUT, header->number,

@@ -1,5 +1,6 @@
 /* Scoring how badly each field of a block fits the rest of the volume. */
 #include "formats/fs/affs/field_score.h"
+#include "core/check/one_bit.h"
 
 enum {
     NAME_ROOM = 32,
@@ -252,7 +253,7 @@ static int score_in_entry(struct field_check *self, int offset, uint32_t value)
         return affs_score_child(self, value, BLOCK_COMMENT, header->number);
     switch (offset) {
     case AT_OWNER: /* few owners are a single bit */
-        return unusual_if(value != 0 && (value & (value - 1)) == 0);
+        return unusual_if(has_one_bit(value));
     case AT_PROTECTION:
         return unusual_if(value > UINT8_MAX);
     case AT_ORIGINAL:

@@ -1,5 +1,6 @@
 /* Finding a volume's block size, size and root, none of which it records. */
 #include "core/base/units.h"
+#include "core/check/one_bit.h"
 #include "formats/fs/affs/volume.h"
 
 enum { FEWEST_CYLINDERS = 79, MOST_CYLINDERS = 84, SEARCH_STEP = 64 * 1024 };
@@ -32,7 +33,7 @@ static void add_floppy_layout(const struct affs *vol, uint32_t blocks, volume_la
 
 bool affs_is_block_size(uint64_t size)
 {
-    return size >= MIN_BLOCK_SIZE && size <= MAX_BLOCK_SIZE && (size & (size - 1)) == 0;
+    return size >= MIN_BLOCK_SIZE && size <= MAX_BLOCK_SIZE && has_one_bit(size);
 }
 
 void affs_list_layouts(struct affs *vol, const struct geometry *geometry,

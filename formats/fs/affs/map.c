@@ -89,12 +89,6 @@ bool affs_map(struct fs *fs, const struct node *node, extent_list *bytes, struct
         TRY(fs->purpose != MOUNT_READ || verify_blocks(vol, node, &header, &blocks, err));
     else
         TRY(fs->purpose == MOUNT_READ && go_past_damage(vol, node, &header, &blocks, err));
-    for (size_t i = 0; i < blocks.data.count; i++) {
-        const struct extent run = blocks.data.items[i];
-        if (run.first == EXTENT_HOLE)
-            extents_add_hole(bytes, run.count * fs->block_size);
-        else
-            extents_add(bytes, run.first * fs->block_size, run.count * fs->block_size);
-    }
+    extents_add_as_bytes(bytes, &blocks.data, fs->block_size);
     return true;
 }

@@ -3,6 +3,7 @@
  * but not which long. So the change is undone in each long in turn. If exactly one of them then
  * fits the volume best, that is the one that changed.
  */
+#include "core/check/one_bit.h"
 #include "formats/fs/affs/field_score.h"
 
 struct restorer {
@@ -57,11 +58,6 @@ static bool find_wrong_fixed_field(const struct affs *vol, struct block *block, 
     return found;
 }
 
-static bool is_one_bit(uint32_t value)
-{
-    return value != 0 && (value & (value - 1)) == 0;
-}
-
 /* A flipped bit is likelier than any other change, but that only breaks a tie between scores. */
 static int rank_of(int gain, bool one_bit)
 {
@@ -76,13 +72,13 @@ static enum checksum_state find_changed_long(const struct affs *vol, struct bloc
     self.reached = &vol->restorer->reached;
     self.block = block;
     self.other.size = 0;
-    const bool flip_fits = is_one_bit(error) || is_one_bit(0U - error);
+    const bool flip_fits = has_one_bit(error) || has_one_bit(0U - error);
     int best_rank = 0;
     uint32_t best_count = 0;
     bool doubtful = false;
     for (uint32_t at = 0; at < block->size; at += LONG_SIZE) {
         const uint32_t value = block_get(block, (int)at);
-        const bool one_bit = is_one_bit(value ^ (value - error));
+        const bool one_bit = one_bit_apart(value, value - error);
         const bool vital = affs_field_is_vital(vol, block, at);
         self.trial = false;
         const int before = affs_score_field(&self, at);

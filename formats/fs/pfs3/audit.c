@@ -216,7 +216,7 @@ static void audit_entry(struct audit *self, const struct dir_entry *entry,
      * A name that ends in a single bit may have swallowed a comment's length of 0, with a bit
      * flipped.
      */
-    self->score.oddities += sound && differ_in_one_bit(entry->name[entry->name_length - 1], 0);
+    self->score.oddities += sound && has_one_bit(entry->name[entry->name_length - 1]);
     if (entry_is_link(entry))
         sound &= audit_link(self, place, entry);
     else if (entry->type == TYPE_DIR)

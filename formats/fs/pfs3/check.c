@@ -133,12 +133,6 @@ void pfs3_check_at_entry(struct pfs3_checker *self, const struct dir_entry *entr
     check_at_entry(self->check, name);
 }
 
-void pfs3_check_at_volume(struct pfs3_checker *self)
-{
-    uint64_t none = 0;
-    check_next_dir(self->check, &none, NULL);
-}
-
 static bool postponed_is_harmless(struct pfs3_checker *self, const extent_list *blocks)
 {
     for (size_t i = 0; i < blocks->count; i++)
@@ -251,7 +245,7 @@ void pfs3_free_checker(struct pfs3_checker *self)
 {
     if (!self)
         return;
-    pfs3_close_flipped_view(self);
+    corrected_view_close(&self->view);
     for (size_t i = 0; i < self->damaged_blocks.count; i++)
         free(self->damaged_blocks.items[i].bytes);
     for (size_t i = 0; i < self->dir_repairs.count; i++)
@@ -268,7 +262,7 @@ void pfs3_free_checker(struct pfs3_checker *self)
         self->linked.items,          self->damaged_blocks.items, self->unowned_anodes.items,
         self->old_entries.items,     self->orphans.items,        self->table_repairs.items,
         self->anode_repairs.items,   self->dir_repairs.items,    self->edits.items,
-        self->to_adopt.items,
+        self->to_adopt.items,        self->flips.items,
     };
     for (size_t i = 0; i < COUNT_OF(arrays); i++)
         free(arrays[i]);

@@ -73,14 +73,6 @@ static char *describe_fault(const struct pfs3_checker *self, const struct dir_en
                      plural(held), needed);
 }
 
-static uint64_t count_holes(const extent_list *blocks)
-{
-    uint64_t count = 0;
-    for (size_t i = 0; i < blocks->count; i++)
-        count += blocks->items[i].first == EXTENT_HOLE ? blocks->items[i].count : 0;
-    return count;
-}
-
 static bool has_room_for_zeros(struct pfs3_checker *self, uint64_t count)
 {
     uint64_t missing = self->zeros_needed + count;
@@ -103,9 +95,9 @@ static bool keep_rest_in_place(struct pfs3_checker *self, struct edit *file, uin
     if (held == needed || file->entry.type != TYPE_FILE)
         return true;
     TRY(pfs3_map_around_holes(self->fs, first, needed, &blocks, err));
-    if (extents_total(&blocks) <= held || !has_room_for_zeros(self, count_holes(&blocks)))
+    if (extents_total(&blocks) <= held || !has_room_for_zeros(self, extents_hole_total(&blocks)))
         return true;
-    self->zeros_needed += count_holes(&blocks);
+    self->zeros_needed += extents_hole_total(&blocks);
     struct extent_cursor cursor = {.list = &blocks};
     for (uint64_t skip = held; skip > 0;)
         skip -= extents_next(&cursor, skip).count;
@@ -114,7 +106,7 @@ static bool keep_rest_in_place(struct pfs3_checker *self, struct edit *file, uin
             claim_contents(self->data, run.first, run.count);
         extents_add(&file->blocks, run.first, run.count);
     }
-    if (count_holes(&blocks) == 0)
+    if (extents_hole_total(&blocks) == 0)
         file->recovery = "in anodes that nothing led to";
     return true;
 }
@@ -155,7 +147,7 @@ bool pfs3_examine_suspects(struct pfs3_checker *self, struct error *err)
     }
     for (size_t i = 0; i < self->suspect_links.count; i++)
         pfs3_claim_or_remove_entry(self, &self->suspect_links.items[i]);
-    pfs3_check_at_volume(self);
+    check_at_volume(self->check);
     return true;
 }
 
@@ -163,7 +155,7 @@ static char *describe_outcome(const struct pfs3_checker *self, const struct edit
                               uint64_t held)
 {
     const uint64_t size = file->entry.size;
-    const uint64_t zeros = count_holes(&file->blocks) * self->fs->fs.block_size;
+    const uint64_t zeros = extents_hole_total(&file->blocks) * self->fs->fs.block_size;
     if (zeros > 0)
         return xasprintf("%" PRIu64 " of its %" PRIu64 " bytes are lost, and zeros keep the rest "
                          "in place",
@@ -201,5 +193,5 @@ void pfs3_report_broken_files(struct pfs3_checker *self)
 {
     for (size_t i = 0; i < self->broken_files.count; i++)
         report_broken_file(self, &self->broken_files.items[i]);
-    pfs3_check_at_volume(self);
+    check_at_volume(self->check);
 }

@@ -78,7 +78,7 @@ static bool link_has_truer_size(struct pfs3_checker *self, const struct dir_entr
     AUTO_FREE anode_list chain = {0};
     struct error ignored;
     uint32_t tail = 0;
-    TRY(original->type == TYPE_FILE && differ_in_one_bit(original->size, link->size));
+    TRY(original->type == TYPE_FILE && one_bit_apart(original->size, link->size));
     TRY(pfs3_read_data_chain(fs, original->anode, &chain, &ignored));
     const struct anode last = VEC_LAST(&chain).anode;
     TRY(last.count > 0 && pfs3_chain_blocks(&chain) == pfs3_blocks_for(fs, link->size));
@@ -148,6 +148,6 @@ bool pfs3_check_links(struct pfs3_checker *self, struct error *err)
     for (; at < count; at++)
         if (map_get(&self->objects, entries[at].anode, NULL))
             rebuild_list(self, &(struct link_group){entries[at]});
-    pfs3_check_at_volume(self);
+    check_at_volume(self->check);
     return true;
 }

@@ -47,7 +47,7 @@ static void check_always_free(struct pfs3_checker *self)
     const uint32_t blocks = fs->block_count - fs->data_start;
     const uint32_t stored = get_be32(fs->root + ROOT_ALWAYS_FREE);
     const uint32_t usual = blocks / ALWAYS_FREE_SHARE;
-    if ((stored > blocks || differ_in_one_bit(stored, usual)) &&
+    if ((stored > blocks || one_bit_apart(stored, usual)) &&
         REPORT(self, stored > blocks ? P_FIELD : P_ODD_FIELD, ROOT_BLOCK,
                "the number of blocks kept free is %u, not %u", stored, usual))
         put_be32(fs->root + ROOT_ALWAYS_FREE, usual);
@@ -61,9 +61,9 @@ static bool is_name_size(uint32_t size)
 /* The two usual sizes come first, then any other that is one bit away. */
 static uint32_t likeliest_name_size(uint32_t stored)
 {
-    if (differ_in_one_bit(stored, LONGEST_NAME + 1))
+    if (one_bit_apart(stored, LONGEST_NAME + 1))
         return LONGEST_NAME + 1;
-    if (differ_in_one_bit(stored, USUAL_NAME_MAX + 1))
+    if (one_bit_apart(stored, USUAL_NAME_MAX + 1))
         return USUAL_NAME_MAX + 1;
     for (uint32_t bit = 1; bit <= UINT16_MAX; bit *= 2)
         if (is_name_size(stored ^ bit))
@@ -85,7 +85,7 @@ static void check_unknown_option(struct pfs3_checker *self)
 {
     struct pfs3 *fs = self->fs;
     const uint32_t known = fs->options & OPTIONS_KNOWN;
-    if (differ_in_one_bit(fs->options, known) &&
+    if (one_bit_apart(fs->options, known) &&
         get_be16(fs->extension + EXTENSION_VERSION) <= NEWEST_KNOWN_HANDLER &&
         REPORT(self, P_UNKNOWN_OPTION, ROOT_BLOCK,
                "the option 0x%X is set, which the handler that made the volume does not have",

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "core/check/check.h"
+#include "core/check/corrected_view.h"
 #include "formats/fs/pfs3/recovery.h"
 
 enum pfs3_problem {
@@ -106,15 +107,9 @@ struct pfs3_flip {
     const char *field;
     bool leads_to_contents; /* it decides which contents a name has */
     bool fits_by_chance;    /* believed only if it leaves nothing else wrong */
-    bool is_best_guess, written;
+    bool is_best_guess;
     uint32_t dir;
     char name[NAME_SIZE]; /* empty if it is about the directory */
-};
-
-struct flipped_view {
-    struct dev dev;
-    struct dev *parent;
-    VEC(struct pfs3_flip) flips;
 };
 
 struct pfs3_checker {
@@ -129,7 +124,8 @@ struct pfs3_checker {
     bool generation_noted;
     uint64_t zeros_needed; /* blocks, to fill the holes in files */
 
-    struct flipped_view view;
+    struct corrected_view view; /* has one patch for each of `flips`, in the same order */
+    VEC(struct pfs3_flip) flips;
     struct postponed_work postponed;
     bool postponed_chain_owned; /* by a file that it cuts down to its stated size */
     VEC(struct table_place) anode_blocks;
@@ -181,8 +177,6 @@ bool pfs3_blocks_are_leaked(struct pfs3_checker *self, uint64_t first, uint64_t 
 void pfs3_check_generation(struct pfs3_checker *self, struct block_header block);
 /* Makes the next findings name this entry's path. */
 void pfs3_check_at_entry(struct pfs3_checker *self, const struct dir_entry *entry);
-/* Makes the next findings name no path. No directory may be waiting in the queue. */
-void pfs3_check_at_volume(struct pfs3_checker *self);
 
 /* check_root.c */
 bool pfs3_check_root(struct pfs3_checker *self, struct error *err);
@@ -195,9 +189,9 @@ bool pfs3_table_is_required(const struct pfs3_checker *self, enum table table, u
 bool pfs3_find_flips(struct pfs3_checker *self, struct error *err);
 
 /* flipped_view.c */
-/* Puts `view` in the place of the volume's device, until it is closed. */
-void pfs3_open_flipped_view(struct pfs3_checker *self);
-void pfs3_close_flipped_view(struct pfs3_checker *self);
+/* Shows the bit flipped back in `view`, which must be open. */
+void pfs3_add_flip(struct pfs3_checker *self, const struct pfs3_flip *flip);
+void pfs3_drop_last_flip(struct pfs3_checker *self);
 /* Call it after the walk of the tree, when the paths are known. */
 bool pfs3_report_flips(struct pfs3_checker *self, struct error *err);
 

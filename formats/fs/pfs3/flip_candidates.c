@@ -41,7 +41,7 @@ static void note_path(struct candidate_search *self, struct pfs3_flip *flip)
 
 static void try_field(struct candidate_search *self, struct trial_field field, bool reveals_entries)
 {
-    struct flipped_view *view = &self->checker->view;
+
     for (size_t bit = 0; bit < field.size * 8 && self->steps < MOST_STEPS; bit++) {
         if (field.ruled_out && field.ruled_out >> ((field.size - 1 - bit / 8) * 8 + bit % 8) & 1)
             continue;
@@ -51,7 +51,7 @@ static void try_field(struct candidate_search *self, struct trial_field field, b
             reveals_entries,
         };
         AUTO(pfs3_audit_free) struct audit alone = {self->before->usage, self->before};
-        VEC_PUSH(&view->flips, candidate.flip);
+        pfs3_add_flip(self->checker, &candidate.flip);
         const bool passes = pfs3_audit_place(&alone, self->place) &&
                             (self->place.faulty || alone.regained > 0) &&
                             map_add(&self->tried, field.offset * 8 + bit);
@@ -60,7 +60,7 @@ static void try_field(struct candidate_search *self, struct trial_field field, b
             candidate.regained = alone.regained;
             VEC_PUSH(&self->candidates, candidate);
         }
-        view->flips.count--;
+        pfs3_drop_last_flip(self->checker);
         self->steps += alone.steps + 1;
     }
 }
@@ -109,7 +109,7 @@ static struct anode rule_out(const struct candidate_search *self, struct anode a
 {
     const uint64_t fitting_count = (uint64_t)(anode.count + missing);
     struct anode ruled_out = {UINT32_MAX, misplaced && missing == 0 ? 0 : UINT32_MAX};
-    if (differ_in_one_bit(anode.count, fitting_count))
+    if (one_bit_apart(anode.count, fitting_count))
         ruled_out.count = ~(uint32_t)(anode.count ^ fitting_count);
     for (uint32_t bit = 1; bit != 0; bit *= 2)
         if (anode.next != bit && !pfs3_audit_anode_is_unowned(self->before, anode.next ^ bit))

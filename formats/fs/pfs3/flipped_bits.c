@@ -49,9 +49,9 @@ static bool is_improvement(struct score before, const struct flip_candidate *can
 static bool score_with(struct flip_choice *self, const struct pfs3_flip *flip, struct score *score)
 {
     AUTO(pfs3_audit_free) struct audit trial = {self->before->usage, self->before};
-    VEC_PUSH(&self->checker->view.flips, *flip);
+    pfs3_add_flip(self->checker, flip);
     pfs3_audit_volume(&trial);
-    self->checker->view.flips.count--;
+    pfs3_drop_last_flip(self->checker);
     *score = trial.score;
     return !trial.new_fault;
 }
@@ -83,7 +83,7 @@ static bool keep_improvements(struct flip_choice *self, struct error *err)
  */
 static bool take_best(struct flip_choice *self)
 {
-    struct flipped_view *view = &self->checker->view;
+
     const struct flip_candidate *best = self->candidates.items;
     TRY(self->candidates.count > 0);
     for (size_t i = 1; i < self->candidates.count; i++) {
@@ -93,7 +93,7 @@ static bool take_best(struct flip_choice *self)
         if (order < 0 || (order == 0 && other->score.oddities <= best->score.oddities))
             best = other;
     }
-    VEC_PUSH(&view->flips, best->flip);
+    pfs3_add_flip(self->checker, &best->flip);
     for (size_t i = 0; i < self->candidates.count; i++) {
         const struct flip_candidate *other = &self->candidates.items[i];
         struct score both;
@@ -102,10 +102,10 @@ static bool take_best(struct flip_choice *self)
             continue;
         const bool tied = other->score.oddities == best->score.oddities;
         if (tied && (best->flip.leads_to_contents || other->flip.leads_to_contents)) {
-            view->flips.count--;
+            pfs3_drop_last_flip(self->checker);
             return false;
         }
-        VEC_LAST(&view->flips).is_best_guess |= tied || best->flip.leads_to_contents;
+        VEC_LAST(&self->checker->flips).is_best_guess |= tied || best->flip.leads_to_contents;
     }
     return true;
 }
@@ -131,18 +131,18 @@ static bool find_one_flip(struct pfs3_checker *checker, const struct usage *usag
  * Where more is damaged, some bit will by chance lead a file to another's contents, or make a
  * directory skip a block. Such flips are dropped.
  */
-static void drop_coincidences(struct flipped_view *view, struct score left)
+static void drop_coincidences(struct pfs3_checker *self, struct score left)
 {
     bool wider_damage = contradictions(left) > 0;
-    for (size_t i = 0; i < view->flips.count; i++)
-        wider_damage |= view->flips.items[i].fits_by_chance && disagreements(left) > 0;
-    size_t kept = 0;
-    for (size_t i = 0; i < view->flips.count; i++) {
-        const struct pfs3_flip flip = view->flips.items[i];
+    for (size_t i = 0; i < self->flips.count; i++)
+        wider_damage |= self->flips.items[i].fits_by_chance && disagreements(left) > 0;
+    const size_t found = self->flips.count;
+    self->flips.count = self->view.patches.count = 0;
+    for (size_t i = 0; i < found; i++) {
+        const struct pfs3_flip flip = self->flips.items[i];
         if (!wider_damage || !(flip.leads_to_contents || flip.fits_by_chance))
-            view->flips.items[kept++] = flip;
+            pfs3_add_flip(self, &flip);
     }
-    view->flips.count = kept;
 }
 
 bool pfs3_find_flips(struct pfs3_checker *self, struct error *err)
@@ -151,12 +151,12 @@ bool pfs3_find_flips(struct pfs3_checker *self, struct error *err)
     struct score score = {0};
     if (!pfs3_usage_load(&usage, self, err))
         return err->code == ERR_DAMAGED;
-    pfs3_open_flipped_view(self);
-    for (size_t found = 0; found == self->view.flips.count; found++)
+    corrected_view_open(&self->view, &self->fs->fs);
+    for (size_t found = 0; found == self->flips.count; found++)
         TRY(find_one_flip(self, &usage, found < MOST_FLIPS, &score, err));
 
-    drop_coincidences(&self->view, score);
-    if (self->view.flips.count == 0)
-        pfs3_close_flipped_view(self);
+    drop_coincidences(self, score);
+    if (self->flips.count == 0)
+        corrected_view_close(&self->view);
     return true;
 }

@@ -135,7 +135,7 @@ bool pfs3_find_by_header(struct pfs3 *self, uint16_t id, uint32_t key, uint32_t 
     const struct header_list copies = pfs3_find_headers(self, id, key);
     struct block_header there;
     TRY(pfs3_read_header(self, *block, &there, err));
-    const bool was_zero = differ_in_one_bit(*block, 0) && pfs3_is_marked_free(self, *block);
+    const bool was_zero = has_one_bit(*block) && pfs3_is_marked_free(self, *block);
     const bool bad_header = pfs3_is_reserved(self, *block) && there.id == 0 && !was_zero;
     const bool fits = there.id == id && there.key == key;
     /* A garbled bitmap marks old copies used, so none replaces a newer block that was committed. */
@@ -192,7 +192,7 @@ bool pfs3_find_table_by_header(struct pfs3 *self, enum table table, uint32_t seq
     if (*block != there.block && *block != 0 && belongs_to_neighbour(self, table, sequence, *block))
         *block = 0;
     /* Either only its number is wrong, or a bit has turned its id into another kind's. */
-    const bool near = there.id == id || (differ_in_one_bit(there.id, id) && there.key == sequence);
+    const bool near = there.id == id || (one_bit_apart(there.id, id) && there.key == sequence);
     if (*block == 0 && near && is_mislabelled(self, table, there))
         *block = there.block;
     return true;

@@ -178,7 +178,6 @@ bool pfs3_map_around_holes(struct pfs3 *self, uint32_t first, uint64_t needed, e
         lay_out(self, &chain, needed, blocks);
     }
     /* A hole at the end is dropped, since no data follows it. */
-    if (blocks->count > 0 && !ends_in_blocks(blocks))
-        blocks->count--;
+    (void)extents_trim_holes(blocks);
     return true;
 }

@@ -179,7 +179,7 @@ static bool replace_extension(struct pfs3 *self, struct error *err)
 /* Whether the block is the extension although its id is wrong, by its generation and version. */
 static bool lacks_only_id(const struct pfs3 *self)
 {
-    return differ_in_one_bit(get_be16(self->extension + HEADER_ID), ID_EXTENSION) ||
+    return one_bit_apart(get_be16(self->extension + HEADER_ID), ID_EXTENSION) ||
            (get_be32(self->extension + EXTENSION_GENERATION) ==
                 get_be32(self->root + ROOT_GENERATION) &&
             get_be16(self->extension + EXTENSION_VERSION) == HANDLER_VERSION >> 16);

@@ -124,7 +124,7 @@ static uint32_t with_usual_options(const struct pfs3 *self, uint32_t options)
     const uint32_t usual = OPTIONS_AFTER_FORMAT & ~(uint32_t)(OPTION_DELDIR | OPTION_LARGE_DELDIR);
     const bool recent = !self->lost.extension &&
                         get_be16(self->extension + EXTENSION_VERSION) >= HANDLER_VERSION >> 16;
-    if (recent && differ_in_one_bit(options & usual, usual))
+    if (recent && one_bit_apart(options & usual, usual))
         options |= usual;
     if (recent && all_zero(self->extension + EXTENSION_GEOMETRY, GEOMETRY_SIZE))
         options &= ~(uint32_t)OPTION_GEOMETRY;

@@ -184,15 +184,8 @@ static bool map_with_holes(struct pfs3 *self, const struct node *node, extent_li
     AUTO_FREE extent_list blocks = {0};
     const uint64_t needed = pfs3_blocks_for(self, node->size);
     TRY(pfs3_map_around_holes(self, (uint32_t)node->id, needed, &blocks, err));
-    if (extents_total(&blocks) < needed)
-        return true;
-    for (size_t i = 0; i < blocks.count; i++) {
-        const struct extent run = blocks.items[i];
-        if (run.first == EXTENT_HOLE)
-            extents_add_hole(bytes, run.count * self->fs.block_size);
-        else
-            extents_add(bytes, run.first * self->fs.block_size, run.count * self->fs.block_size);
-    }
+    if (extents_total(&blocks) >= needed)
+        extents_add_as_bytes(bytes, &blocks, self->fs.block_size);
     return true;
 }
 

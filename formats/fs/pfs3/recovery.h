@@ -1,16 +1,12 @@
 /* What reading and checking share, to find their way on a damaged volume. */
 #pragma once
 
+#include "core/check/one_bit.h"
 #include "formats/fs/pfs3/volume.h"
 
 #define CORRECTION_TEXT(correction)                                                                \
     "%s is 0x%X, but the volume's blocks show that it should be 0x%X", (correction).name,          \
         (correction).stored, (correction).right
-
-static inline bool differ_in_one_bit(uint64_t a, uint64_t b)
-{
-    return __builtin_popcountll(a ^ b) == 1;
-}
 
 /* A field of two or four bytes. */
 static inline uint32_t field_get(const uint8_t *at, size_t size)

@@ -335,7 +335,7 @@ bool pfs3_report_salvage(struct pfs3_checker *self, struct error *err)
     for (size_t i = 0; i < self->orphans.count; i++)
         report_orphan(self, &self->orphans.items[i]);
     TRY(!self->contents_cut || keep_leaked_blocks(self, err));
-    pfs3_check_at_volume(self);
+    check_at_volume(self->check);
     report_unowned_anodes(self);
     return true;
 }

@@ -252,7 +252,7 @@ static void try_all_settings(struct setting_search *self)
 
     /* The first value that fits best wins, and the size also fits in units of larger sectors. */
     const uint32_t sectors = (uint32_t)(volume->fs.dev->size / volume->device_sector_size);
-    if (!differ_in_one_bit(sectors, get_be32(root + ROOT_DISK_SIZE)))
+    if (!one_bit_apart(sectors, get_be32(root + ROOT_DISK_SIZE)))
         try_flips(self, &disk);
     try_value(self, &disk, sectors);
     try_flips(self, &disk);

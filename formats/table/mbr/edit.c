@@ -2,6 +2,7 @@
 #include "formats/table/mbr/mbr.h"
 
 #include "core/base/map.h"
+#include "core/base/text.h"
 #include "core/base/units.h"
 
 #include <inttypes.h>
@@ -62,7 +63,7 @@ static bool change_slot(uint8_t *slot, const struct partition_changes *changes, 
 {
     const char *type = changes->values[SETTING_TYPE];
     if (type) {
-        const bool has_prefix = type[0] == '0' && (type[1] == 'x' || type[1] == 'X');
+        const bool has_prefix = text_starts_caseless(type, "0x");
         AUTO_FREE char *hex = xasprintf("%s%s", has_prefix ? "" : "0x", type);
         int64_t number = 0;
         if (!parse_integer("", hex, 1, UINT8_MAX, &number, err) || number == TYPE_GPT ||

@@ -40,7 +40,7 @@ bool rdb_read(struct rdb *rdb, uint32_t sector, uint32_t id, struct rdb_block *b
     if (!range_fits(offset_of(rdb, sector), rdb->sector_size, rdb->dev->size))
         return true;
     TRY(dev_read(rdb->dev, offset_of(rdb, sector), found, sizeof found, err));
-    if (get_be32(found) != id && !is_single_bit(get_be32(found) ^ id))
+    if (get_be32(found) != id && !one_bit_apart(get_be32(found), id))
         return true;
     if (rdb->blocks.count >= MAX_TABLE_BYTES / rdb->sector_size)
         return fail(err, ERR_LIMIT, "the RDB holds more than %s", SIZE_TEXT(MAX_TABLE_BYTES));
@@ -67,13 +67,13 @@ uint32_t rdb_wrong_bit(const uint8_t *bytes, size_t size)
 {
     const uint32_t sum =
         rdb_length_fits(bytes, size) ? sum_be32(bytes, get_be32(bytes + AT_LONGS)) : 0;
-    return is_single_bit(sum) ? sum : is_single_bit(0 - sum) ? 0 - sum : 0;
+    return has_one_bit(sum) ? sum : has_one_bit(0 - sum) ? 0 - sum : 0;
 }
 
 bool rdb_is_flipped_from(const uint8_t *bytes, size_t size, size_t field, uint32_t value)
 {
     const uint32_t present = get_be32(bytes + field);
-    return is_single_bit(present ^ value) && rdb_length_fits(bytes, size) &&
+    return one_bit_apart(present, value) && rdb_length_fits(bytes, size) &&
            sum_be32(bytes, get_be32(bytes + AT_LONGS)) == present - value;
 }
 

@@ -122,7 +122,7 @@ static int placement_oddness(const struct flipped_block *self)
         (rdb_get(entry, PART_TRACK_SECTORS) != rdb_get(rdb->header, RDSK_TRACK_SECTORS)) +
         (partition.geometry.sector_size != rdb->sector_size) +
         (partition.geometry.reserved_blocks != USUAL_BOOT_BLOCKS) +
-        !is_single_bit(rdb_get(entry, PART_BLOCK_SECTORS));
+        !has_one_bit(rdb_get(entry, PART_BLOCK_SECTORS));
     /* A volume that starts in another partition says nothing about this entry. */
     const int misfit = overlaps_others(self, (struct extent){range.first, 1})
                            ? FIT_EXACT

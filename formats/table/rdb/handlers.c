@@ -131,6 +131,13 @@ static bool parse_version(const char *line, uint32_t *version)
     return false;
 }
 
+static bool contains_caseless(const char *text, const char *word)
+{
+    while (*text && !text_starts_caseless(text, word))
+        text++;
+    return *text != '\0';
+}
+
 /* The one type that partitions lack a handler for; failing that, what the handler's name says. */
 static bool guess_type(const struct rdb *rdb, const char *line, uint32_t *dos_type,
                        struct error *err)
@@ -148,7 +155,7 @@ static bool guess_type(const struct rdb *rdb, const char *line, uint32_t *dos_ty
     }
     for (size_t i = 0; i < COUNT_OF(known); i++) {
         uint32_t usual = 0;
-        if (!strcasestr(line, known[i][0]))
+        if (!contains_caseless(line, known[i][0]))
             continue;
         TRY(dos_type_parse(known[i][1], &usual, err));
         if (wanted != 1 || !dos_type_serves(*dos_type, usual))

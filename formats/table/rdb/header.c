@@ -21,7 +21,7 @@ struct disk_geometry {
 
 static bool sector_size_valid(uint32_t size)
 {
-    return size >= SECTOR_SIZE && size <= MAX_SECTOR_SIZE && is_single_bit(size);
+    return size >= SECTOR_SIZE && size <= MAX_SECTOR_SIZE && has_one_bit(size);
 }
 
 /* Reads 512 bytes, and tells whether they begin with `id`. One flipped bit in it is put right. */

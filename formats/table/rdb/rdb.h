@@ -8,6 +8,7 @@
 #include "core/amiga/checksum.h"
 #include "core/amiga/dos_type.h"
 #include "core/base/map.h"
+#include "core/check/one_bit.h"
 #include "core/disk/layout.h"
 #include "formats/table/rdb/table.h"
 
@@ -135,11 +136,6 @@ static inline uint32_t rdb_get(struct rdb_block block, size_t field)
 static inline void rdb_put(struct rdb_block block, size_t field, uint32_t value)
 {
     put_be32(block.bytes + field, value);
-}
-
-static inline bool is_single_bit(uint32_t value)
-{
-    return value != 0 && (value & (value - 1)) == 0;
 }
 
 /* block.c */
