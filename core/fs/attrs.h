@@ -1,6 +1,7 @@
 /* What a file has besides its name and contents, in one form for all formats. */
 #pragma once
 
+#include "core/amiga/protection.h"
 #include "core/base/memory.h"
 #include "core/base/stamp.h"
 
@@ -17,20 +18,6 @@ enum attr {
     /* These two have no field of their own, and serve to name what a destination drops. */
     ATTR_DEFAULT_ACL = 1 << 9,
     ATTR_SPECIAL_MODE = 1 << 10, /* set-ID and sticky bits */
-};
-
-/*
- * The Amiga's protection bits. The low byte is hsparwed, and a set bit among rwed denies that
- * right.
- */
-enum protection {
-    PROTECT_NO_DELETE = 1 << 0,
-    PROTECT_NO_EXECUTE = 1 << 1,
-    PROTECT_NO_WRITE = 1 << 2,
-    PROTECT_NO_READ = 1 << 3,
-    PROTECT_ARCHIVED = 1 << 4,
-    PROTECT_DENYING = 0x0F,
-    PROTECT_LETTERED = 0xFF,
 };
 
 /* Marks on contents that we keep and show, but cannot decode. */
@@ -78,14 +65,3 @@ unsigned attrs_notable(const struct attrs *attrs, bool directory);
 uint32_t attrs_host_mode(const struct attrs *attrs, bool directory);
 /* "dates, comments" for a set of enum attr; the caller frees it. */
 char *attrs_names(unsigned set);
-
-struct protection_text {
-    char text[9];
-};
-
-/* "-s--rwed" */
-struct protection_text protection_text(uint32_t protection);
-/*
- * "-s--rwed" or "rwed" sets the low byte, "+s" and "-wd" change it, and "0x..." sets all 32 bits.
- */
-bool protection_parse(const char *text, uint32_t *protection, struct error *err);
