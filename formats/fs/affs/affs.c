@@ -55,9 +55,7 @@ static bool mount(struct fs *fs, const struct mount_request *request, struct err
     struct error cause;
     vol->geometry = request->geometry;
     TRY(affs_locate(vol, request, err));
-    /*
-     * This variant is provisional: inferring the real one needs the bitmap, which needs the root.
-     */
+    /* This is provisional: inferring the variant needs the bitmap, which needs the root. */
     affs_set_variant(vol, vol->stored_id % VARIANT_COUNT);
     if (fs->purpose == MOUNT_WRITE) {
         TRY(affs_verify_whole(vol, err));

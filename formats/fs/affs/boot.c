@@ -67,9 +67,7 @@ bool affs_write_boot(const struct affs *vol, const struct format_request *reques
     return dev_write(vol->fs.dev, 0, boot, room, err);
 }
 
-/*
- * Filler is zeros, or the pattern that AmigaOS formats a floppy with: longs that start with "DOS".
- */
+/* Filler is zeros, or the pattern of a newly formatted floppy: longs that start with "DOS". */
 bool affs_is_filler(const uint8_t *bytes, size_t length)
 {
     for (size_t at = 0; at < length; at += LONG_SIZE) {

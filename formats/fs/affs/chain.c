@@ -90,7 +90,8 @@ static bool find_pointer_to(struct affs *vol, const struct block *header, struct
     return true;
 }
 
-bool affs_is_attached(struct affs *vol, const struct block *header)
+/* Whether the chain for the header's name, in the directory that it names, leads to it. */
+static bool is_attached(struct affs *vol, const struct block *header)
 {
     struct pointer pointer;
     struct error absent;
@@ -104,7 +105,7 @@ bool affs_is_stray(struct affs *vol, uint32_t dir, uint32_t slot, const struct b
     const bool other_dir = affs_owner(header) != dir;
     const bool other_slot = affs_slot(vol, header) != slot;
     return (other_dir || other_slot) &&
-           (affs_is_attached(vol, header) ||
+           (is_attached(vol, header) ||
             (other_slot && affs_is_free(vol, header->number, 1))); /* deleted */
 }
 

@@ -46,7 +46,7 @@ const struct problem affs_problems[] = {
     [AFFS_USED_COUNT] = {"used-count", PROBLEM_TIDY, "the root's count of used blocks is wrong"},
     [AFFS_BOOT_DATA] = {"boot-data", PROBLEM_NOTE,
                         "a floppy has blocks that its boot code may load"},
-    [AFFS_PROBLEM_COUNT] = {NULL},
+    [AFFS_END_OF_LIST] = {NULL},
 
     [AFFS_FILE_TABLE_CUTS] = {"file-table", PROBLEM_SAFE, "an OFS file has contents past its size"},
     [AFFS_DOS_TYPE_LOST] = {"dos-type", PROBLEM_LOSSY, "the boot block has lost the DOS type",

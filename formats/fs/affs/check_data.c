@@ -58,9 +58,7 @@ static enum data_fault classify(const struct data_comparison *blocks)
     return linked ? FAULT_NONE : FAULT_CHAIN;
 }
 
-/*
- * Whether the block starts with something other than a header, which a repair must not overwrite.
- */
+/* Whether the block starts with something other than a header. A repair must keep that. */
 static bool starts_with_data(const struct affs_checker *checker,
                              const struct data_comparison *blocks)
 {

@@ -77,9 +77,7 @@ static void cut_end(const struct affs_checker *checker, struct file_blocks *bloc
             data->count = i;
 }
 
-/*
- * On a full volume the block may be a leaked one. It is then not zeroed: it may be the file's own.
- */
+/* On a full volume the block may be a leaked one, and perhaps the file's, so it is not zeroed. */
 static bool take_block_for_hole(struct affs_checker *checker, uint32_t *number, struct error *err)
 {
     const struct affs *vol = checker->vol;

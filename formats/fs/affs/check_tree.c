@@ -114,9 +114,7 @@ bool affs_check_object(struct affs_checker *checker, struct block *header, struc
     return true;
 }
 
-/*
- * A block with a wrong fixed field counts as a header only if its parent and name fit this chain.
- */
+/* With a wrong fixed field, a block is a header only if its parent and name fit this chain. */
 static bool restore_fixed_field(const struct dir_walk *walk, uint32_t slot, struct block *header)
 {
     const struct affs *vol = walk->checker->vol;

@@ -48,11 +48,9 @@ enum affs_problem {
     AFFS_BITMAP_FLAG,
     AFFS_USED_COUNT,
     AFFS_BOOT_DATA,
-    AFFS_PROBLEM_COUNT,
+    AFFS_END_OF_LIST, /* its empty row ends the list that users see */
 
-    /*
-     * These repeat ids from above, for cases where the evidence makes the repair safer or riskier.
-     */
+    /* These repeat ids from above, where the evidence makes the repair safer or riskier. */
     AFFS_FILE_TABLE_CUTS,
     AFFS_DOS_TYPE_LOST,
     AFFS_CHECKSUM_DOUBTFUL,
@@ -155,9 +153,7 @@ bool affs_finish_broken_files(struct affs_checker *checker, struct error *err);
 /* Adds and claims what can be found of an incomplete file, with holes where nothing can. */
 bool affs_claim_past_damage(struct affs_checker *checker, const struct block *header,
                             struct broken_file *file, struct error *err);
-/*
- * Reports such a file. If `rewrite_tables` is then set, its holes are filled and its size is set.
- */
+/* Reports such a file. If that sets `rewrite_tables`, fills its holes and sets its size. */
 bool affs_fill_holes(struct affs_checker *checker, struct block *header, struct broken_file *file,
                      struct error *err);
 
@@ -205,10 +201,7 @@ bool affs_is_left_over(const struct affs_checker *checker, const struct block *h
  */
 bool affs_guess_data(struct affs_checker *checker, struct broken_file *file, uint32_t wanted,
                      struct error *err);
-/*
- * Appends up to `most` leaked blocks after `previous` and before `stop`, skipping the file's
- * tables.
- */
+/* Appends up to `most` leaked blocks between `previous` and `stop`, past the file's tables. */
 bool affs_guess_run(const struct affs_checker *checker, const struct broken_file *file,
                     uint32_t previous, uint64_t most, uint32_t stop, extent_list *run,
                     struct error *err);

@@ -84,10 +84,7 @@ static bool list_chain(struct dir_reader *reader, uint32_t slot, uint32_t number
         }
         if (!affs_load(vol, number, BLOCK_ENTRY, 0, &header, err)) {
             (void)map_add(&reader->broken_slots, slot);
-            /*
-             * With a number out of range only the pointer is wrong, and list_cut_off finds the
-             * header.
-             */
+            /* If the number is out of range, the header is not lost: list_cut_off finds it. */
             TRY(pass_damage(reader, number >= vol->reserved && number < vol->blocks, err));
             return deliver_lost_dir(reader, number, err);
         }

@@ -53,9 +53,7 @@ struct affs {
     struct map cache_tails;    /* directory -> its last cache block */
     struct map cache_block_of; /* header -> the cache block that holds its record */
 
-    /*
-     * Sorted pairs of an owner and a sound block in use. They are listed only once damage is met.
-     */
+    /* Sorted pairs of an owner and a sound block in use, listed only once damage is met. */
     pair_list headers_by_parent; /* a directory and a header in it */
     pair_list parts_by_file;     /* a file and an extension block or OFS data block */
     bool owners_indexed;
@@ -121,15 +119,11 @@ enum affs_block_kind {
 
 /* Goes by the block's type and its own number, and ignores the checksum. */
 enum affs_block_kind affs_kind(const struct block *block);
-/*
- * The parent of an entry. For an extension, cache, comment or data block, the header that owns it.
- */
+/* An entry's parent, or the header that owns an extension, cache, comment or data block. */
 uint32_t affs_owner(const struct block *block);
 /* Whether it is of this kind and has a right checksum. */
 bool affs_is_sound(const struct block *block, enum affs_block_kind kind);
-/*
- * Whether it is sound and holds its own number. A disk image stored in a file has no such blocks.
- */
+/* Whether it is sound and holds its own number, and so is not part of an image in a file. */
 bool affs_names_itself(const struct block *block);
 /* Whether it holds only zeros, or the filler that stands for a sector which could not be dumped. */
 bool affs_is_blank(const struct block *block);
@@ -188,9 +182,7 @@ bool affs_locate(struct affs *vol, const struct mount_request *request, struct e
  */
 
 struct header_visitor {
-    /*
-     * Called first for the root, then for each header that a directory lists in hash chain `slot`.
-     */
+    /* Called for the root, then for each header that a directory lists in hash chain `slot`. */
     bool (*meet)(struct header_visitor *self, const struct block *header, uint32_t slot,
                  struct error *err);
     bool done; /* set it to end the walk */
@@ -282,9 +274,7 @@ uint32_t affs_comment_block(const struct affs *vol, const struct block *header);
 int affs_date_offset(const struct affs *vol, const struct block *header);
 struct latin1_text affs_link_target(const struct affs *vol, const struct block *header);
 
-/*
- * Describes an entry of `dir`. A lost comment is no failure, and goes into `flaw` if that is set.
- */
+/* Describes an entry of `dir`. A lost comment is no failure; it goes into `flaw`, if given. */
 bool affs_node(const struct affs *vol, uint32_t dir, const struct block *header, struct node *node,
                struct error *flaw, struct error *err);
 /* A header in memory, with no name yet. */
@@ -310,8 +300,6 @@ bool affs_lookup(struct fs *fs, uint64_t dir, const char *name, struct node *nod
 
 /* chain.c: changing directories, and their caches with them. */
 
-/* Whether the chain for the header's name, in the directory that it names, leads to it. */
-bool affs_is_attached(struct affs *vol, const struct block *header);
 /* Whether a header that does not fit this chain is attached elsewhere, or has been deleted. */
 bool affs_is_stray(struct affs *vol, uint32_t dir, uint32_t slot, const struct block *header);
 /* Puts the header into its chain in `dir`, and writes it. */

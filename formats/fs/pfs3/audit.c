@@ -212,10 +212,7 @@ static void audit_entry(struct audit *self, const struct dir_entry *entry,
     self->score.oddities += entry->anode != previous->anode + 1;
     previous->anode = entry->anode;
     self->score.oddities += entry->type != TYPE_ROLLOVER && (entry->ring_size | entry->ring_start);
-    /*
-     * A name that ends in a single bit may have swallowed a comment's length of 0, with a bit
-     * flipped.
-     */
+    /* If a name's last byte is a single bit, it may be a comment's length of 0, flipped. */
     self->score.oddities += sound && has_one_bit(entry->name[entry->name_length - 1]);
     if (entry_is_link(entry))
         sound &= audit_link(self, place, entry);

@@ -120,9 +120,7 @@ static bool examine(struct pfs3_checker *self, struct edit *file, struct error *
     const bool whole = pfs3_read_data_chain(self->fs, entry->anode, &chain, err);
     TRY(whole || err->code == ERR_DAMAGED);
     file->fault = whole ? describe_fault(self, entry, &chain) : xstrdup(err->message);
-    /*
-     * On a large volume, random bytes can look like an extent that is too long and leads nowhere.
-     */
+    /* On a large volume, random bytes can pass for an overlong extent that leads nowhere. */
     if (!whole && pfs3_chain_blocks(&chain) > needed &&
         !pfs3_anode_can_exist(self->fs, VEC_LAST(&chain).anode.next))
         chain.count--;

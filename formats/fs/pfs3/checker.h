@@ -43,7 +43,7 @@ enum pfs3_problem {
     P_DELDIR,
     P_POSTPONED,
     P_BAD_POSTPONED,
-    P_END_OF_LIST,
+    P_END_OF_LIST, /* its empty row ends the list that users see */
 
     /* Milder cases of the above, under the same ids. These cannot have cut a file off. */
     P_POINTER_MILD,
@@ -91,9 +91,7 @@ struct damaged_block {
     uint8_t *bytes;
 };
 
-/*
- * An entry that describes an unowned anode, found in a block or a part of one that is not in use.
- */
+/* An entry for an unowned anode, found in a block or a part of one that is not in use. */
 struct old_entry {
     struct dir_entry entry;
     uint64_t rank; /* the higher, the more it is trusted */
@@ -208,7 +206,7 @@ bool pfs3_claim_file(struct pfs3_checker *self, const struct dir_entry *entry);
 uint64_t pfs3_blocks_needed(const struct pfs3_checker *self, const struct dir_entry *entry);
 bool pfs3_chain_fits(const struct pfs3_checker *self, const struct dir_entry *entry,
                      const anode_list *chain);
-/* The first lets the suspects claim what their anodes still name. The second reports them. */
+/* Lets the suspects claim what their anodes still name. */
 bool pfs3_examine_suspects(struct pfs3_checker *self, struct error *err);
 void pfs3_report_broken_files(struct pfs3_checker *self);
 

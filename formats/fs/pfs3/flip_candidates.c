@@ -41,7 +41,6 @@ static void note_path(struct candidate_search *self, struct pfs3_flip *flip)
 
 static void try_field(struct candidate_search *self, struct trial_field field, bool reveals_entries)
 {
-
     for (size_t bit = 0; bit < field.size * 8 && self->steps < MOST_STEPS; bit++) {
         if (field.ruled_out && field.ruled_out >> ((field.size - 1 - bit / 8) * 8 + bit % 8) & 1)
             continue;
@@ -101,8 +100,8 @@ static void try_anode(struct candidate_search *self, uint32_t number, enum pfs3_
 }
 
 /*
- * A trial reads the whole chain, so arithmetic rules bits out first. The chain lacks `missing`
- * blocks.
+ * A trial reads the whole chain, so arithmetic first rules out the bits that cannot help. The chain
+ * is short by `missing` blocks.
  */
 static struct anode rule_out(const struct candidate_search *self, struct anode anode,
                              int64_t missing, bool misplaced)
@@ -166,9 +165,7 @@ static void try_entry(struct candidate_search *self)
               length == 0);
     if (length < SHORTEST_ENTRY || self->place.offset + length > fs->reserved_size)
         return;
-    /*
-     * The chain of a file with a postponed operation need not match its size, so no size is tried.
-     */
+    /* With a postponed operation the chain need not match the size, so no size is tried. */
     const anode_list *postponed = &self->checker->postponed.chain;
     const bool is_postponed =
         postponed->count > 0 && postponed->items[0].number == get_be32(bytes + ENTRY_ANODE);

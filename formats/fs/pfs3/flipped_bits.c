@@ -83,7 +83,6 @@ static bool keep_improvements(struct flip_choice *self, struct error *err)
  */
 static bool take_best(struct flip_choice *self)
 {
-
     const struct flip_candidate *best = self->candidates.items;
     TRY(self->candidates.count > 0);
     for (size_t i = 1; i < self->candidates.count; i++) {

@@ -133,9 +133,7 @@ static bool assign_run(struct pfs3_checker *self, const blockless_list *files, s
     return true;
 }
 
-/*
- * If there is just one hole and just one leaked run, and they are equally long, the run fills it.
- */
+/* If there is just one hole and one leaked run, and they are equally long, the run fills it. */
 static void fill_only_hole(struct pfs3_checker *self)
 {
     AUTO_FREE extent_list runs = {0};

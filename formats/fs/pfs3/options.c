@@ -84,9 +84,7 @@ static uint32_t deldir_pointer(const struct pfs3 *self, uint32_t sequence)
                : 0;
 }
 
-/*
- * Counts up to the last block that is in use or pointed to. Past the stated size it must be both.
- */
+/* Counts to the last block that is used or pointed to. Past the stated size it must be both. */
 static bool count_deldir_blocks(struct pfs3 *self, uint32_t stated, uint32_t *count,
                                 struct error *err)
 {

@@ -165,9 +165,7 @@ static void map_range(const struct pfs3 *self, const anode_list *chain, uint64_t
     }
 }
 
-/*
- * A node does not say whether it is a rollover file. If its entry is unreadable, it counts as not.
- */
+/* Only the entry says whether a file is a rollover file. An unreadable one counts as no. */
 static bool find_ring(struct pfs3 *self, const struct node *node, struct dir_entry *ring)
 {
     struct error ignored;

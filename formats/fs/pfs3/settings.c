@@ -29,9 +29,7 @@ bool pfs3_correct_field(struct pfs3 *self, const char *name, uint8_t *at, size_t
     return true;
 }
 
-/*
- * A separate volume on which to try a root. As a writer's, it makes no search after a bad pointer.
- */
+/* A separate volume to try a root on. It is set for writing, so a bad pointer starts no scan. */
 static struct pfs3 start_trial(const struct pfs3 *self)
 {
     struct pfs3 trial = {

@@ -141,13 +141,13 @@ bool pfs3_locate(struct pfs3 *self, enum table table, uint32_t sequence, uint32_
 
 void pfs3_put_header(const struct pfs3 *self, enum table table, uint32_t sequence, uint8_t *bytes)
 {
-    enum { READ_AND_DELETE_ONLY = PROTECT_NO_WRITE | PROTECT_NO_DELETE };
+    enum { READ_AND_EXECUTE_ONLY = PROTECT_NO_WRITE | PROTECT_NO_DELETE };
     memset(bytes, 0, table == TABLE_ANODES ? ANODES_START : HEADER_SIZE);
     put_be16(bytes + HEADER_ID, pfs3_tables[table].id);
     put_be32(bytes + HEADER_SEQUENCE, sequence);
     if (table == TABLE_DELDIR) {
         memset(bytes + HEADER_SIZE, 0, DELDIR_ENTRIES - HEADER_SIZE);
-        put_be32(bytes + DELDIR_PROTECTION, READ_AND_DELETE_ONLY);
+        put_be32(bytes + DELDIR_PROTECTION, READ_AND_EXECUTE_ONLY);
         memcpy(bytes + DELDIR_DATE, self->root + ROOT_CREATED, DATE_SIZE);
     }
 }

@@ -144,10 +144,7 @@ static void add_rooms(const struct mbr *mbr, struct extent area, extent_list *us
     }
 }
 
-/*
- * The free ranges between the primary partitions. A logical partition there needs a new extended
- * one.
- */
+/* The gaps between primary partitions. A logical partition there needs a new extended one. */
 static void outer_rooms(const struct mbr *mbr, bool logical, room_list *rooms)
 {
     AUTO_FREE extent_list used = {0};
@@ -209,9 +206,7 @@ static bool choose_range(const struct mbr *mbr, const struct partition_request *
     return layout_choose(mbr->dev, &rooms, sector_size_of(mbr->dev), request, room, range, err);
 }
 
-/*
- * Whether a primary partition here would take the last slot, and leave the space after it unusable.
- */
+/* Whether a primary partition here would take the last slot, and so waste the space after it. */
 static bool wastes_last_slot(const struct mbr *mbr, const struct partition_request *request,
                              const struct room *room, struct extent range)
 {
@@ -275,10 +270,7 @@ static bool add_logical(struct mbr *mbr, const uint8_t *slot, const struct room 
         /* Close to its partition, so that the room before it stays usable. */
         if (extended && range.first - space.first > alignment(mbr->dev))
             record.sector = sectors_in(mbr->dev, range.first - alignment(mbr->dev));
-        /*
-         * Only the bytes before the slots count, so a record that was cut off is not taken for
-         * data.
-         */
+        /* A record that was cut off is blank before its slots, and does not count as data. */
         const struct extent taken = {bytes_in(mbr->dev, record.sector), AT_SLOTS};
         if (!force && layout_holds_data(mbr->dev, taken))
             return fail(err, ERR_REFUSED,

@@ -111,9 +111,7 @@ bool rdb_find_unlisted(struct rdb *rdb, uint32_t id, rdb_chain *unlisted, struct
     return true;
 }
 
-/*
- * Blank sectors are taken first, so that removed entries and unknown data last as long as possible.
- */
+/* Blank sectors are taken first, to keep removed entries and unknown data as long as possible. */
 bool rdb_allocate(struct rdb *rdb, size_t count, uint32_t *sectors, struct error *err)
 {
     AUTO_FREE uint8_t *bytes = xmalloc(rdb->sector_size);
