@@ -53,5 +53,3 @@ bool check_before_writing(const struct driver *driver, const struct mount_reques
 
 /* Whether only REPAIR_ALL repairs it. */
 bool finding_is_lossy(const struct finding *finding);
-
-#include "core/disk/table.h" /* FORWARD */
