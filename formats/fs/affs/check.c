@@ -3,7 +3,7 @@
 #include "formats/fs/affs/checker.h"
 
 const struct problem affs_problems[] = {
-    [AFFS_TRUNCATED] = {"truncated", PROBLEM_STUCK, "the image is shorter than its volume"},
+    [AFFS_TRUNCATED] = TRUNCATED_PROBLEM("the image is shorter than its volume"),
     [AFFS_PARTITION] = {"partition-geometry", PROBLEM_STUCK,
                         "the volume does not match its partition", true},
     [AFFS_DOS_TYPE] = {"dos-type", PROBLEM_SAFE, "the boot block has a wrong DOS type", true},
@@ -17,8 +17,7 @@ const struct problem affs_problems[] = {
     [AFFS_CHAIN_ORDER] = {"chain-order", PROBLEM_NOTE, "a hash chain is not in block order"},
     [AFFS_HASH_SLOT] = {"hash-slot", PROBLEM_SAFE, "an entry is in the wrong hash chain", true},
     [AFFS_NAME] = {"name", PROBLEM_SAFE, "a name is empty, too long, or holds : or /", true},
-    [AFFS_DUPLICATE_NAME] = {"duplicate-name", PROBLEM_SAFE, "two entries have the same name",
-                             true},
+    [AFFS_DUPLICATE_NAME] = DUPLICATE_NAME_PROBLEM(PROBLEM_SAFE, "two entries have the same name"),
     [AFFS_COMMENT] = {"comment", PROBLEM_SAFE, "a comment is longer than its field", true},
     [AFFS_COMMENT_BLOCK] = {"comment-block", PROBLEM_SAFE, "a comment block is gone"},
     [AFFS_DATE] = {"date", PROBLEM_NOTE, "the minutes or ticks of a date are out of range"},
@@ -37,7 +36,7 @@ const struct problem affs_problems[] = {
     [AFFS_DATA_HEADER] = {"data-header", PROBLEM_LOSSY, "an OFS data block is not marked as such"},
     [AFFS_DIRCACHE] = {"dircache", PROBLEM_SAFE, "a directory cache disagrees with the headers",
                        true},
-    [AFFS_ORPHAN] = {"orphan", PROBLEM_SAFE, "a header that is in use is in no directory"},
+    [AFFS_ORPHAN] = ORPHAN_PROBLEM("a header that is in use is in no directory"),
     [AFFS_DIR_LOST] = {"dir-lost", PROBLEM_LOSSY, "the header of a directory is gone"},
     [AFFS_FILE_LOST] = {"file-lost", PROBLEM_LOSSY, "the header of a file is gone"},
     [AFFS_BITMAP_LIST] = {"bitmap-list", PROBLEM_SAFE, "the list of bitmap blocks is damaged",
