@@ -244,3 +244,20 @@ setup_file() {
     assert_equal "$(jq -c .problems <<<"$output")" '[]'
     assert_tree
 }
+
+@test "text that hashes like a name by chance does not change the DOS type" {
+    # The end of this name and its date lie where a short name would, and hash to the same slot.
+    export SOURCE_DATE_EPOCH=1798141320
+    platter mkfs -t dos7 dos7.adf
+    platter mkdir "dos7.adf::$(printf 'n%.0s' {1..106})"
+    run -0 platter fsck dos7.adf
+
+    # A comment lies where a long name would. These share a slot with "menu" in the other folding.
+    local pair
+    for pair in dos1:café1 dos3:café13; do
+        platter mkfs -t "${pair%:*}" "${pair%:*}.adf"
+        platter mkdir "${pair%:*}.adf::menu"
+        platter attr --comment "${pair#*:}" "${pair%:*}.adf::menu"
+        run -0 platter fsck "${pair%:*}.adf"
+    done
+}

@@ -45,19 +45,31 @@ struct type_votes {
     int64_t fast, intl, dircache, longnames;
 };
 
-static bool hashes_to(struct type_votes *votes, struct latin1_text name, uint32_t slot)
+enum { PLAIN_HASH = 1, INTL_HASH = 2 };
+
+/* The set of hash functions that put the name into this slot. */
+static unsigned fitting_hashes(const struct affs *vol, struct latin1_text name, uint32_t slot)
 {
-    const bool plain = name.length > 0 && affs_hash(name, false, votes->vol->table_size) == slot;
-    const bool intl = name.length > 0 && affs_hash(name, true, votes->vol->table_size) == slot;
-    votes->intl += intl - plain;
-    return plain || intl;
+    if (name.length == 0)
+        return 0;
+    return (affs_hash(name, false, vol->table_size) == slot ? PLAIN_HASH : 0U) |
+           (affs_hash(name, true, vol->table_size) == slot ? INTL_HASH : 0U);
 }
 
+/*
+ * One of the two places for a name holds something else, such as a comment, which may fit the slot
+ * by chance. So a hash function gets a vote against it only if it fits neither.
+ */
 static void vote_by_name(struct type_votes *votes, const struct block *header, uint32_t slot)
 {
     const uint8_t *end = header->bytes + header->size;
-    votes->longnames += hashes_to(votes, bcpl_get(end + AT_LONG_NAME, LONG_TEXT_ROOM), slot);
-    votes->longnames -= hashes_to(votes, bcpl_get(end + AT_NAME, SHORT_NAME_MAX), slot);
+    const unsigned as_long =
+        fitting_hashes(votes->vol, bcpl_get(end + AT_LONG_NAME, LONG_TEXT_ROOM), slot);
+    const unsigned as_short =
+        fitting_hashes(votes->vol, bcpl_get(end + AT_NAME, SHORT_NAME_MAX), slot);
+    const unsigned either = as_long | as_short;
+    votes->longnames += (as_long != 0) - (as_short != 0);
+    votes->intl += (either == INTL_HASH) - (either == PLAIN_HASH);
 }
 
 static bool vote_by_file(struct type_votes *votes, const struct block *header, struct error *err)
