@@ -100,7 +100,3 @@ static inline void block_set_date(struct block *block, int offset, struct datest
     block_set(block, offset + DATE_MINUTES, date.minutes);
     block_set(block, offset + DATE_TICKS, date.ticks);
 }
-
-#define seal amiga_set_checksum          /* FORWARD */
-#define DOS_MAGIC DOS_TYPE_DOS0          /* FORWARD */
-#define USUAL_RESERVED USUAL_BOOT_BLOCKS /* FORWARD */
