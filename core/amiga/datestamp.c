@@ -1,4 +1,5 @@
 #include "core/amiga/datestamp.h"
+#include "core/os/os.h"
 
 enum { SECONDS_PER_MINUTE = 60 };
 
@@ -9,13 +10,13 @@ struct stamp stamp_from_datestamp(const struct context *context, struct datestam
                    (int64_t)date.minutes * SECONDS_PER_MINUTE + date.ticks / TICKS_PER_SECOND,
         .nanos = date.ticks % TICKS_PER_SECOND * NANOS_PER_TICK,
     };
-    return context->local_time ? stamp_from_wall_clock(wall_clock) : wall_clock;
+    return context->local_time ? os_from_wall_clock(wall_clock) : wall_clock;
 }
 
 struct datestamp stamp_to_datestamp(const struct context *context, struct stamp stamp)
 {
     if (context->local_time)
-        stamp = stamp_to_wall_clock(stamp);
+        stamp = os_to_wall_clock(stamp);
     if (stamp.seconds < DATESTAMP_EPOCH)
         stamp = (struct stamp){DATESTAMP_EPOCH, 0};
     if (stamp.seconds > DATESTAMP_LAST)

@@ -5,13 +5,10 @@ sources += files(
   'checksum.c',
   'context.c',
   'error.c',
-  'fd.c',
-  'library.c',
   'losses.c',
   'map.c',
   'memory.c',
   'stamp.c',
   'text.c',
-  'thread.c',
   'units.c',
 )

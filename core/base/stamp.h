@@ -14,13 +14,6 @@ struct stamp {
 
 int stamp_compare(struct stamp a, struct stamp b);
 
-/* FORWARD */
-struct stamp os_to_wall_clock(struct stamp instant);
-struct stamp os_from_wall_clock(struct stamp wall_clock);
-#define stamp_to_wall_clock os_to_wall_clock
-#define stamp_from_wall_clock os_from_wall_clock
-bool stamp_parse(const char *text, bool local_by_default, struct stamp *stamp, struct error *err);
-
 /*
  * "@SECONDS", or "YYYY-MM-DD[ HH:MM[:SS[.F]]][Z|+HH:MM]" with a T allowed for the blank. A date
  * without a zone is taken as UTC.

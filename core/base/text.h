@@ -20,9 +20,6 @@ bool utf8_to_latin1(const char *text, uint8_t *out, size_t size, size_t *length)
 
 /* A copy of text from outside: as it is if it is UTF-8, and otherwise read as Latin-1. */
 char *text_from_outside(const char *bytes);
-/* FORWARD */
-char *text_compose(const char *text);
-char *text_fold(const char *text);
 /* A copy that is safe on a terminal: control characters and stray bytes become \xNN. */
 char *text_escape(const char *text);
 

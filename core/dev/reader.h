@@ -44,10 +44,3 @@ bool reader_spool(const struct context *context, struct reader *reader, uint64_t
  */
 bool spool_file(const struct context *context, struct os_file *file, const char *name,
                 uint64_t most, struct os_file **copy, uint64_t *size, struct error *err);
-
-/* FORWARD */
-struct reader *reader_of_fd(int fd, const char *name);
-bool reader_to_fd(const struct context *context, struct reader *reader, uint64_t size, int fd,
-                  const char *name, struct error *err);
-bool spool_fd(const struct context *context, int fd, const char *name, uint64_t most, int *copy,
-              uint64_t *size, struct error *err);

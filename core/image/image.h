@@ -8,8 +8,6 @@
 #include "core/dev/dev.h"
 #include "core/os/os.h"
 
-#include <sys/stat.h> /* FORWARD */
-
 struct automatic_undo;
 struct image;
 

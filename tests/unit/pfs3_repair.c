@@ -94,9 +94,9 @@ static uint64_t anode_offset(const struct sample *self, uint32_t number)
     return offset;
 }
 
-static struct piece piece_of(const struct sample *self, const char *path, size_t index)
+static struct numbered_anode piece_of(const struct sample *self, const char *path, size_t index)
 {
-    AUTO_FREE piece_list chain = {0};
+    AUTO_FREE anode_list chain = {0};
     ASSERT_OK(pfs3_read_chain(self->fs, entry_at(self, path).anode, &chain, ERR));
     ASSERT(index < chain.count);
     return chain.items[index];
@@ -284,7 +284,7 @@ TEST(a_flipped_bit_in_an_entry_is_put_back)
 static void flip_chain(const struct sample *self, const char *path, size_t pieces)
 {
     for (size_t i = 0; i < pieces; i++) {
-        const struct piece piece = piece_of(self, path, i);
+        const struct numbered_anode piece = piece_of(self, path, i);
         const uint64_t header = pfs3_offset(self->fs, piece.anode.first);
         flip_and_repair(self, (struct extent){anode_offset(self, piece.number), ANODE_SIZE}, 3,
                         REPAIR_ALL);
@@ -374,7 +374,7 @@ TEST(a_hole_in_a_chain_leaves_the_rest_in_place)
     ASSERT_OK(pfs3_get_deleted(sample.fs, 0, &deleted, ERR));
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         AUTO(dev_release) struct dev *dev = overlay_open(sample.scratch.dev);
-        const struct piece piece = piece_of(&sample, "scattered", cases[i].piece);
+        const struct numbered_anode piece = piece_of(&sample, "scattered", cases[i].piece);
         const uint64_t at = anode_offset(&sample, piece.number);
         unit_doing("case %zu", i);
         /* As on a volume in use for long, the deleted file once lay where a live one does. */
@@ -419,7 +419,7 @@ TEST(blank_blocks_without_an_owner_leave_room_for_a_cross_link)
 {
     AUTO(sample_free) struct sample sample = make_sample(2 * MIB, NULL);
     AUTO(dev_release) struct dev *dev = overlay_open(sample.scratch.dev);
-    const struct piece big = piece_of(&sample, "big", 0);
+    const struct numbered_anode big = piece_of(&sample, "big", 0);
     const uint64_t bits = pfs3_offset(sample.fs, table_block(&sample, TABLE_BITMAP, 0));
     ASSERT_OK(dev_zero(dev, bits + HEADER_SIZE, SMALLEST_RESERVED - HEADER_SIZE, ERR));
     poke(dev, anode_offset(&sample, big.number) + ANODE_COUNT, 10);
@@ -435,7 +435,7 @@ TEST(a_size_is_not_bent_to_fit_a_postponed_operation)
     AUTO(dev_release) struct dev *dev = overlay_open(sample.scratch.dev);
     const uint64_t extension = pfs3_offset(sample.fs, sample.fs->extension_block);
     const uint64_t size = entry_offset(&sample, "big") + ENTRY_SIZE;
-    const struct piece big = piece_of(&sample, "big", 0);
+    const struct numbered_anode big = piece_of(&sample, "big", 0);
     poke(dev, size, 1000);
     poke(dev, extension + EXTENSION_POSTPONED, POSTPONED_SHORTEN);
     poke(dev, extension + EXTENSION_POSTPONED_ANODE, big.number);
@@ -545,7 +545,7 @@ TEST(an_image_that_is_cut_within_a_file_is_truncated)
 {
     AUTO(sample_free) struct sample sample = make_sample(4 * MIB, NULL);
     AUTO(dev_release) struct dev *whole = overlay_open(sample.scratch.dev);
-    const struct piece piece = piece_of(&sample, "dir/file-0", 0);
+    const struct numbered_anode piece = piece_of(&sample, "dir/file-0", 0);
     const uint32_t last = sample.fs->block_count - 1;
     poke(whole, anode_offset(&sample, piece.number) + ANODE_FIRST, last);
     flip_data_bit(&sample, whole, piece.anode.first);

@@ -1,5 +1,8 @@
 /* Character sets, paths and dates of core/base. */
 #include "core/base/text.h"
+#include "core/os/os.h"
+#include "core/os/typed_date.h"
+#include "core/os/unicode.h"
 #include "tests/unit/support/unit.h"
 
 #include <string.h>
@@ -93,5 +96,5 @@ TEST(wall_clock_follows_summer_time)
     struct stamp noon;
     ASSERT_OK(stamp_parse("2020-07-01 12:00", true, &noon, ERR));
     ASSERT_TEXT(stamp_plain(noon).text, "2020-07-01 10:00:00");
-    ASSERT_TEXT(stamp_plain(stamp_to_wall_clock(noon)).text, "2020-07-01 12:00:00");
+    ASSERT_TEXT(stamp_plain(os_to_wall_clock(noon)).text, "2020-07-01 12:00:00");
 }

@@ -52,16 +52,6 @@ static void convert_status(const struct stat *found, struct os_status *status)
     };
 }
 
-/* FORWARD */
-const struct os_status *forward_status(const struct stat *status);
-const struct os_status *forward_status(const struct stat *status)
-{
-    static struct os_status converted;
-    if (status)
-        convert_status(status, &converted);
-    return status ? &converted : NULL;
-}
-
 bool os_file_status(struct os_file *file, struct os_status *status)
 {
     struct stat found;

@@ -3,8 +3,6 @@
 #include "core/base/checksum.h"
 #include "core/base/units.h"
 
-#include <unistd.h>
-
 enum {
     FOOTER_FEATURES = 8,
     FOOTER_VERSION = 12,

@@ -385,6 +385,3 @@ bool pfs3_read_postponed(struct pfs3 *self, struct postponed_work *postponed, st
 void pfs3_postponed_blocks(const struct postponed_work *postponed, extent_list *blocks);
 void pfs3_forget_postponed(struct pfs3 *self);
 bool pfs3_finish_postponed(struct pfs3 *self, struct error *err);
-
-#define piece numbered_anode  /* FORWARD */
-#define piece_list anode_list /* FORWARD */

@@ -1,7 +1,8 @@
+#include "formats/container/xz/xz.h"
+
 #include "core/base/units.h"
 #include "core/image/codec.h"
 #include "core/os/os.h"
-#include "formats/container/compressed/compressed.h"
 
 #include <lzma.h>
 

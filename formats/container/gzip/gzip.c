@@ -1,7 +1,8 @@
+#include "formats/container/gzip/gzip.h"
+
 #include "core/image/codec.h"
 #include "core/image/zlib.h"
 #include "core/os/os.h"
-#include "formats/container/compressed/compressed.h"
 
 enum { MEMORY_LEVEL = 8, SYSTEM_UNIX = 3 };
 

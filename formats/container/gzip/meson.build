@@ -1,4 +1,3 @@
 sources += files(
   'gzip.c',
-  'xz.c',
 )

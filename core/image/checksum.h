@@ -1,4 +1,0 @@
-/* FORWARD */
-#pragma once
-
-#include "core/base/checksum.h"
