@@ -13,7 +13,7 @@ static void list(const struct session *session, const struct deleted_files *foun
     enum { SIZE_DIGITS = 9 };
     const bool coloured = colour_wanted();
     for (size_t i = 0; i < found->chosen.count; i++) {
-        const struct lost_file *file = &found->chosen.items[i];
+        const struct deleted_entry *file = &found->chosen.items[i];
         if (args_flag(&session->args, "json")) {
             struct json json = {0};
             json_open(&json, NULL, '{');
@@ -35,7 +35,7 @@ static bool print_contents(struct session *session, const struct deleted_files *
     if (output_is_image(session))
         return fail(err, ERR_REFUSED, "standard output is the image itself");
     for (size_t i = 0; i < found->chosen.count; i++) {
-        const struct lost_file *file = &found->chosen.items[i];
+        const struct deleted_entry *file = &found->chosen.items[i];
         AUTO(reader_release) struct reader *data = NULL;
         if (!deleted_open(found->at.volume, file, &data, err))
             TRY(workspace_skip(&session->workspace, err));

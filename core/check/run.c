@@ -31,8 +31,8 @@ bool check_structure(const struct context *context, structure_pass *pass, struct
                result, err);
 }
 
-void check_foresee_repair(const struct driver *driver, const struct mount_request *request,
-                          struct check_result *result)
+void check_try_safe_repair(const struct driver *driver, const struct mount_request *request,
+                           struct check_result *result)
 {
     AUTO(dev_release) struct dev *overlay = overlay_open(request->dev);
     AUTO(check_result_free) struct check_result safely_repaired = {0};

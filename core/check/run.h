@@ -40,8 +40,8 @@ typedef bool structure_pass(const struct context *context, struct dev *dev, stru
 bool check_structure(const struct context *context, structure_pass *pass, struct dev *dev,
                      enum repair_policy policy, struct check_result *result, struct error *err);
 /* After a check that found errors: tries REPAIR_SAFE in memory, and marks what it holds back. */
-void check_foresee_repair(const struct driver *driver, const struct mount_request *request,
-                          struct check_result *result);
+void check_try_safe_repair(const struct driver *driver, const struct mount_request *request,
+                           struct check_result *result);
 void check_result_free(struct check_result *result);
 
 /*

@@ -3,7 +3,7 @@
 struct deleted_source {
     struct source source;
     struct volume *volume;
-    const lost_list *files;
+    const deleted_entries *files;
     const string_list *as;
     const struct sink *sink;
     size_t next;
@@ -26,7 +26,7 @@ static bool next_entry(struct source *source, const struct entry **entry, struct
     return true;
 }
 
-bool deleted_open(struct volume *volume, const struct lost_file *file, struct reader **data,
+bool deleted_open(struct volume *volume, const struct deleted_entry *file, struct reader **data,
                   struct error *err)
 {
     if (!volume_read(volume, &file->node, file->path, data, err))
@@ -48,7 +48,7 @@ static void close_source(struct source *source)
     free(source);
 }
 
-struct source *deleted_source_open(struct volume *volume, const lost_list *files,
+struct source *deleted_source_open(struct volume *volume, const deleted_entries *files,
                                    const string_list *as, const struct sink *sink)
 {
     static const struct source_ops ops = {

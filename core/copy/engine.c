@@ -110,7 +110,7 @@ static bool put_file(struct copier *copier, struct source *source, const struct 
     struct watched_reader watched = {
         {.read = read_watched, .hollow = data->hollow}, data, options->context};
     *stored = copier->sink->ops->put(copier->sink, source, entry, &watched.reader, err);
-    if (*stored || !watched.source_failed || !copier->job->sink_survives)
+    if (*stored || !watched.source_failed || !copier->job->skips_unreadable_files)
         return *stored;
     return report_missed(copier, err);
 }

@@ -26,10 +26,10 @@ typedef VEC(struct origin) origin_list;
 struct copy_job {
     struct copy_options options;
     origin_list origins;
-    origin_list skipped;     /* sources that are not copied, and so must not be overwritten */
-    const char *destination; /* for -v: what goes before each path */
-    bool sink_survives; /* a file whose source fails part-way is left out, and the rest goes on */
-    bool needs_all;     /* as a move does: an entry that the sink leaves out ends the copy */
+    origin_list skipped;         /* sources that are not copied, and so must not be overwritten */
+    const char *destination;     /* for -v: what goes before each path */
+    bool skips_unreadable_files; /* a source that fails part-way does not end the copy */
+    bool needs_all; /* as a move does: an entry that the sink leaves out ends the copy */
 };
 
 /* Copies every origin and finishes the sink. */

@@ -147,9 +147,9 @@ static enum age age_of(const struct volume_sink *self, const struct arrival *arr
     if (self->options->overwrite == OVERWRITE_ALWAYS || !(old->attrs.present & ATTR_MTIME))
         return SOURCE_IS_NEWER;
     const bool up_to_date = map_get(&self->up_to_date, old->id, &position);
-    const enum age age =
-        update_weigh(arrival->from, arrival->entry,
-                     up_to_date ? self->old_dates.items[position] : old->attrs.mtime, self->volume);
+    const enum age age = update_compare_dates(
+        arrival->from, arrival->entry,
+        up_to_date ? self->old_dates.items[position] : old->attrs.mtime, self->volume);
     /* A directory, or a hard link to one, has no contents that could break a tie. */
     return old->type == NODE_DIR && age != SOURCE_IS_NEWER ? SOURCE_IS_OLDER : age;
 }

@@ -432,7 +432,7 @@ bool bitmap_release(struct bitmap *bitmap, uint64_t first, uint64_t count, struc
     return true;
 }
 
-bool bitmap_spare(struct bitmap *bitmap, struct extent blocks, struct error *err)
+bool bitmap_use_last(struct bitmap *bitmap, struct extent blocks, struct error *err)
 {
     const struct extent bits = bits_of(bitmap, blocks);
     const uint64_t end = bits.first + bits.count;

@@ -56,7 +56,7 @@ bool bitmap_take_within(struct bitmap *bitmap, struct extent range, uint64_t *bl
 /* ERR_DAMAGED if a block is out of range or free already. */
 bool bitmap_release(struct bitmap *bitmap, uint64_t first, uint64_t count, struct error *err);
 /* Makes those of the blocks that are free the last to be taken. */
-bool bitmap_spare(struct bitmap *bitmap, struct extent blocks, struct error *err);
+bool bitmap_use_last(struct bitmap *bitmap, struct extent blocks, struct error *err);
 /* Sets blocks whatever they were: for formatting, and for structures that must never be taken. */
 bool bitmap_mark(struct bitmap *bitmap, uint64_t first, uint64_t count, bool used,
                  struct error *err);

@@ -37,17 +37,17 @@ static char *former_path(struct volume *volume, const deleted_list *all, const s
     return path;
 }
 
-static int compare_lost(const void *first, const void *second)
+static int compare_entries(const void *first, const void *second)
 {
-    const struct lost_file *a = first;
-    const struct lost_file *b = second;
+    const struct deleted_entry *a = first;
+    const struct deleted_entry *b = second;
     int order = strcmp(a->path, b->path);
     order = order ? order : a->overwritten - b->overwritten;
     order = order ? order : stamp_compare(b->node.attrs.mtime, a->node.attrs.mtime);
     return order ? order : (a->node.id < b->node.id) - (a->node.id > b->node.id);
 }
 
-bool volume_list_deleted(struct volume *volume, lost_list *files, struct error *err)
+bool volume_list_deleted(struct volume *volume, deleted_entries *files, struct error *err)
 {
     struct fs *fs = volume->fs;
     AUTO_FREE deleted_list all = {0};
@@ -60,23 +60,23 @@ bool volume_list_deleted(struct volume *volume, lost_list *files, struct error *
             map_put(&dirs, all.items[i].node.id, i);
     for (size_t i = 0; i < all.count; i++) {
         const struct deleted_file *file = &all.items[i];
-        VEC_PUSH(files, (struct lost_file){file->node, former_path(volume, &all, &dirs, file),
-                                           file->overwritten});
+        VEC_PUSH(files, (struct deleted_entry){file->node, former_path(volume, &all, &dirs, file),
+                                               file->overwritten});
     }
     if (files->count > 1)
-        qsort(files->items, files->count, sizeof *files->items, compare_lost);
+        qsort(files->items, files->count, sizeof *files->items, compare_entries);
     return true;
 }
 
-void lost_list_free(lost_list *files)
+void deleted_entries_free(deleted_entries *files)
 {
     for (size_t i = 0; i < files->count; i++)
         free(files->items[i].path);
     free(files->items);
-    *files = (lost_list){0};
+    *files = (deleted_entries){0};
 }
 
-bool volume_spare_deleted(struct volume *volume, const lost_list *files, struct error *err)
+bool volume_use_deleted_last(struct volume *volume, const deleted_entries *files, struct error *err)
 {
     struct fs *fs = volume->fs;
     for (size_t i = 0; i < files->count; i++) {
@@ -90,7 +90,7 @@ bool volume_spare_deleted(struct volume *volume, const lost_list *files, struct 
             extents_add(&blocks, bytes.items[n].first / fs->block_size,
                         divide_up(bytes.items[n].count, fs->block_size));
         for (size_t n = 0; n < blocks.count; n++)
-            TRY(bitmap_spare(fs->bitmap, blocks.items[n], err));
+            TRY(bitmap_use_last(fs->bitmap, blocks.items[n], err));
     }
     return true;
 }

@@ -25,13 +25,13 @@ struct node {
      * except across the removal of a `linked` object.
      */
     uint64_t entry;
-    enum node_type type; /* of the object, also for a hard link */
-    bool linked;         /* the object has more than one name */
-    bool hard_link;      /* and this is not the original one */
-    bool deleted;        /* from list_deleted */
-    bool suspect;        /* the entry fails its checksum, so it may lead to wrong contents */
-    bool unframed;       /* its blocks hold only contents, though the volume has a `data_header` */
-    uint64_t size;       /* 0 for a directory; for a symbolic link, of its target as stored */
+    enum node_type type;     /* of the object, also for a hard link */
+    bool linked;             /* the object has more than one name */
+    bool hard_link;          /* and this is not the original one */
+    bool deleted;            /* from list_deleted */
+    bool suspect;            /* the entry fails its checksum, so it may lead to wrong contents */
+    bool lacks_data_headers; /* though the volume has a `data_header` */
+    uint64_t size;           /* 0 for a directory; for a symbolic link, of its target as stored */
     char name[NAME_SIZE];
     struct attrs attrs;
 };

@@ -107,7 +107,7 @@ bool format_volume(const struct format_plan *plan, struct dev *dev, struct error
     return plan->driver->format(dev, &plan->request, err);
 }
 
-bool format_rehearse(const struct format_plan *plan, struct error *err)
+bool format_try_in_memory(const struct format_plan *plan, struct error *err)
 {
     const struct context muted = context_muted(plan->request.context);
     struct format_request request = plan->request;

@@ -26,7 +26,7 @@ enum { SIGNATURE_AREA = 16 * 1024 };
 /* Formats, and makes sure that no trace of an earlier format can be mistaken for the new one. */
 bool format_volume(const struct format_plan *plan, struct dev *dev, struct error *err);
 /* Whether the plan's label and boot code suit its type: formats a scratch disk, without options. */
-bool format_rehearse(const struct format_plan *plan, struct error *err);
+bool format_try_in_memory(const struct format_plan *plan, struct error *err);
 
 /* For drivers: option number `index` as a number; `*value` is left alone if it was not given. */
 bool format_option_integer(const struct format_request *request, const struct fs_option *options,

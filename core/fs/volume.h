@@ -53,7 +53,7 @@ static inline bool volume_is_root(const struct volume *volume, const struct node
 /* The bytes at the start of each of a file's blocks that are not contents. */
 static inline uint32_t data_header_of(const struct fs *fs, const struct node *file)
 {
-    return file->type == NODE_FILE && !file->unframed ? fs->data_header : 0;
+    return file->type == NODE_FILE && !file->lacks_data_headers ? fs->data_header : 0;
 }
 
 /* ERR_NOT_FOUND if the directory has no such name. */

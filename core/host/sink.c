@@ -114,7 +114,7 @@ static enum outcome decide_update(struct host_sink *self, struct host_job *job,
                                   const struct os_status *old, struct comparison *comparison)
 {
     const bool ours = copied_has(&self->copied, job->path);
-    const enum age age = update_weigh(self->sink.source, job->entry, old->modified, NULL);
+    const enum age age = update_compare_dates(self->sink.source, job->entry, old->modified, NULL);
     bool same = false;
     if (ours)
         writer_wait(self->maker.writer);

@@ -161,7 +161,7 @@ static bool check_and_repair(struct inspection *self, const struct disk *disk,
     TRY(check_volume(driver, &request, repairable ? self->settings->policy : REPAIR_NONE,
                      &outcome->result, err));
     if (self->settings->policy == REPAIR_NONE && outcome->result.errors_remain)
-        check_foresee_repair(driver, &request, &outcome->result);
+        check_try_safe_repair(driver, &request, &outcome->result);
     return true;
 }
 

@@ -79,8 +79,8 @@ static bool decide_update(const struct move *self, const struct origin *origin,
     enum age age = DATES_UNCLEAR; /* for a source that has no date */
     if (node->attrs.present & ATTR_MTIME)
         age = old->attrs.present & ATTR_MTIME
-                  ? update_weigh(&from, &(struct entry){.attrs = node->attrs}, old->attrs.mtime,
-                                 volume)
+                  ? update_compare_dates(&from, &(struct entry){.attrs = node->attrs},
+                                         old->attrs.mtime, volume)
                   : SOURCE_IS_NEWER;
     bool same = true;
     if (age == DATES_TIE || age == DATES_UNCLEAR)

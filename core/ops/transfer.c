@@ -166,7 +166,7 @@ bool transfer_run(struct transfer *transfer, const struct destination *destinati
         return fill_volume(job, &target, err);
     }
     AUTO(sink_release) struct sink *sink = NULL;
-    job->sink_survives = true;
+    job->skips_unreadable_files = true;
     TRY(host_sink_open(&job->options, destination->directory, &sink, err));
     if (destination->name)
         host_sink_name_destination(sink, destination->name);

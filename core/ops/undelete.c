@@ -28,8 +28,8 @@ static void rescue_free(struct rescue *self)
 
 void deleted_files_free(struct deleted_files *found)
 {
-    lost_list_free(&found->chosen);
-    lost_list_free(&found->others);
+    deleted_entries_free(&found->chosen);
+    deleted_entries_free(&found->others);
 }
 
 /* A bare name matches anywhere, since a format may not know where a file was. */
@@ -47,14 +47,14 @@ bool undelete_find(const struct volume_path *at, bool root_may_have_none,
 {
     struct volume *volume = at->volume;
     AUTO_FREE char *wanted = path_trimmed(at->path + strspn(at->path, "/"));
-    AUTO(lost_list_free) lost_list all = {0};
+    AUTO(deleted_entries_free) deleted_entries all = {0};
     found->at = *at;
     if (!volume_list_deleted(volume, &all, err))
         return fail_at(err, "%s", volume->place);
     for (size_t i = 0; i < all.count; i++) {
         const bool chosen = all.items[i].node.type == NODE_FILE &&
                             is_wanted(&volume->fs->limits, wanted, all.items[i].path);
-        lost_list *list = chosen ? &found->chosen : &found->others;
+        deleted_entries *list = chosen ? &found->chosen : &found->others;
         VEC_PUSH(list, all.items[i]);
     }
     all.count = 0;
@@ -177,7 +177,7 @@ static bool deliver(struct rescue *self, struct volume *to, struct error *err)
     AUTO_FREE char *prefix = destination_prefix(self->destination);
     AUTO(sink_release) struct sink *sink = NULL;
     job->destination = prefix;
-    job->sink_survives = !to;
+    job->skips_unreadable_files = !to;
     job->options.overwrite = OVERWRITE_NEVER;
     TRY(to ? volume_sink_open(&job->options, to, directory, &sink, err)
            : host_sink_open(&job->options, directory, &sink, err));
@@ -196,7 +196,7 @@ static bool deliver_in_place(struct rescue *self, struct error *err)
     const struct mount_request request = {old->context, overlay,
                                           self->found->at.where->partition.geometry, MOUNT_WRITE};
     TRY(volume_mount(old->fs->driver, &request, old->place, &volume, err));
-    TRY(volume_spare_deleted(volume, &self->found->others, err));
+    TRY(volume_use_deleted_last(volume, &self->found->others, err));
     return deliver(self, volume, err) && volume_flush(volume, err) && overlay_apply(overlay, err);
 }
 

@@ -6,8 +6,8 @@
 
 struct deleted_files {
     struct volume_path at;
-    lost_list chosen;
-    lost_list others; /* whose blocks are spared where there is room, for a later attempt */
+    deleted_entries chosen;
+    deleted_entries others; /* whose blocks are spared where there is room, for a later attempt */
 };
 
 /*

@@ -47,7 +47,7 @@ static void take_label(struct volume_plan *plan, const struct volume *source, co
         return;
     if (*planned)
         error_set(&why, ERR_EXISTS, "an earlier source gave one");
-    if (*planned || !format_rehearse(&trial, &why)) {
+    if (*planned || !format_try_in_memory(&trial, &why)) {
         notify(source->context, NOTICE_WARNING, "%s: its label \"%s\" is not kept: %s",
                source->place, label, why.message);
         return;
@@ -74,7 +74,7 @@ static bool take_boot_code(struct volume_plan *plan, struct fs *source, struct e
         return fail(err, ERR_EXISTS, "an earlier source gave some");
     trial.request.boot_code = code;
     trial.request.boot_code_size = size;
-    TRY(format_rehearse(&trial, err));
+    TRY(format_try_in_memory(&trial, err));
     request->boot_code = plan->boot_code = code;
     request->boot_code_size = size;
     code = NULL;

@@ -9,8 +9,8 @@ static bool may_be_rounded(const struct source *from, struct stamp date, struct 
     return (old.seconds - date.seconds) * NANOS_PER_SECOND + old.nanos - date.nanos < step;
 }
 
-enum age update_weigh(const struct source *from, const struct entry *entry, struct stamp old,
-                      const struct volume *to)
+enum age update_compare_dates(const struct source *from, const struct entry *entry,
+                              struct stamp old, const struct volume *to)
 {
     if (!(entry->attrs.present & ATTR_MTIME))
         return SOURCE_IS_NEWER;

@@ -12,8 +12,8 @@ enum age {
 };
 
 /* `old` is the date of the file that it would replace in `to`, which is NULL for the host. */
-enum age update_weigh(const struct source *from, const struct entry *entry, struct stamp old,
-                      const struct volume *to);
+enum age update_compare_dates(const struct source *from, const struct entry *entry,
+                              struct stamp old, const struct volume *to);
 
 /* The warning for DATES_UNCLEAR. */
 void update_warn_unclear(const struct context *context, const char *prefix, const char *path);

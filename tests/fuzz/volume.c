@@ -134,7 +134,7 @@ static bool read_all(const struct driver *driver, struct dev *dev)
             error_set(&missed, ERR_DAMAGED, "%s: %s", step->path, ERR->message);
     }
     context.on_notice = NULL; /* deleted files may well be damaged */
-    AUTO(lost_list_free) lost_list deleted = {0};
+    AUTO(deleted_entries_free) deleted_entries deleted = {0};
     volume_list_deleted(volume, &deleted, ERR);
     for (size_t i = 0; i < deleted.count; i++)
         read_file(volume, &deleted.items[i].node);

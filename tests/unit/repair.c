@@ -299,8 +299,8 @@ TEST(only_repairs_that_lose_something_wait_for_yes)
     self.scratch.driver = &careless;
 
     run_check(&self, REPAIR_NONE);
-    check_foresee_repair(&careless, &(struct mount_request){unit_context(), self.scratch.dev},
-                         &self.result);
+    check_try_safe_repair(&careless, &(struct mount_request){unit_context(), self.scratch.dev},
+                          &self.result);
     ASSERT(finding_is_lossy(find(&self, "commented", "A")));
     ASSERT(!finding_is_lossy(find(&self, "commented", "B")));
 

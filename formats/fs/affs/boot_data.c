@@ -30,7 +30,7 @@ bool affs_avoid_raw_data(struct affs *vol, struct error *err)
     for (uint32_t number = vol->reserved; loads && number < vol->present; number++) {
         bool raw = false;
         TRY(!affs_is_free(vol, number, 1) || affs_holds_raw_data(vol, number, &raw, err));
-        TRY(!raw || bitmap_spare(vol->fs.bitmap, (struct extent){number, 1}, err));
+        TRY(!raw || bitmap_use_last(vol->fs.bitmap, (struct extent){number, 1}, err));
     }
     return true;
 }

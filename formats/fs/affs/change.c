@@ -76,7 +76,7 @@ bool affs_rewrite(struct fs *fs, struct node *node, uint64_t size, struct reader
     block_set(&header, AT_SIZE, (uint32_t)size);
     TRY(affs_write_file(vol, &header, &blocks, data, err));
     node->size = size;
-    node->unframed = false;
+    node->lacks_data_headers = false;
     return write_with_cache(vol, &header, err);
 }
 

@@ -97,7 +97,7 @@ static bool describe_object(const struct affs *vol, const struct block *object, 
     if (block_subtype(object) == SUBTYPE_FILE) {
         node->type = NODE_FILE;
         node->size = block_get(object, AT_SIZE);
-        node->unframed = affs_is_pseudo_file(vol, object);
+        node->lacks_data_headers = affs_is_pseudo_file(vol, object);
     } else if (block_subtype(object) == SUBTYPE_SOFT_LINK) {
         node->type = NODE_SYMLINK;
         node->size = affs_link_target(vol, object).length;

@@ -45,7 +45,7 @@ static bool verify_blocks(const struct affs *vol, const struct node *file,
 {
     bool wrong_pointer = false;
     bool followed = false;
-    if (vol->ofs && !file->unframed && !file->deleted)
+    if (vol->ofs && !file->lacks_data_headers && !file->deleted)
         TRY(find_wrong_pointer(vol, header, &blocks->data, &wrong_pointer, err));
     TRY(!wrong_pointer || follow_data_pointers(vol, header, &blocks->data, &followed, err));
     if (followed)
