@@ -26,13 +26,13 @@ static const struct driver *const drivers[] = {
 static const struct table_driver *const tables[] = {
     &rdb_table,
     &mbr_table,
-    &world_table,
+    &anvil_table,
     NULL,
 };
 
 static const struct container *const containers[] = {
     &gzip_container, &xz_container,    &zip_container, &foreign_container,
-    &vhd_container,  &world_container, NULL,
+    &vhd_container,  &anvil_container, NULL,
 };
 
 static const struct archive_format *const archives[] = {
@@ -47,5 +47,5 @@ const struct registry all_formats = {
     .tables = tables,
     .containers = containers,
     .archives = archives,
-    .name_foreign = name_foreign_file_system,
+    .name_foreign = foreign_name_file_system,
 };

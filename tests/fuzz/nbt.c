@@ -14,13 +14,13 @@ static uint8_t wanted[BLOCKS];
 
 static void add_records(byte_list *nbt)
 {
-    const size_t list = nbt_begin_list(nbt, "block_entities", NBT_COMPOUND);
+    const size_t list = anvil_nbt_begin_list(nbt, "block_entities", NBT_COMPOUND);
     for (int64_t y = 0; y < LAYERS; y += BOTTOM) {
-        nbt_count_element(nbt, list);
-        nbt_put_integer(nbt, NBT_INT, "x", -y);
-        nbt_put_integer(nbt, NBT_SHORT, "y", y);
-        nbt_put_integer(nbt, NBT_LONG, "z", y);
-        nbt_end_compound(nbt);
+        anvil_nbt_count_element(nbt, list);
+        anvil_nbt_put_integer(nbt, NBT_INT, "x", -y);
+        anvil_nbt_put_integer(nbt, NBT_SHORT, "y", y);
+        anvil_nbt_put_integer(nbt, NBT_LONG, "z", y);
+        anvil_nbt_end_compound(nbt);
     }
 }
 
@@ -32,12 +32,12 @@ static void make_chunk(int32_t version, byte_list *out)
     struct chunk chunk;
     for (size_t i = 0; i < BLOCKS; i++)
         wanted[i] = i % 23 < KIND_AIR ? (uint8_t)(i % 23) : KIND_KEPT;
-    chunk_create(&dimension, 0, 0, &blank);
+    anvil_chunk_create(&dimension, 0, 0, &blank);
     blank.count--; /* reopens the root */
     add_records(&blank);
-    nbt_end_compound(&blank);
-    ASSERT_OK(chunk_parse(blank.items, blank.count, &chunk, ERR));
-    ASSERT_OK(chunk_edit(&chunk, &(struct layers){1, 1, wanted}, biome, out, ERR));
+    anvil_nbt_end_compound(&blank);
+    ASSERT_OK(anvil_chunk_parse(blank.items, blank.count, &chunk, ERR));
+    ASSERT_OK(anvil_chunk_edit(&chunk, &(struct layers){1, 1, wanted}, biome, out, ERR));
 }
 
 static void try_chunk(const uint8_t *bytes, size_t length)
@@ -50,22 +50,23 @@ static void try_chunk(const uint8_t *bytes, size_t length)
     uint8_t after[BLOCKS];
     struct chunk chunk;
     struct chunk changed;
-    if (!chunk_parse(exact, length, &chunk, ERR) ||
-        !chunk_read(&chunk, &(struct layers){BOTTOM, LAYERS, before}, ERR))
+    if (!anvil_chunk_parse(exact, length, &chunk, ERR) ||
+        !anvil_chunk_read(&chunk, &(struct layers){BOTTOM, LAYERS, before}, ERR))
         return;
-    free(chunk_block_name(&chunk, BOTTOM, 0));
-    if (!chunk_check_writable(&chunk, ERR))
+    free(anvil_chunk_block_name(&chunk, BOTTOM, 0));
+    if (!anvil_chunk_check_writable(&chunk, ERR))
         return;
-    REQUIRE(chunk_edit(&chunk, &(struct layers){BOTTOM, LAYERS, wanted}, biome, &edited, ERR));
-    REQUIRE(chunk_parse(edited.items, edited.count, &changed, ERR));
-    REQUIRE(chunk_read(&changed, &(struct layers){BOTTOM, LAYERS, after}, ERR));
+    REQUIRE(
+        anvil_chunk_edit(&chunk, &(struct layers){BOTTOM, LAYERS, wanted}, biome, &edited, ERR));
+    REQUIRE(anvil_chunk_parse(edited.items, edited.count, &changed, ERR));
+    REQUIRE(anvil_chunk_read(&changed, &(struct layers){BOTTOM, LAYERS, after}, ERR));
     for (size_t i = 0; i < BLOCKS; i++)
         REQUIRE(after[i] == (wanted[i] == KIND_KEPT ? before[i] : wanted[i]));
 
-    REQUIRE(chunk_edit(&changed, &(struct layers){BOTTOM, LAYERS, before, &chunk}, biome, &restored,
-                       ERR));
-    REQUIRE(chunk_parse(restored.items, restored.count, &changed, ERR));
-    REQUIRE(chunk_read(&changed, &(struct layers){BOTTOM, LAYERS, after}, ERR));
+    REQUIRE(anvil_chunk_edit(&changed, &(struct layers){BOTTOM, LAYERS, before, &chunk}, biome,
+                             &restored, ERR));
+    REQUIRE(anvil_chunk_parse(restored.items, restored.count, &changed, ERR));
+    REQUIRE(anvil_chunk_read(&changed, &(struct layers){BOTTOM, LAYERS, after}, ERR));
     REQUIRE(memcmp(after, before, BLOCKS) == 0);
 }
 
@@ -79,8 +80,9 @@ static void try_region(const uint8_t *data, size_t size)
     struct region region;
     ASSERT_OK(dev_write(file.dev, 0, data, location, ERR));
     ASSERT_OK(dev_write(file.dev, REGION_HEADER_SIZE, data + location, size - location, ERR));
-    REQUIRE(region_open(file.dev, &region, ERR));
-    if (region_read(&region, 0, &packed, ERR) && chunk_unpack(&zlib, &packed, &nbt, ERR))
+    REQUIRE(anvil_region_open(file.dev, &region, ERR));
+    if (anvil_region_read(&region, 0, &packed, ERR) &&
+        anvil_chunk_unpack(&zlib, &packed, &nbt, ERR))
         try_chunk(nbt.items, nbt.count);
 }
 

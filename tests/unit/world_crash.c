@@ -176,12 +176,12 @@ static uint64_t sum_of_regions(void)
 {
     AUTO(string_list_free) string_list names = {0};
     uint64_t sum = 0;
-    ASSERT_OK(list_folder("region", &names, ERR));
+    ASSERT_OK(anvil_list_folder("region", &names, ERR));
     for (size_t i = 0; i < names.count; i++) {
         AUTO_FREE char *path = path_join("region", names.items[i]);
         AUTO_FREE uint8_t *bytes = NULL;
         size_t length = 0;
-        if (!is_chunk_file_name(names.items[i]))
+        if (!anvil_is_chunk_file_name(names.items[i]))
             continue;
         ASSERT_OK(read_whole_file(path, MIB, &bytes, &length, ERR));
         sum = checksum64(sum, bytes, length);
@@ -336,7 +336,7 @@ TEST(a_journal_without_sums_is_taken_back_too)
     ASSERT_EQUAL(chdir(folder), 0);
     crash_late();
     for (size_t i = 0; i < COUNT_OF(cluster_chunks); i++) {
-        AUTO_FREE char *name = region_file_name(region_of(cluster_chunks[i]));
+        AUTO_FREE char *name = anvil_region_file_name(anvil_region_of(cluster_chunks[i]));
         AUTO_FREE char *path = xasprintf("region/platter-journal/new.sums.%s", name);
         ASSERT_EQUAL(unlink(path), 0);
     }

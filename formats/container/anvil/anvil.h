@@ -4,6 +4,6 @@
 #include "core/disk/table.h"
 #include "core/image/container.h"
 
-extern const struct container world_container;
+extern const struct container anvil_container;
 /* Reads the index that the container puts before its volumes when it has several. */
-extern const struct table_driver world_table;
+extern const struct table_driver anvil_table;

@@ -39,11 +39,11 @@ struct layers {
 };
 
 /* Borrows the bytes. A chunk from before 1.18 is ERR_UNSUPPORTED. */
-bool chunk_parse(const uint8_t *bytes, size_t length, struct chunk *chunk, struct error *err);
+bool anvil_chunk_parse(const uint8_t *bytes, size_t length, struct chunk *chunk, struct error *err);
 /* Fills in the kinds. Where there is no section, there is air. */
-bool chunk_read(const struct chunk *chunk, const struct layers *layers, struct error *err);
+bool anvil_chunk_read(const struct chunk *chunk, const struct layers *layers, struct error *err);
 /* Of the block at a position in a layer; the caller frees it. */
-char *chunk_block_name(const struct chunk *chunk, int32_t y, size_t position);
+char *anvil_chunk_block_name(const struct chunk *chunk, int32_t y, size_t position);
 
 /* What a chunk has to say about the dimension that it is made for. */
 struct dimension {
@@ -53,9 +53,9 @@ struct dimension {
 };
 
 /* Appends the NBT of a chunk of air, which the game upgrades if it is newer than we know. */
-void chunk_create(const struct dimension *dimension, int32_t x, int32_t z, byte_list *out);
+void anvil_chunk_create(const struct dimension *dimension, int32_t x, int32_t z, byte_list *out);
 /* ERR_UNSUPPORTED for a chunk so new that we cannot know what the game expects in it. */
-bool chunk_check_writable(const struct chunk *chunk, struct error *err);
+bool anvil_chunk_check_writable(const struct chunk *chunk, struct error *err);
 /* Appends the NBT of the chunk with wool in it, and ready for the game to load and light. */
-bool chunk_edit(const struct chunk *chunk, const struct layers *layers, const char *biome,
-                byte_list *out, struct error *err);
+bool anvil_chunk_edit(const struct chunk *chunk, const struct layers *layers, const char *biome,
+                      byte_list *out, struct error *err);

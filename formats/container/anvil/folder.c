@@ -44,7 +44,7 @@ static bool has_suffix(const char *folder, const char *suffix)
 {
     AUTO(string_list_free) string_list names = {0};
     struct error ignored;
-    list_folder(folder, &names, &ignored);
+    anvil_list_folder(folder, &names, &ignored);
     for (size_t i = 0; i < names.count; i++)
         if (text_ends_with(names.items[i], suffix))
             return true;
@@ -69,7 +69,7 @@ static bool is_dimension_folder(const char *path)
     return has(path, "region") || has(path, "level.dat") || dimension_named(path_name(path));
 }
 
-bool world_claims(const char *path)
+bool anvil_claims(const char *path)
 {
     AUTO_FREE char *named = named_path(path);
     return is_dimension_folder(named) || has(named, OVERWORLD_FOLDER) ||
@@ -163,7 +163,7 @@ static bool lock_session(struct world *world, const char *root, bool writing, st
     struct os_status folder;
     uint64_t size = 0;
     struct os_file *lock = NULL;
-    TRY(open_world_file(path, &lock, &size, err));
+    TRY(anvil_open_world_file(path, &lock, &size, err));
     if (!lock)
         return true;
     struct os_file *writable = writing ? os_open(path, OS_READ | OS_WRITE) : NULL;
@@ -189,12 +189,12 @@ static bool lock_session(struct world *world, const char *root, bool writing, st
 static bool take_back(struct world *world, bool writing, struct error *err)
 {
     bool found = false;
-    TRY(swap_read_journal(&world->swap, writing, &found, err));
-    TRY(!found || rollback_plan(world, err));
+    TRY(anvil_swap_read_journal(&world->swap, writing, &found, err));
+    TRY(!found || anvil_rollback_plan(world, err));
     world->swap.viewing = found && !writing;
     if (!found || !writing)
         return true;
-    TRY(rollback_write(world, err) && swap_roll_back(&world->swap, err));
+    TRY(anvil_rollback_write(world, err) && anvil_swap_roll_back(&world->swap, err));
     notify(world->context, NOTICE_INFO, "%s: an unfinished command was rolled back", world->folder);
     return true;
 }
@@ -204,7 +204,7 @@ static bool recover(struct world *world, const struct image_request *request, st
     const bool reading = request->access == IMAGE_READ;
     world->swap = (struct swap){world->context, world->folder};
     if (request->discard_journal)
-        return swap_discard_journal(&world->swap, err);
+        return anvil_swap_discard_journal(&world->swap, err);
     if (take_back(world, !reading && !world->context->dry_run, err))
         return true;
     TRY(reading && err->code == ERR_REFUSED);
@@ -230,9 +230,9 @@ static void note_file(struct world *world, const char *folder, const char *name)
 static bool note_files(struct world *world, struct error *err)
 {
     AUTO(string_list_free) string_list names = {0};
-    TRY(list_folder(world->folder, &names, err));
+    TRY(anvil_list_folder(world->folder, &names, err));
     for (size_t i = 0; i < names.count; i++)
-        if (is_chunk_file_name(names.items[i]))
+        if (anvil_is_chunk_file_name(names.items[i]))
             note_file(world, world->folder, names.items[i]);
     for (size_t i = 0; i < world->roots.count; i++) {
         note_file(world, world->roots.items[i], "session.lock");
@@ -241,7 +241,7 @@ static bool note_files(struct world *world, struct error *err)
     return true;
 }
 
-bool world_open(const struct context *context, const struct image_request *request,
+bool anvil_open(const struct context *context, const struct image_request *request,
                 struct world *world, struct error *err)
 {
     *world = (struct world){.context = context};
@@ -258,11 +258,11 @@ bool world_open(const struct context *context, const struct image_request *reque
     return recover(world, request, err) && note_files(world, err);
 }
 
-void world_close(struct world *world)
+void anvil_close(struct world *world)
 {
-    world_close_regions(world);
-    swap_close(&world->swap);
-    rollback_free(&world->rollback);
+    anvil_close_regions(world);
+    anvil_swap_close(&world->swap);
+    anvil_rollback_free(&world->rollback);
     if (world->made_folder)
         os_remove_folder(world->folder); /* which fails if anything was committed */
     for (size_t i = 0; i < world->session_locks.count; i++)
@@ -279,7 +279,7 @@ void world_close(struct world *world)
     string_list_free(&world->roots);
 }
 
-bool world_has_file(const struct world *world, const struct os_status *file)
+bool anvil_has_file(const struct world *world, const struct os_status *file)
 {
     const char *root = world->root ? world->root : world->dimension_folder;
     if (file->kind == OS_FOLDER)
@@ -288,7 +288,7 @@ bool world_has_file(const struct world *world, const struct os_status *file)
     return map_get(&world->inodes, identity_of(file), NULL);
 }
 
-bool world_read_level(struct world *world, struct error *err)
+bool anvil_read_level(struct world *world, struct error *err)
 {
     if (has_suffix(world->folder, ".mcr"))
         return fail(err, ERR_UNSUPPORTED, "is a McRegion world, from before Minecraft 1.18");
@@ -305,12 +305,12 @@ bool world_read_level(struct world *world, struct error *err)
     if (!os_path_status(path, &status) || status.kind != OS_FILE ||
         !read_whole_file(path, MAX_CHUNK_SIZE, &packed.bytes.items, &packed.bytes.count,
                          &ignored) ||
-        !chunk_unpack(&world->zlib, &packed, &nbt, &ignored) ||
-        !nbt_parse(nbt.items, nbt.count, &level, &ignored))
+        !anvil_chunk_unpack(&world->zlib, &packed, &nbt, &ignored) ||
+        !anvil_nbt_parse(nbt.items, nbt.count, &level, &ignored))
         return true;
-    const struct nbt data = nbt_find(&level, "Data", NBT_COMPOUND);
+    const struct nbt data = anvil_nbt_find(&level, "Data", NBT_COMPOUND);
     int64_t version = data.type ? 0 : DATA_VERSION_1_18;
-    nbt_find_integer(&data, "DataVersion", &version);
+    anvil_nbt_find_integer(&data, "DataVersion", &version);
     world->dimension.version = (int32_t)version;
     return version >= DATA_VERSION_1_18 ||
            fail(err, ERR_UNSUPPORTED,

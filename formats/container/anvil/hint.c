@@ -15,15 +15,15 @@ static bool parse_site(const char *line, struct site *site)
 {
     enum { X, Z, HEIGHT, CLUSTERS, FIELDS };
     int64_t values[FIELDS];
-    TRY(parse_numbers(line, FIELDS, values));
-    *site = site_at((struct position){(int32_t)values[X], (int32_t)values[Z]},
-                    (int32_t)values[HEIGHT], (uint32_t)values[CLUSTERS]);
+    TRY(anvil_parse_numbers(line, FIELDS, values));
+    *site = anvil_site_at((struct position){(int32_t)values[X], (int32_t)values[Z]},
+                          (int32_t)values[HEIGHT], (uint32_t)values[CLUSTERS]);
     return site->first.x == values[X] && site->first.z == values[Z] &&
            site->height == values[HEIGHT] && site->height <= HIGHEST_START &&
            site->clusters == values[CLUSTERS] && site->clusters > 0;
 }
 
-struct hint hint_read(const struct world *world)
+struct hint anvil_hint_read(const struct world *world)
 {
     struct hint hint = {.since = {INT64_MIN}};
     AUTO_FREE char *path = path_join(world->folder, HINT_NAME);
@@ -39,7 +39,7 @@ struct hint hint_read(const struct world *world)
     size_t lines = 0;
     for (char *line; (line = strtok_r(rest, "\n", &rest)); lines++) {
         struct site site;
-        if (parse_site(line, &site) && !site_beginning_at(&hint.sites, site.first))
+        if (parse_site(line, &site) && !anvil_site_beginning_at(&hint.sites, site.first))
             VEC_PUSH(&hint.sites, site);
     }
     if (lines > 0 && lines == hint.sites.count)
@@ -47,13 +47,13 @@ struct hint hint_read(const struct world *world)
     return hint;
 }
 
-bool hint_covers_file(const struct hint *hint, const struct os_status *file)
+bool anvil_hint_covers_file(const struct hint *hint, const struct os_status *file)
 {
     return stamp_compare(file->changed, hint->since) <= 0;
 }
 
 /* Readers write it too, at the same time, so it appears by rename. */
-void hint_write(const struct world *world, const site_list *sites, bool complete)
+void anvil_hint_write(const struct world *world, const site_list *sites, bool complete)
 {
     AUTO_FREE char *path = path_join(world->folder, HINT_NAME);
     AUTO_FREE char *text = xstrdup(complete ? HINT_TITLE : HINT_TITLE INCOMPLETE_LINE);

@@ -10,8 +10,8 @@ struct hint {
 };
 
 /* A hint that is missing or unusable has no sites, and covers no file. */
-struct hint hint_read(const struct world *world);
+struct hint anvil_hint_read(const struct world *world);
 /* Whether a region file is unchanged since the hint was written, and so needs no search. */
-bool hint_covers_file(const struct hint *hint, const struct os_status *file);
+bool anvil_hint_covers_file(const struct hint *hint, const struct os_status *file);
 /* Unless `complete`, the next command searches the whole world. Failing costs no data. */
-void hint_write(const struct world *world, const site_list *sites, bool complete);
+void anvil_hint_write(const struct world *world, const site_list *sites, bool complete);

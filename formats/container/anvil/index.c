@@ -14,12 +14,12 @@ static uint64_t index_size(uint64_t count)
     return round_up(SIZES_AT + count * sizeof(uint32_t), CLUSTER_BYTES);
 }
 
-uint64_t index_sites(site_list *sites, byte_list *index)
+uint64_t anvil_index_sites(site_list *sites, byte_list *index)
 {
     if (sites->count == 1)
         return site_size(&sites->items[0]);
     uint64_t offset = index_size(sites->count);
-    uint8_t *bytes = memset(bytes_extend(index, (size_t)offset), 0, (size_t)offset);
+    uint8_t *bytes = memset(anvil_bytes_extend(index, (size_t)offset), 0, (size_t)offset);
     memcpy(bytes, magic, sizeof magic);
     put_be32(bytes + COUNT_AT, (uint32_t)sites->count);
     for (size_t i = 0; i < sites->count; i++) {
@@ -94,7 +94,7 @@ static bool remove_entry(struct dev *dev, size_t index, struct error *err)
 
 static const struct problem no_problems[] = {{NULL}};
 
-const struct table_driver world_table = {
+const struct table_driver anvil_table = {
     .name = "world",
     .problems = no_problems,
     .probe = probe,

@@ -24,13 +24,13 @@ static bool read_trial(struct dev *dev, uint64_t offset, void *buffer, size_t le
         step = LESSER(length, CLUSTER_BYTES - skip);
         if (self->cluster != offset / CLUSTER_BYTES) {
             self->cluster = offset / CLUSTER_BYTES;
-            if (!world_read_cluster(self->world, &self->site, (uint32_t)self->cluster, self->kinds,
+            if (!anvil_read_cluster(self->world, &self->site, (uint32_t)self->cluster, self->kinds,
                                     err))
                 memset(self->kinds, KIND_AIR, sizeof self->kinds);
         }
         if (self->cluster == 0)
-            blocks_of_bytes(self->site.anchor, ANCHOR_BYTES, self->kinds);
-        bytes_of_blocks(self->kinds + 2 * skip, step, out);
+            anvil_blocks_of_bytes(self->site.anchor, ANCHOR_BYTES, self->kinds);
+        anvil_bytes_of_blocks(self->kinds + 2 * skip, step, out);
     }
     return true;
 }
@@ -46,7 +46,7 @@ static uint32_t ask_driver(struct trial *self, uint32_t claimed)
     AUTO(format_plan_free) struct format_plan plan = {0};
     AUTO(volume_release) struct volume *volume = NULL;
     struct error ignored;
-    site_resize(&self->site, claimed);
+    anvil_site_resize(&self->site, claimed);
     if (!format_plan_start(&muted, "mcfs", &plan, &ignored) ||
         !volume_mount(plan.driver, &request, "", &volume, &ignored))
         return claimed;
@@ -59,13 +59,13 @@ static struct trial *trial_of(struct world *world, const struct site *site)
     struct trial *self = xmalloc(sizeof *self);
     self->dev = (struct dev){&ops, (UINT32_MAX + UINT64_C(1)) * CLUSTER_BYTES};
     self->world = world;
-    self->site = site_at(site->first, site->height, 0);
+    self->site = anvil_site_at(site->first, site->height, 0);
     self->site.floor = site->floor;
     self->cluster = UINT64_MAX;
     return self;
 }
 
-bool world_finds_root(struct world *world, const struct site *site)
+bool anvil_finds_root(struct world *world, const struct site *site)
 {
     AUTO_FREE struct trial *trial = trial_of(world, site);
     return ask_driver(trial, 0) > 0;
@@ -84,9 +84,9 @@ static uint32_t choose_size(struct trial *trial, uint32_t in_anchor, uint32_t in
     return from_hint == in_hint ? GREATER(in_anchor, in_hint) : in_anchor;
 }
 
-void world_measure_site(struct world *world, struct site *site, uint32_t in_hint)
+void anvil_measure_site(struct world *world, struct site *site, uint32_t in_hint)
 {
     AUTO_FREE struct trial *trial = trial_of(world, site);
     const uint32_t clusters = choose_size(trial, site->clusters, in_hint);
-    site_resize(site, GREATER(clusters, 1));
+    anvil_site_resize(site, GREATER(clusters, 1));
 }

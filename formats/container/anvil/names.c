@@ -14,34 +14,34 @@ static int32_t within_region(int32_t coordinate)
     return (int32_t)((uint32_t)coordinate % REGION_SIDE);
 }
 
-struct position region_of(struct position chunk)
+struct position anvil_region_of(struct position chunk)
 {
     return (struct position){(chunk.x - within_region(chunk.x)) / REGION_SIDE,
                              (chunk.z - within_region(chunk.z)) / REGION_SIDE};
 }
 
-size_t slot_of(struct position chunk)
+size_t anvil_slot_of(struct position chunk)
 {
     return (size_t)within_region(chunk.z) * REGION_SIDE + (size_t)within_region(chunk.x);
 }
 
-struct position chunk_in(struct position region, size_t slot)
+struct position anvil_chunk_in(struct position region, size_t slot)
 {
     return (struct position){region.x * REGION_SIDE + (int32_t)(slot % REGION_SIDE),
                              region.z * REGION_SIDE + (int32_t)(slot / REGION_SIDE)};
 }
 
-char *region_file_name(struct position region)
+char *anvil_region_file_name(struct position region)
 {
     return xasprintf("r.%" PRId32 ".%" PRId32 ".mca", region.x, region.z);
 }
 
-char *external_file_name(struct position chunk)
+char *anvil_external_file_name(struct position chunk)
 {
     return xasprintf("c.%" PRId32 ".%" PRId32 ".mcc", chunk.x, chunk.z);
 }
 
-bool parse_numbers(const char *text, size_t count, int64_t *numbers)
+bool anvil_parse_numbers(const char *text, size_t count, int64_t *numbers)
 {
     for (size_t i = 0; i < count; i++) {
         char *end = NULL;
@@ -61,7 +61,7 @@ static bool parse_name(const char *name, char *(*name_of)(struct position), int6
         return false;
     AUTO_FREE char *middle = xstrndup(name + strlen("r."), strlen(name) - affixes);
     int64_t numbers[2];
-    TRY(parse_numbers(middle, COUNT_OF(numbers), numbers));
+    TRY(anvil_parse_numbers(middle, COUNT_OF(numbers), numbers));
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
         TRY(numbers[i] > -limit && numbers[i] < limit);
     *position = (struct position){(int32_t)numbers[0], (int32_t)numbers[1]};
@@ -69,25 +69,25 @@ static bool parse_name(const char *name, char *(*name_of)(struct position), int6
     return strcmp(proper, name) == 0;
 }
 
-bool parse_region_file_name(const char *name, struct position *region)
+bool anvil_parse_region_file_name(const char *name, struct position *region)
 {
-    return parse_name(name, region_file_name, FARTHEST_CHUNK / REGION_SIDE, region);
+    return parse_name(name, anvil_region_file_name, FARTHEST_CHUNK / REGION_SIDE, region);
 }
 
-bool is_chunk_file_name(const char *name)
+bool anvil_is_chunk_file_name(const char *name)
 {
     struct position ignored;
-    return parse_region_file_name(name, &ignored) ||
-           parse_name(name, external_file_name, FARTHEST_CHUNK, &ignored);
+    return anvil_parse_region_file_name(name, &ignored) ||
+           parse_name(name, anvil_external_file_name, FARTHEST_CHUNK, &ignored);
 }
 
-struct position region_of_file(const char *name)
+struct position anvil_region_of_file(const char *name)
 {
     struct position position = {0};
-    if (parse_region_file_name(name, &position))
+    if (anvil_parse_region_file_name(name, &position))
         return position;
-    parse_name(name, external_file_name, FARTHEST_CHUNK, &position);
-    return region_of(position);
+    parse_name(name, anvil_external_file_name, FARTHEST_CHUNK, &position);
+    return anvil_region_of(position);
 }
 
 static void add_name(void *names, const char *name, bool is_file)
@@ -95,7 +95,7 @@ static void add_name(void *names, const char *name, bool is_file)
     VEC_PUSH((string_list *)names, xstrdup(name));
 }
 
-bool list_folder(const char *path, string_list *names, struct error *err)
+bool anvil_list_folder(const char *path, string_list *names, struct error *err)
 {
     AUTO(os_release) struct os_file *folder = os_open(path, OS_READ | OS_ONLY_FOLDER);
     if (!folder)
@@ -105,7 +105,8 @@ bool list_folder(const char *path, string_list *names, struct error *err)
     return whole;
 }
 
-bool open_world_file(const char *path, struct os_file **file, uint64_t *size, struct error *err)
+bool anvil_open_world_file(const char *path, struct os_file **file, uint64_t *size,
+                           struct error *err)
 {
     struct os_status status;
     *size = 0;

@@ -73,18 +73,18 @@ static bool measure(struct nbt *tag, size_t room, unsigned depth)
     if (room < shape.prefix)
         return false;
     if (shape.prefix > 0)
-        nbt_items(tag, &count);
+        anvil_nbt_items(tag, &count);
     tag->size = shape.prefix + count * shape.width;
     return count <= (room - shape.prefix) / shape.width;
 }
 
-bool nbt_parse(const uint8_t *bytes, size_t length, struct nbt *root, struct error *err)
+bool anvil_nbt_parse(const uint8_t *bytes, size_t length, struct nbt *root, struct error *err)
 {
     return (read_member(bytes, length, 0, root) && root->type == NBT_COMPOUND) ||
            fail(err, ERR_DAMAGED, "its NBT is malformed");
 }
 
-bool nbt_next(const struct nbt *parent, struct nbt *child)
+bool anvil_nbt_next(const struct nbt *parent, struct nbt *child)
 {
     const bool list = parent->type == NBT_LIST;
     if (!list && parent->type != NBT_COMPOUND)
@@ -98,7 +98,7 @@ bool nbt_next(const struct nbt *parent, struct nbt *child)
     return room > 0 && measure(child, room, 0);
 }
 
-bool nbt_is_named(const struct nbt *tag, const char *name)
+bool anvil_nbt_is_named(const struct nbt *tag, const char *name)
 {
     return tag->name && tag->name_length == strlen(name) &&
            memcmp(tag->name, name, tag->name_length) == 0;
@@ -106,19 +106,19 @@ bool nbt_is_named(const struct nbt *tag, const char *name)
 
 static struct nbt find_any(const struct nbt *parent, const char *name)
 {
-    for (struct nbt member = {0}; parent->type == NBT_COMPOUND && nbt_next(parent, &member);)
-        if (nbt_is_named(&member, name))
+    for (struct nbt member = {0}; parent->type == NBT_COMPOUND && anvil_nbt_next(parent, &member);)
+        if (anvil_nbt_is_named(&member, name))
             return member;
     return (struct nbt){0};
 }
 
-struct nbt nbt_find(const struct nbt *parent, const char *name, enum nbt_type type)
+struct nbt anvil_nbt_find(const struct nbt *parent, const char *name, enum nbt_type type)
 {
     const struct nbt member = find_any(parent, name);
     return member.type == type ? member : (struct nbt){0};
 }
 
-bool nbt_find_integer(const struct nbt *parent, const char *name, int64_t *value)
+bool anvil_nbt_find_integer(const struct nbt *parent, const char *name, int64_t *value)
 {
     const struct nbt member = find_any(parent, name);
     if (member.type < NBT_BYTE || member.type > NBT_LONG)
@@ -130,7 +130,7 @@ bool nbt_find_integer(const struct nbt *parent, const char *name, int64_t *value
     return true;
 }
 
-const uint8_t *nbt_items(const struct nbt *tag, size_t *count)
+const uint8_t *anvil_nbt_items(const struct nbt *tag, size_t *count)
 {
     const uint8_t prefix = shapes[tag->type].prefix;
     *count = 0;
@@ -140,7 +140,7 @@ const uint8_t *nbt_items(const struct nbt *tag, size_t *count)
     return tag->payload + prefix;
 }
 
-uint8_t *bytes_extend(byte_list *out, size_t length)
+uint8_t *anvil_bytes_extend(byte_list *out, size_t length)
 {
     VEC_RESERVE(out, out->count + length + 1);
     out->count += length;
@@ -149,11 +149,11 @@ uint8_t *bytes_extend(byte_list *out, size_t length)
 
 static void put_text(byte_list *out, const void *text, size_t length)
 {
-    put_be16(bytes_extend(out, SHORT_COUNT), (uint16_t)length);
-    memcpy(bytes_extend(out, length), text, length);
+    put_be16(anvil_bytes_extend(out, SHORT_COUNT), (uint16_t)length);
+    memcpy(anvil_bytes_extend(out, length), text, length);
 }
 
-void nbt_begin(byte_list *out, enum nbt_type type, const char *name)
+void anvil_nbt_begin(byte_list *out, enum nbt_type type, const char *name)
 {
     if (!name)
         return;
@@ -161,49 +161,49 @@ void nbt_begin(byte_list *out, enum nbt_type type, const char *name)
     put_text(out, name, strlen(name));
 }
 
-void nbt_end_compound(byte_list *out)
+void anvil_nbt_end_compound(byte_list *out)
 {
     VEC_PUSH(out, NBT_END);
 }
 
-void nbt_put_integer(byte_list *out, enum nbt_type type, const char *name, int64_t value)
+void anvil_nbt_put_integer(byte_list *out, enum nbt_type type, const char *name, int64_t value)
 {
-    nbt_begin(out, type, name);
+    anvil_nbt_begin(out, type, name);
     for (unsigned left = shapes[type].width; left-- > 0;)
         VEC_PUSH(out, (uint8_t)((uint64_t)value >> 8 * left));
 }
 
-void nbt_put_string(byte_list *out, const char *name, const char *text)
+void anvil_nbt_put_string(byte_list *out, const char *name, const char *text)
 {
-    nbt_begin(out, NBT_STRING, name);
+    anvil_nbt_begin(out, NBT_STRING, name);
     put_text(out, text, strlen(text));
 }
 
-void nbt_put_copy(byte_list *out, const struct nbt *tag)
+void anvil_nbt_put_copy(byte_list *out, const struct nbt *tag)
 {
     if (tag->name) {
         VEC_PUSH(out, (uint8_t)tag->type);
         put_text(out, tag->name, tag->name_length);
     }
-    memcpy(bytes_extend(out, tag->size), tag->payload, tag->size);
+    memcpy(anvil_bytes_extend(out, tag->size), tag->payload, tag->size);
 }
 
-size_t nbt_begin_list(byte_list *out, const char *name, enum nbt_type element)
+size_t anvil_nbt_begin_list(byte_list *out, const char *name, enum nbt_type element)
 {
-    nbt_begin(out, NBT_LIST, name);
+    anvil_nbt_begin(out, NBT_LIST, name);
     VEC_PUSH(out, (uint8_t)element);
-    put_be32(bytes_extend(out, LONG_COUNT), 0);
+    put_be32(anvil_bytes_extend(out, LONG_COUNT), 0);
     return out->count - LONG_COUNT;
 }
 
-void nbt_count_element(byte_list *out, size_t list)
+void anvil_nbt_count_element(byte_list *out, size_t list)
 {
     put_be32(out->items + list, get_be32(out->items + list) + 1);
 }
 
-uint8_t *nbt_put_long_array(byte_list *out, const char *name, size_t count)
+uint8_t *anvil_nbt_put_long_array(byte_list *out, const char *name, size_t count)
 {
-    nbt_begin(out, NBT_LONG_ARRAY, name);
-    put_be32(bytes_extend(out, LONG_COUNT), (uint32_t)count);
-    return bytes_extend(out, count * sizeof(uint64_t));
+    anvil_nbt_begin(out, NBT_LONG_ARRAY, name);
+    put_be32(anvil_bytes_extend(out, LONG_COUNT), (uint32_t)count);
+    return anvil_bytes_extend(out, count * sizeof(uint64_t));
 }

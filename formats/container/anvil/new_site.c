@@ -6,7 +6,7 @@
 
 static bool check_room(const struct world *world, const struct site *site, struct error *err)
 {
-    const struct position corner = site_corner(site);
+    const struct position corner = anvil_site_corner(site);
     if (site->height + VOLUME_LAYERS > world->dimension.height)
         return fail(err, ERR_LIMIT,
                     "y=%" PRId32 " is too high: the volume needs %d of this dimension's %" PRId32
@@ -24,7 +24,7 @@ static bool make_way(struct world_store *self, const struct site *site, struct e
     for (size_t i = 0; i < self->sites.count; i++) {
         const struct site *old = &self->sites.items[i];
         const bool same = same_position(old->first, site->first) && old->height == site->height;
-        const bool in_the_way = sites_overlap(old, site);
+        const bool in_the_way = anvil_sites_overlap(old, site);
         if (in_the_way && !old->vanished && !(same && self->request.force))
             return fail(err, ERR_REFUSED,
                         "the volume at x=%" PRId32 ",z=%" PRId32 ",y=%" PRId32 " %s", old->first.x,
@@ -45,12 +45,12 @@ static bool check_no_remains(const struct world_store *self, const struct site *
 {
     for (size_t i = 0; i < self->world.wool_columns.count; i++) {
         const struct position chunk = self->world.wool_columns.items[i];
-        if (!site_covers(site, chunk) || any_site_covers(&self->sites, chunk))
+        if (!anvil_site_covers(site, chunk) || anvil_any_site_covers(&self->sites, chunk))
             continue;
         error_set(err, ERR_REFUSED,
                   "it is full of wool, which may be what is left of a volume; --force builds over "
                   "it");
-        return fail_in_chunk(err, chunk);
+        return anvil_fail_in_chunk(err, chunk);
     }
     return true;
 }
@@ -60,9 +60,9 @@ static bool check_force_is_unambiguous(struct world_store *self, const struct si
                                        struct error *err)
 {
     struct position first;
-    if (self->sites.count == 0 || site_beginning_at(&self->sites, site->first))
+    if (self->sites.count == 0 || anvil_site_beginning_at(&self->sites, site->first))
         return true;
-    TRY(world_find_vacancy(&self->world, &self->sites, site, &first, err));
+    TRY(anvil_find_vacancy(&self->world, &self->sites, site, &first, err));
     const struct site *other = &self->sites.items[0];
     return same_position(first, site->first) ||
            fail(err, ERR_REFUSED,
@@ -75,20 +75,20 @@ static bool move_if_taken(struct world_store *self, struct site *site, struct de
                           struct error *err)
 {
     struct position first;
-    TRY(world_find_vacancy(&self->world, &self->sites, site, &first, err));
+    TRY(anvil_find_vacancy(&self->world, &self->sites, site, &first, err));
     self->moved = !same_position(first, site->first);
-    *site = site_at(first, site->height, site->clusters);
+    *site = anvil_site_at(first, site->height, site->clusters);
     site->floor = self->world.dimension.floor;
     return check_room(&self->world, site, err) &&
            dev_write(changes, 0, site->anchor, ANCHOR_BYTES, err);
 }
 
-bool store_add_site(struct world_store *self, struct dev *changes, struct error *err)
+bool anvil_store_add_site(struct world_store *self, struct dev *changes, struct error *err)
 {
     uint8_t anchor[ANCHOR_BYTES];
     TRY(dev_read(changes, 0, anchor, sizeof anchor, err));
-    struct site site = site_of_anchor(anchor);
-    const struct site proper = site_at(site.first, site.height, site.clusters);
+    struct site site = anvil_site_of_anchor(anchor);
+    const struct site proper = anvil_site_at(site.first, site.height, site.clusters);
     if (memcmp(proper.anchor, anchor, sizeof anchor) != 0 || site.clusters == 0 ||
         site.clusters != changes->size / CLUSTER_BYTES)
         return fail(err, ERR_UNSUPPORTED, "a world can hold nothing but mcfs");
@@ -103,9 +103,9 @@ bool store_add_site(struct world_store *self, struct dev *changes, struct error 
     return true;
 }
 
-void store_announce_site(const struct world_store *self, const struct site *site)
+void anvil_store_announce_site(const struct world_store *self, const struct site *site)
 {
-    const struct position corner = site_corner(site);
+    const struct position corner = anvil_site_corner(site);
     if (self->moved)
         notify(self->world.context, NOTICE_INFO,
                "%s: the default place is taken, so the volume is at x=%" PRId32 ",z=%" PRId32

@@ -23,8 +23,8 @@ static bool inflate_all(const struct zlib *zlib, const byte_list *packed, int wi
     return result == Z_STREAM_END || fail(err, ERR_DAMAGED, "its compressed data is corrupt");
 }
 
-bool chunk_unpack(const struct zlib *zlib, const struct packed_chunk *chunk, byte_list *nbt,
-                  struct error *err)
+bool anvil_chunk_unpack(const struct zlib *zlib, const struct packed_chunk *chunk, byte_list *nbt,
+                        struct error *err)
 {
     nbt->count = 0;
     switch (chunk->compression) {
@@ -33,7 +33,7 @@ bool chunk_unpack(const struct zlib *zlib, const struct packed_chunk *chunk, byt
     case PACKED_ZLIB:
         return inflate_all(zlib, &chunk->bytes, MAX_WBITS, nbt, err);
     case PACKED_PLAIN:
-        memcpy(bytes_extend(nbt, chunk->bytes.count), chunk->bytes.items, chunk->bytes.count);
+        memcpy(anvil_bytes_extend(nbt, chunk->bytes.count), chunk->bytes.items, chunk->bytes.count);
         return true;
     default:
         return fail(err, ERR_UNSUPPORTED,
@@ -45,7 +45,7 @@ bool chunk_unpack(const struct zlib *zlib, const struct packed_chunk *chunk, byt
     }
 }
 
-void chunk_pack(const struct zlib *zlib, const byte_list *nbt, struct packed_chunk *chunk)
+void anvil_chunk_pack(const struct zlib *zlib, const byte_list *nbt, struct packed_chunk *chunk)
 {
     uLongf length = zlib->compress_bound(nbt->count);
     VEC_RESERVE(&chunk->bytes, length);

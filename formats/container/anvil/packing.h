@@ -16,6 +16,6 @@ struct packed_chunk {
 };
 
 /* Replaces what `nbt` holds. An unknown compression is ERR_UNSUPPORTED. */
-bool chunk_unpack(const struct zlib *zlib, const struct packed_chunk *chunk, byte_list *nbt,
-                  struct error *err);
-void chunk_pack(const struct zlib *zlib, const byte_list *nbt, struct packed_chunk *chunk);
+bool anvil_chunk_unpack(const struct zlib *zlib, const struct packed_chunk *chunk, byte_list *nbt,
+                        struct error *err);
+void anvil_chunk_pack(const struct zlib *zlib, const byte_list *nbt, struct packed_chunk *chunk);

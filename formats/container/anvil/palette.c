@@ -18,7 +18,7 @@ static const char *const names[] = {
 static uint8_t kind_of(const struct nbt *name)
 {
     size_t length = 0;
-    const uint8_t *text = nbt_items(name, &length);
+    const uint8_t *text = anvil_nbt_items(name, &length);
     const size_t skipped = memchr(text, ':', length) ? 0 : strlen(NAMESPACE);
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (strlen(names[i]) == skipped + length && memcmp(names[i] + skipped, text, length) == 0)
@@ -36,14 +36,14 @@ static const struct keys {
 /* A list has one type, so the game wraps its strings when there are compounds among them. */
 #define WRAPPER_KEY ""
 
-bool state_parse(const struct nbt *entry, struct block_state *state)
+bool anvil_state_parse(const struct nbt *entry, struct block_state *state)
 {
     const struct nbt bare =
-        entry->type == NBT_STRING ? *entry : nbt_find(entry, WRAPPER_KEY, NBT_STRING);
+        entry->type == NBT_STRING ? *entry : anvil_nbt_find(entry, WRAPPER_KEY, NBT_STRING);
     *state = (struct block_state){.name = bare, .form = PALETTE_OF_IDS};
     for (size_t form = 0; form < COUNT_OF(keys_of) && !state->name.type; form++)
-        *state = (struct block_state){nbt_find(entry, keys_of[form].name, NBT_STRING),
-                                      nbt_find(entry, keys_of[form].properties, NBT_COMPOUND),
+        *state = (struct block_state){anvil_nbt_find(entry, keys_of[form].name, NBT_STRING),
+                                      anvil_nbt_find(entry, keys_of[form].properties, NBT_COMPOUND),
                                       *entry, (enum palette_form)form};
     TRY(state->name.type);
     state->kind = kind_of(&state->name);
@@ -55,7 +55,7 @@ static bool same_payload(const struct nbt *a, const struct nbt *b)
     return a->size == b->size && (a->size == 0 || memcmp(a->payload, b->payload, a->size) == 0);
 }
 
-bool states_equal(const struct block_state *a, const struct block_state *b)
+bool anvil_states_equal(const struct block_state *a, const struct block_state *b)
 {
     if (!a->name.type || !b->name.type)
         return a->kind == b->kind;
@@ -64,7 +64,7 @@ bool states_equal(const struct block_state *a, const struct block_state *b)
 
 static bool is_only_a_name(const struct block_state *state)
 {
-    for (struct nbt member = {0}; nbt_next(&state->members, &member);)
+    for (struct nbt member = {0}; anvil_nbt_next(&state->members, &member);)
         TRY(member.payload == state->name.payload);
     return true;
 }
@@ -74,7 +74,7 @@ static void put_as(byte_list *out, const char *key, struct nbt tag)
 {
     tag.name = (const uint8_t *)key;
     tag.name_length = key ? strlen(key) : 0;
-    nbt_put_copy(out, &tag);
+    anvil_nbt_put_copy(out, &tag);
 }
 
 static void put_name(byte_list *out, const char *key, const struct block_state *state)
@@ -82,30 +82,30 @@ static void put_name(byte_list *out, const char *key, const struct block_state *
     if (state->name.type)
         put_as(out, key, state->name);
     else
-        nbt_put_string(out, key, names[state->kind]);
+        anvil_nbt_put_string(out, key, names[state->kind]);
 }
 
 static void put_members(byte_list *out, const struct keys *keys, const struct block_state *state)
 {
-    for (struct nbt member = {0}; nbt_next(&state->members, &member);) {
+    for (struct nbt member = {0}; anvil_nbt_next(&state->members, &member);) {
         if (member.payload == state->name.payload)
             put_as(out, keys->name, member);
         else if (member.payload == state->properties.payload)
             put_as(out, keys->properties, member);
-        else if (!nbt_is_named(&member, keys->name))
-            nbt_put_copy(out, &member);
+        else if (!anvil_nbt_is_named(&member, keys->name))
+            anvil_nbt_put_copy(out, &member);
     }
 }
 
-void palette_put(const state_list *states, enum palette_form form, byte_list *out)
+void anvil_palette_put(const state_list *states, enum palette_form form, byte_list *out)
 {
     bool strings = form == PALETTE_OF_IDS;
     for (size_t i = 0; strings && i < states->count; i++)
         strings = is_only_a_name(&states->items[i]);
-    const size_t list = nbt_begin_list(out, "palette", strings ? NBT_STRING : NBT_COMPOUND);
+    const size_t list = anvil_nbt_begin_list(out, "palette", strings ? NBT_STRING : NBT_COMPOUND);
     for (size_t i = 0; i < states->count; i++) {
         const struct block_state *state = &states->items[i];
-        nbt_count_element(out, list);
+        anvil_nbt_count_element(out, list);
         if (strings) {
             put_name(out, NULL, state);
             continue;
@@ -114,6 +114,6 @@ void palette_put(const state_list *states, enum palette_form form, byte_list *ou
             put_name(out, form == PALETTE_OF_IDS ? WRAPPER_KEY : keys_of[form].name, state);
         else
             put_members(out, &keys_of[form], state);
-        nbt_end_compound(out);
+        anvil_nbt_end_compound(out);
     }
 }

@@ -24,7 +24,7 @@ static inline enum palette_form palette_form_of(int32_t version)
 }
 
 /* Takes any form. False for an entry that has none of them. */
-bool state_parse(const struct nbt *entry, struct block_state *state);
-bool states_equal(const struct block_state *a, const struct block_state *b);
+bool anvil_state_parse(const struct nbt *entry, struct block_state *state);
+bool anvil_states_equal(const struct block_state *a, const struct block_state *b);
 /* Writes the member "palette". */
-void palette_put(const state_list *states, enum palette_form form, byte_list *out);
+void anvil_palette_put(const state_list *states, enum palette_form form, byte_list *out);

@@ -24,7 +24,7 @@ static struct location location_of(const uint8_t *header, size_t slot)
     return (struct location){word >> 8, word & MOST_SECTORS};
 }
 
-bool region_open(struct dev *dev, struct region *region, struct error *err)
+bool anvil_region_open(struct dev *dev, struct region *region, struct error *err)
 {
     *region = (struct region){dev};
     /* The game leaves empty files behind. */
@@ -35,7 +35,7 @@ bool region_open(struct dev *dev, struct region *region, struct error *err)
     return dev_read(dev, 0, region->header, REGION_HEADER_SIZE, err);
 }
 
-bool region_has(const struct region *region, size_t slot)
+bool anvil_region_has(const struct region *region, size_t slot)
 {
     return get_be32(region->header + slot * LOCATION_SIZE) != 0;
 }
@@ -58,8 +58,8 @@ static bool read_prefix(const struct region *region, struct location place, uint
            fail(err, ERR_DAMAGED, "its length does not fit its place in the region file");
 }
 
-bool region_read(const struct region *region, size_t slot, struct packed_chunk *chunk,
-                 struct error *err)
+bool anvil_region_read(const struct region *region, size_t slot, struct packed_chunk *chunk,
+                       struct error *err)
 {
     const struct location place = location_of(region->header, slot);
     size_t length = 0;
@@ -68,10 +68,10 @@ bool region_read(const struct region *region, size_t slot, struct packed_chunk *
     chunk->compression &= EXTERNAL_FLAG - 1;
     chunk->bytes.count = 0;
     return dev_read(region->dev, place.sector * REGION_SECTOR + PREFIX_SIZE,
-                    bytes_extend(&chunk->bytes, length), length, err);
+                    anvil_bytes_extend(&chunk->bytes, length), length, err);
 }
 
-bool region_can_hold(const struct packed_chunk *chunk)
+bool anvil_region_can_hold(const struct packed_chunk *chunk)
 {
     return PREFIX_SIZE + chunk->bytes.count <= MOST_SECTORS * REGION_SECTOR;
 }
@@ -100,8 +100,9 @@ static void reserve_kept_chunks(struct region_writer *writer, const struct regio
     }
 }
 
-bool region_writer_begin(struct region_writer *writer, const struct region *old,
-                         const struct bitset *replaced, struct os_file *file, struct error *err)
+bool anvil_region_writer_begin(struct region_writer *writer, const struct region *old,
+                               const struct bitset *replaced, struct os_file *file,
+                               struct error *err)
 {
     *writer = (struct region_writer){.file = file};
     memcpy(writer->header, old->header, REGION_HEADER_SIZE);
@@ -126,8 +127,8 @@ static uint64_t find_gap(struct region_writer *writer, uint64_t count)
     return at;
 }
 
-bool region_writer_put(struct region_writer *writer, size_t slot, const struct packed_chunk *chunk,
-                       uint32_t time, struct error *err)
+bool anvil_region_writer_put(struct region_writer *writer, size_t slot,
+                             const struct packed_chunk *chunk, uint32_t time, struct error *err)
 {
     const size_t length = chunk->external ? 0 : chunk->bytes.count;
     const size_t count = (size_t)divide_up(PREFIX_SIZE + length, REGION_SECTOR);
@@ -142,13 +143,13 @@ bool region_writer_put(struct region_writer *writer, size_t slot, const struct p
     return put_bytes(writer, sector * REGION_SECTOR, record, count * REGION_SECTOR, err);
 }
 
-void region_writer_drop(struct region_writer *writer, size_t slot)
+void anvil_region_writer_drop(struct region_writer *writer, size_t slot)
 {
     put_be32(writer->header + slot * LOCATION_SIZE, 0);
     put_be32(writer->header + TIMES_OFFSET + slot * LOCATION_SIZE, 0);
 }
 
-bool region_writer_finish(struct region_writer *writer, struct error *err)
+bool anvil_region_writer_finish(struct region_writer *writer, struct error *err)
 {
     struct os_status status;
     if (!os_file_status(writer->file, &status) ||
@@ -157,7 +158,7 @@ bool region_writer_finish(struct region_writer *writer, struct error *err)
     return put_bytes(writer, 0, writer->header, REGION_HEADER_SIZE, err);
 }
 
-void region_writer_free(struct region_writer *writer)
+void anvil_region_writer_free(struct region_writer *writer)
 {
     bitset_free(&writer->used);
 }

@@ -18,13 +18,13 @@ struct region {
     uint8_t header[REGION_HEADER_SIZE];
 };
 
-bool region_open(struct dev *dev, struct region *region, struct error *err);
-bool region_has(const struct region *region, size_t slot);
-bool region_read(const struct region *region, size_t slot, struct packed_chunk *chunk,
-                 struct error *err);
+bool anvil_region_open(struct dev *dev, struct region *region, struct error *err);
+bool anvil_region_has(const struct region *region, size_t slot);
+bool anvil_region_read(const struct region *region, size_t slot, struct packed_chunk *chunk,
+                       struct error *err);
 
 /* Otherwise it must be external. */
-bool region_can_hold(const struct packed_chunk *chunk);
+bool anvil_region_can_hold(const struct packed_chunk *chunk);
 
 /* Changes a copy of a region file, in which the other chunks stay where they are. */
 struct region_writer {
@@ -35,10 +35,11 @@ struct region_writer {
 };
 
 /* Copies `old` to `file`. Each slot in `replaced` must then be put or dropped. */
-bool region_writer_begin(struct region_writer *writer, const struct region *old,
-                         const struct bitset *replaced, struct os_file *file, struct error *err);
-bool region_writer_put(struct region_writer *writer, size_t slot, const struct packed_chunk *chunk,
-                       uint32_t time, struct error *err);
-void region_writer_drop(struct region_writer *writer, size_t slot);
-bool region_writer_finish(struct region_writer *writer, struct error *err);
-void region_writer_free(struct region_writer *writer);
+bool anvil_region_writer_begin(struct region_writer *writer, const struct region *old,
+                               const struct bitset *replaced, struct os_file *file,
+                               struct error *err);
+bool anvil_region_writer_put(struct region_writer *writer, size_t slot,
+                             const struct packed_chunk *chunk, uint32_t time, struct error *err);
+void anvil_region_writer_drop(struct region_writer *writer, size_t slot);
+bool anvil_region_writer_finish(struct region_writer *writer, struct error *err);
+void anvil_region_writer_free(struct region_writer *writer);

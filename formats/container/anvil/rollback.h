@@ -24,18 +24,20 @@ struct rollback {
 };
 
 /* For a commit: appends what will tell the cluster's new blocks from any others. */
-void rollback_note_cluster(byte_list *sums, size_t slot, int32_t bottom, const uint8_t *kinds);
+void anvil_rollback_note_cluster(byte_list *sums, size_t slot, int32_t bottom,
+                                 const uint8_t *kinds);
 
-/* Works out the old chunks, which world_load then gives. ERR_REFUSED if some cannot be had. */
-bool rollback_plan(struct world *world, struct error *err);
+/* Works out the old chunks, which anvil_load then gives. ERR_REFUSED if some cannot be had. */
+bool anvil_rollback_plan(struct world *world, struct error *err);
 /* Puts them into the world. It can be cut off and repeated. */
-bool rollback_write(struct world *world, struct error *err);
-void rollback_free(struct rollback *rollback);
+bool anvil_rollback_write(struct world *world, struct error *err);
+void anvil_rollback_free(struct rollback *rollback);
 
 /* NULL for a chunk that stays as it is. */
-const struct restored_chunk *rollback_find(const struct rollback *rollback, struct position chunk);
-bool rollback_read(const struct rollback *rollback, const struct restored_chunk *chunk,
-                   struct packed_chunk *packed, struct error *err);
+const struct restored_chunk *anvil_rollback_find(const struct rollback *rollback,
+                                                 struct position chunk);
+bool anvil_rollback_read(const struct rollback *rollback, const struct restored_chunk *chunk,
+                         struct packed_chunk *packed, struct error *err);
 /* With NULL for a chunk that is to go. */
-bool rollback_add(struct rollback *rollback, struct position chunk,
-                  const struct packed_chunk *packed, struct error *err);
+bool anvil_rollback_add(struct rollback *rollback, struct position chunk,
+                        const struct packed_chunk *packed, struct error *err);

@@ -28,9 +28,9 @@ static uint32_t sum_of_layer(const uint8_t *kinds, size_t layer)
     return (uint32_t)checksum64(0, kinds + layer * LAYER_BLOCKS, LAYER_BLOCKS);
 }
 
-void rollback_note_cluster(byte_list *sums, size_t slot, int32_t bottom, const uint8_t *kinds)
+void anvil_rollback_note_cluster(byte_list *sums, size_t slot, int32_t bottom, const uint8_t *kinds)
 {
-    uint8_t *record = bytes_extend(sums, RECORD_SIZE);
+    uint8_t *record = anvil_bytes_extend(sums, RECORD_SIZE);
     put_be32(record + RECORD_SLOT, (uint32_t)slot);
     put_be32(record + RECORD_BOTTOM, (uint32_t)bottom);
     for (size_t layer = 0; layer < VOLUME_LAYERS; layer++)
@@ -42,7 +42,7 @@ static bool holds_cluster(const struct plan *self, const struct world *side, int
     int32_t height = 0;
     struct dimension dimension = self->world->dimension;
     dimension.floor = side->chunk.floor;
-    TRY(find_wool_column(&side->chunk, &dimension, &height));
+    TRY(anvil_find_wool_column(&side->chunk, &dimension, &height));
     *bottom = dimension.floor + height;
     return true;
 }
@@ -68,7 +68,7 @@ static bool compare_blocks(struct plan *self, const uint8_t *record, bool *diffe
                 new_layers++;
             else if (now == before)
                 old_layers++;
-            else if (count_wool(self->kinds + first, LAYER_BLOCKS) == LAYER_BLOCKS)
+            else if (anvil_count_wool(self->kinds + first, LAYER_BLOCKS) == LAYER_BLOCKS)
                 foreign_layers++;
         }
         for (size_t block = first; block < first + LAYER_BLOCKS; block++) {
@@ -81,7 +81,7 @@ static bool compare_blocks(struct plan *self, const uint8_t *record, bool *diffe
     }
     /* The command never reached this chunk, or it has gone back already: the wool is a player's. */
     if (record && new_layers == 0 &&
-        (old_layers > 0 || count_wool(self->kinds, CLUSTER_BLOCKS) <= CLUSTER_BLOCKS / 2)) {
+        (old_layers > 0 || anvil_count_wool(self->kinds, CLUSTER_BLOCKS) <= CLUSTER_BLOCKS / 2)) {
         *differs = false;
         return true;
     }
@@ -93,8 +93,8 @@ static bool restore(struct plan *self, struct position chunk, const byte_list *n
                     struct error *err)
 {
     if (nbt)
-        chunk_pack(&self->world->zlib, nbt, &self->packed);
-    return rollback_add(&self->world->rollback, chunk, nbt ? &self->packed : NULL, err);
+        anvil_chunk_pack(&self->world->zlib, nbt, &self->packed);
+    return anvil_rollback_add(&self->world->rollback, chunk, nbt ? &self->packed : NULL, err);
 }
 
 /* Whether nothing but the command has touched it, so that it can have all its old bytes back. */
@@ -104,8 +104,8 @@ static bool is_as_written(struct plan *self, int32_t bottom)
     const byte_list *now = &self->world->nbt;
     struct error ignored;
     self->edited.count = 0;
-    return chunk_edit(&self->before.chunk, &edit, self->world->dimension.biome, &self->edited,
-                      &ignored) &&
+    return anvil_chunk_edit(&self->before.chunk, &edit, self->world->dimension.biome, &self->edited,
+                            &ignored) &&
            self->edited.count == now->count &&
            memcmp(self->edited.items, now->items, now->count) == 0;
 }
@@ -124,11 +124,12 @@ static bool take_back_wool(struct plan *self, struct position chunk, const uint8
         struct dimension dimension = world->dimension;
         dimension.version = world->chunk.version;
         before->nbt.count = 0;
-        chunk_create(&dimension, chunk.x, chunk.z, &before->nbt);
-        TRY(chunk_parse(before->nbt.items, before->nbt.count, &before->chunk, err));
+        anvil_chunk_create(&dimension, chunk.x, chunk.z, &before->nbt);
+        TRY(anvil_chunk_parse(before->nbt.items, before->nbt.count, &before->chunk, err));
     }
-    TRY(chunk_read(&world->chunk, &(struct layers){bottom, VOLUME_LAYERS, self->kinds}, err));
-    TRY(chunk_read(&before->chunk, &(struct layers){bottom, VOLUME_LAYERS, self->old_kinds}, err));
+    TRY(anvil_chunk_read(&world->chunk, &(struct layers){bottom, VOLUME_LAYERS, self->kinds}, err));
+    TRY(anvil_chunk_read(&before->chunk, &(struct layers){bottom, VOLUME_LAYERS, self->old_kinds},
+                         err));
     TRY(compare_blocks(self, record, &differs, err));
     if (!differs)
         return true;
@@ -136,7 +137,7 @@ static bool take_back_wool(struct plan *self, struct position chunk, const uint8
         return restore(self, chunk, existed ? &before->nbt : NULL, err);
     const struct layers reverse = {bottom, VOLUME_LAYERS, self->restored, &before->chunk};
     self->edited.count = 0;
-    return chunk_edit(&world->chunk, &reverse, world->dimension.biome, &self->edited, err) &&
+    return anvil_chunk_edit(&world->chunk, &reverse, world->dimension.biome, &self->edited, err) &&
            restore(self, chunk, &self->edited, err);
 }
 
@@ -145,14 +146,14 @@ static bool plan_chunk(struct plan *self, const struct replacement *file, struct
 {
     int32_t bottom = 0;
     TRY(progress(self->world->context, 0, err));
-    const bool existed = world_load(&self->before, chunk, err);
+    const bool existed = anvil_load(&self->before, chunk, err);
     /* No command writes to a chunk that it cannot read. */
     if (!existed && err->code != ERR_NOT_FOUND)
         return !record && err->code != ERR_IO;
-    if (world_load(self->world, chunk, err))
-        return (world_learn_dimension(self->world, err) &&
+    if (anvil_load(self->world, chunk, err))
+        return (anvil_learn_dimension(self->world, err) &&
                 take_back_wool(self, chunk, record, existed, err)) ||
-               fail_in_chunk(err, chunk);
+               anvil_fail_in_chunk(err, chunk);
     if (!existed || err->code == ERR_IO)
         return err->code != ERR_IO;
     /* The file had been moved away, and the game has generated the region anew. */
@@ -176,8 +177,8 @@ static bool plan_region(struct plan *self, const struct replacement *file, struc
     const uint8_t *records[REGION_CHUNKS] = {0};
     const struct region *readable = NULL;
     AUTO_FREE byte_list sums = {0};
-    TRY(swap_read_sums(&self->world->swap, file->name, &sums, err));
-    TRY(world_region(self->world, region, &readable, err));
+    TRY(anvil_swap_read_sums(&self->world->swap, file->name, &sums, err));
+    TRY(anvil_region(self->world, region, &readable, err));
     for (size_t at = 0; at < sums.count; at += RECORD_SIZE) {
         if (sums.count - at < RECORD_SIZE || !record_is_possible(sums.items + at))
             return fail(err, ERR_DAMAGED, "its sums are damaged");
@@ -186,13 +187,13 @@ static bool plan_region(struct plan *self, const struct replacement *file, struc
     /* A journal need not have sums. Then every chunk is compared. */
     for (size_t slot = 0; slot < REGION_CHUNKS; slot++)
         if (records[slot] || sums.count == 0)
-            TRY(plan_chunk(self, file, chunk_in(region, slot), records[slot], err));
+            TRY(plan_chunk(self, file, anvil_chunk_in(region, slot), records[slot], err));
     return true;
 }
 
 static void plan_release(struct plan **plan)
 {
-    world_close_regions(&(*plan)->before);
+    anvil_close_regions(&(*plan)->before);
     free((*plan)->before.packed.bytes.items);
     free((*plan)->before.nbt.items);
     free((*plan)->edited.items);
@@ -200,7 +201,7 @@ static void plan_release(struct plan **plan)
     free(*plan);
 }
 
-bool rollback_plan(struct world *world, struct error *err)
+bool anvil_rollback_plan(struct world *world, struct error *err)
 {
     struct swap *swap = &world->swap;
     AUTO(plan_release) struct plan *self = xcalloc(1, sizeof *self);
@@ -211,14 +212,14 @@ bool rollback_plan(struct world *world, struct error *err)
     for (size_t i = 0; i < swap->files.count; i++) {
         const struct replacement *file = &swap->files.items[i];
         struct position region;
-        if (!file->region_resaved || !parse_region_file_name(file->name, &region) ||
+        if (!file->region_resaved || !anvil_parse_region_file_name(file->name, &region) ||
             plan_region(self, file, region, err))
             continue;
-        rollback_free(&world->rollback);
+        anvil_rollback_free(&world->rollback);
         if (err->code == ERR_IO || err->code == ERR_INTERRUPTED)
             return false;
         AUTO_FREE char *objection = xasprintf(SINCE_CHANGED "%s: %s", file->name, err->message);
-        return swap_refuse_journal(swap, objection, "", err);
+        return anvil_swap_refuse_journal(swap, objection, "", err);
     }
     return true;
 }

@@ -23,7 +23,7 @@ static bool can_skip_chunk(struct search *search, const struct error *err)
 
 static struct site site_in(const struct world *world, struct position chunk, int32_t height)
 {
-    struct site site = site_at(chunk, height, 0);
+    struct site site = anvil_site_at(chunk, height, 0);
     site.floor = world->dimension.floor;
     return site;
 }
@@ -34,15 +34,16 @@ static void search_wool(struct search *search, struct position chunk)
     enum { MOST_WRONG = 2 };
     struct world *world = search->world;
     int32_t height = 0;
-    if (any_site_covers(search->sites, chunk) ||
-        !find_wool_column(&world->chunk, &world->dimension, &height))
+    if (anvil_any_site_covers(search->sites, chunk) ||
+        !anvil_find_wool_column(&world->chunk, &world->dimension, &height))
         return;
     VEC_PUSH(&world->wool_columns, chunk);
     struct site site = site_in(world, chunk, height);
-    if (site_read_anchor(&site, search->kinds + (size_t)height * LAYER_BLOCKS).wrong > MOST_WRONG ||
-        !world_finds_root(world, &site))
+    if (anvil_site_read_anchor(&site, search->kinds + (size_t)height * LAYER_BLOCKS).wrong >
+            MOST_WRONG ||
+        !anvil_finds_root(world, &site))
         return;
-    world_measure_site(world, &site, 0);
+    anvil_measure_site(world, &site, 0);
     VEC_PUSH(&search->damaged, site);
 }
 
@@ -50,24 +51,24 @@ static bool search_chunk(struct search *search, struct position chunk, struct er
 {
     enum { MOST_MISSING = 4 };
     struct world *world = search->world;
-    const struct site *remembered = site_beginning_at(&search->hint.sites, chunk);
-    if (!world_load(world, chunk, err) || !world_learn_dimension(world, err))
+    const struct site *remembered = anvil_site_beginning_at(&search->hint.sites, chunk);
+    if (!anvil_load(world, chunk, err) || !anvil_learn_dimension(world, err))
         return can_skip_chunk(search, err);
     if (!memmem(world->nbt.items, world->nbt.count, "_wool", strlen("_wool")))
         return true;
     const int32_t highest = highest_start(&world->dimension);
     const struct layers layers = {world->dimension.floor, (uint32_t)highest + 1, search->kinds};
-    if (!chunk_read(&world->chunk, &layers, err)) {
-        fail_in_chunk(err, chunk);
+    if (!anvil_chunk_read(&world->chunk, &layers, err)) {
+        anvil_fail_in_chunk(err, chunk);
         return can_skip_chunk(search, err);
     }
     for (int32_t height = 0; height <= highest; height++) {
         struct site site = site_in(world, chunk, height);
         const struct anchor_damage damage =
-            site_read_anchor(&site, search->kinds + (size_t)height * LAYER_BLOCKS);
+            anvil_site_read_anchor(&site, search->kinds + (size_t)height * LAYER_BLOCKS);
         if (damage.wrong > 0 || damage.missing > MOST_MISSING)
             continue;
-        world_measure_site(world, &site,
+        anvil_measure_site(world, &site,
                            remembered && remembered->height == height ? remembered->clusters : 0);
         VEC_PUSH(search->sites, site);
         return true;
@@ -85,8 +86,8 @@ static bool look_for_traces(struct search *search, struct site *site, struct err
     site->vanished = true;
     for (uint32_t cluster = 0; site->vanished && cluster < LESSER(site->clusters, CLUSTERS_TRIED);
          cluster++) {
-        if (world_read_cluster(world, site, cluster, search->kinds, err)) {
-            site->vanished = count_wool(search->kinds, CLUSTER_BLOCKS) < LEAST_WOOL;
+        if (anvil_read_cluster(world, site, cluster, search->kinds, err)) {
+            site->vanished = anvil_count_wool(search->kinds, CLUSTER_BLOCKS) < LEAST_WOOL;
             continue;
         }
         TRY(can_skip_chunk(search, err));
@@ -98,11 +99,11 @@ static bool look_for_traces(struct search *search, struct site *site, struct err
 static bool search_region(struct search *search, struct position position, struct error *err)
 {
     const struct region *region = NULL;
-    if (!world_region(search->world, position, &region, err))
+    if (!anvil_region(search->world, position, &region, err))
         return can_skip_chunk(search, err);
     for (size_t slot = 0; slot < REGION_CHUNKS; slot++) {
-        const struct position chunk = chunk_in(position, slot);
-        if (world_has_chunk(search->world, chunk) && !site_beginning_at(search->sites, chunk))
+        const struct position chunk = anvil_chunk_in(position, slot);
+        if (anvil_has_chunk(search->world, chunk) && !anvil_site_beginning_at(search->sites, chunk))
             TRY(progress(search->world->context, 0, err) && search_chunk(search, chunk, err));
     }
     return true;
@@ -112,12 +113,12 @@ static bool search_changed_regions(struct search *search, bool *searched, struct
 {
     struct world *world = search->world;
     AUTO_FREE position_list regions = {0};
-    TRY(world_list_regions(world, &regions, err));
+    TRY(anvil_list_regions(world, &regions, err));
     for (size_t i = 0; i < regions.count; i++) {
-        AUTO_FREE char *name = region_file_name(regions.items[i]);
-        AUTO_FREE char *path = swap_path(&world->swap, name);
+        AUTO_FREE char *name = anvil_region_file_name(regions.items[i]);
+        AUTO_FREE char *path = anvil_swap_path(&world->swap, name);
         struct os_status status;
-        if (!os_path_status(path, &status) || hint_covers_file(&search->hint, &status))
+        if (!os_path_status(path, &status) || anvil_hint_covers_file(&search->hint, &status))
             continue;
         TRY(search_region(search, regions.items[i], err));
         *searched = true;
@@ -146,7 +147,7 @@ static void drop_nested(site_list *sites)
         bool nested = false;
         for (size_t outer = 0; outer < kept; outer++)
             nested |= sites->items[outer].height == sites->items[i].height &&
-                      site_covers(&sites->items[outer], sites->items[i].first);
+                      anvil_site_covers(&sites->items[outer], sites->items[i].first);
         if (!nested)
             sites->items[kept++] = sites->items[i];
     }
@@ -157,11 +158,11 @@ static bool add_damaged_from_hint(struct search *search, struct error *err)
 {
     for (size_t i = 0; i < search->hint.sites.count; i++) {
         struct site site = search->hint.sites.items[i];
-        if (site_beginning_at(search->sites, site.first))
+        if (anvil_site_beginning_at(search->sites, site.first))
             continue;
         site.floor = search->world->dimension.floor;
         TRY(look_for_traces(search, &site, err));
-        world_measure_site(search->world, &site, site.clusters);
+        anvil_measure_site(search->world, &site, site.clusters);
         VEC_PUSH(&search->damaged, site);
     }
     return true;
@@ -171,7 +172,7 @@ static size_t count_confirmed(const struct hint *hint, const site_list *sites)
 {
     size_t confirmed = 0;
     for (size_t i = 0; i < hint->sites.count; i++) {
-        const struct site *site = site_beginning_at(sites, hint->sites.items[i].first);
+        const struct site *site = anvil_site_beginning_at(sites, hint->sites.items[i].first);
         confirmed += site && !site->vanished && site->height == hint->sites.items[i].height;
     }
     return confirmed;
@@ -187,7 +188,7 @@ static void add_damaged(struct search *search)
         const struct site *site = &search->damaged.items[i];
         bool believed = trusted || !site->vanished;
         for (size_t n = 0; believed && n < search->sites->count; n++)
-            believed = !sites_overlap(site, &search->sites->items[n]);
+            believed = !anvil_sites_overlap(site, &search->sites->items[n]);
         if (believed)
             VEC_PUSH(search->sites, *site);
     }
@@ -209,14 +210,14 @@ static bool find_sites(struct search *search, bool creating, struct error *err)
     sort_sites(search->sites);
     if (search->sites->count > 0 && searched && !search->world->swap.viewing &&
         !search->world->rejected_journal)
-        hint_write(search->world, search->sites, true);
+        anvil_hint_write(search->world, search->sites, true);
     return true;
 }
 
-bool world_find_sites(struct world *world, bool creating, site_list *sites, struct error *err)
+bool anvil_find_sites(struct world *world, bool creating, site_list *sites, struct error *err)
 {
     AUTO_FREE uint8_t *kinds = xmalloc(CLUSTER_BLOCKS);
-    struct search search = {world, hint_read(world), sites, .kinds = kinds};
+    struct search search = {world, anvil_hint_read(world), sites, .kinds = kinds};
     const bool done = find_sites(&search, creating, err);
     free(search.hint.sites.items);
     free(search.damaged.items);
@@ -226,6 +227,6 @@ bool world_find_sites(struct world *world, bool creating, site_list *sites, stru
         *err = search.obstacle;
         return creating ? false : fail_at(err, "no MCFS volume was found");
     }
-    TRY(world->dimension.version != 0 || world_read_level(world, err));
+    TRY(world->dimension.version != 0 || anvil_read_level(world, err));
     return creating || sites->count > 0 || fail(err, ERR_NO_FS, "the world holds no MCFS volume");
 }

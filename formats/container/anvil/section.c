@@ -42,7 +42,7 @@ static bool unpack(const struct nbt *data, struct section *section, struct error
 {
     const struct packing packing = packing_for(section->palette.count);
     size_t longs = 0;
-    const uint8_t *at = nbt_items(data, &longs);
+    const uint8_t *at = anvil_nbt_items(data, &longs);
     if (longs != packing.longs)
         return fail(err, ERR_DAMAGED, "a section has %zu longs of blocks instead of %zu", longs,
                     packing.longs);
@@ -57,21 +57,21 @@ static bool unpack(const struct nbt *data, struct section *section, struct error
            fail(err, ERR_DAMAGED, "a section has a block that is not in its palette");
 }
 
-bool section_decode(const struct nbt *tag, struct section *section, struct error *err)
+bool anvil_section_decode(const struct nbt *tag, struct section *section, struct error *err)
 {
-    const struct nbt states = nbt_find(tag, "block_states", NBT_COMPOUND);
-    const struct nbt palette = nbt_find(&states, "palette", NBT_LIST);
+    const struct nbt states = anvil_nbt_find(tag, "block_states", NBT_COMPOUND);
+    const struct nbt palette = anvil_nbt_find(&states, "palette", NBT_LIST);
     section->palette.count = 0;
-    for (struct nbt entry = {0}; nbt_next(&palette, &entry);) {
+    for (struct nbt entry = {0}; anvil_nbt_next(&palette, &entry);) {
         struct block_state state;
-        if (!state_parse(&entry, &state))
+        if (!anvil_state_parse(&entry, &state))
             return fail(err, ERR_UNSUPPORTED, "a section's palette is of an unknown form");
         if (section->palette.count == MAX_PALETTE)
             return fail(err, ERR_DAMAGED, "a section's palette is too long");
         VEC_PUSH(&section->palette, state);
     }
     if (section->palette.count > 1) {
-        const struct nbt data = nbt_find(&states, "data", NBT_LONG_ARRAY);
+        const struct nbt data = anvil_nbt_find(&states, "data", NBT_LONG_ARRAY);
         return unpack(&data, section, err);
     }
     if (section->palette.count == 0 && states.type)
@@ -82,7 +82,7 @@ bool section_decode(const struct nbt *tag, struct section *section, struct error
     return true;
 }
 
-void section_place(struct section *section, size_t first, const uint8_t *kinds, size_t count)
+void anvil_section_place(struct section *section, size_t first, const uint8_t *kinds, size_t count)
 {
     uint16_t index_of[KIND_AIR];
     for (unsigned colour = 0; colour < KIND_AIR; colour++) {
@@ -98,8 +98,8 @@ void section_place(struct section *section, size_t first, const uint8_t *kinds, 
             section->blocks[first + i] = index_of[kinds[i]];
 }
 
-void section_copy(struct section *section, const struct section *source, size_t first,
-                  const uint8_t *kinds, size_t count)
+void anvil_section_copy(struct section *section, const struct section *source, size_t first,
+                        const uint8_t *kinds, size_t count)
 {
     /* One more than each of the source's states has in `section`, once that is known. */
     AUTO_FREE uint16_t *index_of = xcalloc(source->palette.count, sizeof *index_of);
@@ -111,7 +111,7 @@ void section_copy(struct section *section, const struct section *source, size_t 
             const struct block_state *state = &source->palette.items[theirs];
             size_t index = 0;
             while (index < section->palette.count &&
-                   !states_equal(&section->palette.items[index], state))
+                   !anvil_states_equal(&section->palette.items[index], state))
                 index++;
             if (index == section->palette.count)
                 VEC_PUSH(&section->palette, *state);
@@ -121,13 +121,13 @@ void section_copy(struct section *section, const struct section *source, size_t 
     }
 }
 
-bool section_has_form(const struct nbt *tag, enum palette_form form)
+bool anvil_section_has_form(const struct nbt *tag, enum palette_form form)
 {
-    const struct nbt states = nbt_find(tag, "block_states", NBT_COMPOUND);
-    const struct nbt palette = nbt_find(&states, "palette", NBT_LIST);
+    const struct nbt states = anvil_nbt_find(tag, "block_states", NBT_COMPOUND);
+    const struct nbt palette = anvil_nbt_find(&states, "palette", NBT_LIST);
     struct block_state state;
-    for (struct nbt entry = {0}; nbt_next(&palette, &entry);)
-        TRY(!state_parse(&entry, &state) || state.form == form);
+    for (struct nbt entry = {0}; anvil_nbt_next(&palette, &entry);)
+        TRY(!anvil_state_parse(&entry, &state) || state.form == form);
     return true;
 }
 
@@ -144,17 +144,17 @@ static size_t put_used_states(const struct section *section, enum palette_form f
         renumbered[i] = (uint16_t)used.count;
         VEC_PUSH(&used, section->palette.items[i]);
     }
-    palette_put(&used, form, out);
+    anvil_palette_put(&used, form, out);
     return used.count;
 }
 
-void section_encode(const struct section *section, enum palette_form form, byte_list *out)
+void anvil_section_encode(const struct section *section, enum palette_form form, byte_list *out)
 {
     AUTO_FREE uint16_t *renumbered = xcalloc(section->palette.count, sizeof *renumbered);
-    nbt_begin(out, NBT_COMPOUND, "block_states");
+    anvil_nbt_begin(out, NBT_COMPOUND, "block_states");
     const size_t states = put_used_states(section, form, renumbered, out);
     const struct packing packing = packing_for(states);
-    uint8_t *at = states > 1 ? nbt_put_long_array(out, "data", packing.longs) : NULL;
+    uint8_t *at = states > 1 ? anvil_nbt_put_long_array(out, "data", packing.longs) : NULL;
     for (size_t block = 0; at && block < SECTION_BLOCKS; at += sizeof(uint64_t)) {
         const size_t end = LESSER(block + packing.per_long, SECTION_BLOCKS);
         uint64_t word = 0;
@@ -162,5 +162,5 @@ void section_encode(const struct section *section, enum palette_form form, byte_
             word |= (uint64_t)renumbered[section->blocks[block++]] << shift;
         put_be64(at, word);
     }
-    nbt_end_compound(out);
+    anvil_nbt_end_compound(out);
 }

@@ -9,13 +9,13 @@ struct section {
 };
 
 /* `tag` may be absent. */
-bool section_decode(const struct nbt *tag, struct section *section, struct error *err);
+bool anvil_section_decode(const struct nbt *tag, struct section *section, struct error *err);
 /* Puts wool at `count` positions from `first` on, where the kind is one of wool. */
-void section_place(struct section *section, size_t first, const uint8_t *kinds, size_t count);
+void anvil_section_place(struct section *section, size_t first, const uint8_t *kinds, size_t count);
 /* Likewise takes the blocks of `source`, where the kind is KIND_AIR or KIND_OTHER. */
-void section_copy(struct section *section, const struct section *source, size_t first,
-                  const uint8_t *kinds, size_t count);
+void anvil_section_copy(struct section *section, const struct section *source, size_t first,
+                        const uint8_t *kinds, size_t count);
 /* Whether no entry of its palette has the other form. */
-bool section_has_form(const struct nbt *tag, enum palette_form form);
+bool anvil_section_has_form(const struct nbt *tag, enum palette_form form);
 /* Writes the member "block_states", without the states that no block has. */
-void section_encode(const struct section *section, enum palette_form form, byte_list *out);
+void anvil_section_encode(const struct section *section, enum palette_form form, byte_list *out);

@@ -14,7 +14,7 @@ static int32_t get_signed24(const uint8_t *at)
     return (int8_t)at[0] * (1 << 16) + get_be16(at + 1);
 }
 
-struct site site_of_anchor(const uint8_t anchor[ANCHOR_BYTES])
+struct site anvil_site_of_anchor(const uint8_t anchor[ANCHOR_BYTES])
 {
     struct site site = {.first = {get_signed24(anchor + ANCHOR_X), get_signed24(anchor + ANCHOR_Z)},
                         .height = anchor[ANCHOR_HEIGHT],
@@ -23,7 +23,7 @@ struct site site_of_anchor(const uint8_t anchor[ANCHOR_BYTES])
     return site;
 }
 
-struct site site_at(struct position first, int32_t height, uint32_t clusters)
+struct site anvil_site_at(struct position first, int32_t height, uint32_t clusters)
 {
     uint8_t anchor[ANCHOR_BYTES];
     /* Each field's last byte is overwritten by the next. */
@@ -32,16 +32,16 @@ struct site site_at(struct position first, int32_t height, uint32_t clusters)
     put_be32(anchor + ANCHOR_Z, (uint32_t)first.z << 8);
     anchor[ANCHOR_HEIGHT] = (uint8_t)height;
     put_be32(anchor + ANCHOR_CLUSTERS, clusters);
-    return site_of_anchor(anchor);
+    return anvil_site_of_anchor(anchor);
 }
 
-void site_resize(struct site *site, uint32_t clusters)
+void anvil_site_resize(struct site *site, uint32_t clusters)
 {
     site->clusters = clusters;
     put_be32(site->anchor + ANCHOR_CLUSTERS, clusters);
 }
 
-const struct site *site_beginning_at(const site_list *sites, struct position chunk)
+const struct site *anvil_site_beginning_at(const site_list *sites, struct position chunk)
 {
     for (size_t i = 0; i < sites->count; i++)
         if (same_position(sites->items[i].first, chunk))
@@ -49,11 +49,11 @@ const struct site *site_beginning_at(const site_list *sites, struct position chu
     return NULL;
 }
 
-struct anchor_damage site_read_anchor(struct site *site, const uint8_t kinds[ANCHOR_BLOCKS])
+struct anchor_damage anvil_site_read_anchor(struct site *site, const uint8_t kinds[ANCHOR_BLOCKS])
 {
     struct anchor_damage damage = {0};
     uint8_t blocks[ANCHOR_BLOCKS];
-    blocks_of_bytes(site->anchor, ANCHOR_BYTES, blocks);
+    anvil_blocks_of_bytes(site->anchor, ANCHOR_BYTES, blocks);
     for (size_t i = 0; i < ANCHOR_BLOCKS; i++) {
         const bool wool = kinds[i] < KIND_AIR;
         const bool variant = i == ENCODING_BLOCK || i == ADDRESSING_BLOCK;
@@ -64,12 +64,12 @@ struct anchor_damage site_read_anchor(struct site *site, const uint8_t kinds[ANC
         else
             damage.wrong += kinds[i] != blocks[i];
     }
-    bytes_of_blocks(blocks, ANCHOR_BYTES, site->anchor);
+    anvil_bytes_of_blocks(blocks, ANCHOR_BYTES, site->anchor);
     site->clusters = get_be32(site->anchor + ANCHOR_CLUSTERS);
     return damage;
 }
 
-size_t count_wool(const uint8_t *kinds, size_t count)
+size_t anvil_count_wool(const uint8_t *kinds, size_t count)
 {
     size_t wool = 0;
     for (size_t i = 0; i < count; i++)
@@ -77,20 +77,21 @@ size_t count_wool(const uint8_t *kinds, size_t count)
     return wool;
 }
 
-bool find_wool_column(const struct chunk *chunk, const struct dimension *dimension, int32_t *height)
+bool anvil_find_wool_column(const struct chunk *chunk, const struct dimension *dimension,
+                            int32_t *height)
 {
     const int32_t highest = highest_start(dimension);
     const uint32_t count = (uint32_t)highest + VOLUME_LAYERS;
     AUTO_FREE uint8_t *kinds = xmalloc((size_t)count * LAYER_BLOCKS);
     struct error ignored;
-    TRY(chunk_read(chunk, &(struct layers){dimension->floor, count, kinds}, &ignored));
-    size_t wool = count_wool(kinds, CLUSTER_BLOCKS);
+    TRY(anvil_chunk_read(chunk, &(struct layers){dimension->floor, count, kinds}, &ignored));
+    size_t wool = anvil_count_wool(kinds, CLUSTER_BLOCKS);
     size_t most = wool;
     *height = 0;
     for (int32_t start = 1; start <= highest; start++) {
         const uint8_t *below = kinds + (size_t)(start - 1) * LAYER_BLOCKS;
-        wool += count_wool(below + CLUSTER_BLOCKS, LAYER_BLOCKS);
-        wool -= count_wool(below, LAYER_BLOCKS);
+        wool += anvil_count_wool(below + CLUSTER_BLOCKS, LAYER_BLOCKS);
+        wool -= anvil_count_wool(below, LAYER_BLOCKS);
         if (wool > most) {
             most = wool;
             *height = start;
@@ -107,7 +108,7 @@ static int32_t even_bits(uint32_t value)
     return (int32_t)bits;
 }
 
-struct position site_chunk(const struct site *site, uint32_t cluster)
+struct position anvil_site_chunk(const struct site *site, uint32_t cluster)
 {
     return (struct position){site->first.x + even_bits(cluster),
                              site->first.z + even_bits(cluster >> 1)};
@@ -120,7 +121,8 @@ static bool next_rectangle(const struct site *site, uint32_t *clusters, struct r
         return false;
     const uint32_t last = *clusters - 1;
     *clusters &= last;
-    *rectangle = (struct rectangle){site_chunk(site, *clusters), site_chunk(site, last)};
+    *rectangle =
+        (struct rectangle){anvil_site_chunk(site, *clusters), anvil_site_chunk(site, last)};
     return true;
 }
 
@@ -134,20 +136,20 @@ static bool meets(const struct site *site, struct rectangle other)
     return false;
 }
 
-bool site_covers(const struct site *site, struct position chunk)
+bool anvil_site_covers(const struct site *site, struct position chunk)
 {
     return meets(site, (struct rectangle){chunk, chunk});
 }
 
-bool any_site_covers(const site_list *sites, struct position chunk)
+bool anvil_any_site_covers(const site_list *sites, struct position chunk)
 {
     for (size_t i = 0; i < sites->count; i++)
-        if (site_covers(&sites->items[i], chunk))
+        if (anvil_site_covers(&sites->items[i], chunk))
             return true;
     return false;
 }
 
-bool sites_overlap(const struct site *a, const struct site *b)
+bool anvil_sites_overlap(const struct site *a, const struct site *b)
 {
     struct rectangle part;
     for (uint32_t left = a->clusters; next_rectangle(a, &left, &part);)
@@ -156,7 +158,7 @@ bool sites_overlap(const struct site *a, const struct site *b)
     return false;
 }
 
-struct position site_corner(const struct site *site)
+struct position anvil_site_corner(const struct site *site)
 {
     struct position corner = site->first;
     struct rectangle part;
@@ -170,13 +172,13 @@ static uint8_t value_of(uint8_t kind)
     return kind < KIND_AIR ? kind : 0;
 }
 
-void bytes_of_blocks(const uint8_t *kinds, size_t length, uint8_t *bytes)
+void anvil_bytes_of_blocks(const uint8_t *kinds, size_t length, uint8_t *bytes)
 {
     for (size_t i = 0; i < length; i++)
         bytes[i] = (uint8_t)(value_of(kinds[2 * i]) << 4 | value_of(kinds[2 * i + 1]));
 }
 
-void blocks_of_bytes(const uint8_t *bytes, size_t length, uint8_t *kinds)
+void anvil_blocks_of_bytes(const uint8_t *bytes, size_t length, uint8_t *kinds)
 {
     for (size_t i = 0; i < length; i++) {
         kinds[2 * i] = bytes[i] >> 4;

@@ -39,12 +39,12 @@ struct site {
 typedef VEC(struct site) site_list;
 
 /* Leaves the floor 0. */
-struct site site_of_anchor(const uint8_t anchor[ANCHOR_BYTES]);
+struct site anvil_site_of_anchor(const uint8_t anchor[ANCHOR_BYTES]);
 /* The site of a volume in the only encoding that we write. */
-struct site site_at(struct position first, int32_t height, uint32_t clusters);
-void site_resize(struct site *site, uint32_t clusters);
+struct site anvil_site_at(struct position first, int32_t height, uint32_t clusters);
+void anvil_site_resize(struct site *site, uint32_t clusters);
 /* NULL if none does. */
-const struct site *site_beginning_at(const site_list *sites, struct position chunk);
+const struct site *anvil_site_beginning_at(const site_list *sites, struct position chunk);
 
 /* Among the blocks that name the format and the place. */
 struct anchor_damage {
@@ -52,24 +52,24 @@ struct anchor_damage {
 };
 
 /* Compares a layer's first blocks with the site's anchor, and takes the size from them. */
-struct anchor_damage site_read_anchor(struct site *site, const uint8_t kinds[ANCHOR_BLOCKS]);
+struct anchor_damage anvil_site_read_anchor(struct site *site, const uint8_t kinds[ANCHOR_BLOCKS]);
 
-size_t count_wool(const uint8_t *kinds, size_t count);
+size_t anvil_count_wool(const uint8_t *kinds, size_t count);
 /* The height of the layers that could be a cluster, if they are mostly wool. */
-bool find_wool_column(const struct chunk *chunk, const struct dimension *dimension,
-                      int32_t *height);
+bool anvil_find_wool_column(const struct chunk *chunk, const struct dimension *dimension,
+                            int32_t *height);
 
 static inline int32_t highest_start(const struct dimension *dimension)
 {
     return LESSER(HIGHEST_START, dimension->height - VOLUME_LAYERS);
 }
 
-struct position site_chunk(const struct site *site, uint32_t cluster);
-bool site_covers(const struct site *site, struct position chunk);
-bool any_site_covers(const site_list *sites, struct position chunk);
-bool sites_overlap(const struct site *a, const struct site *b);
+struct position anvil_site_chunk(const struct site *site, uint32_t cluster);
+bool anvil_site_covers(const struct site *site, struct position chunk);
+bool anvil_any_site_covers(const site_list *sites, struct position chunk);
+bool anvil_sites_overlap(const struct site *a, const struct site *b);
 /* The far corner of the rectangle around all its chunks. */
-struct position site_corner(const struct site *site);
+struct position anvil_site_corner(const struct site *site);
 
 static inline int32_t site_bottom(const struct site *site)
 {
@@ -92,5 +92,5 @@ static inline bool same_position(struct position a, struct position b)
 }
 
 /* Two blocks to a byte, the high half first. What is not wool reads as 0. */
-void bytes_of_blocks(const uint8_t *kinds, size_t length, uint8_t *bytes);
-void blocks_of_bytes(const uint8_t *bytes, size_t length, uint8_t *kinds);
+void anvil_bytes_of_blocks(const uint8_t *kinds, size_t length, uint8_t *bytes);
+void anvil_blocks_of_bytes(const uint8_t *bytes, size_t length, uint8_t *kinds);

@@ -12,7 +12,7 @@ static struct world_store *store_of(struct dev *dev)
     return (struct world_store *)(void *)((char *)dev - offsetof(struct world_store, dev));
 }
 
-const struct site *store_site_of(const struct world_store *self, uint64_t offset)
+const struct site *anvil_store_site_of(const struct world_store *self, uint64_t offset)
 {
     for (size_t i = self->sites.count; i-- > 0;)
         if (offset >= self->sites.items[i].offset)
@@ -27,14 +27,14 @@ static uint32_t cluster_at(const struct site *site, uint64_t offset)
 
 static struct position chunk_at(const struct site *site, uint64_t offset)
 {
-    return site_chunk(site, cluster_at(site, offset));
+    return anvil_site_chunk(site, cluster_at(site, offset));
 }
 
 static bool decode(struct world_store *self, const struct site *site, uint64_t offset,
                    struct cached_cluster *cluster, struct error *err)
 {
     const struct position chunk = chunk_at(site, offset);
-    if (!world_read_cluster(&self->world, site, cluster_at(site, offset), cluster->kinds, err)) {
+    if (!anvil_read_cluster(&self->world, site, cluster_at(site, offset), cluster->kinds, err)) {
         TRY(err->code == ERR_NOT_FOUND || err->code == ERR_DAMAGED);
         cluster->fault = xstrdup(err->message);
         memset(cluster->kinds, KIND_AIR, CLUSTER_BLOCKS);
@@ -42,7 +42,7 @@ static bool decode(struct world_store *self, const struct site *site, uint64_t o
     }
     /* We know what the anchor must be, so there even the wrong wool shows. */
     uint8_t anchor[ANCHOR_BLOCKS];
-    blocks_of_bytes(site->anchor, ANCHOR_BYTES, anchor);
+    anvil_blocks_of_bytes(site->anchor, ANCHOR_BYTES, anchor);
     for (size_t i = 0; same_position(chunk, site->first) && i < ANCHOR_BLOCKS; i++)
         if (cluster->kinds[i] != anchor[i])
             cluster->kinds[i] = KIND_OTHER;
@@ -91,11 +91,11 @@ static bool note_loss(struct world_store *self, const struct site *site, uint64_
     if (block == 2 * (skip + length))
         return true;
     const struct position chunk = chunk_at(site, offset);
-    TRY(world_load(&self->world, chunk, err));
-    AUTO_FREE char *place = block_coordinates(site, chunk, block);
-    AUTO_FREE char *name =
-        chunk_block_name(&self->world.chunk, site_bottom(site) + (int32_t)(block / LAYER_BLOCKS),
-                         block % LAYER_BLOCKS);
+    TRY(anvil_load(&self->world, chunk, err));
+    AUTO_FREE char *place = anvil_block_coordinates(site, chunk, block);
+    AUTO_FREE char *name = anvil_chunk_block_name(
+        &self->world.chunk, site_bottom(site) + (int32_t)(block / LAYER_BLOCKS),
+        block % LAYER_BLOCKS);
     AUTO_FREE char *text = xasprintf("the wool at %s (chunk %" PRId32 ",%" PRId32 ") has become %s",
                                      place, chunk.x, chunk.z, name);
     losses_note(context, out + block / 2 - skip, 1, text);
@@ -108,7 +108,7 @@ static bool read_volumes(struct dev *dev, uint64_t offset, void *buffer, size_t 
     struct world_store *self = store_of(dev);
     uint8_t *out = buffer;
     for (size_t step = 0; length > 0; offset += step, out += step, length -= step) {
-        const struct site *site = store_site_of(self, offset);
+        const struct site *site = anvil_store_site_of(self, offset);
         const struct cached_cluster *cluster = NULL;
         const size_t skip = offset % CLUSTER_BYTES;
         step = LESSER(length, CLUSTER_BYTES - skip);
@@ -121,7 +121,7 @@ static bool read_volumes(struct dev *dev, uint64_t offset, void *buffer, size_t 
             memcpy(out, site->anchor + skip, step);
         } else {
             TRY(fetch(self, site, offset, &cluster, err));
-            bytes_of_blocks(cluster->kinds + 2 * skip, step, out);
+            anvil_bytes_of_blocks(cluster->kinds + 2 * skip, step, out);
         }
         if (losses_are_wanted(self->world.context) &&
             !bitset_has(&self->sound, offset / CLUSTER_BYTES))
@@ -145,13 +145,13 @@ static void close_with_store(struct dev *dev)
 
 static bool is_file(const struct store *store, const struct os_status *file)
 {
-    return world_has_file(&((const struct world_store *)store)->world, file);
+    return anvil_has_file(&((const struct world_store *)store)->world, file);
 }
 
 static void close_store(struct store *store)
 {
     struct world_store *self = (struct world_store *)store;
-    world_close(&self->world);
+    anvil_close(&self->world);
     for (size_t i = 0; i < CACHED_CLUSTERS; i++) {
         free(self->cache[i].kinds);
         free(self->cache[i].fault);
@@ -172,13 +172,13 @@ static bool names_place(const char *settings)
 static bool open_folder(const struct context *context, const struct image_request *request,
                         struct store **store, struct error *err)
 {
-    static const struct store_ops ops = {world_commit, is_file, close_store};
+    static const struct store_ops ops = {anvil_commit, is_file, close_store};
     static const struct dev_ops volumes = {.read = read_volumes, .close = close_with_store};
     static const struct dev_ops unbuilt = {.read = read_unbuilt, .close = close_with_store};
     const bool creating = request->access == IMAGE_CREATE;
     struct world_store *self = xcalloc(1, sizeof *self);
     self->store = (struct store){.ops = &ops,
-                                 .name = world_container.name,
+                                 .name = anvil_container.name,
                                  .dev = &self->dev,
                                  .kind = STORE_DEFERRED,
                                  .has_own_cache = true,
@@ -187,17 +187,17 @@ static bool open_folder(const struct context *context, const struct image_reques
     self->request = *request;
     self->place_is_open = creating && !names_place(request->settings);
     self->request.path = self->name = xstrdup(request->path);
-    if (!world_open(context, request, &self->world, err) ||
-        !world_find_sites(&self->world, creating, &self->sites, err)) {
+    if (!anvil_open(context, request, &self->world, err) ||
+        !anvil_find_sites(&self->world, creating, &self->sites, err)) {
         close_store(&self->store);
         return false;
     }
     self->dev = creating ? (struct dev){&unbuilt, request->size}
-                         : (struct dev){&volumes, index_sites(&self->sites, &self->index)};
+                         : (struct dev){&volumes, anvil_index_sites(&self->sites, &self->index)};
     self->store.rejected_journal = self->world.rejected_journal;
     *store = &self->store;
     return true;
 }
 
-const struct container world_container = {
-    .name = "Minecraft world", .claims_folder = world_claims, .open_folder = open_folder};
+const struct container anvil_container = {
+    .name = "Minecraft world", .claims_folder = anvil_claims, .open_folder = open_folder};

@@ -29,15 +29,15 @@ struct world_store {
 };
 
 /* The site that holds a byte of the device; NULL in the index. */
-const struct site *store_site_of(const struct world_store *self, uint64_t offset);
+const struct site *anvil_store_site_of(const struct world_store *self, uint64_t offset);
 
 /* new_site.c */
 /* Adds the site of the volume that `changes` holds. It may move it, and so rewrite its anchor. */
-bool store_add_site(struct world_store *self, struct dev *changes, struct error *err);
-void store_announce_site(const struct world_store *self, const struct site *site);
+bool anvil_store_add_site(struct world_store *self, struct dev *changes, struct error *err);
+void anvil_store_announce_site(const struct world_store *self, const struct site *site);
 
 /* commit.c */
-bool world_commit(struct store *store, struct dev *changes, struct error *err);
+bool anvil_commit(struct store *store, struct dev *changes, struct error *err);
 
 /* index.c: sets the sites' offsets, and returns the size of the device. */
-uint64_t index_sites(site_list *sites, byte_list *index);
+uint64_t anvil_index_sites(site_list *sites, byte_list *index);

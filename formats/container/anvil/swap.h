@@ -28,7 +28,7 @@ struct swap {
     const struct context *context;
     const char *folder;
     VEC(struct replacement) files;
-    bool viewing;     /* swap_path gives the old copies that swap_roll_back would restore */
+    bool viewing; /* anvil_swap_path gives the old copies that anvil_swap_roll_back would restore */
     bool viewing_all; /* and the others too */
     bool begun;       /* there is a folder of ours to clear away */
 };
@@ -36,24 +36,26 @@ struct swap {
 #define SINCE_CHANGED "was left by a crash, but something has since changed "
 
 /* Fills in `files` from a journal that was left over. One that cannot be applied is ERR_REFUSED. */
-bool swap_read_journal(struct swap *swap, bool writing, bool *found, struct error *err);
-/* What swap_add_sums was given for a region file; empty if nothing was. */
-bool swap_read_sums(const struct swap *swap, const char *name, byte_list *sums, struct error *err);
-bool swap_refuse_journal(struct swap *swap, const char *objection, const char *name,
-                         struct error *err);
+bool anvil_swap_read_journal(struct swap *swap, bool writing, bool *found, struct error *err);
+/* What anvil_swap_add_sums was given for a region file; empty if nothing was. */
+bool anvil_swap_read_sums(const struct swap *swap, const char *name, byte_list *sums,
+                          struct error *err);
+bool anvil_swap_refuse_journal(struct swap *swap, const char *objection, const char *name,
+                               struct error *err);
 /* Restores the files that go back whole, and ends the journal. */
-bool swap_roll_back(struct swap *swap, struct error *err);
-bool swap_discard_journal(struct swap *swap, struct error *err);
+bool anvil_swap_roll_back(struct swap *swap, struct error *err);
+bool anvil_swap_discard_journal(struct swap *swap, struct error *err);
 /* Where the contents of a file of the folder are. The caller frees it. */
-char *swap_path(const struct swap *swap, const char *name);
+char *anvil_swap_path(const struct swap *swap, const char *name);
 
-/* Opens the new contents of a file, for swap_add. */
-bool swap_stage(struct swap *swap, const char *name, struct staged_file **staged,
-                struct error *err);
+/* Opens the new contents of a file, for anvil_swap_add. */
+bool anvil_swap_stage(struct swap *swap, const char *name, struct staged_file **staged,
+                      struct error *err);
 /* With a NULL `staged`, the name is to be removed. */
-bool swap_add(struct swap *swap, const char *name, struct staged_file *staged, struct error *err);
+bool anvil_swap_add(struct swap *swap, const char *name, struct staged_file *staged,
+                    struct error *err);
 /* Keeps in the journal what will identify the new chunks of a region. Appends to `sums`. */
-bool swap_add_sums(struct swap *swap, const char *name, byte_list *sums, struct error *err);
-bool swap_commit(struct swap *swap, struct error *err);
+bool anvil_swap_add_sums(struct swap *swap, const char *name, byte_list *sums, struct error *err);
+bool anvil_swap_commit(struct swap *swap, struct error *err);
 /* Without a commit, nothing has changed. */
-void swap_close(struct swap *swap);
+void anvil_swap_close(struct swap *swap);

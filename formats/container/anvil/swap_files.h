@@ -16,14 +16,14 @@ struct swap_paths {
     char *live, *old, *new;
 };
 
-struct swap_paths swap_paths_of(const struct swap *swap, const char *name);
-void swap_paths_free(struct swap_paths *paths);
+struct swap_paths anvil_swap_paths_of(const struct swap *swap, const char *name);
+void anvil_swap_paths_free(struct swap_paths *paths);
 /* The caller frees these. */
-char *swap_journal_path(const struct swap *swap, const char *prefix, const char *name);
-char *swap_index_path(const struct swap *swap);
+char *anvil_swap_journal_path(const struct swap *swap, const char *prefix, const char *name);
+char *anvil_swap_index_path(const struct swap *swap);
 
-bool path_is_present(const char *path);
-bool fingerprint_take(const char *path, struct fingerprint *print, struct error *err);
+bool anvil_path_is_present(const char *path);
+bool anvil_fingerprint_take(const char *path, struct fingerprint *print, struct error *err);
 
 static inline bool same_contents(struct fingerprint a, struct fingerprint b)
 {
@@ -31,10 +31,10 @@ static inline bool same_contents(struct fingerprint a, struct fingerprint b)
 }
 
 /* Takes away only what a swap makes, and nothing while the index is there. */
-void swap_clear_away(const struct swap *swap);
+void anvil_swap_clear_away(const struct swap *swap);
 /* The index goes last, and only once the folder's state would outlast a power cut. */
-bool swap_drop_index(const struct swap *swap, struct error *err);
+bool anvil_swap_drop_index(const struct swap *swap, struct error *err);
 
 /* swap_recover.c */
 /* Sets the state of each file, provided that all can be taken back. */
-bool swap_find_replaced(struct swap *swap, struct error *err);
+bool anvil_swap_find_replaced(struct swap *swap, struct error *err);

@@ -17,8 +17,8 @@ static bool parse_line(char *line, struct replacement *file)
     int64_t numbers[4];
     TRY(*rest);
     *rest++ = '\0';
-    TRY(is_chunk_file_name(line) && text_copy(file->name, sizeof file->name, line) &&
-        parse_numbers(rest, COUNT_OF(numbers), numbers));
+    TRY(anvil_is_chunk_file_name(line) && text_copy(file->name, sizeof file->name, line) &&
+        anvil_parse_numbers(rest, COUNT_OF(numbers), numbers));
     file->before = (struct fingerprint){numbers[0], numbers[1]};
     file->after = (struct fingerprint){numbers[2], numbers[3]};
     return true;
@@ -46,8 +46,8 @@ static const char *parse_index(struct swap *swap, char *text, size_t length)
     return NULL;
 }
 
-bool swap_refuse_journal(struct swap *swap, const char *objection, const char *name,
-                         struct error *err)
+bool anvil_swap_refuse_journal(struct swap *swap, const char *objection, const char *name,
+                               struct error *err)
 {
     error_set(err, ERR_REFUSED, "%s/" JOURNAL_FOLDER " %s%s; fsck --discard-journal sets it aside",
               swap->folder, objection, name);
@@ -57,12 +57,13 @@ bool swap_refuse_journal(struct swap *swap, const char *objection, const char *n
 
 static bool find_state(struct swap *swap, struct replacement *file, struct error *err)
 {
-    AUTO(swap_paths_free) struct swap_paths paths = swap_paths_of(swap, file->name);
+    AUTO(anvil_swap_paths_free) struct swap_paths paths = anvil_swap_paths_of(swap, file->name);
     struct fingerprint now;
     struct fingerprint kept;
     struct position ignored;
-    TRY(fingerprint_take(paths.live, &now, err) && fingerprint_take(paths.old, &kept, err));
-    file->waiting = file->after.size < 0 ? now.size >= 0 : path_is_present(paths.new);
+    TRY(anvil_fingerprint_take(paths.live, &now, err) &&
+        anvil_fingerprint_take(paths.old, &kept, err));
+    file->waiting = file->after.size < 0 ? now.size >= 0 : anvil_path_is_present(paths.new);
     file->state = FILE_AS_BEFORE;
     if (same_contents(now, file->before))
         return true;
@@ -71,26 +72,27 @@ static bool find_state(struct swap *swap, struct replacement *file, struct error
     /* The game has saved the old file, and through the hard link our copy too. */
     if (!as_left && file->waiting && !has_copy)
         return true;
-    if (!as_left && now.size < 0 && parse_region_file_name(file->name, &ignored))
-        return swap_refuse_journal(swap, SINCE_CHANGED, file->name, err);
+    if (!as_left && now.size < 0 && anvil_parse_region_file_name(file->name, &ignored))
+        return anvil_swap_refuse_journal(swap, SINCE_CHANGED, file->name, err);
     if (!has_copy)
-        return swap_refuse_journal(swap, "has no sound copy of ", file->name, err);
+        return anvil_swap_refuse_journal(swap, "has no sound copy of ", file->name, err);
     file->state = as_left ? FILE_REPLACED : FILE_RESAVED;
     return true;
 }
 
-bool swap_find_replaced(struct swap *swap, struct error *err)
+bool anvil_swap_find_replaced(struct swap *swap, struct error *err)
 {
     AUTO_FREE struct map resaved = {0};
     for (size_t i = 0; i < swap->files.count; i++) {
         struct replacement *file = &swap->files.items[i];
         TRY(find_state(swap, file, err));
         if (file->state == FILE_RESAVED)
-            map_add(&resaved, position_key(region_of_file(file->name)));
+            map_add(&resaved, position_key(anvil_region_of_file(file->name)));
     }
     for (size_t i = 0; i < swap->files.count; i++) {
         struct replacement *file = &swap->files.items[i];
-        file->region_resaved = map_get(&resaved, position_key(region_of_file(file->name)), NULL);
+        file->region_resaved =
+            map_get(&resaved, position_key(anvil_region_of_file(file->name)), NULL);
     }
     return true;
 }
@@ -100,13 +102,13 @@ static bool goes_back_whole(const struct replacement *file)
     return file->state == FILE_REPLACED && !file->region_resaved;
 }
 
-char *swap_path(const struct swap *swap, const char *name)
+char *anvil_swap_path(const struct swap *swap, const char *name)
 {
     for (size_t i = 0; swap->viewing && i < swap->files.count; i++) {
         const struct replacement *file = &swap->files.items[i];
         if (strcmp(file->name, name) == 0 &&
             (swap->viewing_all ? file->state != FILE_AS_BEFORE : goes_back_whole(file)))
-            return swap_journal_path(swap, "/old.", name);
+            return anvil_swap_journal_path(swap, "/old.", name);
     }
     return path_join(swap->folder, name);
 }
@@ -117,10 +119,10 @@ char *swap_path(const struct swap *swap, const char *name)
  */
 static void mark_as_waiting(const struct swap *swap)
 {
-    AUTO_FREE char *index = swap_index_path(swap);
+    AUTO_FREE char *index = anvil_swap_index_path(swap);
     struct error ignored;
     for (size_t i = 0; i < swap->files.count; i++) {
-        AUTO_FREE char *path = swap_journal_path(swap, "/new.", swap->files.items[i].name);
+        AUTO_FREE char *path = anvil_swap_journal_path(swap, "/new.", swap->files.items[i].name);
         if (!goes_back_whole(&swap->files.items[i]))
             continue;
         struct os_file *marker = os_open(path, OS_WRITE | OS_CREATE_NEW);
@@ -129,32 +131,32 @@ static void mark_as_waiting(const struct swap *swap)
     sync_name(swap->context, index, &ignored);
 }
 
-bool swap_roll_back(struct swap *swap, struct error *err)
+bool anvil_swap_roll_back(struct swap *swap, struct error *err)
 {
     mark_as_waiting(swap);
     for (size_t i = 0; i < swap->files.count; i++) {
         const struct replacement *file = &swap->files.items[i];
-        AUTO(swap_paths_free) struct swap_paths paths = swap_paths_of(swap, file->name);
+        AUTO(anvil_swap_paths_free) struct swap_paths paths = anvil_swap_paths_of(swap, file->name);
         if (goes_back_whole(file) &&
             !(file->before.size < 0 ? os_remove(paths.live) : os_rename(paths.old, paths.live)))
             return fail_errno(err, "cannot restore %s", paths.live);
     }
     swap->files.count = 0;
-    TRY(swap_drop_index(swap, err));
-    swap_clear_away(swap);
+    TRY(anvil_swap_drop_index(swap, err));
+    anvil_swap_clear_away(swap);
     return true;
 }
 
-bool swap_discard_journal(struct swap *swap, struct error *err)
+bool anvil_swap_discard_journal(struct swap *swap, struct error *err)
 {
-    AUTO_FREE char *folder = swap_journal_path(swap, "", "");
-    return !path_is_present(folder) || journal_rename_aside(swap->context, folder, err);
+    AUTO_FREE char *folder = anvil_swap_journal_path(swap, "", "");
+    return !anvil_path_is_present(folder) || journal_rename_aside(swap->context, folder, err);
 }
 
-bool swap_read_journal(struct swap *swap, bool writing, bool *found, struct error *err)
+bool anvil_swap_read_journal(struct swap *swap, bool writing, bool *found, struct error *err)
 {
-    AUTO_FREE char *folder = swap_journal_path(swap, "", "");
-    AUTO_FREE char *index = swap_index_path(swap);
+    AUTO_FREE char *folder = anvil_swap_journal_path(swap, "", "");
+    AUTO_FREE char *index = anvil_swap_index_path(swap);
     AUTO_FREE uint8_t *text = NULL;
     size_t length = 0;
     struct os_status status;
@@ -162,27 +164,28 @@ bool swap_read_journal(struct swap *swap, bool writing, bool *found, struct erro
     if (!os_link_status(folder, &status))
         return true;
     if (status.kind != OS_FOLDER)
-        return swap_refuse_journal(swap, "is not a folder", "", err);
+        return anvil_swap_refuse_journal(swap, "is not a folder", "", err);
     if (!os_link_status(index, &status)) {
         if (errno != ENOENT)
             return fail_errno(err, "cannot examine %s", index);
         if (writing)
-            swap_clear_away(swap);
+            anvil_swap_clear_away(swap);
         return true;
     }
     if (status.kind != OS_FILE || status.size > MAX_JOURNAL_SIZE)
-        return swap_refuse_journal(swap, "is damaged", "", err);
+        return anvil_swap_refuse_journal(swap, "is damaged", "", err);
     TRY(read_whole_file(index, MAX_JOURNAL_SIZE, &text, &length, err));
     const char *objection = parse_index(swap, (char *)text, length);
     if (objection)
-        return swap_refuse_journal(swap, objection, "", err);
+        return anvil_swap_refuse_journal(swap, objection, "", err);
     *found = true;
-    return swap_find_replaced(swap, err);
+    return anvil_swap_find_replaced(swap, err);
 }
 
-bool swap_read_sums(const struct swap *swap, const char *name, byte_list *sums, struct error *err)
+bool anvil_swap_read_sums(const struct swap *swap, const char *name, byte_list *sums,
+                          struct error *err)
 {
-    AUTO_FREE char *path = swap_journal_path(swap, SUMS_PREFIX, name);
+    AUTO_FREE char *path = anvil_swap_journal_path(swap, SUMS_PREFIX, name);
     struct os_status status;
     if (!os_link_status(path, &status))
         return errno == ENOENT || fail_errno(err, "cannot examine %s", path);

@@ -21,8 +21,8 @@ static bool chunk_is_taken(struct survey *self, struct position chunk, bool *tak
     if (!map_get(&self->taken, position_key(chunk), &known)) {
         const struct layers layers = {site_bottom(self->site), VOLUME_LAYERS, self->kinds};
         TRY(progress(world->context, 0, err));
-        if (world_load(world, chunk, err) && chunk_check_writable(&world->chunk, err) &&
-            chunk_read(&world->chunk, &layers, err)) {
+        if (anvil_load(world, chunk, err) && anvil_chunk_check_writable(&world->chunk, err) &&
+            anvil_chunk_read(&world->chunk, &layers, err)) {
             for (size_t block = 0; block < CLUSTER_BLOCKS && !known; block++)
                 known = self->kinds[block] != KIND_AIR;
         } else {
@@ -37,7 +37,7 @@ static bool chunk_is_taken(struct survey *self, struct position chunk, bool *tak
 
 static struct rectangle rectangle_of_region(struct position region)
 {
-    return (struct rectangle){chunk_in(region, 0), chunk_in(region, REGION_CHUNKS - 1)};
+    return (struct rectangle){anvil_chunk_in(region, 0), anvil_chunk_in(region, REGION_CHUNKS - 1)};
 }
 
 /* Going in `direction` along X, the far side of the region comes first: it allows a longer step. */
@@ -52,7 +52,7 @@ static bool find_in_region(struct survey *self, const struct site *site, struct 
     for (int32_t x = direction > 0 ? east : west; x >= west && x <= east; x -= direction) {
         for (int32_t z = GREATER(all.near.z, site->first.z); z <= south; z++) {
             const struct position chunk = {x, z};
-            TRY(!site_covers(site, chunk) || chunk_is_taken(self, chunk, found, err));
+            TRY(!anvil_site_covers(site, chunk) || chunk_is_taken(self, chunk, found, err));
             if (*found) {
                 *obstacle = (struct rectangle){chunk, chunk};
                 return true;
@@ -65,12 +65,12 @@ static bool find_in_region(struct survey *self, const struct site *site, struct 
 static bool find_obstacle(struct survey *self, struct position first, int32_t direction,
                           struct rectangle *obstacle, bool *found, struct error *err)
 {
-    const struct site site = site_at(first, self->site->height, self->site->clusters);
+    const struct site site = anvil_site_at(first, self->site->height, self->site->clusters);
     *found = false;
     for (size_t i = 0; i < self->others->count && !*found; i++) {
         const struct site *other = &self->others->items[i];
-        *found = sites_overlap(other, &site);
-        *obstacle = (struct rectangle){other->first, site_corner(other)};
+        *found = anvil_sites_overlap(other, &site);
+        *obstacle = (struct rectangle){other->first, anvil_site_corner(other)};
     }
     for (size_t i = 0; i < self->in_reach.count && !*found; i++)
         TRY(find_in_region(self, &site, self->in_reach.items[i], direction, obstacle, found, err));
@@ -112,19 +112,20 @@ static bool try_row(struct survey *self, int32_t z, struct choice *best, struct 
 
 static bool choose(struct survey *self, struct choice *best, struct error *err)
 {
-    TRY(world_list_regions(self->world, &self->regions, err));
+    TRY(anvil_list_regions(self->world, &self->regions, err));
     for (int32_t z = 0; (int64_t)z * z < best->distance_squared; z++)
         TRY(progress(self->world->context, 0, err) && try_row(self, z, best, err) &&
             (z == 0 || try_row(self, -z, best, err)));
     return true;
 }
 
-bool world_find_vacancy(struct world *world, const site_list *others, const struct site *site,
+bool anvil_find_vacancy(struct world *world, const site_list *others, const struct site *site,
                         struct position *first, struct error *err)
 {
-    const struct site at_origin = site_at((struct position){0, 0}, site->height, site->clusters);
+    const struct site at_origin =
+        anvil_site_at((struct position){0, 0}, site->height, site->clusters);
     AUTO_FREE uint8_t *kinds = xmalloc(CLUSTER_BLOCKS);
-    struct survey self = {world, others, site, site_corner(&at_origin), .kinds = kinds};
+    struct survey self = {world, others, site, anvil_site_corner(&at_origin), .kinds = kinds};
     struct choice best = {.distance_squared = INT64_MAX};
     const bool done = choose(&self, &best, err);
     free(self.regions.items);

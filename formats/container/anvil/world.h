@@ -49,46 +49,46 @@ struct world {
 };
 
 /* folder.c */
-bool world_claims(const char *path);
+bool anvil_claims(const char *path);
 /* Takes the locks and deals with a journal. Close the world after a failure too. */
-bool world_open(const struct context *context, const struct image_request *request,
+bool anvil_open(const struct context *context, const struct image_request *request,
                 struct world *world, struct error *err);
-void world_close(struct world *world);
-bool world_has_file(const struct world *world, const struct os_status *file);
+void anvil_close(struct world *world);
+bool anvil_has_file(const struct world *world, const struct os_status *file);
 /* Learns the version from level.dat, for a world without chunks; refuses one that is too old. */
-bool world_read_level(struct world *world, struct error *err);
+bool anvil_read_level(struct world *world, struct error *err);
 
 /* world.c */
-bool world_list_regions(const struct world *world, position_list *regions, struct error *err);
+bool anvil_list_regions(const struct world *world, position_list *regions, struct error *err);
 /* The region lasts until OPEN_REGIONS others have been asked for. */
-bool world_region(struct world *world, struct position position, const struct region **region,
+bool anvil_region(struct world *world, struct position position, const struct region **region,
                   struct error *err);
-void world_close_regions(struct world *world);
+void anvil_close_regions(struct world *world);
 /* True also if its region cannot be read. */
-bool world_has_chunk(struct world *world, struct position chunk);
+bool anvil_has_chunk(struct world *world, struct position chunk);
 /* Sets `world->chunk`. A missing one is ERR_NOT_FOUND. Messages name the chunk. */
-bool world_load(struct world *world, struct position chunk, struct error *err);
+bool anvil_load(struct world *world, struct position chunk, struct error *err);
 /* Loads a cluster's chunk, and reads the volume's layers of it. */
-bool world_read_cluster(struct world *world, const struct site *site, uint32_t cluster,
+bool anvil_read_cluster(struct world *world, const struct site *site, uint32_t cluster,
                         uint8_t kinds[CLUSTER_BLOCKS], struct error *err);
 /* Takes the version and the floor of the chunk that was loaded last as the dimension's. */
-bool world_learn_dimension(struct world *world, struct error *err);
+bool anvil_learn_dimension(struct world *world, struct error *err);
 /* Puts the chunk's coordinates before the message. */
-bool fail_in_chunk(struct error *err, struct position chunk);
+bool anvil_fail_in_chunk(struct error *err, struct position chunk);
 /* "X=32 Y=6 Z=48" for a block of a site's cluster. The caller frees it. */
-char *block_coordinates(const struct site *site, struct position chunk, size_t block);
+char *anvil_block_coordinates(const struct site *site, struct position chunk, size_t block);
 
 /* search.c */
 /* In order of X, then Z. When `creating`, a world without a volume is no failure. */
-bool world_find_sites(struct world *world, bool creating, site_list *sites, struct error *err);
+bool anvil_find_sites(struct world *world, bool creating, site_list *sites, struct error *err);
 
 /* measure.c */
 /* Whether a FAT and a root directory stand at a site, whatever its anchor says. */
-bool world_finds_root(struct world *world, const struct site *site);
+bool anvil_finds_root(struct world *world, const struct site *site);
 /* Gives a site the size that fits: its own, the one in the hint (or 0), or a third. */
-void world_measure_site(struct world *world, struct site *site, uint32_t remembered);
+void anvil_measure_site(struct world *world, struct site *site, uint32_t remembered);
 
 /* vacancy.c */
 /* The place nearest to chunk 0,0 where `site` would cover only air, and no other volume. */
-bool world_find_vacancy(struct world *world, const site_list *others, const struct site *site,
+bool anvil_find_vacancy(struct world *world, const site_list *others, const struct site *site,
                         struct position *first, struct error *err);

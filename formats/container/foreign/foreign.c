@@ -96,7 +96,7 @@ static bool is_ext_superblock(const uint8_t *block)
            get_le32(block + BLOCK_SHIFT) <= LARGEST_SHIFT;
 }
 
-const char *name_foreign_file_system(struct dev *dev)
+const char *foreign_name_file_system(struct dev *dev)
 {
     struct error ignored;
     uint8_t bytes[SECTOR_SIZE];

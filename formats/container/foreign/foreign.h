@@ -5,4 +5,4 @@
 
 extern const struct container foreign_container;
 
-const char *name_foreign_file_system(struct dev *dev);
+const char *foreign_name_file_system(struct dev *dev);

@@ -11,7 +11,7 @@ static const struct dimension overworld = {DATA_VERSION_1_20, -64, 384, "minecra
 
 static struct os_file *open_region(struct position chunk, unsigned flags)
 {
-    AUTO_FREE char *name = region_file_name(region_of(chunk));
+    AUTO_FREE char *name = anvil_region_file_name(anvil_region_of(chunk));
     AUTO_FREE char *path = path_join("region", name);
     return os_open(path, flags);
 }
@@ -31,13 +31,13 @@ static void load(struct position position, byte_list *nbt, struct chunk *chunk)
     struct zlib zlib;
     AUTO_FREE struct packed_chunk packed = {0};
     struct region region;
-    ASSERT_OK(zlib_load(&zlib, ERR) && region_open(dev, &region, ERR));
-    if (region_has(&region, slot_of(position)))
-        ASSERT_OK(region_read(&region, slot_of(position), &packed, ERR) &&
-                  chunk_unpack(&zlib, &packed, nbt, ERR));
+    ASSERT_OK(zlib_load(&zlib, ERR) && anvil_region_open(dev, &region, ERR));
+    if (anvil_region_has(&region, anvil_slot_of(position)))
+        ASSERT_OK(anvil_region_read(&region, anvil_slot_of(position), &packed, ERR) &&
+                  anvil_chunk_unpack(&zlib, &packed, nbt, ERR));
     else
-        chunk_create(&overworld, position.x, position.z, nbt);
-    ASSERT_OK(chunk_parse(nbt->items, nbt->count, chunk, ERR));
+        anvil_chunk_create(&overworld, position.x, position.z, nbt);
+    ASSERT_OK(anvil_chunk_parse(nbt->items, nbt->count, chunk, ERR));
 }
 
 static void save(struct position position, const byte_list *nbt)
@@ -53,7 +53,7 @@ static void save(struct position position, const byte_list *nbt)
     memcpy(record + PREFIX_SIZE, nbt->items, nbt->count);
     put_be32(location, (uint32_t)(end / REGION_SECTOR << 8 | sectors));
     ASSERT(os_write_at(file, end, record, sectors * REGION_SECTOR));
-    ASSERT(os_write_at(file, slot_of(position) * sizeof location, location, sizeof location));
+    ASSERT(os_write_at(file, anvil_slot_of(position) * sizeof location, location, sizeof location));
 }
 
 uint8_t game_block(struct position chunk, int32_t y)
@@ -62,7 +62,7 @@ uint8_t game_block(struct position chunk, int32_t y)
     uint8_t kinds[LAYER_BLOCKS];
     struct chunk loaded;
     load(chunk, &nbt, &loaded);
-    ASSERT_OK(chunk_read(&loaded, &(struct layers){y, 1, kinds}, ERR));
+    ASSERT_OK(anvil_chunk_read(&loaded, &(struct layers){y, 1, kinds}, ERR));
     return kinds[0];
 }
 
@@ -74,7 +74,7 @@ void game_build(struct position chunk, int32_t bottom, uint32_t layers, uint8_t 
     AUTO_FREE uint8_t *kinds = memset(xmalloc(blocks), colour, blocks);
     struct chunk loaded;
     load(chunk, &nbt, &loaded);
-    ASSERT_OK(chunk_edit(&loaded, &(struct layers){bottom, layers, kinds}, overworld.biome, &edited,
-                         ERR));
+    ASSERT_OK(anvil_chunk_edit(&loaded, &(struct layers){bottom, layers, kinds}, overworld.biome,
+                               &edited, ERR));
     save(chunk, &edited);
 }
