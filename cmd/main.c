@@ -128,6 +128,7 @@ int main(int argc, char **argv)
     static const char prefix[] = "platter-";
     if (argc < 1 || !os_fill_standard_files())
         return STATUS_FAILURE;
+    os_tune_memory();
     const char *called = path_name(argv[0]);
     const char *dot = strchr(called, '.');
     const struct command *command = dot ? find_command(called, (size_t)(dot - called)) : NULL;

@@ -257,6 +257,9 @@ uint32_t os_group(void);
 /* The limit that the user has set on a file's size; or UINT64_MAX. */
 uint64_t os_largest_file(void);
 
+/* Suits the allocator to a short command. */
+void os_tune_memory(void);
+
 /* With a standard file closed, an image would take its place, and then our messages. */
 bool os_fill_standard_files(void);
 bool os_replace_standard_input(struct os_file *file);

@@ -1,9 +1,28 @@
 /* The process: its environment, its user and its standard files. */
+#include "core/base/bytes.h"
 #include "core/os/posix/posix.h"
 
 #include <fcntl.h>
 #include <sys/resource.h>
 #include <unistd.h>
+
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
+/*
+ * glibc maps and unmaps each of our buffers, which costs a small command a twentieth of its time.
+ * It raises these limits by itself, but only once it has freed such a buffer.
+ */
+void os_tune_memory(void)
+{
+#ifdef __GLIBC__
+    enum { LARGEST_IN_HEAP = 5 * MIB, HEAP_STEP = 6 * MIB };
+    mallopt(M_MMAP_THRESHOLD, LARGEST_IN_HEAP);
+    mallopt(M_TOP_PAD, HEAP_STEP);
+    mallopt(M_TRIM_THRESHOLD, 2 * HEAP_STEP);
+#endif
+}
 
 const char *os_environment(const char *name)
 {
