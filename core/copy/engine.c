@@ -13,8 +13,9 @@
 struct copier {
     const struct copy_job *job;
     struct sink *sink;
-    struct map first_names; /* identity -> position in `first_paths` */
+    struct map first_names; /* link group -> position in `first_paths` */
     string_list first_paths;
+    struct map damaged_groups;
     uint32_t layer_start; /* of the layer that those belong to */
     struct map unread;    /* object -> how often it is still to come */
     uint64_t entries;
@@ -24,6 +25,7 @@ static void forget_first_names(struct copier *copier)
 {
     map_free(&copier->first_names);
     string_list_free(&copier->first_paths);
+    map_free(&copier->damaged_groups);
 }
 
 static void copier_free(struct copier *copier)
@@ -131,6 +133,7 @@ static bool put_entry(struct copier *copier, struct source *source, const struct
         strcmp(copier->first_paths.items[position], entry.path) != 0) {
         entry.type = ENTRY_HARD_LINK;
         entry.target = copier->first_paths.items[position];
+        source->damaged = map_get(&copier->damaged_groups, entry.link_group, NULL);
     }
     entry.is_original_name &= entry.type == ENTRY_HARD_LINK;
 
@@ -147,6 +150,8 @@ static bool put_entry(struct copier *copier, struct source *source, const struct
     if (stored && shared && entry.type == ENTRY_FILE) {
         map_put(&copier->first_names, entry.link_group, copier->first_paths.count);
         VEC_PUSH(&copier->first_paths, xstrdup(entry.path));
+        if (source->damaged)
+            map_add(&copier->damaged_groups, entry.link_group);
     }
     if (stored && copier->job->options.verbose && *entry.path)
         notify(copier->job->options.context, NOTICE_STEP, "%s%s%s", copier->job->destination,

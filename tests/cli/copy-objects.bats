@@ -240,14 +240,15 @@ os.setxattr("t", "system.posix_acl_default", struct.pack("<I", 2) + entries)' ||
     platter rm -r third.hdf::d
 }
 
-# damaged_floppy IMAGE TYPE: holds a, f and z. On OFS, the contents of f fail their checksum,
-# which shows only as they are read; on FFS, two of its block pointers are gone.
+# damaged_floppy IMAGE TYPE [LINK]: holds a, f and z, and a hard link to f. On OFS, the contents of
+# f fail their checksum, which shows only as they are read; on FFS, two block pointers are gone.
 damaged_floppy() {
     seq 100000 101000 >f
     put a A z Z
     touch -d '2001-01-01 00:00' f
     platter mkfs -t "$2" "$1"
     platter cp a f z "$1"::
+    [[ -z ${3:-} ]] || platter ln "$1"::f "$1::$3"
     local at
     at=$(grep -abo 100000 "$1" | cut -d: -f1)
     if [[ $2 == ofs ]]; then
@@ -295,4 +296,22 @@ damaged_floppy() {
     assert_clean i.adf
     platter cp i.adf::f ofs.adf::
     platter cat ofs.adf::f | cmp - f
+}
+
+@test "nor does a damaged file replace one under its second name" {
+    local type
+    for type in ofs ffs; do
+        damaged_floppy $type.adf $type g
+        mkdir $type
+        echo good >$type/g
+        run -1 platter cp -r $type.adf:: $type
+        assert_output --partial 'g: its source is damaged; not overwritten'
+        assert_equal "$(<$type/g)" good
+
+        platter cp $type/g i.adf::
+        run -1 platter cp $type.adf::f $type.adf::g i.adf::
+        assert_output --partial 'g: its source is damaged; not overwritten'
+        assert_equal "$(platter cat i.adf::g)" good
+        platter rm i.adf::f
+    done
 }
