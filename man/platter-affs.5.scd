@@ -309,9 +309,10 @@ Deleting a file changes none of its blocks, so only the bitmap tells its header
 from a live one. A repair takes back a header that no directory lists if the
 bitmap has it in use. If the bitmap is unreadable, zeroed or flagged invalid, it
 does so only for a chain that is itself damaged or a directory that is lost, and
-only there can a deleted file return. Some programs leave deleted headers marked used. Such a header is a
-mere leak if a live file owns any of its blocks, if most of them are free or hold
-something else, or if the file is empty and a live entry has its name.
+only there can a deleted file return. Some programs leave deleted headers marked
+used. Such a header is a mere leak if a live file owns any of its blocks, if most
+of them are free or hold something else, or if the file is empty and a live entry
+has its name.
 
 *undelete* calls a file overwritten if any of its blocks is in use, holds something
 else, or is listed by another deleted FFS file. FFS blocks that were reused and
