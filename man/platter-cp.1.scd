@@ -23,6 +23,12 @@ A source that is missing or cannot be read is named and skipped; the rest is
 copied, and the status is 1. If the destination is an image, any failure there
 leaves it as it was. On the host, the files that were finished stay.
 
+A host file is replaced only once the new one is whole. If _DEST_ is a symbolic
+link, or lies in a folder that you cannot write to, the file is overwritten in
+place once there is room, and a signal or an I/O error can leave it half changed.
+As with *cp*(1), files on the host are not synced; run *sync*(1) before you
+delete the image that they came from.
+
 A damaged file in an image is copied as far as it can be read, and named, and the
 status is 1. It replaces only an empty file, even with *--force*, since the one
 that is there may be the last good copy. If the destination is an image and the

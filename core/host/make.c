@@ -190,6 +190,22 @@ enum make_result make_replacement(struct host_job *job, const struct os_status *
     return result;
 }
 
+/* Takes the room for the new contents first, so that a full disk does not cost the old ones. */
+static bool grow_with_zeros(const struct host_job *job, struct os_file *file, uint64_t old_size)
+{
+    memset(job->maker->buffer, 0, TRANSFER_SIZE);
+    for (uint64_t at = old_size; at < job->entry->size; at += TRANSFER_SIZE) {
+        const size_t step = (size_t)LESSER(job->entry->size - at, TRANSFER_SIZE);
+        if (!os_write_at(file, at, job->maker->buffer, step)) {
+            const int cause = errno;
+            os_set_size(file, old_size);
+            errno = cause;
+            return false;
+        }
+    }
+    return true;
+}
+
 enum make_result make_in_place(const struct host_job *job, const struct os_status *old)
 {
     AUTO(reader_release) struct reader *spooled = NULL;
@@ -199,10 +215,20 @@ enum make_result make_in_place(const struct host_job *job, const struct os_statu
             return MAKE_FAILED;
         through.data = spooled;
     }
+    const bool holds_data = old->kind == OS_FILE && old->takes_room;
     AUTO(os_release)
-    struct os_file *file = os_open_in(job->parent, path_name(job->path), OS_WRITE | OS_TRUNCATE, 0);
-    const enum make_result result = file ? send_contents(&through, file) : MAKE_HOST_ERROR;
-    if (result == MAKE_DONE && old->kind == OS_FILE)
+    struct os_file *file =
+        os_open_in(job->parent, path_name(job->path), OS_WRITE | (holds_data ? 0 : OS_TRUNCATE), 0);
+    if (!file || (holds_data && !grow_with_zeros(job, file, old->size)))
+        return MAKE_HOST_ERROR;
+    const enum make_result result = send_contents(&through, file);
+    if (result != MAKE_DONE)
+        return result;
+    if (holds_data && !os_set_size(file, job->entry->size))
+        return MAKE_HOST_ERROR;
+    if (old->kind == OS_FILE)
         set_times(job, file);
-    return result;
+    const bool closed = os_close(file);
+    file = NULL;
+    return closed ? MAKE_DONE : MAKE_HOST_ERROR;
 }

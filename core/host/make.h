@@ -42,5 +42,5 @@ enum make_result { MAKE_DONE, MAKE_HOST_ERROR, MAKE_FAILED };
 enum make_result make_new(struct host_job *job);
 /* Replaces `old` once the new one is whole. */
 enum make_result make_replacement(struct host_job *job, const struct os_status *old);
-/* Writes into a device or FIFO, or through a link. A file is emptied once we hold all the data. */
+/* Writes into a device or FIFO, or through a link. A file is changed once we hold all the data. */
 enum make_result make_in_place(const struct host_job *job, const struct os_status *old);

@@ -301,3 +301,22 @@ load trees
     assert_field i.adf:: early mtime 1978-01-01T00:00:00Z
     assert_regex "$(field i.adf:: late mtime)" '^2157-06-06T23:59:59'
 }
+
+@test "a file that is written through a link outlasts a full disk" {
+    unshare --map-root-user --mount true || skip "no small file system can be mounted here"
+    make_file big 40000
+    echo short >short
+    platter mkfs through.adf
+    platter cp big short through.adf::
+    mkdir small
+    unshare --map-root-user --mount bash -ec '
+        mount -t tmpfs -o size=16k none small
+        seq 100 >small/file
+        ln -s file small/link
+        platter cp through.adf::big small/link 2>message || cp small/file after-failure
+        platter cp through.adf::short small/link
+        cp small/file after-success'
+    assert_regex "$(<message)" "No space left"
+    seq 100 | cmp - after-failure
+    cmp short after-success
+}
