@@ -67,13 +67,24 @@ static bool open_anew(struct workspace *workspace, struct image_request request,
     return fail_in_image(workspace, typed, err);
 }
 
+static struct open_image *find_by_path(const struct workspace *workspace, const char *path)
+{
+    /* An image from a pipe is a scratch file by now, which only its path can find. */
+    for (size_t i = 0; i < workspace->images.count; i++) {
+        struct open_image *image = workspace->images.items[i];
+        if (image->access == IMAGE_READ && strcmp(image->path, path) == 0)
+            return image;
+    }
+    struct os_status file;
+    return workspace->images.count > 0 && os_path_status(path, &file)
+               ? find_open(workspace, &file, false)
+               : NULL;
+}
+
 bool workspace_open_image(struct workspace *workspace, const struct image_request *request,
                           struct open_image **image, struct error *err)
 {
-    struct os_status file;
-    *image = workspace->images.count > 0 && os_path_status(request->path, &file)
-                 ? find_open(workspace, &file, false)
-                 : NULL;
+    *image = find_by_path(workspace, request->path);
     if (*image) {
         const bool usable = request->access == IMAGE_READ
                                 ? (*image)->access != IMAGE_CREATE

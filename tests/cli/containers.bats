@@ -119,6 +119,9 @@ setup() {
 
 @test "an image is read from a pipe" {
     gzip -c a.adf | platter cat /dev/stdin::old | cmp - old
+    gzip -c a.adf | platter cat -- -::old -::old | cmp - <(cat old old)
+    gzip -c a.adf | platter fsck -
+    gzip -c a.adf | platter fsck /dev/stdin
 }
 
 @test "a fixed VHD keeps its footer, also inside gzip" {
