@@ -11,14 +11,15 @@
 #include "core/os/contents.h"
 #include "core/os/posix/posix.h"
 #include "formats/container/anvil/names.h"
+#include "tests/unit/support/folder.h"
 #include "tests/unit/support/game.h"
 #include "tests/unit/support/unit.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <ftw.h>
 #include <stdio.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -74,24 +75,6 @@ int flock(int fd, int operation)
 }
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)
 
-static int remove_one(const char *path, const struct stat *status, int type, struct FTW *place)
-{
-    return unlinkat(AT_FDCWD, path, type == FTW_DP ? AT_REMOVEDIR : 0);
-}
-
-static void remove_folder(char **folder)
-{
-    ASSERT_EQUAL(nftw(*folder, remove_one, 8, FTW_DEPTH | FTW_PHYS), 0);
-    free(*folder);
-}
-
-static char *make_folder(void)
-{
-    char *folder = path_join(getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", "platter-XXXXXX");
-    ASSERT(mkdtemp(folder));
-    return folder;
-}
-
 static const struct context *syncing_context(void)
 {
     static struct context context;
@@ -126,7 +109,8 @@ static void make_old_world(void)
 {
     AUTO(format_plan_free) struct format_plan plan = {0};
     struct image *image = NULL;
-    nftw("region", remove_one, 8, FTW_DEPTH | FTW_PHYS);
+    if (access("region", F_OK) == 0)
+        remove_all("region");
     ASSERT_EQUAL(mkdir("region", S_IRWXU), 0);
     ASSERT_OK(open_world((struct image_request){.access = IMAGE_CREATE, .size = MIB}, &image));
     ASSERT_OK(format_plan_start(syncing_context(), "mcfs", &plan, ERR));
@@ -191,8 +175,7 @@ static uint64_t sum_of_regions(void)
 
 static void stop_at_every_step(enum mishap mishap)
 {
-    AUTO(remove_folder) char *folder = make_folder();
-    ASSERT_EQUAL(chdir(folder), 0);
+    enter_scratch_folder();
     unsigned half_done = 0;
     for (unsigned step = 1;; step++) {
         unit_doing("stopping at step %u", step);
@@ -288,8 +271,7 @@ static bool recover_after_playing(unsigned which)
 
 static void play_after_every_step(void)
 {
-    AUTO(remove_folder) char *folder = make_folder();
-    ASSERT_EQUAL(chdir(folder), 0);
+    enter_scratch_folder();
     int outcome = KILLED;
     for (unsigned step = 1; outcome == KILLED; step++) {
         const unsigned regions_played[] = {0xF, step % 2 ? 0x5 : 0xA};
@@ -317,8 +299,7 @@ TEST(so_it_may_on_a_host_without_hard_links)
 
 TEST(it_may_also_save_after_a_recovery_that_was_killed)
 {
-    AUTO(remove_folder) char *folder = make_folder();
-    ASSERT_EQUAL(chdir(folder), 0);
+    enter_scratch_folder();
     int outcome = KILLED;
     for (unsigned step = 1; outcome == KILLED; step++) {
         unit_doing("stopping the recovery at step %u", step);
@@ -332,8 +313,7 @@ TEST(it_may_also_save_after_a_recovery_that_was_killed)
 
 TEST(a_journal_without_sums_is_taken_back_too)
 {
-    AUTO(remove_folder) char *folder = make_folder();
-    ASSERT_EQUAL(chdir(folder), 0);
+    enter_scratch_folder();
     crash_late();
     for (size_t i = 0; i < COUNT_OF(cluster_chunks); i++) {
         AUTO_FREE char *name = anvil_region_file_name(anvil_region_of(cluster_chunks[i]));
@@ -355,8 +335,7 @@ static void assert_refused(const char *objection)
 
 TEST(wool_that_the_command_did_not_place_is_not_taken_back)
 {
-    AUTO(remove_folder) char *folder = make_folder();
-    ASSERT_EQUAL(chdir(folder), 0);
+    enter_scratch_folder();
     crash_late();
     game_build(cluster_chunks[0], 100, 1, RED);
     ASSERT(!world_is_new(IMAGE_WRITE));
@@ -384,8 +363,7 @@ static void assert_own_wool_stays(void)
 
 TEST(a_chunk_without_the_commands_wool_is_left_alone)
 {
-    AUTO(remove_folder) char *folder = make_folder();
-    ASSERT_EQUAL(chdir(folder), 0);
+    enter_scratch_folder();
     unit_doing("before the region was replaced");
     for (unsigned step = 1; access("region/platter-journal/index", F_OK) != 0; step++) {
         make_old_world();
@@ -412,8 +390,7 @@ TEST(a_journal_that_does_not_fit_is_never_applied)
         {"region/platter-journal/index", 22, "2", "another version"},
         {"region/platter-journal/index", 24, "../", "is damaged"},
     };
-    AUTO(remove_folder) char *folder = make_folder();
-    ASSERT_EQUAL(chdir(folder), 0);
+    enter_scratch_folder();
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         unit_doing("%s", cases[i].objection);
         crash_late();
@@ -434,8 +411,7 @@ TEST(a_journal_that_does_not_fit_is_never_applied)
 
 TEST(on_nfs_a_writer_in_another_dimension_is_not_taken_for_the_game)
 {
-    AUTO(remove_folder) char *folder = make_folder();
-    ASSERT_EQUAL(chdir(folder), 0);
+    enter_scratch_folder();
     AUTO(os_release) struct os_file *lock = os_open("session.lock", OS_READ | OS_WRITE | OS_CREATE);
     struct image *end = NULL;
     struct image *overworld = NULL;

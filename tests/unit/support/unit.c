@@ -25,6 +25,7 @@ static VEC(struct test) tests;
 static char doing[512];
 static size_t current_number;
 static const char *current_name;
+static void (*at_end)(void);
 
 void out_of_memory(void)
 {
@@ -53,6 +54,21 @@ void unit_only_by_name(void)
     VEC_LAST(&tests).only_by_name = true;
 }
 
+void unit_at_end(void (*tidy)(void))
+{
+    ASSERT(!at_end);
+    at_end = tidy;
+}
+
+/* Only once, since it may itself fail. */
+static void tidy_up(void)
+{
+    void (*const tidy)(void) = at_end;
+    at_end = NULL;
+    if (tidy)
+        tidy();
+}
+
 void unit_remark(const char *format, ...)
 {
     AUTO_FREE char *message = NULL;
@@ -76,11 +92,13 @@ void unit_fail(const char *file, int line, const char *format, ...)
     unit_remark("%s:%d: %s", file, line, message);
     if (doing[0])
         unit_remark("during: %s", doing);
+    tidy_up();
     _exit(EXIT_FAILURE);
 }
 
 void unit_skip(const char *reason)
 {
+    tidy_up();
     printf("ok %zu %s # skip %s\n", current_number, current_name, reason);
     _exit(STATUS_SKIPPED);
 }
@@ -162,6 +180,7 @@ static bool passes(const struct test *test)
             test->plain();
         else
             test->with_argument(test->argument);
+        tidy_up();
         exit(EXIT_SUCCESS);
     }
 

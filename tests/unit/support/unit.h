@@ -25,6 +25,9 @@ void unit_add_case(const char *name, void (*test)(const void *argument), const v
 /* The test that was added last runs only when an argument selects it without a wildcard. */
 void unit_only_by_name(void);
 
+/* Has a function called when this test ends, even by failing. There is room for one. */
+void unit_at_end(void (*tidy)(void));
+
 /* Both end the test. */
 _Noreturn void unit_fail(const char *file, int line, const char *format, ...) PRINTF_LIKE(3, 4);
 _Noreturn void unit_skip(const char *reason);
