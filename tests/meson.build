@@ -4,6 +4,8 @@ found = {}
 foreach kind, pattern : {
   'support': 'unit/support/*.c',
   'unit': 'unit/*.c',
+  'planted support': 'planted/support/*.c',
+  'planted': 'planted/*.c',
   'cli': 'cli/*.bats',
   'interop': 'interop/*.bats',
 }
@@ -36,6 +38,32 @@ foreach source : found['unit']
     build_by_default: false,
   )
   test('unit-' + fs.stem(source), program, protocol: 'tap', suite: 'unit', timeout: 900)
+endforeach
+
+planted_support = static_library(
+  'planted',
+  found['planted support'],
+  dependencies: libplatter,
+  build_by_default: false,
+)
+foreach source : is_variable('platter') ? found['planted'] : []
+  name = 'planted-' + fs.stem(source)
+  program = executable(
+    name,
+    source,
+    dependencies: libplatter,
+    link_with: [planted_support, unit_support],
+    build_by_default: false,
+  )
+  test(
+    name,
+    program,
+    env: {'PLATTER': platter.full_path()},
+    depends: platter,
+    protocol: 'tap',
+    suite: 'planted',
+    timeout: 900,
+  )
 endforeach
 
 bats = find_program('bats', required: false)
