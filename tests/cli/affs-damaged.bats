@@ -29,87 +29,6 @@ assert_write_refused() {
     assert_write_refused damaged
 }
 
-@test "a pointer out of range costs no file" {
-    sample dos1
-    set_field $ROOT $CHAIN_SLOT 99999
-    assert_delivers 0 'out of range'
-    assert_write_refused 'out of range'
-}
-
-@test "a header with a wrong checksum is read with a warning" {
-    sample dos1
-    spoil_sum "$(header dir)"
-    spoil_sum "$(field "$(header big)" $EXTENSION)"
-    assert_delivers 0 checksum
-    assert_output --partial 'big: its list of blocks is damaged'
-    assert_write_refused checksum
-}
-
-@test "a bad OFS data header is read, with status 1" {
-    sample dos0
-    set_field "$(field "$(header big)" $FIRST_DATA)" $SELF 7
-    assert_delivers 1 big
-}
-
-@test "OFS data blocks lead past a lost extension block" {
-    sample dos0
-    zero_sectors a.adf "$(field "$(header big)" $EXTENSION)"
-    assert_delivers 0 big
-}
-
-@test "an FFS file with a lost extension block is named, and has zeros for what it listed" {
-    sample dos1
-    zero_sectors a.adf "$(field "$(header big)" $EXTENSION)"
-    zero_sectors want/big 72 72
-    assert_delivers 1 big
-}
-
-@test "a lost header costs only its own file" {
-    sample dos1
-    zero_sectors a.adf "$(header file_1a)"
-    rm want/file_1a
-    assert_delivers 1 'should be a header'
-}
-
-@test "the children of a lost directory come out under a stand-in name" {
-    sample dos1
-    local dir
-    dir=$(header dir)
-    scribble "$dir"
-    mv want/dir "want/dir-$dir"
-    assert_delivers 1 "block $dir"
-}
-
-@test "a volume without its root is read, less the deleted files" {
-    sample dos0
-    platter rm a.adf::file_24
-    rm want/file_24
-    zero_sectors a.adf $ROOT
-    assert_delivers 0 'root block'
-    assert_write_refused 'root block'
-}
-
-@test "a hard link to nothing is named" {
-    sample dos1
-    platter ln a.adf::big a.adf::link
-    set_field "$(header link)" $ORIGINAL 5
-    assert_delivers 1 'hard link link'
-}
-
-@test "a truncated image is called so, gives what it holds, and is never written" {
-    sample dos1
-    truncate -s $(($(header big) * 512 + 20000)) a.adf
-    run -1 platter cat a.adf::big
-    assert_output --partial 'probably truncated'
-    assert_write_refused 'probably truncated'
-    assert_problem a.adf truncated
-    run -4 platter fsck -y a.adf
-    assert_unchanged a.adf
-
-    truncate -s 300000 a.adf
-    assert_refused 1 'probably truncated' a.adf platter ls a.adf
-}
-
 @test "a volume that is smaller than its partition is read, but is an error" {
     platter mkfs -t dos3 -s 2M --from "$SAMPLE" small.hdf
     platter part disk.hdf init -s 8M
@@ -131,17 +50,6 @@ assert_write_refused() {
     remember a.adf
     run -8 platter fsck -y a.adf
     assert_unchanged a.adf
-}
-
-@test "a bitmap that is flagged invalid is rebuilt before a write" {
-    sample dos1
-    mark "$(header big)" free
-    set_field $ROOT $BITMAP_FLAG 0
-    make_file want/new 700000
-    platter cp want/new a.adf::
-    assert_equal "$(field $ROOT $BITMAP_FLAG)" $((0xffffffff))
-    assert_tree
-    assert_clean a.adf
 }
 
 @test "a large volume whose bitmap offers the root is not written" {

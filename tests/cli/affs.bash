@@ -2,9 +2,8 @@
 # shellcheck disable=SC2034 # the suites use these
 
 ROOT=880 BITMAP=881
-TYPE=0 SELF=4 COUNT=8 FIRST_DATA=16 SUM=20 TABLE=24 FIRST_SLOT=308 BITMAP_FLAG=312 PAGES=316
-SIZE=324 COMMENT=328 PAGE_LIST=416 DATE=420 NAME=432 COMMENT_BLOCK=440 ORIGINAL=468 NEXT_LINK=472
-NEXT=496 PARENT=500 EXTENSION=504 SUBTYPE=508
+TYPE=0 COUNT=8 FIRST_DATA=16 SUM=20 TABLE=24 FIRST_SLOT=308 PAGES=316 DATE=420 NAME=432 NEXT=496
+PARENT=500 EXTENSION=504
 CHAIN_SLOT=$((TABLE + 4 * 56)) # of file_1a, file_24 and file_5u
 
 # For setup_file: makes the tree $SAMPLE, in which `big` has two extension blocks.
@@ -46,10 +45,6 @@ set_field() {
 set_bytes() {
     poke a.adf "($1) * 512 + $2" "$3"
     fix_sum_be32 a.adf "($1) * 512" 512 "$SUM"
-}
-
-spoil_sum() {
-    poke_be32 a.adf "($1) * 512 + $SUM" "$(field "$1" "$SUM") + 1"
 }
 
 # scribble BLOCK [COUNT]: overwrites sectors of a.adf with text.

@@ -105,6 +105,7 @@ CASE("a bitmap that is flagged invalid is rebuilt before a write")
     affs_sample("dos1");
     mark_free(header("big"));
     set_word(ROOT + BITMAP_FLAG, 0);
+    assert_problem("bitmap-flag");
     make_file("want/new", 700000);
     PLATTER(0, "cp", "want/new", inside(""));
     ASSERT_EQUAL(peek_be32(ROOT + BITMAP_FLAG), UINT32_MAX);

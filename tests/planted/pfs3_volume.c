@@ -35,6 +35,7 @@ static void assert_root_comes_back(void)
     zero_sectors(ROOT_BLOCK * strtol(fact("block_size"), NULL, 0), 1);
     PLATTER(1, "fsck", "-y", "--no-sync", image);
     assert_says("root-lost");
+    assert_clean();
     assert_holds();
     remove_all(image);
 }
