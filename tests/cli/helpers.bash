@@ -31,6 +31,9 @@ if [[ -z ${BATS_TEST_NAME:-} ]]; then
     unset PLATTER_IMAGE SOURCE_DATE_EPOCH NO_COLOR
 fi
 
+# tests/run has looked behind any slow wrapper.
+[[ -z ${PLATTER_PYTHON:-} ]] || hash -p "$PLATTER_PYTHON" python3
+
 # bats notes the call stack before every command, which takes longer than most commands do. This
 # leaves it only the test's own lines, and names a helper's line if that fails. With `bats --trace`
 # it follows everything.

@@ -5,18 +5,12 @@ load helpers
 
 # anvil COMMAND ARGUMENT...: runs world.py on the world w.
 anvil() {
-    "$PYTHON" -S "$TESTS_DIR/cli/world.py" "$1" "${REGION:-w/region}" "${@:2}"
-}
-
-# Version managers put a slow wrapper on the PATH.
-setup_file() {
-    PYTHON=$(python3 -c 'import sys; print(sys.executable)' || echo python3)
-    export PYTHON
+    python3 -S "$TESTS_DIR/cli/world.py" "$1" "${REGION:-w/region}" "${@:2}"
 }
 
 setup() {
     common_setup
-    need_tool "$PYTHON"
+    need_tool python3
     mkdir -p w/region
     : >w/level.dat
     : >w/session.lock
@@ -198,7 +192,7 @@ assert_untouched() {
     mkdir -p w/DIM1 w/dimensions/mod/a/b/c/region elsewhere/region
     ln -s "$PWD/elsewhere" w/dimensions/mod/a/linked
     locked() {
-        "$PYTHON" -c 'import fcntl, subprocess, sys
+        python3 -c 'import fcntl, subprocess, sys
 lock = open("w/session.lock", "w")
 fcntl.lockf(lock, fcntl.LOCK_EX)
 sys.exit(subprocess.call(sys.argv[1:]))' platter "$@"
