@@ -23,6 +23,19 @@ endforeach
 add_test_setup('default', exclude_suites: ['interop'], is_default: true)
 add_test_setup('interop')
 
+# Roughly how many seconds the long suites take. They start first, so that no core idles at the end.
+# Of the others, a bats suite is likely to take longer than a C program.
+seconds = {
+  'world': 14,
+  'copy-objects': 12,
+  'crash': 11,
+  'archives': 10,
+  'unit-flips': 10,
+  'fsfs': 9,
+  'pfs3': 9,
+  'transaction': 9,
+}
+
 unit_support = static_library(
   'unit',
   found['support'],
@@ -37,7 +50,8 @@ foreach source : found['unit']
     link_with: unit_support,
     build_by_default: false,
   )
-  test('unit-' + fs.stem(source), program, protocol: 'tap', suite: 'unit', timeout: 900)
+  name = 'unit-' + fs.stem(source)
+  test(name, program, protocol: 'tap', suite: 'unit', priority: seconds.get(name, 0), timeout: 900)
 endforeach
 
 planted_support = static_library(
@@ -62,6 +76,7 @@ foreach source : is_variable('platter') ? found['planted'] : []
     depends: platter,
     protocol: 'tap',
     suite: 'planted',
+    priority: seconds.get(name, 0),
     timeout: 900,
   )
 endforeach
@@ -70,14 +85,16 @@ bats = find_program('bats', required: false)
 if bats.found() and is_variable('platter')
   foreach suite, prefix : {'cli': '', 'interop': 'interop-'}
     foreach source : found[suite]
+      name = prefix + fs.stem(source)
       test(
-        prefix + fs.stem(source),
+        name,
         bats,
         args: ['--tap', files(source)],
         env: {'PLATTER': platter.full_path()},
         depends: [platter, manual],
         protocol: 'tap',
         suite: suite,
+        priority: seconds.get(name, 1),
         timeout: 900,
       )
     endforeach

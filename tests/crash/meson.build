@@ -18,5 +18,6 @@ test(
   env: {'PLATTER': platter.full_path(), 'SHIM': shim.full_path()},
   depends: [platter, shim],
   protocol: 'tap',
+  priority: seconds['crash'],
   timeout: 900,
 )
