@@ -34,6 +34,7 @@ seconds = {
   'fsfs': 9,
   'pfs3': 9,
   'transaction': 9,
+  'unit-world_crash': 4,
 }
 
 unit_support = static_library(
