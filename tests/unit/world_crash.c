@@ -23,9 +23,6 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
 
 enum { KILLED = 70, REFUSED, NEVER_STOPPED };
 enum mishap { KILL, FAIL_ONCE, FAIL_FOR_GOOD };
@@ -176,21 +173,9 @@ static uint64_t sum_of_regions(void)
     return sum;
 }
 
-/*
- * Meson has glibc fill every new block, and reading a journal asks for one of 64 MiB. Over hundreds
- * of steps that is nine tenths of the time. The tests that stop at one step keep the filling.
- */
-static void start_many_steps(void)
-{
-#ifdef M_PERTURB
-    mallopt(M_PERTURB, 0);
-#endif
-    enter_scratch_folder();
-}
-
 static void stop_at_every_step(enum mishap mishap)
 {
-    start_many_steps();
+    enter_scratch_folder();
     unsigned half_done = 0;
     for (unsigned step = 1;; step++) {
         unit_doing("stopping at step %u", step);
@@ -286,7 +271,7 @@ static bool recover_after_playing(unsigned which)
 
 static void play_after_every_step(void)
 {
-    start_many_steps();
+    enter_scratch_folder();
     int outcome = KILLED;
     for (unsigned step = 1; outcome == KILLED; step++) {
         const unsigned regions_played[] = {0xF, step % 2 ? 0x5 : 0xA};
@@ -314,7 +299,7 @@ TEST(so_it_may_on_a_host_without_hard_links)
 
 TEST(it_may_also_save_after_a_recovery_that_was_killed)
 {
-    start_many_steps();
+    enter_scratch_folder();
     int outcome = KILLED;
     for (unsigned step = 1; outcome == KILLED; step++) {
         unit_doing("stopping the recovery at step %u", step);
