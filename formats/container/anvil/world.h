@@ -86,7 +86,7 @@ bool anvil_find_sites(struct world *world, bool creating, site_list *sites, stru
 /* Whether a FAT and a root directory stand at a site, whatever its anchor says. */
 bool anvil_finds_root(struct world *world, const struct site *site);
 /* Gives a site the size that fits: its own, the one in the hint (or 0), or a third. */
-void anvil_measure_site(struct world *world, struct site *site, uint32_t remembered);
+void anvil_measure_site(struct world *world, struct site *site, uint32_t in_hint);
 
 /* vacancy.c */
 /* The place nearest to chunk 0,0 where `site` would cover only air, and no other volume. */
