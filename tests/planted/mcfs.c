@@ -83,6 +83,17 @@ CASE("format-region: a lost first sector, a wrong size, an impossible height")
     repairs("format-region");
 }
 
+CASE("format-region: a wrong size, and a damaged link that looks like the root's first name")
+{
+    sample(NULL);
+    poke_be32(CLUSTERS, 0xBEBE0040);
+    poke(LINK(9), "34000000 00000000 ffffffff ffff0000");
+    assert_holds();
+    assert_repairs("format-region", "-y");
+    ASSERT_EQUAL(peek_be32(CLUSTERS), 64);
+    assert_holds();
+}
+
 CASE("truncated: the files past the end are named, and the others are read")
 {
     sample(NULL);

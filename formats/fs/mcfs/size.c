@@ -131,6 +131,14 @@ static bool one_digit_differs(uint64_t a, uint64_t b)
     return difference <= DIGIT_MASK;
 }
 
+/* Damaged links can look like an entry. They are not the root if a later one is out of step. */
+static bool root_lies_beyond(struct dev *dev, uint64_t clusters, uint64_t table)
+{
+    return table < clusters && (clusters - table) % SLOT_LINKS != 0 &&
+           find_table_near(dev, clusters) == clusters &&
+           classify_root_slot(dev, clusters) == LOOKS_LIKE_ENTRY;
+}
+
 uint64_t mcfs_size_from_structure(struct dev *dev, uint64_t stated)
 {
     const uint64_t room = dev->size / CLUSTER_SIZE;
@@ -148,7 +156,7 @@ uint64_t mcfs_size_from_structure(struct dev *dev, uint64_t stated)
         return room;
     if (size_fits(dev, stated, table))
         return stated;
-    if (size_fits(dev, room, table))
+    if (size_fits(dev, room, table) || root_lies_beyond(dev, room, table))
         return room;
     for (uint64_t size = table; stated > 0; size -= SLOT_LINKS) {
         if (one_digit_differs(size, stated))
