@@ -69,8 +69,7 @@ assert_kernel_reads() {
     zero_sectors a.adf "$dir"
     zero_sectors a.adf "$(field "$(header big)" "$EXTENSION")"
     zero_sectors a.adf "$ROOT"
-    mkdir want/lost+found
-    mv want/dir "want/lost+found/dir-$dir"
+    mv want/dir "want/dir-$dir"
     assert_repairs a.adf root-lost
     assert_kernel_reads a.adf
 
