@@ -33,7 +33,8 @@ no file, if other damage could have cut them off, and blocks that *-y* takes fro
 a file. Each run of such blocks becomes a file that is named after its first
 block, such as _1234.blk_. If there is no room for these files, *-p* repairs
 nothing, and *-y* keeps what fits and says how much did not. On a full volume,
-*-y* gives up a few such blocks to bring lost entries back.
+*-y* gives up a few such blocks to bring lost entries back. If not one block is
+free and _lost+found_ cannot be made, lost entries go to the root.
 
 ## Taking a repair back
 

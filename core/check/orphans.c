@@ -1,5 +1,6 @@
 /* Giving objects that no directory holds a place again. */
 #include "core/base/text.h"
+#include "core/check/blocks.h"
 #include "core/check/lost_found.h"
 #include "core/check/state.h"
 
@@ -18,6 +19,19 @@ void check_orphan(struct check *check, const struct node *node)
     VEC_PUSH(&check->orphans, (struct orphan){*node, parent_known});
 }
 
+/* A volume without one free block may have no room for lost+found, but its root has free slots. */
+static bool open_lost_found_or_root(struct volume *volume, struct node *dir, struct error *err)
+{
+    uint64_t room = 0;
+    if (dir->type == NODE_DIR)
+        return true;
+    TRY(blocks_count_room(volume->fs->bitmap, &room, err));
+    if (lost_found_open(volume, dir, err))
+        return true;
+    *dir = volume->root;
+    return room == 0 && err->code == ERR_NO_SPACE;
+}
+
 bool check_adopt_orphans(struct check *check, struct error *err)
 {
     struct volume *volume = check->volume;
@@ -27,7 +41,7 @@ bool check_adopt_orphans(struct check *check, struct error *err)
         struct node *node = &check->orphans.items[i].node;
         TRY(check_make_room(check, &room, err));
         if (!check->orphans.items[i].parent_known) {
-            TRY(lost_found_open(volume, &lost, err));
+            TRY(open_lost_found_or_root(volume, &lost, err));
             node->parent = lost.id;
         }
         AUTO_FREE char *wanted =

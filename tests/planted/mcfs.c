@@ -295,6 +295,17 @@ CASE("lost-chain: a ring is saved, zeros are freed, and a deleted file stays del
     ASSERT_EQUAL(peek_be32(LINK(40)), 0);
 }
 
+CASE("lost-directory: on a volume with no room for lost+found, the tree goes to the root")
+{
+    sample(NULL);
+    make_file("want/filler", 55 * CLUSTER);
+    PLATTER(0, "cp", "want/filler", inside(""));
+    ASSERT_TEXT(fact("free_bytes"), "0");
+    poke(DIR, "00");
+    move_file("want/dir", "want/7");
+    preens("lost-directory");
+}
+
 CASE("stray-link: a blank cluster is freed, and contents are kept")
 {
     sample(NULL);

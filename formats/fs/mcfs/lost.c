@@ -184,9 +184,10 @@ static bool save_chain(struct checker *self, const struct lost_chain *lost, enum
     struct mcfs *mcfs = self->mcfs;
     bool zeros = false;
     TRY(holds_only_zeros(self, lost, &zeros, err));
-    AUTO_FREE char *outcome =
-        zeros ? xstrdup("it holds only zeros, and the repair frees it")
-              : xasprintf("the repair saves it as lost+found/%" PRIu32, lost->first);
+    AUTO_FREE char *outcome = zeros ? xstrdup("it holds only zeros, and the repair frees it")
+                                    : xasprintf("the repair saves it as lost+found/%" PRIu32
+                                                ", or in the root of a full volume",
+                                                lost->first);
     if (!mcfs_report(self, NULL, type == NODE_DIR ? LOST_DIRECTORY : LOST_CHAIN, lost->first,
                      "no entry leads to the %s of %" PRIu32 " cluster%s at %" PRIu32 "; %s",
                      type == NODE_DIR ? "directory" : "chain", lost->count, plural(lost->count),
