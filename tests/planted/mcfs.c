@@ -94,6 +94,16 @@ CASE("format-region: a wrong size, and a damaged link that looks like the root's
     assert_holds();
 }
 
+CASE("format-region: a wrong size beside a flipped bit in the encoding")
+{
+    sample(NULL);
+    poke_be32(0, 0x01000003);
+    poke_be32(CLUSTERS, 49);
+    assert_holds();
+    preens("format-region");
+    ASSERT_EQUAL(peek_be32(CLUSTERS), 64);
+}
+
 CASE("truncated: the files past the end are named, and the others are read")
 {
     sample(NULL);

@@ -129,9 +129,9 @@ static enum confidence read_region(struct mcfs *self)
     const bool fits = self->clusters > 0 && self->clusters <= room;
     if (!nibbles || !z_order) {
         const bool variant = (nibbles || z_order) && fits && fat_begins_well(self);
-        if (variant && has_flipped_variant(self->region))
-            return correct_region(self, self->clusters);
-        return variant || recover_region(self, false) ? MATCH_WEAK : MATCH_NONE;
+        if (!variant || !has_flipped_variant(self->region))
+            return variant || recover_region(self, false) ? MATCH_WEAK : MATCH_NONE;
+        correct_region(self, self->clusters);
     }
     /* An image may be longer or shorter than its volume, but so it seems if the count is wrong. */
     if (self->clusters != room) {
@@ -141,6 +141,8 @@ static enum confidence read_region(struct mcfs *self)
         if (fitting == 0 && recover_region(self, true))
             return MATCH_WEAK;
     }
+    if (self->region_lost)
+        return MATCH_WEAK;
     return fat_begins_well(self) ? MATCH_LIKELY : fits ? MATCH_WEAK : MATCH_NONE;
 }
 
