@@ -104,6 +104,19 @@ CASE("format-region: a wrong size beside a flipped bit in the encoding")
     ASSERT_EQUAL(peek_be32(CLUSTERS), 64);
 }
 
+CASE("a volume in a longer image keeps its size, wherever its first entry lies")
+{
+    enum { HALF = 32, ROOT = LINK(HALF), FAR_SLOT = ROOT + 250 * ENTRY };
+    write_text("want/a", "a");
+    format("1M");
+    resize_image(2 * HALF * CLUSTER);
+    poke_bytes(FAR_SLOT, read_part(image, ROOT, 2 * ENTRY));
+    poke_bytes(ROOT, read_part(image, ROOT + 2 * ENTRY, 2 * ENTRY));
+    poke_be32(ROOT + LENGTH, 6400); /* an empty slot's old bytes, too large for a link */
+    assert_clean();
+    assert_holds();
+}
+
 CASE("truncated: the files past the end are named, and the others are read")
 {
     sample(NULL);

@@ -112,9 +112,11 @@ static bool has_links_below(struct dev *dev, uint64_t clusters, uint64_t limit)
 /* The table may begin with slots that are empty or damaged, but not with the FAT's end. */
 static bool size_fits(struct dev *dev, uint64_t clusters, uint64_t table)
 {
+    const uint64_t room = dev->size / CLUSTER_SIZE;
     TRY(clusters > 0 && clusters <= table && (table - clusters) % SLOT_LINKS == 0);
+    /* The first entry can lie far into the table, so the image's size is the tighter limit. */
     for (; clusters < table; clusters += SLOT_LINKS)
-        TRY(!has_links_below(dev, clusters, table));
+        TRY(!has_links_below(dev, clusters, clusters < room ? LESSER(table, room) : table));
     return true;
 }
 
