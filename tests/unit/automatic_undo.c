@@ -6,39 +6,25 @@
 #include "core/fs/format.h"
 #include "core/image/image.h"
 #include "core/os/folders.h"
+#include "tests/unit/support/folder.h"
 #include "tests/unit/support/unit.h"
 
 #include <fcntl.h>
-#include <ftw.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum { CHANGED_AT = 100 * KIB, MOST_KEPT = 100 };
 
-static int remove_one(const char *path, const struct stat *status, int type, struct FTW *place)
-{
-    return remove(path);
-}
-
-static void leave_folder(char **folder)
-{
-    ASSERT_EQUAL(nftw(*folder, remove_one, 8, FTW_DEPTH | FTW_PHYS), 0);
-    free(*folder);
-}
-
 /* The state folder is ./platter, and TMPDIR is ./tmp. */
-static char *enter_folder(void)
+static void enter_folder(void)
 {
-    AUTO_FREE char *made =
-        path_join(getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp", "platter-XXXXXX");
-    ASSERT(mkdtemp(made) && chdir(made) == 0 && mkdir("tmp", S_IRWXU) == 0);
-    char *folder = realpath(".", NULL);
+    enter_scratch_folder();
+    ASSERT_EQUAL(mkdir("tmp", S_IRWXU), 0);
+    AUTO_FREE char *folder = realpath(".", NULL);
     setenv("XDG_STATE_HOME", folder, true);
     setenv("TMPDIR", "tmp", true);
-    return folder;
 }
-
-#define IN_A_NEW_FOLDER AUTO(leave_folder) __attribute__((unused)) char *folder = enter_folder()
 
 static struct image *open_image(const char *path, enum image_access access)
 {
@@ -96,7 +82,7 @@ static void make_file(const char *path, off_t size)
 
 TEST(a_change_in_any_container_can_be_taken_back)
 {
-    IN_A_NEW_FOLDER;
+    enter_folder();
     static const char *const paths[] = {"a.img", "a.vhd", "a.gz", "a.xz", "region"};
     ASSERT(mkdir("region", S_IRWXU) == 0);
     for (size_t i = 0; i < COUNT_OF(paths); i++) {
@@ -118,8 +104,9 @@ TEST(a_change_in_any_container_can_be_taken_back)
 
 TEST(without_a_state_folder_it_goes_to_a_private_one_in_tmpdir)
 {
-    IN_A_NEW_FOLDER;
+    enter_folder();
     AUTO(automatic_undo_free) struct automatic_undo run = {0};
+    AUTO_FREE char *folder = realpath(".", NULL);
     AUTO_FREE char *private = xasprintf("%s/tmp/platter-undo-%u", folder, (unsigned)geteuid());
     struct stat status;
     make_image("a.img");
@@ -134,7 +121,7 @@ TEST(without_a_state_folder_it_goes_to_a_private_one_in_tmpdir)
 
 TEST(a_late_failure_stops_the_commit_unless_the_file_is_optional)
 {
-    IN_A_NEW_FOLDER;
+    enter_folder();
     AUTO(automatic_undo_free) struct automatic_undo run = {0};
     make_image("a.img");
     ASSERT(rmdir("tmp") == 0);
@@ -154,7 +141,7 @@ TEST(a_late_failure_stops_the_commit_unless_the_file_is_optional)
 TEST(a_large_image_is_not_read_whole_but_what_the_repair_read_is_checked)
 {
     enum { READ_AT = 5 * MIB, READ_SIZE = 32 * KIB, MOST_FILE_SIZE = 16 * KIB };
-    IN_A_NEW_FOLDER;
+    enter_folder();
     AUTO(automatic_undo_free) struct automatic_undo run = {0};
     AUTO_FREE uint8_t *block = xmalloc(READ_SIZE);
     make_image("a.img");
@@ -179,7 +166,7 @@ TEST(a_large_image_is_not_read_whole_but_what_the_repair_read_is_checked)
 TEST(only_the_oldest_files_of_runs_that_have_ended_are_pruned)
 {
     enum { MANY = MOST_KEPT + 5 };
-    IN_A_NEW_FOLDER;
+    enter_folder();
     AUTO(automatic_undo_free) struct automatic_undo first = {0};
     AUTO(automatic_undo_free) struct automatic_undo later = {0};
     make_image("a.img");
