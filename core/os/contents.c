@@ -21,17 +21,20 @@ bool read_whole_file(const char *path, size_t most, uint8_t **bytes, size_t *len
                      struct error *err)
 {
     AUTO(os_release) struct os_file *file = os_open(path, OS_READ);
+    if (!file)
+        return fail_errno(err, "%s", path);
     AUTO_FREE uint8_t *buffer = NULL;
     *length = 0;
     for (size_t room = 0, got = 0; *length == room && room <= most; *length += got) {
         room = LESSER(GREATER(2 * room, 64 * KIB), most + 1);
         buffer = xrealloc(buffer, room);
-        if (!file || !os_read(file, buffer + *length, room - *length, &got))
+        if (!os_read(file, buffer + *length, room - *length, &got))
             return fail_errno(err, "%s", path);
     }
     if (*length > most)
         return fail(err, ERR_LIMIT, "%s: larger than the limit of %s", path, SIZE_TEXT(most));
     buffer[*length] = '\0';
-    *bytes = xmemdup(buffer, *length + 1);
+    *bytes = xrealloc(buffer, *length + 1);
+    buffer = NULL;
     return true;
 }
