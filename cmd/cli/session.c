@@ -3,7 +3,7 @@
 #include "cmd/cli/image_option.h"
 #include "cmd/cli/pipeline.h"
 #include "core/base/units.h"
-#include "core/os/standard_files.h"
+#include "core/os/os.h"
 #include "formats/registry.h"
 
 #include <string.h>

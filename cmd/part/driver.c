@@ -7,7 +7,7 @@
 #include "core/image/staged.h"
 #include "core/ops/transfer.h"
 #include "core/os/contents.h"
-#include "core/os/standard_files.h"
+#include "core/os/os.h"
 
 #include <string.h>
 

@@ -263,11 +263,15 @@ void os_tune_memory(void);
 /* With a standard file closed, an image would take its place, and then our messages. */
 bool os_fill_standard_files(void);
 bool os_replace_standard_input(struct os_file *file);
+/* A path that opens standard input, for functions that take no open file. */
+const char *os_standard_input_path(void);
 
 /* Turns the signals that would stop us into a flag, so that we can roll back first. */
 const volatile sig_atomic_t *os_catch_signals(void);
 /* Its number; or 0. */
 int os_caught_signal(void);
+/* Whether the caught signal says that nobody reads a pipe of ours any longer. */
+bool os_pipe_was_closed(void);
 /* Ends by the caught signal, as the caller's shell expects. */
 void os_die_if_interrupted(void);
 

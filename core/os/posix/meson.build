@@ -9,7 +9,6 @@ sources += files(
   'open.c',
   'process.c',
   'signals.c',
-  'standard_files.c',
   'status.c',
   'transfer.c',
   'worker.c',

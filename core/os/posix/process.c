@@ -95,3 +95,8 @@ bool os_replace_standard_input(struct os_file *file)
 {
     return dup2(descriptor_of(file), STDIN_FILENO) >= 0;
 }
+
+const char *os_standard_input_path(void)
+{
+    return "/dev/stdin";
+}

@@ -39,6 +39,11 @@ int os_caught_signal(void)
     return caught_signal;
 }
 
+bool os_pipe_was_closed(void)
+{
+    return caught_signal == SIGPIPE;
+}
+
 void os_die_if_interrupted(void)
 {
     if (caught_signal == 0)
